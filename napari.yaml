@@ -1,0 +1,1 @@
+napari_gibbs/napari.yaml
