@@ -1,0 +1,16 @@
+"""Seeded phantoms, noise and a CT scanner, shared by the samples, tests and benchmarks."""
+
+from napari_gibbs.simulate.noise import correlated_noise
+from napari_gibbs.simulate.rock import multiphase_rock, porous_rock
+from napari_gibbs.simulate.scanner import Scanner
+from napari_gibbs.simulate.silhouettes import silhouette
+from napari_gibbs.simulate.vessel import stented_vessel
+
+__all__ = [
+    "Scanner",
+    "correlated_noise",
+    "multiphase_rock",
+    "porous_rock",
+    "silhouette",
+    "stented_vessel",
+]
