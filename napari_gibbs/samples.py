@@ -1,0 +1,103 @@
+"""The images under File > Open Sample.
+
+Each function returns napari's ``(data, keywords, layer type)`` tuples, the image first. An
+image's metadata holds its ``n_classes``. A truth layer numbers the classes from 1 by rising
+grey, and is 0 where a result should not be scored.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage import data
+
+from napari_gibbs.simulate import (
+    Scanner,
+    correlated_noise,
+    porous_rock,
+    silhouette,
+    stented_vessel,
+)
+from napari_gibbs.simulate.vessel import METAL, TISSUE
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+_ROCK_VOXEL_SIZE_UM = 8.0
+
+
+def rock() -> list[LayerData]:
+    """A simulated 3D scan of a sandstone core, and its truth: pore and grain.
+
+    The air around the core has the grey of a pore and is not scored.
+    """
+    rng = np.random.default_rng(0)
+    truth = porous_rock((40, 160, 160), 0.22, grain_size=18, rng=rng)
+    rows, columns = np.ogrid[:160, :160]
+    truth[:, np.hypot(rows - 80.5, columns - 79) > 75] = 0
+
+    grain = 0.012
+    attenuation = ndimage.gaussian_filter(np.float32(grain) * (truth == 2), 0.5)
+    scanner = Scanner(photons=450, beam_hardening=0.3, rings=0.004, blur=0.55)
+    image = _to_uint8(scanner.scan(attenuation, rng=rng), -0.9 * grain, 1.9 * grain)
+    placement = {
+        "scale": (_ROCK_VOXEL_SIZE_UM,) * 3,
+        "units": ("um",) * 3,
+        "axis_labels": ("z", "y", "x"),
+    }
+    return [
+        _image_layer(image, "simulated rock", **placement),
+        _hidden_labels(truth, "simulated rock truth", **placement),
+    ]
+
+
+def stent() -> list[LayerData]:
+    """A simulated slice of an artery with a metal stent, its mask and its truth.
+
+    The classes are background and tissue, both crossed by streaks from the metal. The mask is 0
+    on the metal, which is found by thresholding the scan.
+    """
+    rng = np.random.default_rng(1)
+    phantom = stented_vessel(512, rng=rng)
+    tissue = 0.002
+    texture = 1 + 0.05 * correlated_noise(phantom.shape, 8, rng)
+    attenuation = ndimage.gaussian_filter(tissue * texture * (phantom == TISSUE), 0.7)
+    metal = ndimage.gaussian_filter(58 * tissue * (phantom == METAL), 0.7)
+    scanner = Scanner(n_views=600, photons=1500, beam_hardening=0.7, rings=0.001, blur=0.8)
+    scan = scanner.scan(attenuation, metal=metal, rng=rng)
+
+    mask = ~ndimage.binary_dilation(scan > 6 * tissue)
+    truth = np.where(mask & (phantom != METAL), phantom, 0)
+    return [
+        _image_layer(_to_uint8(scan, -2 * tissue, 3 * tissue), "simulated stent"),
+        _hidden_labels(mask, "simulated stent mask"),
+        _hidden_labels(truth, "simulated stent truth"),
+    ]
+
+
+def shape() -> list[LayerData]:
+    """A simulated silhouette in noise of range 3 pixels, and its truth."""
+    rng = np.random.default_rng(2)
+    truth = silhouette(256, rng=rng)
+    image = truth + 0.5 * correlated_noise(truth.shape, 3, rng)
+    return [
+        _image_layer(_to_uint8(image, -1.25, 4.25), "simulated shape"),
+        _hidden_labels(truth, "simulated shape truth"),
+    ]
+
+
+def photo() -> list[LayerData]:
+    """The photograph of Greek coins that is bundled with scikit-image. It has no truth."""
+    return [_image_layer(data.coins(), "coins")]
+
+
+def _image_layer(image: np.ndarray, name: str, **placement: Any) -> LayerData:
+    return image, {"name": name, "metadata": {"n_classes": 2}, **placement}, "image"
+
+
+def _hidden_labels(labels: np.ndarray, name: str, **placement: Any) -> LayerData:
+    return labels.astype(np.uint8), {"name": name, "visible": False, **placement}, "labels"
+
+
+def _to_uint8(image: np.ndarray, black: float, white: float) -> np.ndarray:
+    """Export through a grey window, as a scanner's software does."""
+    return np.rint(255 * np.clip((image - black) / (white - black), 0, 1)).astype(np.uint8)
