@@ -53,7 +53,8 @@ def test_few_views_leave_streaks():
 
 def test_a_dark_streak_joins_two_pieces_of_metal():
     metal = ndimage.gaussian_filter(0.5 * (np.hypot(ROWS, np.abs(COLUMNS) - 20) < 3), 1)
-    scans = (Scanner(photons=None, beam_hardening=h).scan(DISC, metal=metal) for h in (0, 0.7))
+    scanners = (Scanner(photons=None, beam_hardening=width, blur=0) for width in (0, 0.7))
+    scans = (scanner.scan(DISC, metal=metal) for scanner in scanners)
     one_energy, hardened = (scan[48, 38:58].mean() / scan[60, 38:58].mean() for scan in scans)
     assert one_energy == pytest.approx(1, abs=0.03)
     assert hardened < 0.9
