@@ -1,0 +1,33 @@
+"""Markov random field segmentation for micro-CT scans and photos.
+
+The names in ``__all__`` are the public API; every other name and module is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_gibbs.segmentation.api import estimate_parameters, segment, suggest_classes
+    from napari_gibbs.segmentation.parameters import Parameters
+    from napari_gibbs.segmentation.result import Segmentation
+
+__all__ = ["Parameters", "Segmentation", "estimate_parameters", "segment", "suggest_classes"]
+
+# Loaded on first use, so that napari and `--help` do not wait for numba.
+_MODULES = {
+    "Parameters": "segmentation.parameters",
+    "Segmentation": "segmentation.result",
+    "estimate_parameters": "segmentation.api",
+    "segment": "segmentation.api",
+    "suggest_classes": "segmentation.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What every sampler shares: lattices, random numbers, schedules, threads and jobs."""

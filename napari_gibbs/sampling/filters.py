@@ -1,0 +1,113 @@
+"""Fast float32 filters that respect a mask. Images have up to three axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import float32, uint64
+
+from napari_gibbs.sampling.stencil import Stencil, as_volume
+from napari_gibbs.sampling.threads import share_out
+from napari_gibbs.sampling.vector_math import kernel
+
+
+def gaussian_taps(width: float) -> np.ndarray:
+    """Return a sampled Gaussian that sums to 1; a single tap where it would change nothing."""
+    if width < 0.2:
+        return np.ones(1)
+    radius = int(3 * width + 0.7)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    return taps / taps.sum()
+
+
+class MaskedBlur:
+    """A Gaussian mean over the sites inside a mask, and 0 outside it."""
+
+    def __init__(self, inside: np.ndarray, widths: Sequence[float] | np.ndarray) -> None:
+        self._inside = inside
+        self._stencils = []
+        for axis, width in enumerate(widths):
+            taps = gaussian_taps(width)
+            if len(taps) > 1:
+                offsets = np.zeros((len(taps), inside.ndim), np.int64)
+                offsets[:, axis] = np.arange(len(taps)) - len(taps) // 2
+                self._stencils.append(Stencil(offsets, taps))
+        self._scale = inside / np.maximum(self._sum(inside.astype(float32)), float32(1e-6))
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        blurred = self._sum(np.multiply(image, self._inside, dtype=float32))
+        blurred *= self._scale
+        return blurred
+
+    def _sum(self, image: np.ndarray) -> np.ndarray:
+        for stencil in self._stencils:
+            image = correlate(image, stencil)
+        return image
+
+
+def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
+    """Return sum_t weight_st image_t, with zeros beyond the border."""
+    volume = as_volume(image.astype(float32, copy=False), image.ndim)
+    out = np.zeros(image.shape, float32)
+    arguments = (
+        volume.shape,
+        volume.ravel(),
+        stencil.offsets_3d(),
+        stencil.weights.astype(float32),
+        out.ravel(),
+    )
+    rows = np.arange(volume.shape[0] * volume.shape[1])
+    share_out(lambda part: _correlate_rows(part, *arguments), rows, image.size * len(stencil) > 2e6)
+    return out
+
+
+def squared_gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Return |gradient|^2 by central differences, leaving out steps that cross the mask."""
+    total = np.zeros(image.shape, float32)
+    for axis in range(image.ndim):
+        values, known, out = (np.moveaxis(a, axis, 0) for a in (image, inside, total))
+        step = (values[2:] - values[:-2]) * (known[2:] & known[:-2])
+        out[1:-1] += float32(0.25) * step * step
+    return total
+
+
+def window_extreme(image: np.ndarray, radius: int, extreme: np.ufunc) -> np.ndarray:
+    """Return `extreme` (np.minimum or np.maximum) over a box around each site.
+
+    Shifted whole-array steps are many times faster on bytes than scipy's rank filters.
+    """
+    for axis in range(image.ndim):
+        source, image = np.moveaxis(image, axis, 0), image.copy()
+        out = np.moveaxis(image, axis, 0)
+        for shift in range(1, radius + 1):
+            extreme(out[shift:], source[:-shift], out=out[shift:])
+            extreme(out[:-shift], source[shift:], out=out[:-shift])
+    return image
+
+
+@kernel
+def paired_run(shape: tuple[int, int, int], row: int, offset: np.ndarray) -> tuple[int, int, int]:
+    """Return where the sites of a row that have a neighbour at `offset` start, where those
+    neighbours start, and how many there are, as flat indices."""
+    depth, height, width = shape
+    z, y = row // height + offset[0], row % height + offset[1]
+    if z < 0 or z >= depth or y < 0 or y >= height or abs(offset[2]) >= width:
+        return 0, 0, 0
+    x = max(0, -offset[2])
+    return row * width + x, (z * height + y) * width + x + offset[2], width - abs(offset[2])
+
+
+@kernel
+def _correlate_rows(
+    rows: np.ndarray,
+    shape: tuple[int, int, int],
+    image: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in rows:
+        for tap in range(weights.size):
+            here, there, n = paired_run(shape, row, offsets[tap])
+            weight = weights[tap]
+            for j in range(n):
+                out[uint64(here + j)] += weight * image[uint64(there + j)]

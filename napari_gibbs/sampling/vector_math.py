@@ -1,0 +1,50 @@
+"""Random numbers and exponentials without branches or state, which LLVM can vectorise.
+
+Numba widens integers to 64 bits, so each step is cast back.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numpy import float32, int32, uint32
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile serially and without the GIL: numba's own threads can abort napari.
+
+    Kernels assume finite numbers.
+    """
+    compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+    return cast("Callable[..., Any]", compiled(function))
+
+
+def draw_key(rng: np.random.Generator) -> np.ndarray:
+    """Return the two words that select one stream of `uniform`."""
+    return rng.integers(0, 2**32, 2, dtype=np.uint32)
+
+
+@kernel
+def uniform(counter: uint32, shift: uint32, scramble: uint32) -> float32:
+    """Hash a counter and a key to a number strictly between 0 and 1.
+
+    The multipliers are those of Wellons' "lowbias32". The second key word enters midway, or two
+    streams would be shifted copies of each other.
+    """
+    h = uint32(uint32(counter) + shift)
+    h = uint32(uint32(h ^ uint32(h >> uint32(16))) * uint32(0x7FEB352D))
+    h = uint32(h ^ scramble)
+    h = uint32(uint32(h ^ uint32(h >> uint32(15))) * uint32(0x846CA68B))
+    return float32(int32(uint32(h >> uint32(8)) | uint32(1))) * float32(2.0**-24)
+
+
+@kernel
+def fast_exp(x: float32) -> float32:
+    """Return exp(x) to a relative error under 1e-5, with x held within about +-42."""
+    power = min(max(x * float32(1.442695041), float32(-60)), float32(60))
+    whole = np.floor(power)
+    f = power - whole
+    tail = float32(0.24144276) + f * (float32(0.05201146) + f * float32(0.01353417))
+    fraction = float32(1.0000026) + f * (float32(0.69300383) + f * tail)
+    return fraction * int32(int32(int32(whole) + int32(127)) << int32(23)).view(float32)

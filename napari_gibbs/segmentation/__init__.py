@@ -1,0 +1,1 @@
+"""Segmentation with hidden and pairwise Markov fields."""

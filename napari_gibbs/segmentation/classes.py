@@ -1,0 +1,169 @@
+"""Finding the grey value of each class.
+
+The histogram alone misleads: it splits a dominant phase and takes blurred edges for a class. So
+it only proposes. Each proposal is then tried on the image, and judged by the regions it forms.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from napari_gibbs.sampling.filters import squared_gradient, window_extreme
+from napari_gibbs.segmentation.chain import Chain
+from napari_gibbs.segmentation.estimators import class_sums, fit_greys
+from napari_gibbs.segmentation.histogram import Histogram, Peaks
+from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.start import nearest_class
+
+_WIDTHS = (1.0, 2.0, 4.0)
+_MOST_SAMPLES = 100_000
+_MOST_PROPOSALS = 5
+# A middle class with this share of its pixels between a darker and a brighter one is a rim.
+_RIM_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A smoothed image, sampled, with how flat it is around each sample."""
+
+    width: float
+    smooth: np.ndarray
+    sites: np.ndarray  # flat indices
+    greys: np.ndarray
+    flatness: np.ndarray  # near 0 on edges
+
+    @classmethod
+    def of(cls, scene: Scene, width: float, most: int = _MOST_SAMPLES) -> "Survey":
+        smooth = scene.blur(width)(scene.grey)
+        sites = np.flatnonzero(scene.inside)
+        sites = sites[:: len(sites) // most | 1]
+        slopes = squared_gradient(smooth, scene.inside).ravel()[sites]
+        typical = max(float(np.median(slopes)), 1e-3 * float(slopes.mean()), 1e-12)
+        # The floor keeps a class of thin features, which is all slope, in sight.
+        flatness = (1 + slopes / (6 * typical)) ** -2 + 1e-3
+        return cls(width, smooth, sites, smooth.ravel()[sites], flatness)
+
+    def histogram(self) -> Histogram:
+        return Histogram.of(self.greys, self.flatness)
+
+
+def separation(peaks: Peaks) -> float:
+    """Return the distance between the closest classes, in noise levels."""
+    return smallest_gap(peaks.means) / peaks.sigma
+
+
+def survey_classes(scene: Scene, count: int) -> tuple[Survey, Peaks]:
+    """Smooth only as much as it takes for `count` peaks to stand apart."""
+    best = None
+    for width in _WIDTHS:
+        survey = Survey.of(scene, width)
+        peaks = survey.histogram().best_peaks(count)
+        if best is not None and separation(peaks) < 1.2 * separation(best[1]):
+            break
+        best = survey, peaks
+        if separation(peaks) > 4.5:
+            break
+    assert best is not None
+    return best
+
+
+def known_means(scene: Scene, settings: SegmentSettings) -> np.ndarray:
+    """Return the means that pins or strokes give, with NaN for the others."""
+    means = np.full(settings.n_classes, np.nan)
+    if scene.seeds is not None:
+        sums, sizes = class_sums(scene.grey, scene.seeds, settings.n_classes)
+        means = np.where(sizes > 0, sums / sizes.clip(1), means)
+    pins = np.array(settings.means or means, float)
+    return np.where(np.isnan(pins), means, pins)
+
+
+def adopt(means: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Put each known mean in place of the nearest proposal; the rest fill up in rising order."""
+    given = ~np.isnan(known)
+    taken = linear_sum_assignment((known[given, None] - means) ** 2)[1]
+    result = known.copy()
+    result[~given] = np.sort(np.delete(means, taken))
+    return result
+
+
+def propose_means(survey: Survey, peaks: Peaks, known: np.ndarray) -> list[np.ndarray]:
+    """Return distinct sets of means: the likeliest, flattened k-means, and split-and-merge."""
+    count, flat, whole = len(known), survey.histogram(), Histogram.of(survey.greys)
+    proposals = [peaks.means, whole.k_means(count, 0.5)]
+    if count > 2:
+        for extra in (whole.k_means(count + 1, 0.5), flat.best_peaks(count + 1).means):
+            merges = [flat.peaks(np.delete(extra, k), steps=1) for k in range(count + 1)]
+            proposals += [m.means for m in sorted(merges, key=lambda m: -m.log_likelihood)[:2]]
+    distinct: list[np.ndarray] = []
+    for means in (adopt(proposal, known) for proposal in proposals):
+        tolerance = 0.4 * smallest_gap(means)
+        if all(np.abs(means - other).max() > tolerance for other in distinct):
+            distinct.append(means)
+    return distinct[:_MOST_PROPOSALS]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A proposal after a few rounds of labelling and re-estimation."""
+
+    parameters: Parameters
+    labels: np.ndarray
+    flaws: int  # classes that are empty, or only rims
+
+    @property
+    def sigma(self) -> float:
+        return self.parameters.sigmas[0]
+
+    @property
+    def separation(self) -> float:
+        return smallest_gap(self.parameters.means) / self.sigma
+
+
+def best_trial(
+    scene: Scene,
+    smooth: np.ndarray,
+    proposals: list[np.ndarray],
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+) -> Generator[None, None, Trial]:
+    """Of the proposals that form true regions and fit about as well as the best, return the one
+    whose closest two classes are easiest to tell apart."""
+    plain = SegmentSettings(settings.n_classes, "hmf", means=settings.means)
+    trials = []
+    for means in proposals:
+        labels = scene.constrained(nearest_class(smooth, means))
+        p = Parameters("hmf", tuple(means), (1.0,) * len(means), smoothness=0.8)
+        p = fit_greys(scene, labels, p, plain)
+        for _ in range(3 if len(proposals) > 1 else 0):
+            chain = Chain(build_posterior(scene, p), labels, rng)
+            for _ in range(3):
+                chain.sweep()
+            labels = chain.labels
+            p = fit_greys(scene, labels, p, plain)
+            yield
+        trials.append(Trial(p, labels, count_flaws(labels, p.means)))
+    fewest = min(trial.flaws for trial in trials)
+    sound = [trial for trial in trials if trial.flaws == fewest]
+    tightest = min(trial.sigma for trial in sound)
+    return max((t for t in sound if t.sigma <= 1.12 * tightest), key=lambda t: t.separation)
+
+
+def count_flaws(labels: np.ndarray, means: np.ndarray | tuple[float, ...]) -> int:
+    """Count the classes that are all but empty, or lie only along edges between others."""
+    ranks = np.take(np.append(0, np.argsort(np.argsort(means)) + 1).astype(np.uint8), labels)
+    highest = window_extreme(ranks, 3, np.maximum)
+    # Less one, so that the outside wraps round to 255 and is never the lowest.
+    lowest = window_extreme(ranks - np.uint8(1), 3, np.minimum) + np.uint8(1)
+    between, sizes = class_sums((lowest < ranks) & (ranks < highest), ranks, len(means))
+    return int(((sizes <= 2e-4 * sizes.sum()) | (between > _RIM_SHARE * sizes)).sum())
+
+
+def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
+    """Return the sites inside the mask that have no other label within `radius`."""
+    lowest, highest = (window_extreme(labels, radius, f) for f in (np.minimum, np.maximum))
+    return (lowest == highest) & (labels > 0)

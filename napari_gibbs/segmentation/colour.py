@@ -1,0 +1,139 @@
+"""Fitting classes that one grey value does not describe: colours, or strokes over many shades."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.segmentation import search
+from napari_gibbs.segmentation.mixtures import fit_mixture
+from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.parameters import Mixture, Parameters, with_pins
+from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.start import first_labels
+
+MOST_COMPONENTS = 8
+_ROUNDS = 3
+
+
+def needs_mixtures(scene: Scene, n_classes: int) -> bool:
+    """Say whether the image has channels, or strokes whose shades one Gaussian cannot hold."""
+    if len(scene.values) > 1 or scene.seeds is None:
+        return len(scene.values) > 1
+    smooth = scene.blur(1.0)(scene.grey)
+    for label in range(1, n_classes + 1):
+        shades = smooth[scene.seeds == label]
+        if len(shades) >= 40:
+            mixture = fit_mixture(shades[:, None], 2)
+            spread = np.sqrt(np.mean(mixture.covariances))
+            if np.ptp(mixture.means) > max(4 * spread, 0.2) and min(mixture.weights) > 0.15:
+                return True
+    return False
+
+
+def first_mixtures(
+    scene: Scene, settings: SegmentSettings, rng: np.random.Generator, most_components: int
+) -> Parameters:
+    """Learn each class from its strokes, and the classes without any from clusters."""
+    count = settings.n_classes
+    labels = np.zeros(scene.shape, np.uint8) if scene.seeds is None else scene.seeds.copy()
+    painted = np.array([(labels == k + 1).any() for k in range(count)])
+    if not painted.all():
+        sites = np.flatnonzero(scene.inside)
+        sites = sites[:: len(sites) // 4000 | 1]
+        blur = scene.blur(1.0)
+        points = np.stack([blur(channel).ravel()[sites] for channel in scene.values], axis=1)
+        centres, cluster = _k_means(points, count, rng)
+        taught = np.array(
+            [_colours(scene, labels, k).mean(axis=0) for k in np.flatnonzero(painted)]
+        )
+        taken = linear_sum_assignment(cdist(taught, centres))[1] if painted.any() else []
+        spare = [c for c in np.argsort(centres.sum(axis=1)) if c not in taken]
+        for k, index in zip(np.flatnonzero(~painted), spare, strict=True):
+            labels.ravel()[sites[(cluster == index) & (labels.ravel()[sites] == 0)]] = k + 1
+    model = "pmf" if settings.model == "auto" else settings.model
+    return _describe(scene, labels, model, settings, most_components)
+
+
+def fit_mixtures(
+    scene: Scene, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, tuple[Parameters, np.ndarray, str]]:
+    """Alternate between labels and mixtures. Return both, and the reason for stopping."""
+    p = first_mixtures(scene, settings, rng, MOST_COMPONENTS)
+    labels = first_labels(scene, p)
+    for index in range(_ROUNDS):
+        if settings.region_search:
+            cuts = search.search_round(scene, p, labels, index)
+            labels = yield from relay(cuts, Frame("Fitting the colours", index / _ROUNDS))
+        else:
+            labels = first_labels(scene, p)
+        energy = build_posterior(scene, p).energy(labels) / int(np.count_nonzero(labels))
+        p = _describe(scene, labels, p.model, settings, MOST_COMPONENTS)
+        step = Step(energy, scene.to_image_units(p))
+        yield Frame("Fitting the colours", (index + 1) / _ROUNDS, labels.copy, step)
+    return p, labels, f"The colours were fitted in {_ROUNDS} rounds."
+
+
+def example_mixtures(scene: Scene, labels: np.ndarray, settings: SegmentSettings) -> Parameters:
+    model = "pmf" if settings.model == "auto" else settings.model
+    return _describe(replace(scene, seeds=labels), labels, model, settings, MOST_COMPONENTS)
+
+
+def _colours(scene: Scene, labels: np.ndarray, k: int) -> np.ndarray:
+    sites = np.flatnonzero(labels == k + 1)
+    return scene.values.reshape(len(scene.values), -1)[:, sites[:: len(sites) // 3000 | 1]].T
+
+
+def _describe(
+    scene: Scene, labels: np.ndarray, model: str, settings: SegmentSettings, most_components: int
+) -> Parameters:
+    mixtures: list[Mixture] = []
+    for k in range(settings.n_classes):
+        colours = _colours(scene, labels, k)
+        if not len(colours):
+            colours = _colours(scene, scene.inside, 0)
+        # Without strokes to hold it, a mixture would swallow the other classes.
+        taught = scene.seeds is not None and bool((scene.seeds == k + 1).any())
+        mixtures.append(fit_mixture(colours, most_components if taught else 1))
+    means = tuple(float(np.dot(m.weights, m.means).mean()) for m in mixtures)
+    variances = [np.dot(m.weights, np.einsum("kii->k", np.array(m.covariances))) for m in mixtures]
+    sigmas = tuple(np.sqrt(np.divide(variances, len(scene.values))).tolist())
+    p = Parameters(
+        model, means, sigmas, SM, edge_scale=_edge_scale(scene), mixtures=tuple(mixtures)
+    )
+    return with_pins(p, replace(settings, means=None, sigma=None))
+
+
+SM = 3.0
+ES = 2.0
+
+
+def _edge_scale(scene: Scene) -> float:
+    """Return a multiple of the typical step between neighbours."""
+    axis = int(np.argmax(scene.shape))
+    values, inside = np.moveaxis(scene.values, axis + 1, 1), np.moveaxis(scene.inside, axis, 0)
+    steps = ((values[:, 1:] - values[:, :-1]) ** 2).sum(axis=0)[inside[1:] & inside[:-1]]
+    return max(ES * float(np.sqrt(steps.sum(dtype=float) / max(steps.size, 1))), 1e-3)
+
+
+def _k_means(
+    points: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tightest of a few k-means++ runs: the centres, and each point's cluster."""
+    runs = []
+    for _ in range(3):
+        centres = points[[rng.integers(len(points))]].astype(float)
+        while len(centres) < count:
+            odds = cdist(points, centres, "sqeuclidean").min(axis=1) + 1e-12
+            centres = np.vstack([centres, points[rng.choice(len(points), p=odds / odds.sum())]])
+        for _ in range(10):
+            distances = cdist(points, centres, "sqeuclidean")
+            members = np.eye(count)[distances.argmin(axis=1)]
+            centres = (members.T @ points + 1e-9 * centres) / (members.sum(axis=0)[:, None] + 1e-9)
+        runs.append((distances.min(axis=1).sum(), centres, distances.argmin(axis=1)))
+    return min(runs, key=lambda run: run[0])[1:]

@@ -1,0 +1,139 @@
+"""Estimates of the parameters from an image and a labelling of it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from napari_gibbs.segmentation import noise, prior
+from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, shared_sigma
+from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS, SegmentSettings
+from napari_gibbs.segmentation.smoothness import least_squares, pseudo_likelihood
+
+# A narrower Gaussian hardly reaches the next pixel.
+LEAST_BLUR = 0.4
+_LARGEST_BLUR = 2.5
+# Strokes together weigh at least this much against the rest of their class.
+_STROKE_WEIGHT = 0.3
+
+
+def reestimate(
+    scene: Scene, labels: np.ndarray, parameters: Parameters, settings: SegmentSettings
+) -> Parameters:
+    """Return the estimate from complete data of every parameter that `settings` leaves free."""
+    p = fit_greys(scene, labels, parameters, settings)
+    if p.model in CORRELATED_MODELS and p.blur and settings.blur is None:
+        p = replace(p, blur=max(fit_blur(scene, labels, p), LEAST_BLUR))
+    return fit_prior(scene, labels, p, settings)
+
+
+def fit_greys(
+    scene: Scene, labels: np.ndarray, parameters: Parameters, settings: SegmentSettings
+) -> Parameters:
+    """Estimate the means and the noise."""
+    p = with_pins(replace(parameters, means=_means(scene, labels, parameters)), settings)
+    residual, count = residuals(scene, labels, p), len(p.means)
+    if p.model in CORRELATED_MODELS:
+        sigma, noise_range, floor = noise.fit_noise(
+            residual, scene.inside, scene.spacing, settings.noise_range, settings.noise_floor
+        )
+        p = replace(p, noise_range=noise_range, noise_floor=floor)
+        variances = np.full(count, sigma**2)
+    else:
+        squares = residual**2
+        variances = np.full(count, squares.sum(dtype=float) / np.count_nonzero(labels))
+        if settings.class_variances:
+            # A few pixels of the pooled variance keep a tiny or clipped class from collapsing.
+            sums, sizes = class_sums(squares, labels, count)
+            variances = np.maximum((sums + 10 * variances) / (sizes + 10), variances / 100)
+    sigmas = np.maximum(np.sqrt(variances), SMALLEST_SIGMA)
+    return with_pins(replace(p, sigmas=tuple(sigmas.tolist())), settings)
+
+
+def fit_prior(
+    scene: Scene, labels: np.ndarray, parameters: Parameters, settings: SegmentSettings
+) -> Parameters:
+    """Estimate the smoothness and, for the correlated models, the detail."""
+    p, count = parameters, len(parameters.means)
+    detail = settings.detail if p.model in CORRELATED_MODELS else settings.detail or 0.0
+    bond = _mean_bond(scene, labels, p) if p.model in PAIRWISE_MODELS else 1.0
+    if settings.smoothness_estimator == "least-squares":
+        beta, detail = least_squares(labels, count, scene.spacing), 0.0
+    else:
+        # Under blur, rough labels fit as well as smooth ones, so the data cannot hold it up.
+        least = 0.5 if p.model in CORRELATED_MODELS and p.blur else 0.0
+        pinned = settings.smoothness and settings.smoothness * bond
+        beta, detail = pseudo_likelihood(labels, count, scene.spacing, pinned, detail, least)
+    # Bonds of the pairwise models are weakened by the noise; their mean must match the labels.
+    return with_pins(replace(p, smoothness=beta / bond, detail=detail * bond), settings)
+
+
+def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters) -> float:
+    """Return the blur of the labels that best explains the image; 0 for sharp edges."""
+    p = parameters
+    form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, NARROW)
+    diagonal, painted = form.diagonal(scene.inside), _painted(labels, p.means)
+
+    def misfit(width: float) -> float:
+        residual = scene.grey - scene.blur(width)(painted)
+        return float((residual * form.apply(residual, diagonal)).sum(dtype=float))
+
+    best = minimize_scalar(misfit, bounds=(0.25, _LARGEST_BLUR), options={"xatol": 0.03})
+    return round(float(best.x), 2) if best.x >= LEAST_BLUR else 0.0
+
+
+def residuals(scene: Scene, labels: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """Return the image less what the model expects of `labels`; 0 outside the mask."""
+    expected = _painted(labels, parameters.means)
+    if parameters.blur and parameters.model in CORRELATED_MODELS:
+        expected = scene.blur(parameters.blur)(expected)
+    residual = scene.grey - expected
+    # Hot pixels would swamp the variance. Nothing that a class explains lies this far out.
+    limit = max(float(np.ptp(parameters.means)), 6 * shared_sigma(parameters))
+    return residual.clip(-limit, limit, out=residual)
+
+
+def class_sums(image: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sum of `image` over each class, and the size of each."""
+    members = [labels == label for label in range(1, count + 1)]
+    sums = [(image * member).sum(dtype=float) for member in members]
+    return np.array(sums), np.array([np.count_nonzero(member) for member in members])
+
+
+def _painted(labels: np.ndarray, means: tuple[float, ...]) -> np.ndarray:
+    return np.take(np.array((0, *means), np.float32), labels)
+
+
+def _means(scene: Scene, labels: np.ndarray, p: Parameters) -> tuple[float, ...]:
+    """Regress the image on the classes. A class that has emptied keeps its mean."""
+    count, residual = len(p.means), residuals(scene, labels, p)
+    if p.blur and p.model in CORRELATED_MODELS:
+        blur = scene.blur(p.blur)
+        shares = np.stack([blur(labels == k + 1).ravel() for k in range(count)])
+        gram = np.einsum("in,jn->ij", shares, shares, dtype=float)
+        sums = np.einsum("in,n->i", shares, residual.ravel(), dtype=float)
+    else:
+        sums, sizes = class_sums(residual, labels, count)
+        gram = np.diag(sizes).astype(float)
+    if scene.seeds is not None:
+        stroke_sums, stroke_sizes = class_sums(residual, scene.seeds, count)
+        extra = np.maximum(_STROKE_WEIGHT * gram.diagonal() / stroke_sizes.clip(1) - 1, 0)
+        # A single click is too noisy to weigh that much.
+        extra = np.minimum(extra, stroke_sizes)
+        gram, sums = gram + np.diag(extra * stroke_sizes), sums + extra * stroke_sums
+    return tuple((p.means + np.linalg.solve(gram + 1e-6 * np.eye(count), sums)).tolist())
+
+
+def _mean_bond(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
+    """Return the mean contrast weight between neighbours of one class."""
+    scale, total, count = p.edge_scale or 2 * shared_sigma(p), 0.0, 0
+    for offset in prior.neighbours(scene.spacing).half().offsets:
+        here = tuple(slice(max(0, -o), -o if o > 0 else None) for o in offset)
+        there = tuple(slice(max(0, o), o if o < 0 else None) for o in offset)
+        same = (labels[here] == labels[there]) & scene.inside[here]
+        steps = ((scene.values[:, *here] - scene.values[:, *there]) ** 2).sum(axis=0)
+        total += float((np.maximum(1 - steps * np.float32(0.5 / scale**2), 0) * same).sum())
+        count += int(np.count_nonzero(same))
+    return max(total / count, 0.3) if count else 1.0

@@ -1,0 +1,148 @@
+"""A whole segmentation as a job: fit, then label."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.segmentation.fitting import Fit, as_model_sees, fit_model
+from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.result import Frame, Segmentation, Step
+from napari_gibbs.segmentation.scene import Scene, make_scene, require_contrast, require_memory
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading import fit_shading
+from napari_gibbs.segmentation.solvers import solve
+from napari_gibbs.segmentation.tempering import CHAINS
+
+_FITTING_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The arrays of a job, which may be lazy. They are read, never changed."""
+
+    image: Any
+    mask: Any = None
+    seeds: Any = None
+    spacing: Sequence[float] | None = None
+    channel_axis: int | None = None
+
+    def scene(self, n_classes: int) -> Scene:
+        return make_scene(
+            self.image,
+            n_classes,
+            mask=self.mask,
+            seeds=self.seeds,
+            spacing=self.spacing,
+            channel_axis=self.channel_axis,
+        )
+
+
+def segmentation_job(
+    inputs: Inputs,
+    settings: SegmentSettings,
+    parameters: Parameters | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> Generator[Frame, None, Segmentation]:
+    """Segment an image, with the given `parameters` or else with fitted ones."""
+    yield Frame("Reading the image")
+    random = np.random.default_rng(rng)
+    given = inputs.scene(settings.n_classes)
+    if settings.estimator == "tempered":
+        require_memory(given.shape, len(given.values), settings.n_classes, 2 * CHAINS)
+    history: list[Step] = []
+
+    def fitting(frame: Frame) -> Frame:
+        history.extend([frame.step] if frame.step else [])
+        return replace(frame, fraction=_FITTING_SHARE * frame.fraction)
+
+    def labelling(frame: Frame) -> Frame:
+        return replace(frame, fraction=_FITTING_SHARE + (1 - _FITTING_SHARE) * frame.fraction)
+
+    scene, fit = yield from relay(prepare(given, settings, parameters, random), fitting)
+    even = fit.shading.removed(scene)
+    solving = solve(even, fit.parameters, settings, random, fit.labels)
+    labels, probabilities = yield from relay(solving, labelling)
+    notes = [
+        f"Class {k} came out empty: the image may have fewer than {settings.n_classes} classes."
+        for k in range(1, settings.n_classes + 1)
+        if not (labels == k).any()
+    ]
+    if scene is not given:
+        notes.append("The correlated models work in grey, so the channels were averaged.")
+    return Segmentation(
+        labels=labels,
+        probabilities=probabilities,
+        uncertainty=uncertainty_of(labels, probabilities),
+        parameters=with_pins(scene.to_image_units(fit.parameters), usable_pins(settings, fit)),
+        bias=(scene.grey - even.grey) * np.float32(scene.scale) if fit.shading else None,
+        explanation=fit.explanation,
+        stop_reason=fit.stop_reason,
+        notes=tuple(notes),
+        history=tuple(history),
+    )
+
+
+def prepare(
+    scene: Scene, settings: SegmentSettings, parameters: Parameters | None, rng: np.random.Generator
+) -> Generator[Frame, None, tuple[Scene, Fit]]:
+    """Return the scene as the model sees it, and the fit: a new one, or that of `parameters`."""
+    scene = as_model_sees(scene, parameters.model if parameters else settings.model)
+    standard = scene.standard_settings(settings)
+    if parameters is None:
+        require_contrast(scene, settings.n_classes)
+        if len(scene.values) > 1 and (settings.means or settings.sigma):
+            raise ValueError(
+                "means and sigma are grey values, and this image has several channels. "
+                "Unpin them, and teach the colours with strokes (seeds)."
+            )
+        return scene, (yield from fit_model(scene, standard, rng))
+    require_match(parameters, scene, settings)
+    p = scene.to_standard_units(parameters)
+    # Shading belongs to the image, so it is fitted anew, around the given classes.
+    finding = fit_shading(scene, replace(standard, means=None), np.array(p.means))
+    shading = yield from relay(finding, Frame("Looking for uneven brightness"))
+    fit = Fit(p, shading, "with the given parameters", "The parameters were given, not estimated.")
+    return scene, replace(fit, parameters=with_pins(p, usable_pins(standard, fit)))
+
+
+def usable_pins(settings: SegmentSettings, fit: Fit) -> SegmentSettings:
+    """Return the settings without the pins that mixtures have no use for."""
+    return replace(settings, means=None, sigma=None) if fit.parameters.mixtures else settings
+
+
+def require_match(parameters: Parameters, scene: Scene, settings: SegmentSettings) -> None:
+    p = parameters
+    if not scene.inside.any():
+        require_contrast(scene, settings.n_classes)
+    if len(p.means) != settings.n_classes:
+        raise ValueError(
+            f"The parameters are for {len(p.means)} classes, not {settings.n_classes}. "
+            "Ask for that many, or fit anew."
+        )
+    if settings.model not in ("auto", p.model):
+        raise ValueError(
+            f"The parameters are for the model {p.model}, not {settings.model}. "
+            "Leave the model out, or fit anew."
+        )
+    channels = len(p.mixtures[0].means[0]) if p.mixtures else 1
+    if channels != len(scene.values):
+        raise ValueError(
+            f"The parameters are for {channels} channel(s), and the image has "
+            f"{len(scene.values)}. Check channel_axis, or fit anew."
+        )
+    if max(abs(mean - scene.offset) for mean in p.means) > 1e6 * scene.scale:
+        raise ValueError(
+            "The parameters' grey values are far from any in this image. "
+            "Bring the image to the unit they were fitted in, or fit anew."
+        )
+
+
+def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Return the probability of the classes that were not chosen; 0 outside the mask."""
+    doubt = np.zeros(labels.shape, np.float32)
+    for label, probability in enumerate(probabilities, 1):
+        doubt += probability * (labels != label)
+    return doubt.clip(0, 1, out=doubt)

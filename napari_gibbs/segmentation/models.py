@@ -1,0 +1,92 @@
+"""From an image and parameters to the posterior of each model."""
+
+import numpy as np
+
+from napari_gibbs.sampling.filters import squared_gradient
+from napari_gibbs.sampling.stencil import Stencil
+from napari_gibbs.segmentation import noise, prior
+from napari_gibbs.segmentation.mixtures import mixture_costs
+from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation
+from napari_gibbs.segmentation.posterior import FORBIDDEN, Posterior
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS
+
+# Stencil radii in pixels: the 3 x 3 box, which minimum cuts handle; the usual; and with blur.
+NARROW, _SHARP, _BLURRED = 1.0, 2.5, 3.2
+# In standard units. A noise-free image must not divide by zero.
+SMALLEST_SIGMA = 1e-3
+
+
+def build_posterior(scene: Scene, parameters: Parameters, radius: float | None = None) -> Posterior:
+    """Return p(labels | image). `parameters` are in the scene's standard units."""
+    p, nothing = parameters, Stencil.empty(len(scene.shape))
+    means = np.array(p.means)
+    centre = (means.min() + means.max()) / 2
+    if p.model in CORRELATED_MODELS:
+        radius = radius or (_BLURRED if p.blur else _SHARP)
+        unary, coupling = _correlated_costs(scene, p, centre, radius)
+    else:
+        unary, coupling = independent_costs(scene, p), nothing
+    if scene.seeds is not None:
+        painted = scene.seeds > 0
+        classes = np.arange(1, len(means) + 1)[:, None]
+        unary[:, painted] = FORBIDDEN * (classes != scene.seeds[painted])
+
+    near = prior.neighbours(scene.spacing) * p.smoothness
+    potts, guided, guide = near, nothing, scene.values[:0]
+    if p.model in PAIRWISE_MODELS:
+        potts, guided = nothing, near
+        guide = scene.values / np.float32(p.edge_scale or 2 * shared_sigma(p))
+    if p.detail:
+        potts = potts + prior.ring(scene.spacing) * (-p.detail * p.smoothness)
+    return Posterior(unary, scene.inside, potts, guided, guide, coupling, means - centre)
+
+
+def shared_sigma(parameters: Parameters) -> float:
+    return max(float(np.mean(parameters.sigmas)), SMALLEST_SIGMA)
+
+
+def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:
+    """Return -log p(pixel | class), up to a constant: (K, *shape)."""
+    p = parameters
+    if p.mixtures:
+        return mixture_costs(scene.values, p.mixtures)
+    # Pixels that share their noise are not separate witnesses.
+    correlation = neighbour_correlation(p)
+    weight = max((1 - correlation) / (1 + correlation), 0.4)
+    grey, mixed = scene.grey, None
+    if p.blur and len(p.means) > 2:
+        # A pixel on a steep slope holds two materials, and is no evidence for a third between.
+        slope = squared_gradient(scene.blur(0.7)(grey), scene.inside)
+        mixed = slope * np.float32(0.5 * p.blur**2)
+    costs = np.empty((len(p.means), *scene.shape), np.float32)
+    for cost, mean, sigma in zip(costs, p.means, p.sigmas, strict=True):
+        variance = np.float32(max(sigma, SMALLEST_SIGMA) ** 2 / weight)
+        np.square(np.subtract(grey, np.float32(mean), out=cost), out=cost)
+        cost *= 0.5 / (variance if mixed is None else np.maximum(variance, mixed))
+        cost += np.float32(weight * np.log(max(sigma, SMALLEST_SIGMA)))
+    return costs
+
+
+def _correlated_costs(
+    scene: Scene, p: Parameters, centre: float, radius: float
+) -> tuple[np.ndarray, Stencil]:
+    """Expand (y - Hm)'Q(y - Hm) / 2 into a cost for each site and a coupling of levels m."""
+    weight = shared_sigma(p) ** -2
+    grey = (scene.grey - np.float32(centre)) * scene.inside
+    form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, p.blur, radius) * weight
+    diagonal = form.diagonal(scene.inside)
+    pull = form.apply(grey, diagonal)
+    if p.blur:
+        # H'Qy = H'QHy + H'Q(y - Hy). The first term uses the very stencil that couples the
+        # labels, so the error of its fit cancels in flat regions and at borders.
+        blur = scene.blur(p.blur)
+        plain = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, radius) * weight
+        pull += blur(plain.apply(grey - blur(grey), plain.diagonal(scene.inside)))
+    levels = (np.array(p.means) - centre).astype(np.float32)
+    costs = np.empty((len(levels), *scene.shape), np.float32)
+    for cost, level in zip(costs, levels, strict=True):
+        np.multiply(diagonal, level / 2, out=cost)
+        cost -= pull
+        cost *= level
+    return costs, form.bonds * -1

@@ -1,0 +1,138 @@
+"""Gaussian noise with covariance sigma^2 (floor [d = 0] + (1 - floor) exp(-d / range))."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from napari_gibbs.sampling.filters import correlate, gaussian_taps
+from napari_gibbs.sampling.stencil import Stencil, box_offsets
+
+_LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+_RANGES = np.geomspace(0.5, 30, 120)
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """The quadratic form r'Qr = level * sum_s r_s^2 + sum_{s<t} bonds_st (r_s - r_t)^2.
+
+    In this form, dropping the pairs that leave the mask gives free borders.
+    """
+
+    level: float
+    bonds: Stencil
+
+    def __mul__(self, factor: float) -> "Precision":
+        return Precision(self.level * factor, self.bonds * factor)
+
+    def diagonal(self, inside: np.ndarray) -> np.ndarray:
+        return correlate(inside, self.bonds) + np.float32(self.level)
+
+    def apply(self, image: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        """Return Q times an image that is 0 outside the mask."""
+        return diagonal * image - correlate(image, self.bonds)
+
+
+@functools.lru_cache(64)
+def precision(
+    spacing: tuple[float, ...], noise_range: float, floor: float, blur: float, radius: float
+) -> Precision:
+    """Fit H'QH, for noise of variance 1 and the blur H, with a stencil of the given radius.
+
+    Cutting the exact inverse off leaves it indefinite, so its spectrum is fitted instead, with
+    the sum kept, and lifted wherever it still dips.
+    """
+    ndim, steps = len(spacing), np.array(spacing)
+    angles = np.linspace(0, np.pi, 49 if ndim == 2 else 17)
+    wanted = 1 / _spectrum(steps, noise_range, floor, len(angles))
+    for axis, step in enumerate(steps):
+        taps = gaussian_taps(blur / step)
+        response = np.cos(np.outer(angles, np.arange(len(taps)) - len(taps) // 2)) @ taps
+        wanted = wanted * (response**2).reshape([-1 if i == axis else 1 for i in range(ndim)])
+    level = float(wanted.flat[0])
+    if np.ptp(wanted) < 1e-6 * level:
+        return Precision(level, Stencil.empty(ndim))
+    offsets, group, shapes = _bond_spectra(spacing, radius, len(angles))
+    # Errors count in proportion, but not where the blur has left next to nothing.
+    trust = 1 / (wanted.ravel() + (0.3 if blur else 0.003) * wanted.max())
+    design = shapes * trust
+    bonds = np.linalg.solve(design @ design.T, design @ ((wanted.ravel() - level) * trust))
+    nearest = np.unique(group[np.abs(offsets).sum(axis=1) == 1])
+    shortfall = 0.01 * wanted.min() - (level + bonds @ shapes)
+    bonds[nearest] += max(0, (shortfall[1:] / shapes[nearest].sum(axis=0)[1:]).max())
+    return Precision(level, Stencil(offsets, bonds[group]))
+
+
+def _spectrum(steps: np.ndarray, noise_range: float, floor: float, size: int) -> np.ndarray:
+    if noise_range <= 0 or floor >= 1:
+        return np.ones((size,) * len(steps))
+    # A grid several ranges wide, or the cut-off covariance would ring.
+    refine = int(np.clip(np.ceil(6 * noise_range / (size - 1)), 1, 4))
+    lags = np.meshgrid(*(np.arange((size - 1) * refine + 1) * s for s in steps), indexing="ij")
+    power = fft.dctn(np.exp(-np.sqrt(sum(lag**2 for lag in lags)) / noise_range), type=1)
+    power = power[(slice(None, None, refine),) * len(steps)]
+    return floor + (1 - floor) * np.maximum(power, power.flat[-1])
+
+
+@functools.lru_cache(16)
+def _bond_spectra(
+    spacing: tuple[float, ...], radius: float, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the offsets, the symmetry group of each, and the spectrum of each group's bonds."""
+    offsets = box_offsets([max(1, int(radius))] * len(spacing))
+    reached = np.linalg.norm(offsets * spacing, axis=1) <= radius
+    offsets = offsets[reached | (np.abs(offsets).max(axis=1) == 1)]
+    alike = np.sort(np.abs(offsets) + 100 * np.unique(spacing, return_inverse=True)[1], axis=1)
+    group = np.unique(alike, axis=0, return_inverse=True)[1].ravel()
+    shapes = np.zeros((group.max() + 1, size ** len(spacing)))
+    angles = np.linspace(0, np.pi, size)
+    for offset, index in zip(offsets, group, strict=True):
+        waves = functools.reduce(np.multiply.outer, [np.cos(angles * o) for o in offset])
+        shapes[index] += 1 - waves.ravel()
+    return offsets, group, shapes
+
+
+def fit_noise(
+    residual: np.ndarray,
+    known: np.ndarray,
+    spacing: tuple[float, ...],
+    noise_range: float | None = None,
+    floor: float | None = None,
+) -> tuple[float, float, float]:
+    """Return the sigma, range and floor whose variogram fits best; a given value is kept.
+
+    The variogram is the paper's correlogram turned over. Its relative error is fitted, since
+    the short lags decide where edges go, and no logarithm of a negative correlation arises.
+    """
+    variance = float(np.mean(residual[known] ** 2, dtype=float)) if known.any() else 0.0
+    distances, halves = _variogram(residual, known, spacing)
+    if len(distances) < 2 or min(variance, halves.min()) < 1e-12 or noise_range == 0:
+        return variance**0.5, noise_range or 0.0, floor or 0.0
+    ranges = _RANGES if noise_range is None else np.array([noise_range])
+    floors = np.linspace(0, 1, 101) ** 2 if floor is None else np.array([floor])
+    # The variance counts as the variogram far away.
+    distances, halves = np.append(distances, np.inf), np.append(halves, variance)
+    weights = np.maximum(1 / distances, 0.25)
+    decay = np.exp(-distances / ranges[:, None, None])
+    ratios = (1 - (1 - floors[:, None]) * decay) / halves
+    sills = (ratios @ weights) / (ratios**2 @ weights)
+    misfit = (sills[..., None] * ratios - 1) ** 2 @ weights
+    i, j = np.unravel_index(misfit.argmin(), misfit.shape)
+    return float(np.sqrt(sills[i, j])), float(ranges[i]), float(floors[j])
+
+
+def _variogram(
+    residual: np.ndarray, known: np.ndarray, spacing: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    sums: dict[float, np.ndarray] = {}
+    for axis, step in enumerate(spacing):
+        values, valid = np.moveaxis(residual, axis, 0), np.moveaxis(known, axis, 0)
+        for lag in (lag for lag in _LAGS if lag < len(values)):
+            both = valid[lag:] & valid[:-lag]
+            steps = values[lag:] - values[:-lag]
+            steps *= both
+            pair = np.array([np.square(steps, out=steps).sum() / 2, np.count_nonzero(both)])
+            sums[lag * step] = sums.get(lag * step, 0) + pair
+    kept = {distance: total / count for distance, (total, count) in sums.items() if count >= 30}
+    return np.array(list(kept)), np.array(list(kept.values()))

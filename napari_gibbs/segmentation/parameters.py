@@ -1,0 +1,97 @@
+"""What is fitted: plain numbers that can be stored, and reused on other images."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The colours of one class, as Gaussians with full covariances."""
+
+    weights: tuple[float, ...]
+    means: tuple[tuple[float, ...], ...]
+    covariances: tuple[tuple[tuple[float, ...], ...], ...]
+
+    @classmethod
+    def from_arrays(cls, weights: Any, means: Any, covariances: Any) -> "Mixture":
+        return cls(*(_nested(np.asarray(a, float)) for a in (weights, means, covariances)))
+
+
+def _nested(array: np.ndarray) -> Any:
+    return tuple(map(_nested, array)) if array.ndim else float(array)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A fitted model. Greys are in the image's unit, and lengths in its finest voxel spacing.
+
+    Attributes
+    ----------
+    model : str
+        "hmf", "pmf", "hmf-cn" or "gpmf"; never "auto".
+    means, sigmas : tuple of float
+        Grey value and noise level of each class. For colour, their averages over the channels.
+    smoothness, detail, noise_range, noise_floor, blur : float
+        As in `segment`.
+    edge_scale : float
+        The pairwise models cut the bond between neighbours that differ by sqrt(2) times this.
+    mixtures : tuple
+        For colour, and for grey classes of several shades, the mixture of each class.
+    """
+
+    model: str
+    means: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    smoothness: float = 0.5
+    detail: float = 0.0
+    noise_range: float = 0.0
+    noise_floor: float = 0.0
+    blur: float = 0.0
+    edge_scale: float = 0.0
+    mixtures: tuple[Mixture, ...] = ()
+
+
+def neighbour_correlation(parameters: Parameters) -> float:
+    """Return the correlation of the noise at adjacent pixels."""
+    if parameters.noise_range <= 0:
+        return 0.0
+    return (1 - parameters.noise_floor) * math.exp(-1 / parameters.noise_range)
+
+
+def smallest_gap(means: Any) -> float:
+    """Return the distance between the two closest classes."""
+    return float(np.diff(np.sort(means)).min())
+
+
+def rescaled(parameters: Parameters, factor: float, shift: float) -> Parameters:
+    """Return the parameters for the image ``factor * image + shift``."""
+    p = parameters
+    return replace(
+        p,
+        means=tuple(float(factor * mean + shift) for mean in p.means),
+        sigmas=tuple(float(factor * sigma) for sigma in p.sigmas),
+        edge_scale=factor * p.edge_scale,
+        mixtures=tuple(
+            Mixture.from_arrays(
+                m.weights, factor * np.array(m.means) + shift, factor**2 * np.array(m.covariances)
+            )
+            for m in p.mixtures
+        ),
+    )
+
+
+def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
+    """Return the parameters with each value that `settings` pins put in."""
+    names = ("smoothness", "detail", "noise_range", "noise_floor", "blur")
+    pins = {name: value for name in names if (value := getattr(settings, name)) is not None}
+    if settings.means is not None:
+        pairs = zip(parameters.means, settings.means, strict=True)
+        pins["means"] = tuple(fitted if pin is None else pin for fitted, pin in pairs)
+    if settings.sigma is not None:
+        pins["sigmas"] = (settings.sigma,) * len(parameters.means)
+    return replace(parameters, **pins)

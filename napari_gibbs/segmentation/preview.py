@@ -1,0 +1,224 @@
+"""A live preview: label only a window of an image, at once, and then ever better."""
+
+import math
+from collections.abc import Generator, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.segmentation import classes, colour
+from napari_gibbs.segmentation.fitting import Fit, as_model_sees, uses_mixtures
+from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
+from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.scene import Scene, Window, require_contrast, spatial_shape
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solvers import solve
+from napari_gibbs.segmentation.start import first_labels
+
+# The fit sees the whole image up to this size, and so agrees with a run.
+_MOST_FITTED = 20_000_000
+_MOST_SKETCHED = 40_000
+# Context around the window; less across slices, where it costs the most.
+_HALO, _SLICE_HALO = 8, 3
+
+
+@dataclass(frozen=True, eq=False)
+class PreviewRequest:
+    inputs: Inputs
+    settings: SegmentSettings
+    window: Window  # one slice with a start and a stop for each spatial axis
+    # Equal for as long as the image, mask, strokes and spacing are unchanged.
+    revision: Hashable
+    parameters: Parameters | None = None
+    rng: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """The finished preview. The arrays have the window's shape."""
+
+    labels: np.ndarray
+    uncertainty: np.ndarray
+    parameters: Parameters
+    explanation: str
+    stop_reason: str
+    history: tuple[Step, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Memory:
+    key: Hashable
+    region: Window
+    scene: Scene  # of the region
+    fit: Fit
+    history: tuple[Step, ...]
+
+
+class Previewer:
+    """Keeps the fit between previews, so that panning or a pinned slider only relabels.
+
+    Use it from one thread at a time.
+    """
+
+    def __init__(self) -> None:
+        self._memory: _Memory | None = None
+        # A fit that a newer request interrupted goes on where it stopped.
+        self._fitting: tuple[Hashable, Window, Generator[Frame, None, _Memory]] | None = None
+
+    def job(self, request: PreviewRequest) -> Generator[Frame, None, Preview]:
+        """Yield frames whose snapshots have the window's shape; the first one at once."""
+        settings, rng = request.settings, np.random.default_rng(request.rng)
+        shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
+        key, memory = _fit_key(request), self._memory
+        if memory is None or memory.key != key or not _covers(memory.region, request.window):
+            sketch = _sketch(request, rng)
+            if sketch is not None:
+                yield Frame("First guess", 0.0, sketch.copy)
+            memory = yield from self._fit(request, key, _fit_region(shape, request.window))
+
+        fit, region = memory.fit, memory.region
+        p = with_pins(fit.parameters, usable_pins(memory.scene.standard_settings(settings), fit))
+        window = _within(request.window, region)
+        scene = fit.shading.removed(_part(memory.scene, window), window)
+        yield Frame("Labelling", 0.0, first_labels(scene, p).copy)
+
+        padded = _padded(window, memory.scene.shape)
+        scene, core = (
+            fit.shading.removed(_part(memory.scene, padded), padded),
+            _within(window, padded),
+        )
+
+        def cropped(frame: Frame) -> Frame:
+            take = frame.snapshot
+            return replace(frame, snapshot=take and (lambda: take()[core].copy()))
+
+        start = None if fit.labels is None or p != fit.parameters else fit.labels[padded]
+        labels, probabilities = yield from relay(solve(scene, p, settings, rng, start), cropped)
+        return Preview(
+            labels[core].copy(),
+            uncertainty_of(labels[core], probabilities[:, *core]),
+            memory.scene.to_image_units(p),
+            fit.explanation,
+            fit.stop_reason,
+            memory.history,
+        )
+
+    def _fit(
+        self, request: PreviewRequest, key: Hashable, region: Window
+    ) -> Generator[Frame, None, _Memory]:
+        going = self._fitting
+        if going is None or going[0] != key or not _covers(going[1], request.window):
+            going = self._fitting = key, region, _fit_job(request, key, region)
+        try:
+            # Not `yield from`, which would close the fit along with this job.
+            self._memory = yield from relay(going[2], lambda f: replace(f, snapshot=None))
+        except Exception:
+            self._fitting = None
+            raise
+        self._fitting = None
+        return self._memory
+
+
+def _fit_key(request: PreviewRequest) -> Hashable:
+    """Return what the fit depends on. Pinned values only override it, so sliders stay quick."""
+    s = request.settings
+    steering = (s.n_classes, s.model, s.class_variances, s.bias, s.rings, s.region_search)
+    # Pinned means also decide which material each class is.
+    return (
+        request.revision,
+        steering,
+        s.smoothness_estimator,
+        s.means,
+        request.parameters,
+        request.rng,
+    )
+
+
+def _fit_job(
+    request: PreviewRequest, key: Hashable, region: Window
+) -> Generator[Frame, None, _Memory]:
+    free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
+    settings, history = replace(request.settings, **free), []  # type: ignore[arg-type]
+
+    def noted(frame: Frame) -> Frame:
+        history.extend([frame.step] if frame.step else [])
+        return frame
+
+    scene = _cropped(request.inputs, region).scene(settings.n_classes)
+    fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
+    scene, fit = yield from relay(fitting, noted)
+    return _Memory(key, region, scene, fit, tuple(history))
+
+
+def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:
+    """Label the window from its own histogram or strokes; None if it has too little in it."""
+    settings, count = request.settings, request.settings.n_classes
+    scene = _cropped(request.inputs, request.window).scene(count)
+    scene = as_model_sees(scene, settings.model)
+    try:
+        require_contrast(scene, count)
+    except ValueError:
+        return None
+    stride = math.ceil((scene.inside.size / _MOST_SKETCHED) ** 0.5)
+    sparse = _part(scene, tuple(slice(0, size, stride) for size in scene.shape))
+    if not sparse.inside.any():
+        return None
+    standard = scene.standard_settings(settings)
+    if uses_mixtures(sparse, standard):
+        return first_labels(scene, colour.first_mixtures(sparse, standard, rng, 2))
+    blur = scene.blur(1.2)
+    smooth = blur(scene.grey)
+    every = tuple(slice(None, None, stride) for _ in scene.shape)
+    greys = classes.Histogram.of(smooth[every][sparse.inside])
+    means = classes.adopt(greys.k_means(count, 0.5), classes.known_means(sparse, standard))
+    return scene.constrained(classes.nearest_class(smooth, means))
+
+
+def _cropped(inputs: Inputs, window: Window) -> Inputs:
+    def cut(array: Any) -> Any:
+        return None if array is None else array[window]
+
+    index = list(window)
+    if inputs.channel_axis is not None:
+        index.insert(inputs.channel_axis % (len(window) + 1), slice(None))
+    image = inputs.image[tuple(index)]
+    return replace(inputs, image=image, mask=cut(inputs.mask), seeds=cut(inputs.seeds))
+
+
+def _part(scene: Scene, window: Window) -> Scene:
+    seeds = None if scene.seeds is None else scene.seeds[window].copy()
+    values, inside = scene.values[:, *window].copy(), scene.inside[window].copy()
+    return replace(scene, values=values, inside=inside, seeds=seeds)
+
+
+def _fit_region(shape: tuple[int, ...], window: Window) -> Window:
+    """Return the whole image or, of a huge one, a box around the window."""
+    least = [w.stop - w.start for w in window]
+    sizes = list(shape)
+    # Slices go first: the bias and the rings need the whole of each.
+    for axis in np.argsort(least, kind="stable"):
+        allowed = _MOST_FITTED * sizes[axis] // math.prod(sizes)
+        sizes[axis] = min(sizes[axis], max(allowed, least[axis] + 2 * _HALO))
+    centres = [(w.start + w.stop) // 2 for w in window]
+    starts = [min(max(c - s // 2, 0), n - s) for c, s, n in zip(centres, sizes, shape, strict=True)]
+    return tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
+
+
+def _padded(window: Window, shape: tuple[int, ...]) -> Window:
+    halos = [_SLICE_HALO if w.stop - w.start == 1 else _HALO for w in window]
+    return tuple(
+        slice(max(w.start - halo, 0), min(w.stop + halo, size))
+        for w, halo, size in zip(window, halos, shape, strict=True)
+    )
+
+
+def _covers(outer: Window, inner: Window) -> bool:
+    return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
+
+
+def _within(inner: Window, outer: Window) -> Window:
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in pairs)

@@ -1,0 +1,64 @@
+"""What a segmentation job yields and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gibbs.segmentation.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iteration of parameter estimation."""
+
+    energy: float  # of the sampled labels, for each pixel
+    parameters: Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A progress report."""
+
+    stage: str
+    fraction: float = 0.0  # of the whole job
+    # Returns a copy of the labels so far. Call it before the job is resumed, or not at all.
+    snapshot: Callable[[], np.ndarray] | None = None
+    step: Step | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """The result of `segment`.
+
+    Attributes
+    ----------
+    labels : uint8 array
+        0 outside the mask; 1..K by rising mean, or as numbered in `seeds`, `means` or `parameters`.
+    probabilities : (K, *shape) float32 array
+        The posterior probability of each class; 0 outside the mask.
+    uncertainty : float32 array
+        The posterior probability that the label is wrong.
+    parameters : Parameters
+        Pass them to `segment` to label other images alike.
+    bias : float32 array or None
+        The bias field and rings that were taken off the image, in its unit.
+    explanation : str
+        Which model was used, and why.
+    stop_reason : str
+        Why parameter estimation ended.
+    notes : tuple of str
+        Anything else to know, such as a class that came out empty.
+    history : tuple
+        The ``energy`` and ``parameters`` at each iteration of the estimation.
+    """
+
+    labels: np.ndarray
+    probabilities: np.ndarray
+    uncertainty: np.ndarray
+    parameters: Parameters
+    bias: np.ndarray | None
+    explanation: str
+    stop_reason: str
+    notes: tuple[str, ...]
+    history: tuple[Step, ...]

@@ -1,0 +1,222 @@
+"""The user's image, mask and strokes: checked, and brought to one unit and layout."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import psutil
+
+from napari_gibbs.sampling.filters import MaskedBlur
+from napari_gibbs.segmentation.parameters import Parameters, rescaled
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+Window = tuple[slice, ...]
+
+MAX_CHANNELS = 16
+# In units of the image's usual range: a stray 1e30 must not overflow float32 sums.
+_FARTHEST_VALUE = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """An image in standard units: ``image = offset + scale * values``."""
+
+    values: np.ndarray  # (channels, *shape) float32, 0 outside
+    inside: np.ndarray  # bool
+    seeds: np.ndarray | None  # uint8, 0 where free; None if there are no strokes
+    spacing: tuple[float, ...]  # relative to the finest axis
+    offset: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.inside.shape
+
+    @property
+    def grey(self) -> np.ndarray:
+        return self.values[0] if len(self.values) == 1 else self.values.mean(axis=0)
+
+    def with_grey(self, grey: np.ndarray) -> "Scene":
+        return replace(self, values=(grey * self.inside)[None].astype(np.float32, copy=False))
+
+    def blur(self, width: float) -> MaskedBlur:
+        """Return a Gaussian filter of one physical width along every axis."""
+        return MaskedBlur(self.inside, width / np.array(self.spacing))
+
+    def constrained(self, labels: np.ndarray) -> np.ndarray:
+        """Return `labels` as uint8, with the strokes put in and 0 outside the mask."""
+        labels = np.multiply(labels, self.inside, dtype=np.uint8, casting="unsafe")
+        return labels if self.seeds is None else np.where(self.seeds > 0, self.seeds, labels)
+
+    def to_image_units(self, parameters: Parameters) -> Parameters:
+        return rescaled(parameters, self.scale, self.offset)
+
+    def to_standard_units(self, parameters: Parameters) -> Parameters:
+        return rescaled(parameters, 1 / self.scale, -self.offset / self.scale)
+
+    def standard_settings(self, settings: SegmentSettings) -> SegmentSettings:
+        """Return the settings with their pinned greys in standard units."""
+        means = settings.means and tuple(
+            None if mean is None else (mean - self.offset) / self.scale for mean in settings.means
+        )
+        return replace(settings, means=means, sigma=settings.sigma and settings.sigma / self.scale)
+
+
+def make_scene(
+    image: Any,
+    n_classes: int,
+    *,
+    mask: Any = None,
+    seeds: Any = None,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+) -> Scene:
+    """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass."""
+    image = image if hasattr(image, "shape") else np.asarray(image)
+    shape, channels = spatial_shape(image.shape, channel_axis)
+    if np.dtype(image.dtype).kind not in "buif":
+        raise ValueError(f"The image holds {image.dtype} values. Convert it to real numbers.")
+    require_memory(shape, channels, n_classes)
+    steps = _relative_spacing(spacing, len(shape))
+    inside = np.ones(shape, bool)
+    if mask is not None:
+        given = _same_shape("mask", mask, shape)
+        inside = (given != 0) & (given == given)
+    if np.ma.isMaskedArray(image):
+        inside &= ~_channels_first(np.ma.getmaskarray(image), channel_axis).any(axis=0)
+    data = _channels_first(np.asarray(image), channel_axis)
+    if data.dtype.kind == "f":
+        inside &= np.isfinite(data).all(axis=0)
+    values, offset, scale = _standardised(data, inside)
+    strokes = None if seeds is None else checked_labels("seeds", seeds, shape, n_classes) * inside
+    return Scene(
+        values,
+        inside,
+        strokes if np.any(strokes) else None,
+        steps,
+        offset,
+        scale,  # type: ignore[arg-type]
+    )
+
+
+def spatial_shape(shape: Sequence[int], channel_axis: int | None) -> tuple[tuple[int, ...], int]:
+    """Return the shape without its channel axis, and the number of channels."""
+    sizes, channels = list(shape), 1
+    if channel_axis is not None:
+        if not -len(sizes) <= channel_axis < len(sizes):
+            raise ValueError(
+                f"channel_axis is {channel_axis}, but the image has {len(sizes)} axes. "
+                "Name the axis that holds the colours, usually -1."
+            )
+        channels = sizes.pop(channel_axis)
+    if len(sizes) not in (2, 3) or 0 in shape:
+        raise ValueError(
+            f"The image has shape {tuple(shape)}. Give a 2D image or a 3D volume: pick one time "
+            "point, and name a colour axis with channel_axis."
+        )
+    if channels > MAX_CHANNELS:
+        raise ValueError(
+            f"Axis {channel_axis} has {channels} channels, and the limit is {MAX_CHANNELS}. "
+            "Check channel_axis, or reduce the channels first."
+        )
+    return tuple(sizes), channels
+
+
+def require_memory(shape: Sequence[int], channels: int, n_classes: int, chains: int = 1) -> None:
+    """Refuse a job that would not fit in the free memory."""
+    needed = math.prod(shape) * (32 + 12 * channels + (8 + 8 * chains) * n_classes)
+    free = psutil.virtual_memory().available
+    if needed > free:
+        raise MemoryError(
+            f"Segmenting {' x '.join(map(str, shape))} pixels into {n_classes} classes needs about "
+            f"{needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "
+            "Crop or bin the image, or segment it in parts with the same parameters."
+        )
+
+
+def checked_labels(name: str, labels: Any, shape: tuple[int, ...], n_classes: int) -> np.ndarray:
+    """Return strokes or example labels as uint8."""
+    given = _same_shape(name, labels, shape)
+    if not (given.min() >= 0 and given.max() <= n_classes):
+        raise ValueError(
+            f"The {name} run from {given.min()} to {given.max()}, but there are {n_classes} "
+            f"classes. Use 1 to {n_classes}, with 0 for unlabelled, or ask for more classes."
+        )
+    whole = given.astype(np.uint8)
+    if given.dtype.kind == "f" and (whole != given).any():
+        raise ValueError(f"The {name} hold fractions. Use whole class numbers.")
+    return whole
+
+
+def require_contrast(scene: Scene, n_classes: int) -> None:
+    """Refuse an image in which `n_classes` classes cannot be found."""
+    if not scene.inside.any():
+        raise ValueError(
+            "No pixel is left to segment: the mask is empty, or every pixel in it is NaN. "
+            "Draw the mask over the sample, or leave it out."
+        )
+    flat, inside = scene.values.reshape(len(scene.values), -1), scene.inside.ravel()
+    sparse = slice(None, None, max(1, inside.size // 2000))
+    if np.unique(flat[:, sparse][:, inside[sparse]], axis=1).shape[1] >= n_classes:
+        return
+    left, distinct = flat[:, inside], 0
+    while left.size and distinct < n_classes:
+        left, distinct = left[:, (left != left[:, :1]).any(axis=0)], distinct + 1
+    if distinct == 1:
+        raise ValueError(
+            "The image is constant (inside the mask), so it has no classes to tell apart. "
+            "Check the layer, the slice and the mask."
+        )
+    if distinct < n_classes:
+        raise ValueError(
+            f"The image has only {distinct} different values, too few for {n_classes} classes. "
+            f"Ask for {distinct} classes or fewer."
+        )
+
+
+def _channels_first(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    return array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
+
+
+def _same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    if np.shape(array) != shape:
+        raise ValueError(
+            f"The {name} and the image differ in shape: {np.shape(array)} and {shape}. "
+            f"Make the {name} on this image, without a colour axis."
+        )
+    given = np.asarray(array)
+    if given.dtype.kind not in "buif":
+        raise ValueError(f"The {name} must be numbers, not {given.dtype}.")
+    return given
+
+
+def _relative_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
+    steps = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
+    if steps.shape != (ndim,) or not (np.isfinite(steps) & (steps > 0)).all():
+        raise ValueError(f"spacing is {spacing}. Give {ndim} positive numbers, one for each axis.")
+    # Rounded, so that a change of length unit changes nothing.
+    return tuple(np.round(steps / steps.min(), 4).tolist())
+
+
+def _standardised(data: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, float, float]:
+    values = np.zeros(data.shape, np.float32)
+    if not inside.any():
+        return values, 0.0, 1.0
+    stride = max(1, round((inside.size / 30_000) ** (1 / inside.ndim)))
+    sparse = (slice(None, None, stride),) * inside.ndim
+    sample = data[:, *sparse][:, inside[sparse]].astype(float)
+    low, high = np.quantile(sample, [0.002, 0.998]) if sample.size > 100 else (0, 0)
+    if high <= low:
+        low, high = float(data[:, inside].min()), float(data[:, inside].max())
+    offset, scale = float(low / 2 + high / 2), float(high - low) or 1.0
+    # In float64, so that units agree to the last bit; in slabs, to bound the memory.
+    slab = max(1, 50_000 // inside[0].size)
+    for start in range(0, len(inside), slab):
+        rows = slice(start, start + slab)
+        with np.errstate(over="ignore"):
+            part = (data[:, rows].astype(float) - offset) / scale
+        part.clip(-_FARTHEST_VALUE, _FARTHEST_VALUE, out=part)
+        np.copyto(values[:, rows], part, where=inside[rows], casting="same_kind")
+    return values, offset, scale

@@ -1,0 +1,68 @@
+"""The region-level search that finds the mode from which Gibbs sampling starts.
+
+Under correlated noise, a true object shows by its sharp outline, and a wrong blob only leaves if
+it flips whole. A plain minimum cut flips blobs, but at a smoothness that stops it from tracing
+noise, it also deletes the object. So the search starts generously, and then refunds most of the
+tension along outlines that are smooth, which a noise blob still cannot pay for.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.segmentation import prior
+from napari_gibbs.segmentation.cuts import swap_regions
+from napari_gibbs.segmentation.models import NARROW, build_posterior, independent_costs
+from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import CORRELATED_MODELS
+
+ROUNDS = 4
+_OPENING_SMOOTHNESS, _OPENING_GREY_WEIGHT = 0.2, 0.2
+_SMOOTHNESS, _REFUND, _OUTLINE_WIDTH = 0.3, 0.7, 4.0
+
+
+def needs_search(parameters: Parameters) -> bool:
+    """Say whether single-site moves are likely to be stuck."""
+    p = parameters
+    correlated = p.model in CORRELATED_MODELS and neighbour_correlation(p) > 0.3
+    return bool(p.mixtures) or (correlated and not p.blur)
+
+
+def search_round(
+    scene: Scene, parameters: Parameters, labels: np.ndarray, index: int
+) -> Generator[None, None, np.ndarray]:
+    """Return the labels after round `index` of the search."""
+    labels = labels.copy()
+    if parameters.mixtures:
+        yield from swap_regions(build_posterior(scene, parameters), labels, index % 2 == 1)
+        return labels
+    smoothness = _SMOOTHNESS if index else _OPENING_SMOOTHNESS
+    plain = replace(parameters, model="hmf-cn", smoothness=smoothness, detail=0.0)
+    posterior = build_posterior(scene, plain, NARROW)
+    if index:
+        _refund_outlines(posterior.unary, scene, labels, _REFUND * smoothness * prior.TENSION)
+    else:
+        greys = independent_costs(scene, replace(plain, model="hmf", noise_range=0.0))
+        posterior.unary[...] += np.float32(_OPENING_GREY_WEIGHT) * greys
+    yield from swap_regions(posterior, labels, index % 2 == 1)
+    return labels
+
+
+def _refund_outlines(unary: np.ndarray, scene: Scene, labels: np.ndarray, refund: float) -> None:
+    """Lower the cost of boundaries that run parallel to the smoothed outlines of `labels`.
+
+    By the divergence theorem, a reward for the flux of the outline's normal through a boundary
+    is a cost for each pixel.
+    """
+    blur = scene.blur(_OUTLINE_WIDTH)
+    axes = [axis for axis, size in enumerate(scene.shape) if size > 1]
+    # Two classes share one outline; otherwise each side of a boundary earns half.
+    shares = [(1, 1.0)] if len(unary) == 2 else [(k, 0.5) for k in range(len(unary))]
+    for k, share in shares:
+        smooth = blur(labels == k + 1)
+        slopes = [np.gradient(smooth, axis=axis) for axis in axes]
+        length = np.sqrt(sum(slope**2 for slope in slopes) + (0.06 / _OUTLINE_WIDTH) ** 2)
+        for axis, slope in zip(axes, slopes, strict=True):
+            unary[k] += np.float32(share * refund) * np.gradient(slope / length, axis=axis)

@@ -1,0 +1,141 @@
+"""What the user chooses. Defaults, ranges and help are written here and nowhere else."""
+
+import sys
+from dataclasses import dataclass
+
+from napari_gibbs.sampling.options import check_options, option
+
+MAX_CLASSES = 16
+MODELS = {
+    "auto": "Automatic",
+    "hmf": "HMF: independent noise",
+    "pmf": "PMF: follows edges",
+    "hmf-cn": "HMF-CN: correlated noise",
+    "gpmf": "GPMF: edges and correlated noise",
+}
+CORRELATED_MODELS = ("hmf-cn", "gpmf")
+PAIRWISE_MODELS = ("pmf", "gpmf")
+ESTIMATORS = {
+    "mpm": "Most probable label (MPM)",
+    "map": "Best single map (MAP)",
+    "tempered": "MPM by parallel tempering",
+}
+
+
+@dataclass(frozen=True)
+class SegmentSettings:
+    """None means "fit it from the image"; any other value pins the parameter."""
+
+    n_classes: int = option(
+        2,
+        "Classes",
+        "K: how many materials there are, air and pores included.",
+        int,
+        2,
+        MAX_CLASSES,
+    )
+    model: str = option(
+        "auto",
+        "Model",
+        "The Markov field. Automatic chooses from the image's noise and edges.",
+        str,
+        choices=tuple(MODELS),
+    )
+    estimator: str = option(
+        "mpm",
+        "Estimator",
+        "MPM gets the fewest pixels wrong; MAP anneals to one probable map.",
+        str,
+        choices=tuple(ESTIMATORS),
+    )
+    smoothness: float | None = option(
+        None, "Smoothness", "β: how strongly neighbours prefer the same class.", float, 0, 3
+    )
+    detail: float | None = option(
+        None,
+        "Keep detail",
+        "α: the share of the smoothing's shrinkage that is given back to small, thin features.",
+        float,
+        0,
+        0.95,
+    )
+    means: tuple[float | None, ...] | None = option(
+        None, "Class greys", "μ: the grey value of each class, in the image's unit.", tuple
+    )
+    sigma: float | None = option(
+        None,
+        "Noise level",
+        "σ: the standard deviation of the noise, in the image's unit.",
+        float,
+        sys.float_info.min,
+    )
+    noise_range: float | None = option(
+        None, "Noise range", "r: the distance in pixels over which noise is alike.", float, 0, 50
+    )
+    noise_floor: float | None = option(
+        None,
+        "White noise share",
+        "The share of the noise variance that is independent from pixel to pixel.",
+        float,
+        0,
+        1,
+    )
+    blur: float | None = option(
+        None, "Edge blur", "The Gaussian width in pixels by which edges are blurred.", float, 0, 3
+    )
+    class_variances: bool = option(
+        False,
+        "Noise level for each class",
+        "σ for each class, for materials of different texture (HMF and PMF only).",
+        bool,
+    )
+    bias: bool | None = option(
+        None,
+        "Even out brightness",
+        "Fit a smooth bias field (cupping, uneven light). Unset, the automatic model decides.",
+        bool,
+    )
+    rings: bool | None = option(
+        None,
+        "Remove rings",
+        "Fit ring artefacts around the rotation axis. Unset, the automatic model decides.",
+        bool,
+    )
+    region_search: bool = option(
+        True,
+        "Region search",
+        "Flip whole regions by minimum cuts, where single pixels would be stuck.",
+        bool,
+    )
+    smoothness_estimator: str = option(
+        "pseudo-likelihood",
+        "Smoothness fit",
+        "How β is fitted; least squares is the paper's way.",
+        str,
+        choices=("pseudo-likelihood", "least-squares"),
+    )
+    sweeps: int = option(
+        80,
+        "Sweeps",
+        "Gibbs sweeps for the final labels; more give steadier probabilities.",
+        int,
+        1,
+        1_000_000,
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        if self.means is not None:
+            if len(self.means) != self.n_classes:
+                raise ValueError(
+                    f"means has {len(self.means)} values for {self.n_classes} classes. "
+                    "Give one for each class, with None for those to fit."
+                )
+            pinned = [mean for mean in self.means if mean is not None]
+            if len(set(pinned)) < len(pinned):
+                raise ValueError("Two classes are pinned to one grey value. Make the means differ.")
+        if self.class_variances and self.model in CORRELATED_MODELS:
+            raise ValueError(
+                f"The model {self.model} has one noise level for all classes. "
+                "Turn off class_variances, or choose hmf or pmf."
+            )

@@ -1,0 +1,62 @@
+"""What is taken off an image before it is labelled: a bias field, and rings."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gibbs.segmentation.bias import BiasField, fit_bias
+from napari_gibbs.segmentation.classes import known_means, survey_classes
+from napari_gibbs.segmentation.rings import Rings, fit_rings
+from napari_gibbs.segmentation.scene import Scene, Window
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """Belongs to one image, in that image's standard units."""
+
+    bias: BiasField | None = None
+    rings: Rings | None = None
+
+    def __bool__(self) -> bool:
+        return self.bias is not None or self.rings is not None
+
+    def removed(self, scene: Scene, window: Window | None = None) -> Scene:
+        """Return the scene, which shows `window` of the image or all of it, made even."""
+        if not self:
+            return scene
+        window = window or tuple(slice(0, size) for size in scene.shape)
+        grey = scene.grey
+        for part in (self.bias, self.rings):
+            grey = grey if part is None else part.removed(grey, window)
+        return scene.with_grey(grey)
+
+    def describe(self) -> str:
+        found = [
+            n for n, p in (("a bias field", self.bias), ("rings", self.rings)) if p is not None
+        ]
+        return " and ".join(found)
+
+
+def fit_shading(
+    scene: Scene, settings: SegmentSettings, means: np.ndarray | None = None
+) -> Generator[None, None, Shading]:
+    """Fit what the settings ask for; the automatic model also fits what the image shows.
+
+    Give `means` where the classes are known already, and some may be missing from this image.
+    """
+    automatic = settings.model == "auto"
+    bias = rings = None
+    if len(scene.values) > 1:
+        return Shading()
+    if settings.bias or (automatic and settings.bias is None):
+        known = known_means(scene, settings) if means is None else means
+        bias = fit_bias(scene, known, insist=bool(settings.bias))
+        yield
+    if settings.rings or (automatic and settings.rings is None):
+        even = Shading(bias).removed(scene)
+        means = survey_classes(even, settings.n_classes)[1].means if means is None else means
+        rings = fit_rings(even, means, insist=bool(settings.rings))
+        yield
+    return Shading(bias, rings)

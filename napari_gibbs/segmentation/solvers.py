@@ -1,0 +1,67 @@
+"""From fitted parameters to labels and probabilities: MPM, tempered MPM and MAP."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.segmentation import search
+from napari_gibbs.segmentation.chain import Chain
+from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.result import Frame
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.start import first_labels, likeliest_class
+from napari_gibbs.segmentation.tempering import TemperedChain, flattened
+
+_COLDEST = 0.02
+
+
+def solve(
+    scene: Scene,
+    parameters: Parameters,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+    labels: np.ndarray | None = None,
+) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray]]:
+    """Return the labels and the probabilities, starting from `labels` if there are any."""
+    if labels is None:
+        labels = first_labels(scene, parameters)
+        yield Frame("Labelling", 0.0, labels.copy)
+        if settings.region_search and search.needs_search(parameters):
+            for index in range(2 if parameters.mixtures else search.ROUNDS):
+                cuts = search.search_round(scene, parameters, labels, index)
+                labels = yield from relay(cuts, Frame("Searching regions"))
+                yield Frame("Searching regions", 0.0, labels.copy)
+
+    posterior = build_posterior(scene, parameters)
+    chain: Chain | TemperedChain
+    if settings.estimator == "tempered":
+        simple = flattened(posterior)
+        if parameters.model != "hmf":
+            simple = build_posterior(scene, replace(parameters, model="hmf", noise_range=0.0))
+        chain = TemperedChain(posterior, simple, labels, rng)
+        for _ in chain.build_ladder():
+            yield Frame("Spacing the temperatures")
+    else:
+        chain = Chain(posterior, labels, rng)
+
+    def most_probable() -> np.ndarray:
+        return scene.constrained(likeliest_class(chain.probabilities())[0])
+
+    annealing = (
+        np.geomspace(1, _COLDEST, settings.sweeps + 1)[1:] if settings.estimator == "map" else []
+    )
+    total, burn_in = settings.sweeps + len(annealing), settings.sweeps // 4
+    for sweep in range(settings.sweeps):
+        chain.sweep(record=sweep >= burn_in)
+        snapshot = most_probable if sweep >= burn_in else lambda: chain.labels
+        yield Frame("Sampling", (sweep + 1) / total, snapshot)
+    for sweep, temperature in enumerate(annealing, settings.sweeps):
+        chain.sweep(temperature)
+        yield Frame("Annealing", (sweep + 1) / total, lambda: chain.labels)
+    probabilities = chain.probabilities()
+    labels = chain.labels if len(annealing) else likeliest_class(probabilities)[0]
+    return scene.constrained(labels), probabilities

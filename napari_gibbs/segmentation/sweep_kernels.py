@@ -1,0 +1,214 @@
+"""Gibbs sweeps over a packed lattice.
+
+Each run of sites goes through a few short loops over scratch that stays in the L1 cache. The loops
+have no branches and use unsigned indices, which spares numba's check for negative ones. A load
+inside a conditional expression stops a loop from vectorising, so values are loaded first.
+"""
+
+import numpy as np
+from numpy import float32, int8, uint8, uint32, uint64
+
+from napari_gibbs.sampling.vector_math import fast_exp, kernel, uniform
+
+RUN = 1024
+# Loaded, not counted: a loop counter would be 64 bits wide and halve the vector width.
+_RAMP = np.arange(RUN, dtype=uint32)
+
+
+@kernel
+def contrast_weights(
+    out: np.ndarray, guide: np.ndarray, here: int, there: int, n: int, weight: float32
+) -> None:
+    """Write weight * max(0, 1 - |difference of guides|^2 / 2) for `n` pairs of sites."""
+    for j in range(n):
+        out[uint64(j)] = weight
+    half = float32(0.5) * weight
+    for channel in range(guide.shape[0]):
+        for j in range(n):
+            step = guide[channel, uint64(here + j)] - guide[channel, uint64(there + j)]
+            left = out[uint64(j)] - half * step * step
+            out[uint64(j)] = left if left > float32(0) else float32(0)
+
+
+@kernel
+def sweep_two_classes(
+    tiles: np.ndarray,
+    plane: int,
+    spins: np.ndarray,
+    field: np.ndarray,
+    steps: np.ndarray,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    guide: np.ndarray,
+    guided_steps: np.ndarray,
+    guided_weights: np.ndarray,
+    coldness: float32,
+    key: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Update `spins` (+1, -1, or 0 where masked), whose log-odds are field + weights * spins.
+
+    Unless `totals` is empty, each site's conditional probability of +1 is added to it.
+    """
+    odds = np.empty(RUN, float32)
+    pair = np.empty(RUN, float32)
+    votes = np.empty(RUN, int8)
+    shift, scramble = key[0], key[1]
+    for tile in range(tiles.shape[0]):
+        for colour in range(steps.shape[0]):
+            for first in range(tiles[tile, 0], tiles[tile, 1], RUN):
+                n = min(RUN, tiles[tile, 1] - first)
+                here = colour * plane + first
+                for j in range(n):
+                    odds[uint64(j)] = field[uint64(here + j)]
+                for group in range(weights.size):
+                    for j in range(n):
+                        votes[uint64(j)] = 0
+                    for tap in range(starts[group], starts[group + 1]):
+                        there = here + steps[colour, tap]
+                        for j in range(n):
+                            votes[uint64(j)] += spins[uint64(there + j)]
+                    weight = weights[group]
+                    for j in range(n):
+                        odds[uint64(j)] += weight * float32(votes[uint64(j)])
+                for tap in range(guided_weights.size):
+                    there = here + guided_steps[colour, tap]
+                    contrast_weights(pair, guide, here, there, n, guided_weights[tap])
+                    for j in range(n):
+                        odds[uint64(j)] += pair[uint64(j)] * float32(spins[uint64(there + j)])
+                start = uint32(shift + uint32(here))
+                for j in range(n):
+                    chance = uniform(_RAMP[uint64(j)], start, scramble)
+                    against = float32(1) + fast_exp(-coldness * odds[uint64(j)])
+                    odds[uint64(j)] = against
+                    pair[uint64(j)] = chance * against
+                for j in range(n):
+                    drawn = int8(1) if pair[uint64(j)] < float32(1) else int8(-1)
+                    spins[uint64(here + j)] = drawn if spins[uint64(here + j)] != 0 else int8(0)
+                if totals.size:
+                    for j in range(n):
+                        totals[uint64(here + j)] += float32(1) / odds[uint64(j)]
+
+
+@kernel
+def _draw_classes(
+    scores: np.ndarray,
+    drawn: np.ndarray,
+    scratch: np.ndarray,
+    here: int,
+    n: int,
+    coldness: float32,
+    key: np.ndarray,
+) -> None:
+    """Turn `scores` into probabilities in place, and draw a class from 1 for each site."""
+    best, total = scratch[0], scratch[1]
+    for j in range(n):
+        best[uint64(j)] = scores[0, uint64(j)]
+        total[uint64(j)] = 0
+        drawn[uint64(j)] = 1
+    for k in range(1, scores.shape[0]):
+        for j in range(n):
+            score, top = scores[k, uint64(j)], best[uint64(j)]
+            best[uint64(j)] = score if score > top else top
+    for k in range(scores.shape[0]):
+        for j in range(n):
+            odds = fast_exp(coldness * (scores[k, uint64(j)] - best[uint64(j)]))
+            scores[k, uint64(j)] = odds
+            total[uint64(j)] += odds
+    chance, start, scramble = best, uint32(key[0] + uint32(here)), key[1]
+    for j in range(n):
+        chance[uint64(j)] = uniform(_RAMP[uint64(j)], start, scramble)
+        total[uint64(j)] = float32(1) / total[uint64(j)]
+    for k in range(scores.shape[0]):
+        label = uint8(k + 1)
+        for j in range(n):
+            share = scores[k, uint64(j)] * total[uint64(j)]
+            scores[k, uint64(j)] = share
+            # Rounding can leave a little chance over: it must not fall to an impossible class.
+            reached = (chance[uint64(j)] > float32(0)) & (share > float32(1e-12))
+            drawn[uint64(j)] = max(drawn[uint64(j)], label if reached else uint8(0))
+            chance[uint64(j)] -= share
+
+
+@kernel
+def sweep_many_classes(
+    tiles: np.ndarray,
+    plane: int,
+    labels: np.ndarray,
+    unary: np.ndarray,
+    steps: np.ndarray,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    guide: np.ndarray,
+    guided_steps: np.ndarray,
+    guided_weights: np.ndarray,
+    levels: np.ndarray,
+    site_levels: np.ndarray,
+    coupled_steps: np.ndarray,
+    coupled_weights: np.ndarray,
+    coldness: float32,
+    key: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Update `labels` (1..K, or 0 where masked) and `site_levels`, the level of each label.
+
+    The coupled taps come in opposite pairs of one weight. Unless `totals` is empty, each site's
+    conditional probabilities are added to it.
+    """
+    n_classes = unary.shape[0]
+    scores = np.empty((n_classes, RUN), float32)
+    scratch = np.empty((2, RUN), float32)
+    pair = scratch[0]
+    votes = np.empty(RUN, uint8)
+    for tile in range(tiles.shape[0]):
+        for colour in range(steps.shape[0]):
+            for first in range(tiles[tile, 0], tiles[tile, 1], RUN):
+                n = min(RUN, tiles[tile, 1] - first)
+                here = colour * plane + first
+                for j in range(n):
+                    pair[uint64(j)] = 0
+                for tap in range(coupled_weights.size):
+                    ahead = here + coupled_steps[colour, tap]
+                    behind = here + coupled_steps[colour, tap + coupled_weights.size]
+                    weight = coupled_weights[tap]
+                    for j in range(n):
+                        both = site_levels[uint64(ahead + j)] + site_levels[uint64(behind + j)]
+                        pair[uint64(j)] += weight * both
+                for k in range(n_classes):
+                    level, label = levels[k], uint8(k + 1)
+                    for j in range(n):
+                        scores[k, uint64(j)] = -unary[k, uint64(here + j)] - level * pair[uint64(j)]
+                    for group in range(weights.size):
+                        for j in range(n):
+                            votes[uint64(j)] = 0
+                        for tap in range(starts[group], starts[group + 1]):
+                            there = here + steps[colour, tap]
+                            for j in range(n):
+                                votes[uint64(j)] += uint8(labels[uint64(there + j)] == label)
+                        weight = weights[group]
+                        for j in range(n):
+                            scores[k, uint64(j)] += weight * float32(votes[uint64(j)])
+                for tap in range(guided_weights.size):
+                    there = here + guided_steps[colour, tap]
+                    contrast_weights(pair, guide, here, there, n, guided_weights[tap])
+                    for k in range(n_classes):
+                        label = uint8(k + 1)
+                        for j in range(n):
+                            same = float32(labels[uint64(there + j)] == label)
+                            scores[k, uint64(j)] += same * pair[uint64(j)]
+                _draw_classes(scores, votes, scratch, here, n, coldness, key)
+                for j in range(n):
+                    site, drawn = uint64(here + j), votes[uint64(j)]
+                    labels[site] = drawn if labels[site] != 0 else uint8(0)
+                if coupled_weights.size:
+                    for j in range(n):
+                        site_levels[uint64(here + j)] = 0
+                    for k in range(n_classes):
+                        level, label = levels[k], uint8(k + 1)
+                        for j in range(n):
+                            same = float32(labels[uint64(here + j)] == label)
+                            site_levels[uint64(here + j)] += same * level
+                if totals.size:
+                    for k in range(n_classes):
+                        for j in range(n):
+                            totals[k, uint64(here + j)] += scores[k, uint64(j)]
