@@ -20,13 +20,17 @@ from napari_gibbs.segmentation.start import first_labels
 
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED = 20_000_000
-_MOST_SKETCHED = 40_000
+# The first guess learns from this many pixels, and is drawn coarser beyond this many values.
+_MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
+_FITTED_NEARBY = "The image is large, so the preview was fitted around the view only."
 
 
 @dataclass(frozen=True, eq=False)
 class PreviewRequest:
+    """What to preview."""
+
     inputs: Inputs
     settings: SegmentSettings
     window: Window  # one slice with a start and a stop for each spatial axis
@@ -45,6 +49,7 @@ class Preview:
     parameters: Parameters
     explanation: str
     stop_reason: str
+    notes: tuple[str, ...]
     history: tuple[Step, ...]
 
 
@@ -103,6 +108,7 @@ class Previewer:
             memory.scene.to_image_units(p),
             fit.explanation,
             fit.stop_reason,
+            () if memory.scene.shape == shape else (_FITTED_NEARBY,),
             memory.history,
         )
 
@@ -155,9 +161,23 @@ def _fit_job(
 
 def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:
     """Label the window from its own histogram or strokes; None if it has too little in it."""
+    shape = [part.stop - part.start for part in request.window]
+    channels = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[1]
+    step = math.ceil((channels * math.prod(shape) / _MOST_SKETCH_VALUES) ** 0.5)
+    labels = _quick_labels(
+        request, tuple(slice(w.start, w.stop, step) for w in request.window), rng
+    )
+    if labels is not None and step > 1:
+        for axis, size in reversed(list(enumerate(shape))):
+            labels = labels.take(np.arange(size) // step, axis)
+    return labels
+
+
+def _quick_labels(
+    request: PreviewRequest, window: Window, rng: np.random.Generator
+) -> np.ndarray | None:
     settings, count = request.settings, request.settings.n_classes
-    scene = _cropped(request.inputs, request.window).scene(count)
-    scene = as_model_sees(scene, settings.model)
+    scene = as_model_sees(_cropped(request.inputs, window).scene(count), settings.model)
     try:
         require_contrast(scene, count)
     except ValueError:

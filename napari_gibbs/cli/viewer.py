@@ -1,0 +1,82 @@
+"""Opening napari with the Segment dock. Qt is imported only once there is a display for it."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+SAMPLES = ("rock", "stent", "shape", "photo")
+_PLUGIN = "napari-gibbs"
+_WITHOUT_VIEWER = "or segment without the viewer: napari-gibbs segment IN -o OUT --classes K"
+
+
+def launch(paths: list[Path], sample: str | None) -> None:
+    """Open the viewer on some files or a sample, and return when it is closed."""
+    open_viewer(paths, sample)
+    import napari
+
+    napari.run()
+
+
+def open_viewer(paths: list[Path], sample: str | None) -> tuple[Any, Any]:
+    """Return a new viewer and its dock. With a sample, the preview is on."""
+    if sample is not None and sample not in SAMPLES:
+        raise ValueError(f"There is no sample {sample!r}. Choose from {', '.join(SAMPLES)}.")
+    for path in paths:
+        if not path.exists():
+            raise ValueError(f"{path} does not exist. Check the path.")
+    _require_display()
+    _require_qt()
+    import napari
+
+    viewer = napari.Viewer()
+    try:
+        for path in paths:
+            _add_file(viewer, path)
+    except Exception:
+        viewer.close()
+        raise
+    _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Segment")
+    if sample is not None:
+        image = viewer.open_sample(_PLUGIN, sample)[0]
+        viewer.layers.selection.active = image
+        dock.image_choice.choose(image)
+        for layer in viewer.layers:
+            if layer.name == f"{image.name} mask":
+                dock.mask_choice.choose(layer)
+        dock.start_preview()
+    _fit_view(viewer)
+    return viewer, dock
+
+
+def _add_file(viewer: Any, path: Path) -> None:
+    try:
+        viewer.open(path)
+    except Exception as error:  # each reader has errors of its own
+        raise ValueError(f"{path} could not be opened: {error}") from error
+
+
+def _fit_view(viewer: Any) -> None:
+    from qtpy import QtWidgets
+
+    QtWidgets.QApplication.processEvents()  # the dock takes its width from the canvas
+    viewer.reset_view()
+
+
+def _require_display() -> None:
+    # Checked here because Qt aborts the process when it finds none.
+    named = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
+    if sys.platform not in ("win32", "darwin") and not named:
+        raise ValueError(
+            f"There is no display to open the viewer on. Set DISPLAY, {_WITHOUT_VIEWER}"
+        )
+
+
+def _require_qt() -> None:
+    try:
+        from qtpy import QtWidgets  # noqa: F401
+    except ImportError as error:
+        raise ValueError(
+            f"The viewer needs Qt, which could not be loaded ({error}). "
+            f'Install it with pip install "napari-gibbs[pyqt5]", {_WITHOUT_VIEWER}'
+        ) from error

@@ -1,0 +1,1 @@
+"""The napari docks. Nothing here imports the numerics on the GUI thread."""

@@ -1,0 +1,116 @@
+"""Small widgets that the docks share."""
+
+import html
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    """Set a tooltip that wraps, and in which nothing is taken for markup."""
+    widget.setToolTip(f"<p>{html.escape(text, quote=False)}</p>" if text else "")
+
+
+def set_help(widget: QWidget, text: str) -> None:
+    """Set the tooltip that a widget has while it is enabled."""
+    widget.setAccessibleDescription(text)
+    set_tip(widget, text)
+
+
+def set_obstacle(widget: QWidget, reason: str) -> None:
+    """Disable a widget and say why in its tooltip; with no reason, enable it."""
+    widget.setEnabled(not reason)
+    set_tip(widget, reason or widget.accessibleDescription())
+
+
+def button(text: str, help: str) -> QPushButton:
+    """Return a button with a tooltip."""
+    made = QPushButton(text)
+    set_help(made, help)
+    return made
+
+
+def row(*widgets: QWidget, stretch: tuple[int, ...] = (1,)) -> QWidget:
+    """Return the widgets side by side; by default the first takes the spare width."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for index, widget in enumerate(widgets):
+        layout.addWidget(widget, stretch[index] if index < len(stretch) else 0)
+    return holder
+
+
+def column(holder: QWidget, *widgets: QWidget) -> QVBoxLayout:
+    """Stack the widgets in `holder`."""
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+def form_layout(holder: QWidget) -> QFormLayout:
+    """Give `holder` a tight layout of labels and fields."""
+    layout = QFormLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(3)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return layout
+
+
+class PlainLabel(QLabel):
+    """Wrapped text that can be copied, is never taken for markup and never widens the dock."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        self.setAlignment(Qt.AlignmentFlag.AlignTop)
+
+
+class ComboBox(QComboBox):
+    """A drop-down list that long items do not widen, and that scrolling past does not change."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(6)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+
+    def wheelEvent(self, event: Any) -> None:
+        """Leave the wheel to the dock's scroll area."""
+        event.ignore()
+
+
+class Fold(QWidget):
+    """A heading that folds a form away."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self._title = title
+        self.heading = QPushButton()
+        self.heading.setCheckable(True)
+        self.heading.setStyleSheet("text-align: left")
+        self._body = QWidget()
+        self.form = form_layout(self._body)
+        column(self, self.heading, self._body)
+        self.heading.toggled.connect(self._show_body)
+        self._show_body(False)
+
+    def _show_body(self, shown: bool) -> None:
+        self.heading.setText(f"{'▾' if shown else '▸'} {self._title}")
+        self._body.setVisible(shown)

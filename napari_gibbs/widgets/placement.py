@@ -1,0 +1,127 @@
+"""Layers made from another layer: laid exactly over it, and updated in place.
+
+They are known by identity, never by name. One that the user edits becomes the user's.
+"""
+
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+
+@dataclass(eq=False)
+class _Record:
+    source: "weakref.ref[Any]"
+    role: str
+    origin: tuple[int, ...]
+    ours: bool = True
+
+
+# Not kept in a dock, so that a dock that is opened anew finds the layers of the last one.
+_RECORDS: "weakref.WeakKeyDictionary[Any, _Record]" = weakref.WeakKeyDictionary()
+
+
+def role_of(layer: Any) -> str | None:
+    """Return what a layer was made as, or None if it is the user's."""
+    record = None if layer is None else _RECORDS.get(layer)
+    return record.role if record and record.ours else None
+
+
+def made_from(viewer: Any, source: Any) -> dict[str, Any]:
+    """Return the layers in the viewer that are still ours to update, by role."""
+    return {
+        role: layer
+        for layer in viewer.layers
+        if (role := role_of(layer)) and _RECORDS[layer].source() is source
+    }
+
+
+def made_for_another(layer: Any, source: Any) -> bool:
+    """Say whether a layer was made from some layer other than `source`."""
+    return layer is not None and layer in _RECORDS and _RECORDS[layer].source() is not source
+
+
+def hand_over(layer: Any) -> None:
+    """Never overwrite or remove this layer from now on."""
+    if layer in _RECORDS:
+        _RECORDS[layer].ours = False
+
+
+def place(
+    viewer: Any,
+    source: Any,
+    role: str,
+    kind: str,
+    data: np.ndarray,
+    origin: tuple[int, ...],
+    **style: Any,
+) -> Any:
+    """Show `data` with its first pixel on the pixel `origin` of `source`.
+
+    `kind` is "image" or "labels". `style` is for a new layer only: an old one keeps its look.
+    """
+    layer = made_from(viewer, source).get(role)
+    if layer is not None:
+        _RECORDS[layer].origin = origin
+        with layer.events.data.blocker(_on_edit):
+            layer.data = data
+        _align(layer, source, origin)
+        return layer
+    keywords = {"name": f"{source.name} {role}", **_position(source, origin), **style}
+    layer = Layer.create(data, keywords | ({"rgb": False} if kind == "image" else {}), kind)
+    _RECORDS[layer] = _Record(weakref.ref(source), role, origin)
+    layer.events.data.connect(_on_edit)
+    if kind == "labels":
+        layer.events.paint.connect(_on_edit)
+    # Above the images that would hide it, and below what the user draws on.
+    below = [
+        i for i, other in enumerate(viewer.layers) if isinstance(other, Image) or role_of(other)
+    ]
+    selected = list(viewer.layers.selection)
+    viewer.layers.insert(max(below, default=-1) + 1, layer)
+    if selected:
+        # napari selects a new layer, which would take the brush out of the user's hand.
+        viewer.layers.selection.active = selected[0]
+        viewer.layers.selection.update(selected)
+    return layer
+
+
+def realign(viewer: Any, source: Any) -> None:
+    """Move the layers made from `source` to where it is now."""
+    for layer in viewer.layers:
+        record = _RECORDS.get(layer)
+        if record and len(record.origin) == source.ndim and record.source() is source:
+            _align(layer, source, record.origin)
+
+
+def transform_events(layer: Any) -> list[Any]:
+    """Return the events by which a layer moves."""
+    names = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+    return [getattr(layer.events, name) for name in names]
+
+
+def _on_edit(event: Any) -> None:
+    hand_over(event.source)
+
+
+def _position(source: Any, origin: tuple[int, ...]) -> dict[str, Any]:
+    shifted = source.affine.inverse(source.data_to_world(origin))
+    return {
+        "scale": np.array(source.scale),
+        "rotate": np.array(source.rotate),
+        "shear": np.array(source.shear),
+        "translate": np.array(shifted if any(origin) else source.translate),
+        "affine": np.array(source.affine.affine_matrix),
+        "units": source.units,
+        "axis_labels": source.axis_labels,
+    }
+
+
+def _align(layer: Any, source: Any, origin: tuple[int, ...]) -> None:
+    for name, value in _position(source, origin).items():
+        now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        # Each assignment redraws the layer.
+        if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):
+            setattr(layer, name, value)

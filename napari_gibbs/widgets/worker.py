@@ -1,0 +1,180 @@
+"""Runs jobs off the GUI thread, one at a time. A new job supersedes the one before.
+
+The thread touches no Qt object: it fills a mailbox, which a timer empties. So a window can close
+at any moment, and no frame of a superseded job is ever delivered.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
+
+from napari_gibbs.widgets.responsiveness import compiling, sharing_the_interpreter
+
+# Its frames have a stage, a fraction, and a snapshot and a step that may be None.
+Job = Generator[Any, None, Any]
+
+COMPILING = "Compiling for this computer (first use only)"
+_POLL_MS = 4
+# Repainting the window to say "Starting" would only hold up the first picture.
+_QUIET_SECONDS = 0.1
+_SECONDS_BETWEEN_PICTURES = 0.2
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """How far a job has come."""
+
+    stage: str = "Starting"
+    fraction: float = 0.0
+    steps: tuple[Any, ...] = ()  # all of them so far
+    picture: Any = None  # a snapshot that was not delivered before
+
+
+@dataclass(eq=False)
+class _Ticket:
+    job: Job | None
+    wants_pictures: bool
+    started: float = field(default_factory=time.monotonic)
+    cancelled: bool = False
+    progress: Progress = field(default_factory=Progress)
+    outcome: tuple[Any, str | None] | None = None  # the result, or else a message
+
+
+class _Runner:
+    """The thread's side. The thread lives only for as long as there is work."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.ticket: _Ticket | None = None
+        self.running = False
+
+    def submit(self, ticket: _Ticket) -> None:
+        with self.lock:
+            self.cancel()
+            self.ticket = ticket
+            if not self.running:
+                self.running = True
+                threading.Thread(target=self._serve, name="napari-gibbs-worker").start()
+
+    def cancel(self) -> None:
+        if self.ticket is not None:
+            self.ticket.cancelled = True
+        self.ticket = None
+
+    def _serve(self) -> None:
+        with sharing_the_interpreter():
+            while True:
+                with self.lock:
+                    ticket = self.ticket
+                    if ticket is None or ticket.job is None:
+                        self.running = False
+                        return
+                    job, ticket.job = ticket.job, None
+                try:
+                    ticket.outcome = self._drive(job, ticket), None
+                except Exception as error:
+                    ticket.outcome = None, "" if _unwanted(ticket) else message_of(error)
+
+    def _drive(self, job: Job, ticket: _Ticket) -> Any:
+        next_picture = 0.0
+        while not _unwanted(ticket):
+            try:
+                frame = next(job)
+            except StopIteration as stop:
+                return stop.value
+            picture = None
+            due = ticket.progress.picture is None and time.monotonic() >= next_picture
+            if ticket.wants_pictures and frame.snapshot is not None and due:
+                picture = frame.snapshot()
+                next_picture = time.monotonic() + _SECONDS_BETWEEN_PICTURES
+            with self.lock:
+                before = ticket.progress
+                ticket.progress = Progress(
+                    frame.stage,
+                    frame.fraction,
+                    before.steps if frame.step is None else (*before.steps, frame.step),
+                    before.picture if picture is None else picture,
+                )
+        job.close()
+        return None
+
+
+def _unwanted(ticket: _Ticket) -> bool:
+    # Python waits for this thread at exit, so that no kernel is torn down while it runs.
+    return ticket.cancelled or not threading.main_thread().is_alive()
+
+
+def message_of(error: Exception) -> str:
+    """Return what to tell the user. A fault of the program is logged as well."""
+    if isinstance(error, ValueError | MemoryError):
+        return str(error) or "There is not enough memory. Crop or bin the image."
+    _log.error("A job failed", exc_info=error)
+    return f"Unexpected {type(error).__name__}: {error}"
+
+
+class Worker(QObject):
+    """Emits `progressed`, and then either `finished` or `failed`, on the GUI thread."""
+
+    progressed = Signal(object)
+    finished = Signal(object)
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self._runner = runner = _Runner()
+        self._told: tuple[str, float, int] | None = None
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.setInterval(_POLL_MS)
+        self._timer.timeout.connect(self._deliver)
+        self.destroyed.connect(lambda: runner.cancel())
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job's outcome is still to come."""
+        return self._runner.ticket is not None
+
+    @property
+    def idle(self) -> bool:
+        """Whether even the cancelled jobs have stopped."""
+        return not self.busy and not self._runner.running
+
+    def start(self, job: Job, *, pictures: bool = False) -> None:
+        """Run a generator that has not begun. With `pictures`, some snapshots are taken."""
+        self._told = None
+        self._runner.submit(_Ticket(job, pictures))
+        self._timer.start()
+
+    def cancel(self) -> None:
+        """Emit nothing more for the current job, which stops at its next frame."""
+        self._runner.cancel()
+        self._timer.stop()
+
+    def _deliver(self) -> None:
+        ticket = self._runner.ticket
+        if ticket is None:
+            return
+        if ticket.outcome is not None:
+            self.cancel()
+            result, message = ticket.outcome
+            if message is None:
+                self.finished.emit(result)
+            else:
+                self.failed.emit(message)
+            return
+        with self._runner.lock:
+            progress = ticket.progress
+            ticket.progress = replace(progress, picture=None)
+        if compiling():
+            progress = replace(progress, stage=COMPILING)
+        news = progress.stage, round(progress.fraction, 2), len(progress.steps)
+        settled = time.monotonic() > ticket.started + _QUIET_SECONDS
+        if progress.picture is not None or (settled and news != self._told):
+            self._told = news
+            self.progressed.emit(progress)

@@ -1,0 +1,110 @@
+"""A viewer with the dock, small images, and a way to hold a job in mid-run."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from napari_gibbs.segmentation.result import Frame
+from napari_gibbs.widgets import segment_jobs
+from napari_gibbs.widgets.segment_dock import SegmentDock
+
+
+@pytest.fixture
+def truth():
+    """A disc, off centre and in an oblong, so that any flip or shift shows."""
+    rows, columns = np.ogrid[:48, :64]
+    return (1 + (np.hypot(rows - 18, columns - 40) < 14)).astype(np.uint8)
+
+
+@pytest.fixture
+def noisy():
+    def make(labels):
+        noise = np.random.default_rng(0).normal(0, 6, labels.shape)
+        return (60.0 * labels + noise).astype(np.uint8)
+
+    return make
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    return make_napari_viewer()
+
+
+@pytest.fixture
+def open_dock(qtbot):
+    docks = []
+
+    def make(viewer):
+        dock = SegmentDock(viewer)
+        viewer.window.add_dock_widget(dock, name=f"Segment {len(docks)}")
+        dock.form.controls["sweeps"].set_value(8)
+        docks.append(dock)
+        return dock
+
+    yield make
+    for dock in docks:
+        dock.cancel_button.click()
+        dock.live_box.setChecked(False)
+        qtbot.waitUntil(lambda dock=dock: dock.idle, timeout=120_000)
+
+
+@pytest.fixture
+def dock(viewer, open_dock):
+    return open_dock(viewer)
+
+
+@pytest.fixture
+def wait(qtbot):
+    # Long, because the first test may have to compile the kernels.
+    return lambda thing: qtbot.waitUntil(lambda: thing.idle, timeout=180_000)
+
+
+@pytest.fixture
+def press(dock, wait):
+    def click(button):
+        wait(dock)
+        assert button.isEnabled(), button.toolTip()
+        button.click()
+        wait(dock)
+
+    return click
+
+
+@pytest.fixture
+def image(viewer, dock, truth, noisy, wait):
+    layer = viewer.add_image(noisy(truth), name="scan")
+    wait(dock)
+    return layer
+
+
+class Gate:
+    """Holds jobs at their start until it is opened."""
+
+    def __init__(self):
+        self.reached, self.opened = threading.Event(), threading.Event()
+
+    def before(self, job):
+        yield Frame("Held", 0.25)
+        self.reached.set()
+        self.opened.wait(60)
+        yield Frame("Released")
+        return (yield from job)
+
+
+@pytest.fixture
+def gate():
+    made = Gate()
+    yield made
+    made.opened.set()
+
+
+@pytest.fixture
+def held_run(dock, image, gate, monkeypatch, qtbot):
+    """A run that has started, and goes on when the gate is opened."""
+    run_job = segment_jobs.run_job
+    monkeypatch.setattr(segment_jobs, "run_job", lambda *a: gate.before(run_job(*a)))
+    dock.run_button.click()
+    qtbot.waitUntil(gate.reached.is_set)
+    yield gate
+    gate.opened.set()

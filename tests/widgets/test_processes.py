@@ -1,0 +1,73 @@
+"""The launcher, and what can only be seen from a fresh process."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from napari_gibbs.cli.viewer import launch
+
+# Under the workqueue layer, a parallel kernel of ours beside one of napari's would abort.
+SESSION = """
+import sys
+import numpy as np
+from napari_gibbs.cli.viewer import open_viewer
+import napari_gibbs.widgets.segment_dock
+from qtpy.QtCore import QEventLoop, QTimer
+
+assert "napari_gibbs.sampling.vector_math" not in sys.modules, "kernels loaded by the GUI thread"
+
+def wait(done, meanwhile=lambda: None):
+    loop, timer = QEventLoop(), QTimer()
+    timer.timeout.connect(lambda: loop.quit() if done() else meanwhile())
+    timer.start(20)
+    loop.exec()
+
+viewer, dock = open_viewer([], "stent")
+assert dock.live_box.isChecked() and dock.mask_choice.layer.name == "simulated stent mask"
+wide = viewer.add_labels(np.arange(512 * 512, dtype=np.int32).reshape(512, 512))
+wait(lambda: dock.idle, wide.refresh)
+assert "simulated stent preview" in viewer.layers, dock.status.text()
+
+dock.form.controls["sweeps"].set_value(1_000_000)
+dock.run_button.click()
+wait(lambda: dock.status.text().startswith("Sampling"), wide.refresh)
+viewer.close()
+print("closed in mid-run")
+"""
+
+
+def test_a_session_beside_naparis_kernels_that_is_closed_in_mid_run():
+    environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}
+    done = subprocess.run(
+        [sys.executable, "-c", SESSION],
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=400,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "closed in mid-run" in done.stdout
+    assert "Traceback" not in done.stderr
+
+
+def test_no_display_is_explained(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(ValueError, match="no display"):
+        launch([], None)
+
+
+def test_no_qt_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "qtpy", None)
+    with pytest.raises(ValueError, match="pip install"):
+        launch([], None)
+
+
+def test_wrong_arguments_are_refused_before_a_window_opens(tmp_path):
+    with pytest.raises(ValueError, match="Choose from rock"):
+        launch([], "pebble")
+    with pytest.raises(ValueError, match="does not exist"):
+        launch([tmp_path / "scan.tif"], None)
