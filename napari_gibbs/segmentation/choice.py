@@ -5,19 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.sampling.filters import MaskedBlur
 from napari_gibbs.segmentation import noise, search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.classes import Trial, count_flaws, interior
-from napari_gibbs.segmentation.estimators import class_sums, fit_blur, fit_greys, residuals
+from napari_gibbs.segmentation.estimators import (
+    class_sums,
+    fit_blur,
+    fit_greys,
+    fit_prior,
+    reestimate,
+    residuals,
+)
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
 
-# Gaussian noise of one level has 3 and 1.
-_TEXTURE_KURTOSIS, _TEXTURE_RATIO = 4.6, 1.45
-# Classes this many noise levels apart leave nothing for a noise model to win.
-_CLEAN_SEPARATION = 5.0
+_FEWEST_CORE_SITES = 500
+# With classes this many noise levels apart, first labels are good enough to measure the blur.
+_CLEAR_SEPARATION = 4.0
+# Gaussian noise has 0 and 3.
+_TEXTURE_SKEWNESS, _TEXTURE_KURTOSIS = 0.6, 5.0
+# Even noise gives about 0.15, and a full scan 0.2.
+_STREAKINESS = 0.35
+# On simulated scans of few views, the HMF wins once streaks come this near the contrast.
+_FAINT_SEPARATION = 2.8
 
 
 def choose_model(
@@ -28,75 +41,103 @@ def choose_model(
     if settings.model not in ("auto", *CORRELATED_MODELS):
         p = replace(trial.parameters, model=settings.model, smoothness=0.5)
         return with_pins(p, settings), labels, "as you chose"
-    p, misfit = independent_start(scene, trial, settings)
-    if settings.model == "auto" and misfit:
-        return p, labels, f"because {misfit}"
-
-    p = replace(p, model="hmf-cn" if settings.model == "auto" else settings.model)
-    if misfit:
-        p = with_pins(replace(p, noise_floor=max(p.noise_floor, 0.5)), settings)
-    elif not settings.blur:
-        sharp, found = yield from _try_sharp(scene, labels, replace(p, blur=0.0), settings, rng)
-        intact = count_flaws(found, sharp.means) <= trial.flaws
-        if intact and (settings.blur == 0 or not fit_blur(scene, found, sharp)):
-            p, labels = sharp, found
-    if settings.model != "auto":
-        return p, labels, "as you chose"
-    correlated = neighbour_correlation(p) > 0.05
-    if not correlated and not p.blur:
-        p = with_pins(replace(p, model="hmf", noise_range=0.0, noise_floor=0.0), settings)
-    edges, kind = "blurred" if p.blur else "sharp", "correlated" if correlated else "white"
-    return p, labels, f"because the noise is even and {kind}, and the edges are {edges}"
+    automatic = settings.model == "auto"
+    plain = independent_start(scene, trial, settings)
+    if automatic and (reason := reason_for_hmf(scene, trial, settings)):
+        return plain, labels, f"because {reason}"
+    p = fit_prior(
+        scene, labels, replace(plain, model="hmf-cn" if automatic else settings.model), settings
+    )
+    p, found = yield from _read_edges(scene, trial, p, settings, rng)
+    if not automatic:
+        return p, found, "as you chose"
+    edges = "blurred" if p.blur else "sharp"
+    kind = "correlated" if neighbour_correlation(p) > 0.05 else "white"
+    return p, found, f"because the noise is even and {kind}, and the edges are {edges}"
 
 
-def independent_start(
-    scene: Scene, trial: Trial, settings: SegmentSettings
-) -> tuple[Parameters, str]:
-    """Return the HMF with the image's noise range and blur, and any reason to keep to it."""
-    p = replace(trial.parameters, smoothness=0.5)
-    residual, core = residuals(scene, trial.labels, p), interior(trial.labels)
-    known = core if np.count_nonzero(core) > 500 else scene.inside
-    _, noise_range, floor = noise.fit_noise(residual, known, scene.spacing)
+def independent_start(scene: Scene, trial: Trial, settings: SegmentSettings) -> Parameters:
+    """Return the HMF with the noise range and the blur that the trial's labels show."""
+    p, labels = replace(trial.parameters, smoothness=0.5), trial.labels
+    core = interior(labels)
+    known = core if np.count_nonzero(core) >= _FEWEST_CORE_SITES else scene.inside
+    _, noise_range, floor = noise.fit_noise(residuals(scene, labels, p), known, scene.spacing)
     p = with_pins(replace(p, noise_range=noise_range, noise_floor=floor), settings)
-    p = with_pins(replace(p, blur=fit_blur(scene, trial.labels, p)), settings)
-    return p, _misfit(scene, trial, residual, core, settings)
+    return with_pins(replace(p, blur=fit_blur(scene, labels, p)), settings)
 
 
-def _misfit(
-    scene: Scene, trial: Trial, residual: np.ndarray, core: np.ndarray, settings: SegmentSettings
-) -> str:
-    """Say why one Gaussian noise does not describe the image; nothing if it does."""
+def reason_for_hmf(scene: Scene, trial: Trial, settings: SegmentSettings) -> str:
+    """Say why a model of the noise and the blur would mislead here; nothing if it would not."""
     if settings.class_variances:
         return "each class is to have its own noise level"
-    if trial.separation > _CLEAN_SEPARATION:
-        return "the classes stand well clear of the noise"
-    if np.count_nonzero(core) < 500:
+    core = interior(trial.labels)
+    if np.count_nonzero(core) < _FEWEST_CORE_SITES:
         return "too few pixels lie clear of edges to measure the noise"
-    squares = scene.blur(1.0)(residual)[core].astype(float) ** 2
-    kurtosis = np.mean(squares**2) / max(np.mean(squares) ** 2, 1e-30)
-    sums, sizes = class_sums(residual**2, trial.labels * core, settings.n_classes)
-    levels = np.sqrt(sums / sizes.clip(1))[sizes > min(200, sizes.max() - 1)]
-    if kurtosis > _TEXTURE_KURTOSIS or levels.max() > _TEXTURE_RATIO * levels.min():
-        return "the materials have textures of their own, which no one noise model describes"
+    residual = scene.blur(1.0)(residuals(scene, trial.labels, trial.parameters))
+    if trial.separation < _FAINT_SEPARATION and _streakiness(residual, core) > _STREAKINESS:
+        return "the noise runs in streaks, which a model of even noise would take for cracks"
+    # That model would explain a middle class's texture as specks of the classes on either side.
+    if settings.n_classes > 2 and trial.separation < _CLEAR_SEPARATION:
+        residual = residual[core]
+        scores = (residual - residual.mean()) / max(float(residual.std()), 1e-9)
+        squares = scores * scores
+        skewness, kurtosis = np.mean(squares * scores), np.mean(squares * squares)
+        if abs(skewness) > _TEXTURE_SKEWNESS or kurtosis > _TEXTURE_KURTOSIS:
+            return "the materials are close in grey and have textures unlike any even noise"
     return ""
 
 
-def _try_sharp(
+def _streakiness(residual: np.ndarray, core: np.ndarray) -> float:
+    """Return how far the noise has a direction locally, in the fullest slice: 0 to 1."""
+    if residual.ndim == 3:
+        fullest = core.sum(axis=(1, 2)).argmax()
+        residual, core = residual[fullest], core[fullest]
+    core = interior(core.view(np.uint8), 1)
+    if np.count_nonzero(core) < 4 * _FEWEST_CORE_SITES:
+        return 0.0
+    down, across = np.gradient(residual)
+    blur = MaskedBlur(core, (5, 5))
+    a, b, c = (blur(product)[core] for product in (down * down, across * across, down * across))
+    # Only directions that turn from place to place count: a steady one is just unequal pixels.
+    stretch, shear = ((part / (a + b + 1e-20)) for part in (a - b, 2 * c))
+    return float(np.median(np.hypot(stretch - stretch.mean(), shear - shear.mean())))
+
+
+def _read_edges(
+    scene: Scene, trial: Trial, p: Parameters, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+    """Return the correlated model with sharp edges if the image bears them out, else blurred.
+
+    Labels from a smoothed, noisy image always look blurred, so the question is put to labels
+    that were fitted as if the edges were sharp.
+    """
+    if not p.blur or (settings.blur is None and trial.separation < _CLEAR_SEPARATION):
+        sharp = replace(p, blur=0.0)
+        searching = settings.region_search and search.needs_search(sharp)
+        sharp, labels = yield from _settle(scene, trial.labels, sharp, settings, rng, searching)
+        intact = count_flaws(labels, sharp.means) <= trial.flaws
+        if not p.blur or (intact and not fit_blur(scene, labels, sharp)):
+            return sharp, labels
+    p = fit_greys(scene, trial.labels, p, settings)
+    return (yield from _settle(scene, trial.labels, p, settings, rng, searching=False))
+
+
+def _settle(
     scene: Scene,
     labels: np.ndarray,
     p: Parameters,
     settings: SegmentSettings,
     rng: np.random.Generator,
+    searching: bool,
 ) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
-    """Fit labels as if the edges were sharp. Labels from a smoothed image always look blurred."""
-    searching = settings.region_search and search.needs_search(p)
-    for index in range(search.ROUNDS):
+    """Alternate a few times between labels and parameters."""
+    for index in range(search.ROUNDS if searching else 2):
         if searching:
             labels = yield from search.search_round(scene, p, labels, index)
         chain = Chain(build_posterior(scene, p), labels, rng)
-        for _ in range(6):
+        for _ in range(8):
             chain.sweep()
         labels = chain.labels
-        p = fit_greys(scene, labels, p, settings)
+        p = reestimate(scene, labels, p, settings)
         yield
     return p, labels

@@ -5,7 +5,7 @@ it only proposes. Each proposal is then tried on the image, and judged by the re
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -112,6 +112,7 @@ class Trial:
     """A proposal after a few rounds of labelling and re-estimation."""
 
     parameters: Parameters
+    thresholded: np.ndarray  # the smoothed image, cut halfway between the means
     labels: np.ndarray
     flaws: int  # classes that are empty, or only rims
 
@@ -137,16 +138,19 @@ def best_trial(
     trials = []
     for means in proposals:
         labels = scene.constrained(nearest_class(smooth, means))
-        p = Parameters("hmf", tuple(means), (1.0,) * len(means), smoothness=0.8)
-        p = fit_greys(scene, labels, p, plain)
+        p = Parameters("hmf", tuple(means), (1.0,) * len(means), smoothness=0.5)
+        p = fitted = fit_greys(scene, labels, p, plain)
         for _ in range(3 if len(proposals) > 1 else 0):
             chain = Chain(build_posterior(scene, p), labels, rng)
             for _ in range(3):
                 chain.sweep()
             labels = chain.labels
-            p = fit_greys(scene, labels, p, plain)
+            # The noise level stays: left free, it would grow on the features that it erases.
+            fitted = fit_greys(scene, labels, p, plain)
+            p = replace(p, means=fitted.means)
             yield
-        trials.append(Trial(p, labels, count_flaws(labels, p.means)))
+        thresholded = scene.constrained(nearest_class(smooth, p.means))
+        trials.append(Trial(fitted, thresholded, labels, count_flaws(labels, p.means)))
     fewest = min(trial.flaws for trial in trials)
     sound = [trial for trial in trials if trial.flaws == fewest]
     tightest = min(trial.sigma for trial in sound)

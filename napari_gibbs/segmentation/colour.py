@@ -1,5 +1,6 @@
 """Fitting classes that one grey value does not describe: colours, or strokes over many shades."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from scipy.spatial.distance import cdist
 from napari_gibbs.sampling.jobs import relay
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.mixtures import fit_mixture
-from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.models import build_posterior, colour_weight
 from napari_gibbs.segmentation.parameters import Mixture, Parameters, with_pins
 from napari_gibbs.segmentation.result import Frame, Step
 from napari_gibbs.segmentation.scene import Scene
@@ -101,24 +102,35 @@ def _describe(
         taught = scene.seeds is not None and bool((scene.seeds == k + 1).any())
         mixtures.append(fit_mixture(colours, most_components if taught else 1))
     means = tuple(float(np.dot(m.weights, m.means).mean()) for m in mixtures)
-    variances = [np.dot(m.weights, np.einsum("kii->k", np.array(m.covariances))) for m in mixtures]
-    sigmas = tuple(np.sqrt(np.divide(variances, len(scene.values))).tolist())
+    sigmas = tuple(math.sqrt(_total_variance(m) / len(scene.values)) for m in mixtures)
+    step = _typical_step(scene)
+    # A photo's colours drift slowly within an object; a scan's change from pixel to pixel.
+    spread = np.mean([_total_variance(mixture) for mixture in mixtures])
+    correlation = float(np.clip(1 - step**2 / (2 * spread), 1e-3, 0.99))
     p = Parameters(
-        model, means, sigmas, SM, edge_scale=_edge_scale(scene), mixtures=tuple(mixtures)
+        model,
+        means,
+        sigmas,
+        noise_range=-1 / math.log(correlation),
+        edge_scale=2 * step,
+        mixtures=tuple(mixtures),
     )
+    p = replace(p, smoothness=1.25 - 0.75 * colour_weight(p))
     return with_pins(p, replace(settings, means=None, sigma=None))
 
 
-SM = 3.0
-ES = 2.0
+def _total_variance(mixture: Mixture) -> float:
+    means = np.array(mixture.means) - np.dot(mixture.weights, mixture.means)
+    own = np.einsum("kii->k", np.array(mixture.covariances))
+    return float(np.dot(mixture.weights, own + (means**2).sum(axis=1)))
 
 
-def _edge_scale(scene: Scene) -> float:
-    """Return a multiple of the typical step between neighbours."""
-    axis = int(np.argmax(scene.shape))
+def _typical_step(scene: Scene) -> float:
+    """Return the root mean square distance in colour between neighbours."""
+    axis = len(scene.shape) - 1 - int(np.argmax(scene.shape[::-1]))
     values, inside = np.moveaxis(scene.values, axis + 1, 1), np.moveaxis(scene.inside, axis, 0)
     steps = ((values[:, 1:] - values[:, :-1]) ** 2).sum(axis=0)[inside[1:] & inside[:-1]]
-    return max(ES * float(np.sqrt(steps.sum(dtype=float) / max(steps.size, 1))), 1e-3)
+    return max(float(np.sqrt(steps.sum(dtype=float) / max(steps.size, 1))), 1e-3)
 
 
 def _k_means(

@@ -7,14 +7,16 @@ from scipy.optimize import minimize_scalar
 
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, shared_sigma
-from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS, SegmentSettings
-from napari_gibbs.segmentation.smoothness import least_squares, pseudo_likelihood
+from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares, pseudo_likelihood
 
 # A narrower Gaussian hardly reaches the next pixel.
 LEAST_BLUR = 0.4
 _LARGEST_BLUR = 2.5
+# A slack prior breaks up below this range of smoothness, and freezes the chain above it.
+_STIFFNESS = (0.55, 0.7)
 # Strokes together weigh at least this much against the rest of their class.
 _STROKE_WEIGHT = 0.3
 
@@ -36,8 +38,9 @@ def fit_greys(
     p = with_pins(replace(parameters, means=_means(scene, labels, parameters)), settings)
     residual, count = residuals(scene, labels, p), len(p.means)
     if p.model in CORRELATED_MODELS:
+        pins = settings.noise_range, settings.noise_floor
         sigma, noise_range, floor = noise.fit_noise(
-            residual, scene.inside, scene.spacing, settings.noise_range, settings.noise_floor
+            residual, scene.inside, scene.spacing, *pins, blurred=p.blur > 0
         )
         p = replace(p, noise_range=noise_range, noise_floor=floor)
         variances = np.full(count, sigma**2)
@@ -57,17 +60,21 @@ def fit_prior(
 ) -> Parameters:
     """Estimate the smoothness and, for the correlated models, the detail."""
     p, count = parameters, len(parameters.means)
-    detail = settings.detail if p.model in CORRELATED_MODELS else settings.detail or 0.0
+    slack = settings.detail is None and p.model in CORRELATED_MODELS
     bond = _mean_bond(scene, labels, p) if p.model in PAIRWISE_MODELS else 1.0
-    if settings.smoothness_estimator == "least-squares":
-        beta, detail = least_squares(labels, count, scene.spacing), 0.0
+    if settings.smoothness is not None:
+        beta = settings.smoothness * bond
+    elif settings.smoothness_estimator == "least-squares":
+        beta = least_squares(labels, count, scene.spacing)
     else:
-        # Under blur, rough labels fit as well as smooth ones, so the data cannot hold it up.
-        least = 0.5 if p.model in CORRELATED_MODELS and p.blur else 0.0
-        pinned = settings.smoothness and settings.smoothness * bond
-        beta, detail = pseudo_likelihood(labels, count, scene.spacing, pinned, detail, least)
+        beta = pseudo_likelihood(labels, count, scene.spacing, p.detail / bond)
+    if slack and settings.smoothness is None:
+        beta = float(np.clip(beta, *_STIFFNESS))
+    tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p))
+    detail = max(1 - tension / max(prior.TENSION * beta, 1e-9), 0)
     # Bonds of the pairwise models are weakened by the noise; their mean must match the labels.
-    return with_pins(replace(p, smoothness=beta / bond, detail=detail * bond), settings)
+    p = replace(p, smoothness=beta / bond, detail=min(detail, 0.95) * bond if slack else 0.0)
+    return with_pins(p, settings)
 
 
 def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters) -> float:

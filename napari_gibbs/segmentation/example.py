@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gibbs.sampling.jobs import drain
 from napari_gibbs.segmentation import colour
-from napari_gibbs.segmentation.choice import independent_start
+from napari_gibbs.segmentation.choice import independent_start, reason_for_hmf
 from napari_gibbs.segmentation.classes import Trial
 from napari_gibbs.segmentation.estimators import fit_greys, reestimate
 from napari_gibbs.segmentation.excerpt import excerpt
@@ -42,12 +42,13 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
 
     plain = SegmentSettings(count, "hmf", means=standard.means)
     p = fit_greys(part, known, Parameters("hmf", (0.0,) * count, (100.0,) * count), plain)
-    if settings.model in ("auto", *CORRELATED_MODELS):
-        p, misfit = independent_start(part, Trial(p, known, 0), standard)
-        model = settings.model if settings.model != "auto" else "hmf" if misfit else "hmf-cn"
-    else:
-        model = settings.model
+    model = settings.model
+    if model in ("auto", *CORRELATED_MODELS):
+        trial = Trial(p, known, known, 0)
+        p = independent_start(part, trial, standard)
+        if model == "auto":
+            model = "hmf" if reason_for_hmf(part, trial, standard) else "hmf-cn"
     p = with_pins(replace(p, model=model), standard)
-    for _ in range(3 if p.blur else 1):
+    for _ in range(3):
         p = reestimate(part, known, p, standard)
     return with_pins(scene.to_image_units(p), settings)

@@ -10,6 +10,7 @@ from napari_gibbs.segmentation import classes, colour, spe
 from napari_gibbs.segmentation.choice import choose_model
 from napari_gibbs.segmentation.excerpt import excerpt
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.restraint import fit_with_restraint
 from napari_gibbs.segmentation.result import Frame
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
@@ -62,7 +63,10 @@ def fit_model(
         part, trial = yield from relay(finding, Frame("Finding the classes", 0.05))
         choosing = choose_model(part, trial, settings, rng)
         start, labels, reason = yield from relay(choosing, Frame("Reading the noise", 0.15))
-        fitting = spe.estimate(part, labels, start, settings, rng)
+        if settings.model == "auto" and start.model == "hmf" and not settings.class_variances:
+            fitting = fit_with_restraint(part, trial.thresholded, start, settings, rng)
+        else:
+            fitting = spe.estimate(part, labels, start, settings, rng)
 
     def placed(frame: Frame) -> Frame:
         snapshot = frame.snapshot if part is scene else None
@@ -85,7 +89,9 @@ def _find_classes(
     return part, (yield from classes.best_trial(part, smooth, proposals, settings, rng))
 
 
-def _by_rising_mean(p: Parameters, labels: np.ndarray) -> tuple[Parameters, np.ndarray]:
+def _by_rising_mean(
+    p: Parameters, labels: np.ndarray | None
+) -> tuple[Parameters, np.ndarray | None]:
     order = np.argsort(p.means)
     sorted_parameters = replace(
         p,
@@ -93,4 +99,5 @@ def _by_rising_mean(p: Parameters, labels: np.ndarray) -> tuple[Parameters, np.n
         sigmas=tuple(p.sigmas[k] for k in order),
         mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
     )
-    return sorted_parameters, np.append(0, np.argsort(order) + 1).astype(np.uint8)[labels]
+    renumbered = np.append(0, np.argsort(order) + 1).astype(np.uint8)
+    return sorted_parameters, None if labels is None else renumbered[labels]

@@ -1,6 +1,9 @@
 """From an image and parameters to the posterior of each model."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import ndimage
 
 from napari_gibbs.sampling.filters import squared_gradient
 from napari_gibbs.sampling.stencil import Stencil
@@ -11,10 +14,12 @@ from napari_gibbs.segmentation.posterior import FORBIDDEN, Posterior
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS
 
-# Stencil radii in pixels: the 3 x 3 box, which minimum cuts handle; the usual; and with blur.
-NARROW, _SHARP, _BLURRED = 1.0, 2.5, 3.2
+# The stencil radius that gives the 3 x 3 box, which minimum cuts handle.
+NARROW = 1.0
 # In standard units. A noise-free image must not divide by zero.
 SMALLEST_SIGMA = 1e-3
+# In nats, but for the reach, which is in pixels.
+_SUREST_COLOUR, _STROKE_PULL, _STROKE_REACH = 6.0, 4.0, 12.0
 
 
 def build_posterior(scene: Scene, parameters: Parameters, radius: float | None = None) -> Posterior:
@@ -23,11 +28,13 @@ def build_posterior(scene: Scene, parameters: Parameters, radius: float | None =
     means = np.array(p.means)
     centre = (means.min() + means.max()) / 2
     if p.model in CORRELATED_MODELS:
-        radius = radius or (_BLURRED if p.blur else _SHARP)
+        radius = radius or _stencil_radius(p.blur, len(scene.shape))
         unary, coupling = _correlated_costs(scene, p, centre, radius)
     else:
         unary, coupling = independent_costs(scene, p), nothing
     if scene.seeds is not None:
+        if p.mixtures and colour_weight(p) < 1:
+            _favour_nearby_strokes(unary, scene, _STROKE_PULL * (1 - colour_weight(p)))
         painted = scene.seeds > 0
         classes = np.arange(1, len(means) + 1)[:, None]
         unary[:, painted] = FORBIDDEN * (classes != scene.seeds[painted])
@@ -42,6 +49,34 @@ def build_posterior(scene: Scene, parameters: Parameters, radius: float | None =
     return Posterior(unary, scene.inside, potts, guided, guide, coupling, means - centre)
 
 
+def _colour_costs(scene: Scene, p: Parameters) -> np.ndarray:
+    costs = mixture_costs(scene.values, p.mixtures)
+    # Mixtures are too sure of themselves in shadows and highlights.
+    costs -= costs.min(axis=0)
+    np.tanh(costs / np.float32(_SUREST_COLOUR), out=costs)
+    costs *= np.float32(_SUREST_COLOUR * colour_weight(p))
+    return costs
+
+
+def colour_weight(parameters: Parameters) -> float:
+    """Return how much a pixel's colour counts: neighbours that share it are one witness."""
+    correlation = neighbour_correlation(parameters)
+    return float(np.clip(2 * (1 - correlation) / (1 + correlation), 1 / 3, 1))
+
+
+def _favour_nearby_strokes(unary: np.ndarray, scene: Scene, pull: float) -> None:
+    """Where colours cannot decide, let the nearest stroke."""
+    for label, cost in enumerate(unary, 1):
+        elsewhere = np.not_equal(scene.seeds, label)
+        if not elsewhere.all():
+            distance = ndimage.distance_transform_edt(elsewhere, scene.spacing)
+            cost -= pull * np.exp(distance / -_STROKE_REACH)
+
+
+def _stencil_radius(blur: float, ndim: int) -> float:
+    return float(np.clip(round(4 * blur) + 0.2, 3.2, 6.2 if ndim == 2 else 4.2)) if blur else 2.5
+
+
 def shared_sigma(parameters: Parameters) -> float:
     return max(float(np.mean(parameters.sigmas)), SMALLEST_SIGMA)
 
@@ -50,10 +85,7 @@ def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:
     """Return -log p(pixel | class), up to a constant: (K, *shape)."""
     p = parameters
     if p.mixtures:
-        return mixture_costs(scene.values, p.mixtures)
-    # Pixels that share their noise are not separate witnesses.
-    correlation = neighbour_correlation(p)
-    weight = max((1 - correlation) / (1 + correlation), 0.4)
+        return _colour_costs(scene, p)
     grey, mixed = scene.grey, None
     if p.blur and len(p.means) > 2:
         # A pixel on a steep slope holds two materials, and is no evidence for a third between.
@@ -61,10 +93,10 @@ def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:
         mixed = slope * np.float32(0.5 * p.blur**2)
     costs = np.empty((len(p.means), *scene.shape), np.float32)
     for cost, mean, sigma in zip(costs, p.means, p.sigmas, strict=True):
-        variance = np.float32(max(sigma, SMALLEST_SIGMA) ** 2 / weight)
+        variance = np.float32(max(sigma, SMALLEST_SIGMA) ** 2)
         np.square(np.subtract(grey, np.float32(mean), out=cost), out=cost)
         cost *= 0.5 / (variance if mixed is None else np.maximum(variance, mixed))
-        cost += np.float32(weight * np.log(max(sigma, SMALLEST_SIGMA)))
+        cost += np.float32(np.log(max(sigma, SMALLEST_SIGMA)))
     return costs
 
 
@@ -75,6 +107,8 @@ def _correlated_costs(
     weight = shared_sigma(p) ** -2
     grey = (scene.grey - np.float32(centre)) * scene.inside
     form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, p.blur, radius) * weight
+    # A slack prior leaves class fractions to the noise's long waves; greys must then count more.
+    form = replace(form, level=form.level + 0.1 * p.detail**2 * max(weight - form.level, 0))
     diagonal = form.diagonal(scene.inside)
     pull = form.apply(grey, diagonal)
     if p.blur:

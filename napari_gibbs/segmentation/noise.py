@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from napari_gibbs.sampling.filters import correlate, gaussian_taps
+from napari_gibbs.sampling.filters import MaskedBlur, correlate, gaussian_taps
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
 
-_LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
-_RANGES = np.geomspace(0.5, 30, 120)
+_LAGS = (1, 2, 3, 5, 8, 13, 21)
+_RANGES = tuple(np.geomspace(0.5, 30, 80).round(2).tolist())
+_SMOOTHING = 0.8
+
+_Lags = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,40 +102,65 @@ def fit_noise(
     spacing: tuple[float, ...],
     noise_range: float | None = None,
     floor: float | None = None,
+    blurred: bool = False,
 ) -> tuple[float, float, float]:
     """Return the sigma, range and floor whose variogram fits best; a given value is kept.
 
     The variogram is the paper's correlogram turned over. Its relative error is fitted, since
     the short lags decide where edges go, and no logarithm of a negative correlation arises.
+
+    Between `blurred` edges the finest noise has no say, and in CT it is far weaker than this
+    covariance allows. So the fit is then made on smoothed noise.
     """
-    variance = float(np.mean(residual[known] ** 2, dtype=float)) if known.any() else 0.0
-    distances, halves = _variogram(residual, known, spacing)
-    if len(distances) < 2 or min(variance, halves.min()) < 1e-12 or noise_range == 0:
-        return variance**0.5, noise_range or 0.0, floor or 0.0
-    ranges = _RANGES if noise_range is None else np.array([noise_range])
-    floors = np.linspace(0, 1, 101) ** 2 if floor is None else np.array([floor])
+    width = _SMOOTHING if blurred else 0.0
+    plain = float(np.mean(residual[known] ** 2, dtype=float)) ** 0.5 if known.any() else 0.0
+    if blurred:
+        residual = MaskedBlur(known, width / np.array(spacing))(residual)
+    lags, halves = _variogram(residual, known)
+    if len(lags) < 2 or halves.min() < 1e-12 or plain < 1e-6:
+        return plain, noise_range or 0.0, floor or 0.0
+    ranges = _RANGES if noise_range is None else (max(noise_range, 1e-3),)
+    floors = np.linspace(0, 1, 101)[:, None] ** 2 if floor is None else np.array([[floor]])
+    white, *coloured = _model_variograms(spacing, lags, ranges, width)
     # The variance counts as the variogram far away.
-    distances, halves = np.append(distances, np.inf), np.append(halves, variance)
-    weights = np.maximum(1 / distances, 0.25)
-    decay = np.exp(-distances / ranges[:, None, None])
-    ratios = (1 - (1 - floors[:, None]) * decay) / halves
+    halves = np.append(halves, np.mean(residual[known] ** 2, dtype=float))
+    weights = np.append([max(1 / (lag * spacing[axis]), 0.25) for axis, lag in lags], 0.5)
+    ratios = (floors * white + (1 - floors) * np.array(coloured)[:, None]) / halves
     sills = (ratios @ weights) / (ratios**2 @ weights)
     misfit = (sills[..., None] * ratios - 1) ** 2 @ weights
     i, j = np.unravel_index(misfit.argmin(), misfit.shape)
-    return float(np.sqrt(sills[i, j])), float(ranges[i]), float(floors[j])
+    found = ranges[i] if noise_range is None else noise_range
+    return float(np.sqrt(sills[i, j])), found, float(floors[j, 0])
 
 
-def _variogram(
-    residual: np.ndarray, known: np.ndarray, spacing: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    sums: dict[float, np.ndarray] = {}
-    for axis, step in enumerate(spacing):
+def _variogram(residual: np.ndarray, known: np.ndarray) -> tuple[_Lags, np.ndarray]:
+    """Return each (axis, lag) that has enough pairs, and half their mean squared difference."""
+    found = {}
+    for axis in range(residual.ndim):
         values, valid = np.moveaxis(residual, axis, 0), np.moveaxis(known, axis, 0)
         for lag in (lag for lag in _LAGS if lag < len(values)):
             both = valid[lag:] & valid[:-lag]
-            steps = values[lag:] - values[:-lag]
-            steps *= both
-            pair = np.array([np.square(steps, out=steps).sum() / 2, np.count_nonzero(both)])
-            sums[lag * step] = sums.get(lag * step, 0) + pair
-    kept = {distance: total / count for distance, (total, count) in sums.items() if count >= 30}
-    return np.array(list(kept)), np.array(list(kept.values()))
+            if (count := np.count_nonzero(both)) >= 30:
+                steps = values[lag:] - values[:-lag]
+                steps *= both
+                found[axis, lag] = float(np.square(steps, out=steps).sum()) / (2 * count)
+    return tuple(found), np.array(list(found.values()))
+
+
+@functools.lru_cache(16)
+def _model_variograms(
+    spacing: tuple[float, ...], lags: _Lags, ranges: tuple[float, ...], width: float
+) -> np.ndarray:
+    """Return a row for white noise and one for each range, of noise smoothed by `width`.
+
+    The columns are the lags, and last the variance.
+    """
+    twice = [np.convolve(*[gaussian_taps(width / step)] * 2) for step in spacing]
+    weights = functools.reduce(np.multiply.outer, twice)
+    offsets = np.argwhere(weights > 1e-4 * weights.max())
+    weights, offsets = weights[tuple(offsets.T)], offsets - np.array(weights.shape) // 2
+    shifts = [lag * np.eye(len(spacing))[axis] for axis, lag in (*lags, (0, 0))]
+    distances = np.linalg.norm((offsets + np.array(shifts)[:, None]) * spacing, axis=-1)
+    covariances = np.exp(-distances / np.array((1e-3, *ranges))[:, None, None]) @ weights
+    covariances[:, :-1] = covariances[:, -1:] - covariances[:, :-1]
+    return covariances

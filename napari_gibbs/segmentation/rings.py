@@ -1,6 +1,5 @@
 """Ring artefacts: an offset for each radius around the rotation axis, slice by slice."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,99 +14,118 @@ from napari_gibbs.segmentation.scene import Scene, Window
 from napari_gibbs.segmentation.start import nearest_class
 
 _BINS_PER_PIXEL = 2
-_SEARCH_RADIUS = 9.0
+_SEARCH_RADIUS, _SAMPLES = 9.0, 25_000
 # How far the two halves of a slice must agree on the rings, in standard errors.
 _LEAST_EVIDENCE = 7.0
 
 
 @dataclass(frozen=True, eq=False)
 class Rings:
+    """A scan over half a turn draws half rings, so each quadrant has its own profile."""
+
     centre: tuple[float, float]
-    profiles: np.ndarray  # (slices, radii)
+    profiles: np.ndarray  # (slices, radii, 4)
 
     def removed(self, grey: np.ndarray, window: Window) -> np.ndarray:
         """Return `grey`, which shows `window` of the whole image, without the rings."""
-        profiles = self.profiles[window[0]] if grey.ndim == 3 else self.profiles[0]
-        return grey - profiles[..., _radius_bins(self.centre, window[-2:])]
+        profiles = self.profiles.reshape(len(self.profiles), -1)
+        profiles = profiles[window[0]] if grey.ndim == 3 else profiles[0]
+        return grey - np.take(profiles, _arcs(self.centre, window[-2:]), axis=-1)
 
 
-def _radius_bins(centre: tuple[float, float], window: Window) -> np.ndarray:
-    rows, columns = (
-        np.arange(w.start, w.stop, w.step) - c for w, c in zip(window, centre, strict=True)
-    )
-    return (np.hypot(rows[:, None], columns) * _BINS_PER_PIXEL).astype(np.intp)
+def _arcs(centre: tuple[float, float], window: Window) -> np.ndarray:
+    """Return 4 * radius bin + quadrant for each pixel."""
+    rows = np.arange(window[0].start, window[0].stop)[:, None] - centre[0]
+    columns = np.arange(window[1].start, window[1].stop) - centre[1]
+    radii = (np.sqrt(rows**2 + columns**2) * _BINS_PER_PIXEL).astype(np.intp)
+    return 4 * radii + 2 * (rows > 0) + (columns > 0)
 
 
-def fit_rings(scene: Scene, means: np.ndarray, insist: bool) -> Rings | None:
+def fit_rings(scene: Scene, means: np.ndarray, width: float, insist: bool) -> Rings | None:
     """Return the rings; or None if the image shows none, unless told to `insist`.
 
-    The axis must run along the first axis of a volume, near the centre of the image or the mask.
+    `width` is the smoothing that brings out the classes. The axis must run along the first axis
+    of a volume, near the centre of the image or of the mask.
     """
-    greys, insides = (as_volume(a, len(scene.shape)) for a in (scene.grey, scene.inside))
-    fullest = int(
-        np.argmax(insides.sum(axis=(1, 2)) - 1e-3 * np.abs(np.arange(len(greys)) - len(greys) / 2))
-    )
     if min(scene.shape[-2:]) < 48:
         return None
-    residual, known = _unexplained(greys[fullest], greys[fullest], insides[fullest], means)
+    greys, insides = (as_volume(a, len(scene.shape)) for a in (scene.grey, scene.inside))
+    areas = insides.sum(axis=(1, 2))
+    fullest = np.flatnonzero(areas == areas.max())
+    index = fullest[len(fullest) // 2]
+    residual, known = _Slice(greys[index], insides[index], means, width).unexplained(0.0)
     if known.sum() < 500:
         return None
-    centre, evidence = _find_axis(residual, known, insides[fullest])
+    centre, evidence = _find_axis(residual, known, insides[index], width)
     if evidence < _LEAST_EVIDENCE and not insist:
         return None
-    bins = _radius_bins(centre, tuple(slice(0, size) for size in scene.shape[-2:]))
-    # A ring as stark as the step between classes may be a thin wall, unless the user knows.
-    starkest = np.inf if insist else 0.4 * smallest_gap(means)
-    return Rings(
-        centre, np.array(list(_profiles(greys, insides, bins, means, starkest)), np.float32)
-    )
+    arcs = _arcs(centre, tuple(slice(0, size) for size in scene.shape[-2:]))
+    # A ring as stark as the step between classes may be a tube's wall, unless the user knows.
+    starkest = np.inf if insist else 0.35 * smallest_gap(means)
+    slices = (_Slice(*pair, means, width) for pair in zip(greys, insides, strict=True))
+    return Rings(centre, np.array([one.profiles(arcs, starkest) for one in slices], np.float32))
 
 
-def _unexplained(
-    grey: np.ndarray, cleaned: np.ndarray, inside: np.ndarray, means: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return `grey` less the classes found in `cleaned`, and where that is clear of edges."""
-    labels = nearest_class(MaskedBlur(inside, (1.2, 1.2))(cleaned), means) * inside
-    known = interior(labels, 1) | (inside & ~interior(inside.view(np.uint8), 1))
-    return grey - np.take(np.append(0, means).astype(np.float32), labels), known
+class _Slice:
+    def __init__(
+        self, grey: np.ndarray, inside: np.ndarray, means: np.ndarray, width: float
+    ) -> None:
+        self._grey, self._inside, self._means = grey, inside, means
+        self._blur = MaskedBlur(inside, (width, width))
 
+    def unexplained(self, rings: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the slice less the classes that it shows without `rings`, and where that is
+        clear of edges."""
+        labels = nearest_class(self._blur(self._grey - rings), self._means) * self._inside
+        known = interior(labels, 1) | (self._inside & ~interior(self._inside.view(np.uint8), 1))
+        return self._grey - np.take(np.append(0, self._means).astype(np.float32), labels), known
 
-def _profiles(
-    greys: np.ndarray, insides: np.ndarray, bins: np.ndarray, means: np.ndarray, starkest: float
-) -> Iterator[np.ndarray]:
-    size = int(bins.max()) + 1
-    for grey, inside in zip(greys, insides, strict=True):
-        # Rings may have flipped labels, so thin ones come off before any are made. A median
+    def profiles(self, arcs: np.ndarray, starkest: float) -> np.ndarray:
+        size = (int(arcs.max()) // 4 + 1) * 4
+
+        def totals(values: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            sums, counts = (np.bincount(arcs[where], w, size) for w in (values[where], None))
+            return sums.reshape(-1, 4), counts.reshape(-1, 4)
+
+        # Rings may have flipped labels, so they first come off without any. A median
         # along the radius leaves true concentric edges alone.
-        counts = np.bincount(bins[inside], minlength=size)
-        average = np.bincount(bins[inside], grey[inside], size) / counts.clip(1)
-        thin = np.zeros(size)
-        seen = average[counts > 0]
-        thin[counts > 0] = seen - ndimage.median_filter(
-            seen, 15 * _BINS_PER_PIXEL + 1, mode="nearest"
-        )
-        profile = (thin * counts / (counts + 15)).clip(-starkest, starkest)
+        sums, counts = (total.sum(axis=1) for total in totals(self._grey, self._inside))
+        seen, thin = sums[counts > 0] / counts[counts > 0], np.zeros(len(sums))
+        trend = ndimage.median_filter(seen, max(len(seen) // 3, 30) | 1, mode="mirror")
+        thin[counts > 0] = seen - trend
+        profiles = np.repeat((thin * counts / (counts + 15)).clip(-starkest, starkest), 4)
         for _ in range(2):
-            residual, known = _unexplained(grey, grey - profile[bins], inside, means)
-            counts = np.bincount(bins[known], minlength=size)
-            # Shrunk toward zero where a radius has few pixels.
-            profile = np.bincount(bins[known], residual[known], size) / (counts + 8)
-        yield profile
+            sums, counts = totals(*self.unexplained(np.take(profiles, arcs)))
+            # Both are shrunk toward zero where they rest on few pixels.
+            whole = sums.sum(axis=1, keepdims=True) / (counts.sum(axis=1, keepdims=True) + 8)
+            profiles = whole + (sums - whole * counts) / (counts + 80)
+        return profiles
 
 
 def _find_axis(
-    residual: np.ndarray, known: np.ndarray, inside: np.ndarray
+    residual: np.ndarray, known: np.ndarray, inside: np.ndarray, width: float
 ) -> tuple[tuple[float, float], float]:
     """Return the centre about which alternate sectors agree best, and how well they do."""
-    fine = residual - MaskedBlur(known, (4, 4))(residual)
     sites = np.flatnonzero(known)
-    sites = sites[:: len(sites) // 25_000 | 1]
+    stride = len(sites) // _SAMPLES | 1
+    # A large image is sampled sparsely, so each sample first gathers the pixels around it.
+    gathering = 0.3 * np.sqrt(stride - 1)
+    fine = MaskedBlur(known, [gathering] * 2)(residual) - MaskedBlur(known, [3 + width] * 2)(
+        residual
+    )
+    sites = sites[::stride]
     rows, columns = np.unravel_index(sites, known.shape)
-    guesses = [(np.array(known.shape) - 1) / 2, np.array(ndimage.center_of_mass(inside))]
-    guesses = guesses[: 1 + (np.abs(guesses[0] - guesses[1]).max() > 3)]
+    middle = (np.array(known.shape) - 1) / 2
+    centroid = np.array(
+        [
+            np.average(np.arange(n), weights=inside.sum(axis=1 - i))
+            for i, n in enumerate(inside.shape)
+        ]
+    )
+    guesses = [middle, centroid] if np.abs(middle - centroid).max() > 3 else [middle]
     angles = np.arctan2(rows - guesses[-1][0], columns - guesses[-1][1])
     # Few, wide sectors: streaks and correlated noise do not reach from one into the next.
-    half = (angles // (np.pi / 3) % 2).astype(np.int64)
+    half = (angles // (np.pi / 4) % 2).astype(np.int64)
     samples = rows.astype(np.float32), columns.astype(np.float32), half, fine.ravel()[sites]
 
     def best_around(

@@ -27,7 +27,17 @@ def needs_search(parameters: Parameters) -> bool:
     """Say whether single-site moves are likely to be stuck."""
     p = parameters
     correlated = p.model in CORRELATED_MODELS and neighbour_correlation(p) > 0.3
-    return bool(p.mixtures) or (correlated and not p.blur)
+    return _is_stiff(p) or (correlated and not p.blur)
+
+
+def _is_stiff(p: Parameters) -> bool:
+    """Say whether the posterior is so near to frozen that its mode is what is wanted."""
+    independent = p.model not in CORRELATED_MODELS
+    return bool(p.mixtures) or (independent and p.smoothness > 0.85 and not p.detail)
+
+
+def rounds(parameters: Parameters) -> int:
+    return 2 if parameters.mixtures else 1 if _is_stiff(parameters) else ROUNDS
 
 
 def search_round(
@@ -35,7 +45,7 @@ def search_round(
 ) -> Generator[None, None, np.ndarray]:
     """Return the labels after round `index` of the search."""
     labels = labels.copy()
-    if parameters.mixtures:
+    if _is_stiff(parameters):
         yield from swap_regions(build_posterior(scene, parameters), labels, index % 2 == 1)
         return labels
     smoothness = _SMOOTHNESS if index else _OPENING_SMOOTHNESS

@@ -56,7 +56,8 @@ def fit_shading(
         yield
     if settings.rings or (automatic and settings.rings is None):
         even = Shading(bias).removed(scene)
-        means = survey_classes(even, settings.n_classes)[1].means if means is None else means
-        rings = fit_rings(even, means, insist=bool(settings.rings))
+        survey, peaks = survey_classes(even, settings.n_classes)
+        means = peaks.means if means is None else means
+        rings = fit_rings(even, means, 1.2 * survey.width, insist=bool(settings.rings))
         yield
     return Shading(bias, rings)

@@ -1,7 +1,7 @@
 """Estimators of the prior's smoothness and detail from a complete labelling."""
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize_scalar
 
 from napari_gibbs.sampling.stencil import Stencil, as_volume
 from napari_gibbs.sampling.vector_math import kernel
@@ -10,53 +10,54 @@ from napari_gibbs.segmentation import prior
 _MOST_SITES = 60_000
 # A clean mask has no isolated pixels, and would drive the estimate to infinity.
 LARGEST_SMOOTHNESS = 1.0
-# The least cost of a straight boundary: with none at all, labels break up into stripes.
-_LEAST_TENSION = 0.25
 
 
 def pseudo_likelihood(
-    labels: np.ndarray,
-    n_classes: int,
-    spacing: tuple[float, ...],
-    smoothness: float | None,
-    detail: float | None,
-    least: float = 0.0,
-) -> tuple[float, float]:
-    """Return the smoothness and detail that best predict each label from those around it.
-
-    A value that is given is kept.
-    """
-    if smoothness is not None and detail is not None:
-        return smoothness, detail
-    sites = _sample_sites(labels)
-    near = _votes(labels, n_classes, sites, prior.neighbours(spacing))
-    far = 0 * near if detail == 0 else _votes(labels, n_classes, sites, prior.ring(spacing))
-    own = labels.ravel()[sites] - 1
+    labels: np.ndarray, n_classes: int, spacing: tuple[float, ...], detail: float = 0.0
+) -> float:
+    """Return the smoothness that best predicts each label from those around it."""
+    sites, stencil = _sample_sites(labels), prior.neighbours(spacing)
+    if detail:
+        stencil = stencil + prior.ring(spacing) * -detail
+    votes = _votes(labels, n_classes, sites, stencil)
     rows = np.arange(len(sites))
-    near, far = near - near[own, rows], far - far[own, rows]
+    votes -= votes[labels.ravel()[sites] - 1, rows]
     # Most sites lie deep inside a region and are all alike: a few stand for the rest.
-    deep = np.sort(near, axis=0)[-2] <= near.min() + 1e-4
+    deep = np.isclose(votes.sum(axis=0), (1 - n_classes) * stencil.weights.sum())
     kept = ~deep | (rows % 16 == 0)
-    near, far, weights = near[:, kept], far[:, kept], np.where(deep, 16.0, 1.0)[kept] / len(rows)
+    votes, weights = votes[:, kept], np.where(deep, 16.0, 1.0)[kept]
 
-    def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        beta, alpha = values
-        scores = beta * (near - alpha * far)
+    def loss(beta: float) -> float:
+        scores = beta * votes
         top = scores.max(axis=0)
-        odds = np.exp(scores - top)
-        total = odds.sum(axis=0)
-        pull_near, pull_far = ((odds * v).sum(axis=0) / total @ weights for v in (near, far))
-        slope = np.array([pull_near - alpha * pull_far, -beta * pull_far])
-        return 100 * (np.log(total) + top) @ weights, 100 * slope
+        return float((np.log(np.exp(scores - top).sum(axis=0)) + top) @ weights)
 
-    bounds = [
-        (least, LARGEST_SMOOTHNESS) if smoothness is None else (smoothness, smoothness),
-        (0.0, 0.95) if detail is None else (detail, detail),
-    ]
-    beta, alpha = minimize(loss, np.mean(bounds, axis=1), jac=True, bounds=bounds).x
-    if detail is None:
-        alpha = min(alpha, max(0, 1 - _LEAST_TENSION / max(prior.TENSION * beta, 1e-9)))
-    return float(beta), float(alpha)
+    return float(minimize_scalar(loss, bounds=(0, LARGEST_SMOOTHNESS), options={"xatol": 2e-3}).x)
+
+
+def feature_size(labels: np.ndarray) -> float:
+    """Return the size of the classes other than the largest, over that of all boundaries.
+
+    It is about half the length in pixels of a typical run across a feature.
+    """
+    along = np.moveaxis(labels, labels.ndim - 1 - int(np.argmax(labels.shape[::-1])), 0)
+    crossings = np.count_nonzero((along[1:] > 0) & (along[:-1] > 0) & (along[1:] != along[:-1]))
+    sizes = [np.count_nonzero(labels == k) for k in range(1, int(labels.max()) + 1)]
+    return float((sum(sizes) - max(sizes) + 50) / (crossings + 1))
+
+
+def fitting_tension(labels: np.ndarray, spacing: tuple[float, ...], correlation: float) -> float:
+    """Return what a straight boundary should cost, for features of the size that `labels` has.
+
+    This is a rule, set on simulated rocks and shapes for the least bias in the class fractions.
+    Maximum pseudo-likelihood drifts: slack turns artefacts into features, which ask for more.
+    A surface in 3D has more neighbours to hold it than a line in 2D, and needs less. Noise with a high
+    `correlation` between neighbours forms blobs, and needs more.
+    """
+    depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
+    growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
+    # Among three classes, slack also favours a rim of the third.
+    return (0.85 - 0.6 * depth) * (max(growth, 1.9) if labels.max() > 2 else growth)
 
 
 def least_squares(labels: np.ndarray, n_classes: int, spacing: tuple[float, ...]) -> float:

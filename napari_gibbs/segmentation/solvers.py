@@ -31,7 +31,7 @@ def solve(
         labels = first_labels(scene, parameters)
         yield Frame("Labelling", 0.0, labels.copy)
         if settings.region_search and search.needs_search(parameters):
-            for index in range(2 if parameters.mixtures else search.ROUNDS):
+            for index in range(search.rounds(parameters)):
                 cuts = search.search_round(scene, parameters, labels, index)
                 labels = yield from relay(cuts, Frame("Searching regions"))
                 yield Frame("Searching regions", 0.0, labels.copy)

@@ -1,16 +1,20 @@
 """A first guess at the number of classes."""
 
+import numpy as np
+
 from napari_gibbs.sampling.jobs import drain
-from napari_gibbs.segmentation.classes import Survey, count_flaws, separation, survey_classes
+from napari_gibbs.segmentation.classes import Survey, count_flaws
+from napari_gibbs.segmentation.histogram import Histogram, Peaks
 from napari_gibbs.segmentation.job import Inputs
+from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.scene import require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading import fit_shading
 from napari_gibbs.segmentation.start import nearest_class
 
 _MOST = 8
-_LEAST_SEPARATION = 3.2
-_LEAST_SHARE = 0.002
+# Of the image, and of the usual distance between classes.
+_LEAST_SHARE, _LEAST_GAP = 0.002, 0.35
 
 
 def suggested_classes(inputs: Inputs) -> int:
@@ -18,12 +22,22 @@ def suggested_classes(inputs: Inputs) -> int:
     scene = inputs.scene(2)
     require_contrast(scene, 2)
     scene = scene.with_grey(scene.grey)
-    scene = drain(fit_shading(scene, SegmentSettings(3, rings=False))).removed(scene)
-    survey = Survey.of(scene, 1.5)
+    scene = drain(fit_shading(scene, SegmentSettings(2, rings=False))).removed(scene)
+    survey = Survey.of(scene, 1.5 if len(scene.shape) == 2 else 1.0)
     histogram, best = survey.histogram(), 2
     for count in range(3, _MOST + 1):
         peaks = histogram.best_peaks(count)
-        if separation(peaks) > _LEAST_SEPARATION and peaks.shares.min() > _LEAST_SHARE:
+        distinct = smallest_gap(peaks.means) > _LEAST_GAP * np.ptp(peaks.means) / (count - 1)
+        if distinct and peaks.shares.min() > _LEAST_SHARE and _has_valleys(histogram, peaks):
             labels = scene.constrained(nearest_class(survey.smooth, peaks.means))
             best = best if count_flaws(labels, peaks.means) else count
     return best
+
+
+def _has_valleys(histogram: Histogram, peaks: Peaks) -> bool:
+    """Say whether the histogram dips clearly between each two classes."""
+    means = np.sort(peaks.means)
+    greys = np.linspace(means[:-1], means[1:], 9)
+    width = max(0.3 * peaks.sigma, 1.5 * histogram.bin_width)
+    density = np.exp(-0.5 * ((greys[..., None] - histogram.greys) / width) ** 2) @ histogram.weights
+    return bool((density.min(axis=0) < 0.7 * np.minimum(density[0], density[-1])).all())

@@ -1,0 +1,75 @@
+"""Fitting the HMF where materials have textures, by the discrepancy principle.
+
+Left to itself, estimation takes small features for noise, smooths them away, and finds yet more
+noise. Here the noise level stays as it was first measured, and the prior is made as taut as it
+can be without changing how much there is of each class.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.segmentation import prior
+from napari_gibbs.segmentation.chain import Chain
+from napari_gibbs.segmentation.classes import interior
+from napari_gibbs.segmentation.estimators import class_sums
+from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.smoothness import fitting_tension
+
+_SMOOTHNESS = 0.9
+_STEPS = 6
+# The darkest and brightest class may lose a share of themselves, and a little of the image.
+_OWN_LOSS, _IMAGE_LOSS = 0.04, 0.004
+# Thresholds give the classes between them every blurred edge too, so those may lose more.
+_RIM_LOSS = 0.06
+
+
+def fit_with_restraint(
+    scene: Scene,
+    thresholded: np.ndarray,
+    parameters: Parameters,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+) -> Generator[Frame, None, tuple[Parameters, None, str]]:
+    """Return the parameters, no labels to go on from, and the reason for stopping."""
+    count = len(parameters.means)
+
+    def shares(labels: np.ndarray) -> np.ndarray:
+        sizes = np.array([np.count_nonzero(labels == k + 1) for k in range(count)])
+        return sizes / sizes.sum()
+
+    wanted, allowed = shares(thresholded), np.full(count, _RIM_LOSS)
+    ends = [np.argmin(parameters.means), np.argmax(parameters.means)]
+    allowed[ends] = _OWN_LOSS * wanted[ends] + _IMAGE_LOSS
+    tautest, slackest = (
+        prior.TENSION * _SMOOTHNESS,
+        fitting_tension(thresholded, scene.spacing, 0.0),
+    )
+    for step, tension in enumerate(np.geomspace(tautest, slackest / 2, _STEPS).tolist(), 1):
+        # Slack alone would leave the chain frozen, so the smoothness eases with it.
+        smoothness = _SMOOTHNESS * (tension / tautest) ** 0.2
+        detail = max(1 - tension / (prior.TENSION * smoothness), 0.0)
+        p = replace(parameters, smoothness=smoothness, detail=min(detail, 0.95))
+        p = with_pins(p, settings)
+        posterior = build_posterior(scene, p)
+        chain = Chain(posterior, thresholded, rng)
+        for _ in range(24):
+            chain.sweep()
+        labels = chain.labels
+        energy = posterior.energy(labels) / int(np.count_nonzero(labels))
+        done = Step(energy, scene.to_image_units(p))
+        yield Frame("Fitting the model", step / _STEPS, labels.copy, done)
+        if kept := bool((wanted - shares(labels) <= allowed).all()):
+            break
+    # The cores of regions hold each material unmixed.
+    sums, sizes = class_sums(scene.grey, labels * interior(labels), count)
+    pure = np.where(sizes > 50, sums / sizes.clip(1), p.means)
+    p = with_pins(replace(p, means=tuple(pure.tolist())), settings)
+    if kept:
+        return p, None, "Smoothing was set as strong as keeps the amount of each class."
+    return p, None, "Smoothing was eased as far as it goes, to keep small features."
