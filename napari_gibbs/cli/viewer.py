@@ -1,5 +1,6 @@
 """Opening napari with the Segment dock. Qt is imported only once there is a display for it."""
 
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -50,10 +51,30 @@ def open_viewer(paths: list[Path], sample: str | None) -> tuple[Any, Any]:
 
 
 def _add_file(viewer: Any, path: Path) -> None:
+    """Use our reader, which keeps the voxel size, and napari's for whatever ours refuses."""
+    import numpy as np
+
+    from napari_gibbs.io.images import read_image
+
     try:
-        viewer.open(path)
-    except Exception as error:  # each reader has errors of its own
-        raise ValueError(f"{path} could not be opened: {error}") from error
+        scan = read_image(path)
+    except ValueError as refusal:
+        try:
+            viewer.open(path)
+        except Exception:  # each of napari's readers has errors of its own
+            raise refusal from None
+        return
+    keywords: dict[str, Any] = {"name": path.stem, "scale": scan.spacing, "rgb": False}
+    data = scan.data
+    if scan.channel_axis is not None and data.shape[scan.channel_axis] == 3:
+        data, keywords["rgb"] = np.moveaxis(data, scan.channel_axis, -1), True
+    elif scan.channel_axis is not None:
+        keywords["channel_axis"] = scan.channel_axis
+    added = viewer.add_image(data, **keywords)
+    for layer in added if isinstance(added, list) else [added]:
+        # A file may name its unit in a way that napari does not know.
+        with contextlib.suppress(ValueError, AttributeError):
+            layer.units = (scan.unit or "pixel",) * layer.ndim
 
 
 def _fit_view(viewer: Any) -> None:

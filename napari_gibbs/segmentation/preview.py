@@ -1,9 +1,9 @@
 """A live preview: label only a window of an image, at once, and then ever better."""
 
 import math
-from collections.abc import Generator, Hashable
+from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solvers import solve
 from napari_gibbs.segmentation.start import first_labels
 
+R = TypeVar("R")
+
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED = 20_000_000
-# The first guess learns from this many pixels, and is drawn coarser beyond this many values.
+# The first guess learns from this many pixels, and is drawn coarser beyond this many values,
+# counting those of a colour's covariance.
 _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
@@ -88,7 +91,10 @@ class Previewer:
         p = with_pins(fit.parameters, usable_pins(memory.scene.standard_settings(settings), fit))
         window = _within(request.window, region)
         scene = fit.shading.removed(_part(memory.scene, window), window)
-        yield Frame("Labelling", 0.0, first_labels(scene, p).copy)
+        first = _coarsely(
+            _within(window, window), len(scene.values), lambda w: first_labels(_part(scene, w), p)
+        )
+        yield Frame("Labelling", 0.0, first.copy)
 
         padded = _padded(window, memory.scene.shape)
         scene, core = (
@@ -101,7 +107,7 @@ class Previewer:
             return replace(frame, snapshot=take and (lambda: take()[core].copy()))
 
         start = None if fit.labels is None or p != fit.parameters else fit.labels[padded]
-        labels, probabilities = yield from relay(solve(scene, p, settings, rng, start), cropped)
+        labels, probabilities = yield from _mapped(solve(scene, p, settings, rng, start), cropped)
         return Preview(
             labels[core].copy(),
             uncertainty_of(labels[core], probabilities[:, *core]),
@@ -120,12 +126,19 @@ class Previewer:
             going = self._fitting = key, region, _fit_job(request, key, region)
         try:
             # Not `yield from`, which would close the fit along with this job.
-            self._memory = yield from relay(going[2], lambda f: replace(f, snapshot=None))
+            self._memory = yield from _mapped(going[2], lambda f: replace(f, snapshot=None))
         except Exception:
             self._fitting = None
             raise
         self._fitting = None
         return self._memory
+
+
+def _mapped(
+    job: Generator[Frame, None, R], change: Callable[[Frame], Frame]
+) -> Generator[Frame, None, R]:
+    """`relay` for frames, whose types mypy cannot work out under ``yield from``."""
+    return relay(job, change)
 
 
 def _fit_key(request: PreviewRequest) -> Hashable:
@@ -155,18 +168,21 @@ def _fit_job(
 
     scene = _cropped(request.inputs, region).scene(settings.n_classes)
     fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
-    scene, fit = yield from relay(fitting, noted)
+    scene, fit = yield from _mapped(fitting, noted)
     return _Memory(key, region, scene, fit, tuple(history))
 
 
 def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:
     """Label the window from its own histogram or strokes; None if it has too little in it."""
-    shape = [part.stop - part.start for part in request.window]
     channels = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[1]
-    step = math.ceil((channels * math.prod(shape) / _MOST_SKETCH_VALUES) ** 0.5)
-    labels = _quick_labels(
-        request, tuple(slice(w.start, w.stop, step) for w in request.window), rng
-    )
+    return _coarsely(request.window, channels, lambda sparse: _quick_labels(request, sparse, rng))
+
+
+def _coarsely(window: Window, channels: int, label: Callable[[Window], Any]) -> Any:
+    """Return `label` of the window; of a large one, label every few pixels and enlarge that."""
+    shape = [part.stop - part.start for part in window]
+    step = math.ceil((channels**2 * math.prod(shape) / _MOST_SKETCH_VALUES) ** 0.5)
+    labels = label(tuple(slice(part.start, part.stop, step) for part in window))
     if labels is not None and step > 1:
         for axis, size in reversed(list(enumerate(shape))):
             labels = labels.take(np.arange(size) // step, axis)

@@ -12,7 +12,7 @@ from napari_gibbs.sampling.options import Option
 from napari_gibbs.widgets.controls import column, row, set_tip
 
 _LARGEST = 1e38
-_UNKNOWN = "fitted"
+_UNKNOWN = "auto"
 
 
 class WholeNumberBox(QSpinBox):
@@ -39,7 +39,10 @@ class NumberBox(QDoubleSpinBox):
         self._digits = 3 if math.isfinite(span) else 5
         self.setDecimals(40)
         self.setRange(max(option.low, -_LARGEST), min(option.high, _LARGEST))
-        if math.isfinite(span):
+        if option.kind is int:
+            self._digits = 9
+            self.setDecimals(0)
+        elif math.isfinite(span):
             self.setSingleStep(0.05 if span <= 5 else 0.5)
         else:
             self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
@@ -95,6 +98,7 @@ class PinnedNumber(QWidget):
 
     def __init__(self, option: Option) -> None:
         super().__init__()
+        self._kind = int if option.kind is int else float
         self._fitted: float | None = None
         self.box = NumberBox(option)
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -108,7 +112,7 @@ class PinnedNumber(QWidget):
 
     def value(self) -> float | None:
         """Return the pinned value, or None."""
-        return self.box.value() if self.pin.isChecked() else None
+        return self._kind(self.box.value()) if self.pin.isChecked() else None
 
     def set_value(self, value: float | None) -> None:
         """Pin a value, or with None unpin."""

@@ -134,10 +134,11 @@ class SegmentPanel(QWidget):
         return part
 
     def _scrolling_part(self) -> QScrollArea:
-        pinnable = self.form.pinnable()
+        # Whole numbers are counts of work, not parameters of the model.
+        fitted = [name for name in self.form.pinnable() if self.form.options[name].kind is not int]
         for name in self.form.controls:
             if name not in _MAIN:
-                fold = self.parameters_fold if name in pinnable else self.options_fold
+                fold = self.parameters_fold if name in fitted else self.options_fold
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow("Example", row(self.example_choice, self.learn_button))
         self.parameters_fold.form.addRow(self.reuse_box)

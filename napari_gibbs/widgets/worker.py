@@ -23,6 +23,7 @@ _POLL_MS = 4
 # Repainting the window to say "Starting" would only hold up the first picture.
 _QUIET_SECONDS = 0.1
 _SECONDS_BETWEEN_PICTURES = 0.2
+_LONGEST_WAIT_SECONDS = 1.0
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +43,7 @@ class _Ticket:
     wants_pictures: bool
     started: float = field(default_factory=time.monotonic)
     cancelled: bool = False
+    first_drawn: threading.Event = field(default_factory=threading.Event)
     progress: Progress = field(default_factory=Progress)
     outcome: tuple[Any, str | None] | None = None  # the result, or else a message
 
@@ -65,6 +67,7 @@ class _Runner:
     def cancel(self) -> None:
         if self.ticket is not None:
             self.ticket.cancelled = True
+            self.ticket.first_drawn.set()
         self.ticket = None
 
     def _serve(self) -> None:
@@ -101,6 +104,10 @@ class _Runner:
                     before.steps if frame.step is None else (*before.steps, frame.step),
                     before.picture if picture is None else picture,
                 )
+            if picture is not None:
+                # The first picture may need a new layer, which is quicker with the GIL free.
+                ticket.first_drawn.wait(_LONGEST_WAIT_SECONDS)
+                ticket.first_drawn.set()
         job.close()
         return None
 
@@ -178,3 +185,5 @@ class Worker(QObject):
         if progress.picture is not None or (settled and news != self._told):
             self._told = news
             self.progressed.emit(progress)
+        if progress.picture is not None:
+            ticket.first_drawn.set()

@@ -57,7 +57,7 @@ def test_a_preview_agrees_with_a_run_and_every_picture_is_of_the_window(model):
 @pytest.mark.parametrize("channel_axis", [None, 0, -1])
 def test_the_first_picture_comes_before_any_fit(fits, monkeypatch, channel_axis, coarse):
     if coarse:
-        monkeypatch.setattr(preview, "_MOST_SKETCH_VALUES", 1500)
+        monkeypatch.setattr(preview, "_MOST_SKETCH_VALUES", 1500 if channel_axis is None else 5000)
     image = noisy(TRUTH)
     if channel_axis is not None:
         image = np.moveaxis(noisy(np.stack([TRUTH] * 3)), 0, channel_axis)

@@ -29,7 +29,7 @@ def test_defaults_ranges_and_help_come_from_the_settings(form):
 
 def test_a_fitted_value_shows_and_is_pinned_only_on_request(form, qtbot):
     control = form.controls["smoothness"]
-    assert control.box.text() == "fitted"
+    assert control.box.text() == "auto"
     with qtbot.assertNotEmitted(form.changed):
         form.show_fitted({"smoothness": 0.712345})
         control.box.interpretText()  # as on leaving the box
@@ -47,6 +47,11 @@ def test_a_fitted_value_shows_and_is_pinned_only_on_request(form, qtbot):
 def test_typing_a_grey_in_any_unit_pins_it(form, qtbot, text):
     type_in(qtbot, form.controls["means"].numbers[1].box, text)
     assert form.settings().means == (None, pytest.approx(float(text), rel=1e-9))
+
+
+def test_a_whole_number_stays_whole(form, qtbot):
+    type_in(qtbot, form.controls["sweeps"].box, "123456")
+    assert form.settings().sweeps == 123456
 
 
 def test_typing_nonsense_pins_nothing(form, qtbot):

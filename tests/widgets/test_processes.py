@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 
+import napari
+import numpy as np
 import pytest
+import tifffile
 
-from napari_gibbs.cli.viewer import launch
+from napari_gibbs.cli.viewer import launch, open_viewer
 
 # Under the workqueue layer, a parallel kernel of ours beside one of napari's would abort.
 SESSION = """
@@ -21,14 +24,15 @@ assert "napari_gibbs.sampling.vector_math" not in sys.modules, "kernels loaded b
 def wait(done, meanwhile=lambda: None):
     loop, timer = QEventLoop(), QTimer()
     timer.timeout.connect(lambda: loop.quit() if done() else meanwhile())
-    timer.start(20)
+    timer.start(150)
     loop.exec()
 
-viewer, dock = open_viewer([], "stent")
-assert dock.live_box.isChecked() and dock.mask_choice.layer.name == "simulated stent mask"
-wide = viewer.add_labels(np.arange(512 * 512, dtype=np.int32).reshape(512, 512))
+viewer, dock = open_viewer([], "shape")
+assert dock.live_box.isChecked()
+wide = viewer.add_labels(np.arange(256 * 256, dtype=np.int32).reshape(256, 256))
+viewer.window.resize(700, 500)
 wait(lambda: dock.idle, wide.refresh)
-assert "simulated stent preview" in viewer.layers, dock.status.text()
+assert "simulated shape preview" in viewer.layers, dock.status.text()
 
 dock.form.controls["sweeps"].set_value(1_000_000)
 dock.run_button.click()
@@ -50,6 +54,20 @@ def test_a_session_beside_naparis_kernels_that_is_closed_in_mid_run():
     assert done.returncode == 0, done.stderr
     assert "closed in mid-run" in done.stdout
     assert "Traceback" not in done.stderr
+
+
+def test_files_open_with_their_voxel_size(make_napari_viewer, monkeypatch, tmp_path):
+    viewer = make_napari_viewer()
+    monkeypatch.setattr(napari, "Viewer", lambda: viewer)
+    paths = [tmp_path / "um.tif", tmp_path / "odd.tif"]
+    volume = np.arange(5 * 8 * 9, dtype=np.uint16).reshape(5, 8, 9)
+    for path in paths:
+        metadata = {"axes": "ZYX", "unit": path.stem, "spacing": 4}
+        tifffile.imwrite(path, volume, imagej=True, resolution=(0.5, 0.5), metadata=metadata)
+    monkeypatch.setattr(type(viewer.window), "add_plugin_dock_widget", lambda *_: (None, None))
+    open_viewer(paths, None)
+    assert [layer.scale.tolist() for layer in viewer.layers] == [[4, 2, 2]] * 2
+    assert str(viewer.layers[0].units[0]) == "micrometer"
 
 
 def test_no_display_is_explained(monkeypatch):

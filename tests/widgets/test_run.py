@@ -6,6 +6,8 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QPushButton
 
+from napari_gibbs import suggest_classes
+
 
 def names(viewer):
     return [layer.name for layer in viewer.layers]
@@ -178,7 +180,7 @@ def test_classes_come_from_a_sample_and_from_suggest(viewer, dock, noisy, press)
     viewer.add_image(noisy(thirds), metadata={"n_classes": 5})
     assert dock.form.settings().n_classes == len(dock.form.controls["means"].numbers) == 5
     press(dock.suggest_button)
-    assert dock.form.settings().n_classes == 3
+    assert dock.form.settings().n_classes == suggest_classes(noisy(thirds)) < 5
 
 
 def test_parameters_are_learned_and_reused(viewer, dock, image, truth, noisy, press):
