@@ -64,7 +64,8 @@ def squared_gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Return |gradient|^2 by central differences, leaving out steps that cross the mask."""
     total = np.zeros(image.shape, float32)
     for axis in range(image.ndim):
-        values, known, out = (np.moveaxis(a, axis, 0) for a in (image, inside, total))
+        values, out = np.moveaxis(image, axis, 0), np.moveaxis(total, axis, 0)
+        known = np.moveaxis(inside, axis, 0)
         step = (values[2:] - values[:-2]) * (known[2:] & known[:-2])
         out[1:-1] += float32(0.25) * step * step
     return total
@@ -86,8 +87,10 @@ def window_extreme(image: np.ndarray, radius: int, extreme: np.ufunc) -> np.ndar
 
 @kernel
 def paired_run(shape: tuple[int, int, int], row: int, offset: np.ndarray) -> tuple[int, int, int]:
-    """Return where the sites of a row that have a neighbour at `offset` start, where those
-    neighbours start, and how many there are, as flat indices."""
+    """Pair the sites of a row with their neighbours at `offset`.
+
+    Return the flat index of the first site, that of its neighbour, and the number of pairs.
+    """
     depth, height, width = shape
     z, y = row // height + offset[0], row % height + offset[1]
     if z < 0 or z >= depth or y < 0 or y >= height or abs(offset[2]) >= width:

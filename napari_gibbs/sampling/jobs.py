@@ -20,12 +20,17 @@ def drain(job: Generator[F, None, R], on_frame: Callable[[F], object] | None = N
             on_frame(frame)
 
 
-def relay(job: Generator[G, None, R], frame: F | Callable[[G], F]) -> Generator[F, None, R]:
-    """Run a job inside another, yielding `frame`, or what it makes of each of the job's frames."""
+def relay(job: Generator[G, None, R], convert: Callable[[G], F]) -> Generator[F, None, R]:
+    """Run a job inside another, which yields each of its frames converted."""
     while True:
         try:
-            inner = next(job)
+            frame = next(job)
         except StopIteration as stop:
             result: R = stop.value
             return result
-        yield frame(inner) if callable(frame) else frame
+        yield convert(frame)
+
+
+def during(job: Generator[None, None, R], frame: F) -> Generator[F, None, R]:
+    """Run a job that has nothing to report, yielding `frame` wherever it may be cancelled."""
+    return relay(job, lambda _: frame)

@@ -7,12 +7,13 @@ Kernels therefore know nothing of dimensions or borders: padding reads as masked
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 # Runs are multiples of the widest unrolled byte loop, which leaves no scalar remainder.
 _ALIGNMENT = 128
-_SHORTEST_TILE = 2048
+_SHORTEST_TILE = 8192
 
 
 def _round_up(count: int, step: int) -> int:
@@ -73,10 +74,10 @@ class Lattice:
         self, packed: np.ndarray, array: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for index, colour in enumerate(self.colours):
-            sites = array[
-                ..., *(slice(c, None, p) for c, p in zip(colour, self.period, strict=True))
-            ]
+            taken: tuple[Any, ...] = (..., *map(slice, colour, self.shape, self.period))
+            sites = array[taken]
             start = index * self.plane + self._guard
             plane = packed[..., start : start + math.prod(self._cells)]
             cells = plane.reshape(*packed.shape[:-1], *self._cells)
-            yield cells[..., *map(slice, sites.shape[-len(self.shape) :])], sites
+            filled: tuple[Any, ...] = (..., *map(slice, sites.shape[-len(self.shape) :]))
+            yield cells[filled], sites

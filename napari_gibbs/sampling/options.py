@@ -53,10 +53,18 @@ def _numbers(name: str, values: Any) -> tuple[float | None, ...]:
     raise ValueError(f"{name} is {values!r}. Give a list of finite numbers, with None for 'fit'.")
 
 
-def option(default: Any, label: str, help: str, kind: type, *span: float, **rest: Any) -> Any:
+def option(
+    default: Any,
+    label: str,
+    help: str,
+    kind: type,
+    low: float = -math.inf,
+    high: float = math.inf,
+    choices: tuple[str, ...] = (),
+) -> Any:
     """Declare a dataclass field. A default of None means that the value is fitted."""
     return dataclasses.field(
-        default=default, metadata={"option": Option(label, help, kind, *span, **rest)}
+        default=default, metadata={"option": Option(label, help, kind, low, high, choices)}
     )
 
 

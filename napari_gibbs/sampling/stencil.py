@@ -48,14 +48,16 @@ class Stencil:
     def grouped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the offsets sorted by weight, where each weight's run starts, and the weights.
 
-        Kernels add up the labels of a run as bytes and multiply once.
+        Kernels add up the labels of a run as bytes, two opposite ones at a time, and multiply once.
         """
-        weights = self.weights.astype(np.float32)
+        half = self.half()
+        offsets = np.stack([half.offsets, -half.offsets], axis=1).reshape(self.offsets.shape)
+        weights = np.repeat(half.weights, 2).astype(np.float32)
         order = np.argsort(weights, kind="stable")
         starts = np.unique(weights[order], return_index=True)[1]
         # A run's byte sum must not overflow.
-        starts = np.union1d(starts, np.arange(0, len(order), 127))
-        return self.offsets[order], np.append(starts, len(order)), weights[order][starts]
+        starts = np.union1d(starts, np.arange(0, len(order), 126))
+        return offsets[order], np.append(starts, len(order)), weights[order][starts]
 
     def offsets_3d(self) -> np.ndarray:
         """Return the offsets as (n, 3), for kernels that see every image as a volume."""

@@ -1,5 +1,6 @@
 """One pool of threads for kernels that release the GIL."""
 
+import collections
 import functools
 import os
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 THREADS_VARIABLE = "NAPARI_GIBBS_THREADS"
+_SLICES_PER_THREAD = 3
 
 
 def thread_count() -> int:
@@ -31,21 +33,35 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 def share_out(
     work: Callable[[Any], T], items: Sequence[Any] | Any, worth_it: bool = True
 ) -> list[T]:
-    """Call `work` on one slice of `items` for each thread, and return the results in order.
+    """Call `work` on slices of `items`, on all threads, and return the results in order.
 
-    `work` must not call `share_out` itself. Small jobs pass ``worth_it=False``, as waking a
-    thread costs about as much as updating 50,000 sites.
+    Small jobs pass ``worth_it=False``, as waking a thread costs about as much as updating 50,000
+    sites.
     """
-    threads = thread_count()
-    shares = min(threads, len(items)) if worth_it else 1
-    if shares <= 1:
+    threads = min(thread_count(), len(items)) if worth_it else 1
+    if threads <= 1:
         return [work(items)]
-    cuts = [len(items) * i // shares for i in range(shares + 1)]
-    pool = _pool(threads - 1, os.getpid())
-    others = [pool.submit(work, items[cuts[i] : cuts[i + 1]]) for i in range(1, shares)]
+    # More slices than threads, taken as they come: one that wakes late holds nobody up.
+    count = min(_SLICES_PER_THREAD * threads, len(items))
+    waiting = collections.deque(range(count))
+    results: dict[int, T] = {}
+
+    def take_turns() -> None:
+        while True:
+            try:
+                i = waiting.popleft()
+            except IndexError:
+                return
+            results[i] = work(items[len(items) * i // count : len(items) * (i + 1) // count])
+
+    pool = _pool(thread_count() - 1, os.getpid())
+    helpers = [pool.submit(take_turns) for _ in range(threads - 1)]
     try:
-        first = work(items[: cuts[1]])
-    except BaseException:
-        wait(others)
-        raise
-    return [first, *(other.result() for other in others)]
+        take_turns()
+    finally:
+        waiting.clear()
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[i] for i in range(count)]

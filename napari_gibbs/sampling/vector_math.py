@@ -25,6 +25,12 @@ def draw_key(rng: np.random.Generator) -> np.ndarray:
     return rng.integers(0, 2**32, 2, dtype=np.uint32)
 
 
+# Site i has the counter i * STRIDE. Consecutive counters leave patterns that two rounds of
+# hashing do not hide, and a table spares the loop both the product and a 64-bit index.
+STRIDE = 0x9E3779B1
+COUNTERS = np.arange(1024, dtype=uint32) * uint32(STRIDE)
+
+
 @kernel
 def uniform(counter: uint32, shift: uint32, scramble: uint32) -> float32:
     """Hash a counter and a key to a number strictly between 0 and 1.

@@ -57,8 +57,8 @@ def fit_bias(scene: Scene, known: np.ndarray, insist: bool) -> BiasField | None:
     greys, weights, count = survey.greys.astype(float), survey.flatness, len(known)
     # An axis only a few slices long cannot tell a bias from a layer of material.
     degrees = [min(_DEGREE[len(scene.shape)], size // 12) for size in scene.shape]
-    terms = [t for t in itertools.product(*(range(d + 1) for d in degrees))]
-    terms = [t for t in terms if 0 < sum(t) <= max(degrees)]
+    powers = itertools.product(*(range(d + 1) for d in degrees))
+    terms = [t for t in powers if 0 < sum(t) <= max(degrees)]
     if not terms or len(greys) < 20 * len(terms):
         return None
     design = np.ones((len(terms), len(greys)))
@@ -102,8 +102,10 @@ def _solve(design: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.nd
 def _alternate(
     greys: np.ndarray, weights: np.ndarray, design: np.ndarray, even: np.ndarray, means: np.ndarray
 ) -> tuple[float, float, np.ndarray, float, float]:
-    """Alternate between classes and field. Return the scatter within the classes, the gap
-    between them, and the field's coefficients, slope and pivot."""
+    """Alternate between classes and field.
+
+    Return the scatter within classes, their gap, and the field's coefficients, slope and pivot.
+    """
     count, slope = len(means), 0.0
     pivot = float(greys @ weights / weights.sum())
     for step in range(7):

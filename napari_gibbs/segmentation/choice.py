@@ -8,9 +8,8 @@ import numpy as np
 from napari_gibbs.sampling.filters import MaskedBlur
 from napari_gibbs.segmentation import noise, search
 from napari_gibbs.segmentation.chain import Chain
-from napari_gibbs.segmentation.classes import Trial, count_flaws, interior
+from napari_gibbs.segmentation.classes import Trial
 from napari_gibbs.segmentation.estimators import (
-    class_sums,
     fit_blur,
     fit_greys,
     fit_prior,
@@ -19,10 +18,13 @@ from napari_gibbs.segmentation.estimators import (
 )
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
+from napari_gibbs.segmentation.regions import count_flaws, interior, without_rims
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
+from napari_gibbs.segmentation.smoothness import feature_size
 
 _FEWEST_CORE_SITES = 500
+_LARGE_FEATURE = 9
 # With classes this many noise levels apart, first labels are good enough to measure the blur.
 _CLEAR_SEPARATION = 4.0
 # Gaussian noise has 0 and 3.
@@ -53,6 +55,9 @@ def choose_model(
         return p, found, "as you chose"
     edges = "blurred" if p.blur else "sharp"
     kind = "correlated" if neighbour_correlation(p) > 0.05 else "white"
+    if kind == "white" and not p.blur and found.ndim == 2 and feature_size(found) > _LARGE_FEATURE:
+        # Diagonal bonds round off the corners of large shapes, which these edges do resolve.
+        p = fit_prior(scene, found, replace(p, diagonal_bonds=False), settings)
     return p, found, f"because the noise is even and {kind}, and the edges are {edges}"
 
 
@@ -118,8 +123,9 @@ def _read_edges(
         intact = count_flaws(labels, sharp.means) <= trial.flaws
         if not p.blur or (intact and not fit_blur(scene, labels, sharp)):
             return sharp, labels
-    p = fit_greys(scene, trial.labels, p, settings)
-    return (yield from _settle(scene, trial.labels, p, settings, rng, searching=False))
+    labels = scene.constrained(without_rims(trial.labels, scene.grey, p.means, p.blur))
+    p = fit_greys(scene, labels, p, settings)
+    return (yield from _settle(scene, labels, p, settings, rng, searching=False))
 
 
 def _settle(

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from napari_gibbs.sampling.filters import squared_gradient, window_extreme
+from napari_gibbs.sampling.filters import squared_gradient
 from napari_gibbs.segmentation.chain import Chain
-from napari_gibbs.segmentation.estimators import class_sums, fit_greys
+from napari_gibbs.segmentation.estimators import fit_greys
 from napari_gibbs.segmentation.histogram import Histogram, Peaks
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.regions import class_sums, count_flaws
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.start import nearest_class
@@ -23,8 +24,8 @@ from napari_gibbs.segmentation.start import nearest_class
 _WIDTHS = (1.0, 2.0, 4.0)
 _MOST_SAMPLES = 100_000
 _MOST_PROPOSALS = 5
-# A middle class with this share of its pixels between a darker and a brighter one is a rim.
-_RIM_SHARE = 0.8
+# Such an image needs no smoothing, which would only mix its smallest features.
+_SPOTLESS_SEPARATION = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ def separation(peaks: Peaks) -> float:
 
 def survey_classes(scene: Scene, count: int) -> tuple[Survey, Peaks]:
     """Smooth only as much as it takes for `count` peaks to stand apart."""
+    raw = Survey.of(scene, 0.0, _MOST_SAMPLES // 5)
+    unweighted = Histogram.of(raw.greys)
+    peaks = unweighted.peaks(unweighted.k_means(count, 0.5), steps=3)
+    if separation(peaks) > _SPOTLESS_SEPARATION:
+        return raw, peaks
     best = None
     for width in _WIDTHS:
         survey = Survey.of(scene, width)
@@ -132,15 +138,19 @@ def best_trial(
     settings: SegmentSettings,
     rng: np.random.Generator,
 ) -> Generator[None, None, Trial]:
-    """Of the proposals that form true regions and fit about as well as the best, return the one
-    whose closest two classes are easiest to tell apart."""
+    """Return the proposal whose closest two classes are easiest to tell apart.
+
+    Only those count that form true regions and fit about as well as the best.
+    """
     plain = SegmentSettings(settings.n_classes, "hmf", means=settings.means)
     trials = []
     for means in proposals:
         labels = scene.constrained(nearest_class(smooth, means))
         p = Parameters("hmf", tuple(means), (1.0,) * len(means), smoothness=0.5)
         p = fitted = fit_greys(scene, labels, p, plain)
-        for _ in range(3 if len(proposals) > 1 else 0):
+        # Smoothing has put rims of other classes into these labels, which would skew the means.
+        p = replace(p, means=tuple(means))
+        for _ in range(3 if len(means) > 2 or len(proposals) > 1 else 0):
             chain = Chain(build_posterior(scene, p), labels, rng)
             for _ in range(3):
                 chain.sweep()
@@ -149,25 +159,9 @@ def best_trial(
             fitted = fit_greys(scene, labels, p, plain)
             p = replace(p, means=fitted.means)
             yield
-        thresholded = scene.constrained(nearest_class(smooth, p.means))
-        trials.append(Trial(fitted, thresholded, labels, count_flaws(labels, p.means)))
+        thresholded = scene.constrained(nearest_class(smooth, fitted.means))
+        trials.append(Trial(fitted, thresholded, labels, count_flaws(labels, fitted.means)))
     fewest = min(trial.flaws for trial in trials)
     sound = [trial for trial in trials if trial.flaws == fewest]
     tightest = min(trial.sigma for trial in sound)
     return max((t for t in sound if t.sigma <= 1.12 * tightest), key=lambda t: t.separation)
-
-
-def count_flaws(labels: np.ndarray, means: np.ndarray | tuple[float, ...]) -> int:
-    """Count the classes that are all but empty, or lie only along edges between others."""
-    ranks = np.take(np.append(0, np.argsort(np.argsort(means)) + 1).astype(np.uint8), labels)
-    highest = window_extreme(ranks, 3, np.maximum)
-    # Less one, so that the outside wraps round to 255 and is never the lowest.
-    lowest = window_extreme(ranks - np.uint8(1), 3, np.minimum) + np.uint8(1)
-    between, sizes = class_sums((lowest < ranks) & (ranks < highest), ranks, len(means))
-    return int(((sizes <= 2e-4 * sizes.sum()) | (between > _RIM_SHARE * sizes)).sum())
-
-
-def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
-    """Return the sites inside the mask that have no other label within `radius`."""
-    lowest, highest = (window_extreme(labels, radius, f) for f in (np.minimum, np.maximum))
-    return (lowest == highest) & (labels > 0)

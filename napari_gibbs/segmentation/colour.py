@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.sampling.jobs import during
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.mixtures import fit_mixture
 from napari_gibbs.segmentation.models import build_posterior, colour_weight
@@ -51,7 +51,7 @@ def first_mixtures(
         points = np.stack([blur(channel).ravel()[sites] for channel in scene.values], axis=1)
         centres, cluster = _k_means(points, count, rng)
         taught = np.array(
-            [_colours(scene, labels, k).mean(axis=0) for k in np.flatnonzero(painted)]
+            [_colours(scene, labels, k).mean(axis=0) for k in range(count) if painted[k]]
         )
         taken = linear_sum_assignment(cdist(taught, centres))[1] if painted.any() else []
         spare = [c for c in np.argsort(centres.sum(axis=1)) if c not in taken]
@@ -70,7 +70,7 @@ def fit_mixtures(
     for index in range(_ROUNDS):
         if settings.region_search:
             cuts = search.search_round(scene, p, labels, index)
-            labels = yield from relay(cuts, Frame("Fitting the colours", index / _ROUNDS))
+            labels = yield from during(cuts, Frame("Fitting the colours", index / _ROUNDS))
         else:
             labels = first_labels(scene, p)
         energy = build_posterior(scene, p).energy(labels) / int(np.count_nonzero(labels))

@@ -67,8 +67,7 @@ def _class_pairs(posterior: Posterior, labels: np.ndarray) -> list[tuple[int, in
 
 
 def _folded(stencil: Stencil) -> Stencil:
-    """Return weights on the nearest neighbours, none negative, that give straight boundaries
-    of every direction nearly the same cost."""
+    """Return nearest-neighbour weights, none negative, that cost straight boundaries alike."""
     ndim = stencil.offsets.shape[1]
     near = Stencil(box_offsets([1] * ndim), np.zeros(3**ndim - 1))
     if stencil.reach.max() <= 1 and (stencil.weights >= 0).all():

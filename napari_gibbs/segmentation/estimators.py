@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from napari_gibbs.segmentation import noise, prior
-from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, shared_sigma
+from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, edge_scale, shared_sigma
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
+from napari_gibbs.segmentation.regions import class_sums
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS, SegmentSettings
 from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares, pseudo_likelihood
@@ -16,7 +17,7 @@ from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares,
 LEAST_BLUR = 0.4
 _LARGEST_BLUR = 2.5
 # A slack prior breaks up below this range of smoothness, and freezes the chain above it.
-_STIFFNESS = (0.55, 0.7)
+_STIFFNESS, _AXIAL_STIFFNESS = (0.55, 0.7), 0.3
 # Strokes together weigh at least this much against the rest of their class.
 _STROKE_WEIGHT = 0.3
 
@@ -27,7 +28,7 @@ def reestimate(
     """Return the estimate from complete data of every parameter that `settings` leaves free."""
     p = fit_greys(scene, labels, parameters, settings)
     if p.model in CORRELATED_MODELS and p.blur and settings.blur is None:
-        p = replace(p, blur=max(fit_blur(scene, labels, p), LEAST_BLUR))
+        p = replace(p, blur=max(fit_blur(scene, labels, p, p.blur), LEAST_BLUR))
     return fit_prior(scene, labels, p, settings)
 
 
@@ -62,23 +63,33 @@ def fit_prior(
     p, count = parameters, len(parameters.means)
     slack = settings.detail is None and p.model in CORRELATED_MODELS
     bond = _mean_bond(scene, labels, p) if p.model in PAIRWISE_MODELS else 1.0
+    near = prior.neighbours(scene.spacing, p.diagonal_bonds)
     if settings.smoothness is not None:
         beta = settings.smoothness * bond
     elif settings.smoothness_estimator == "least-squares":
-        beta = least_squares(labels, count, scene.spacing)
+        beta = least_squares(labels, count, near)
     else:
-        beta = pseudo_likelihood(labels, count, scene.spacing, p.detail / bond)
-    if slack and settings.smoothness is None:
-        beta = float(np.clip(beta, *_STIFFNESS))
+        far = prior.ring(scene.spacing) * (-p.detail / bond)
+        beta = pseudo_likelihood(labels, count, near + far if p.detail else near)
     tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p))
+    if slack and settings.smoothness is None:
+        beta = float(np.clip(beta, *_STIFFNESS)) if p.diagonal_bonds else _AXIAL_STIFFNESS
+    if not p.diagonal_bonds:
+        # A slanting boundary crosses more of these bonds than one along an axis.
+        tension *= np.pi / 4
     detail = max(1 - tension / max(prior.TENSION * beta, 1e-9), 0)
     # Bonds of the pairwise models are weakened by the noise; their mean must match the labels.
-    p = replace(p, smoothness=beta / bond, detail=min(detail, 0.95) * bond if slack else 0.0)
+    p = replace(
+        p, smoothness=min(beta / bond, 3.0), detail=min(detail, 0.95) * bond if slack else 0.0
+    )
     return with_pins(p, settings)
 
 
-def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters) -> float:
-    """Return the blur of the labels that best explains the image; 0 for sharp edges."""
+def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: float = 0) -> float:
+    """Return the blur of the labels that best explains the image; 0 for sharp edges.
+
+    A blur that it is known to be `near` shortens the search.
+    """
     p = parameters
     form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, NARROW)
     diagonal, painted = form.diagonal(scene.inside), _painted(labels, p.means)
@@ -87,7 +98,8 @@ def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters) -> float:
         residual = scene.grey - scene.blur(width)(painted)
         return float((residual * form.apply(residual, diagonal)).sum(dtype=float))
 
-    best = minimize_scalar(misfit, bounds=(0.25, _LARGEST_BLUR), options={"xatol": 0.03})
+    bounds = (0.75 * near, min(1.3 * near, _LARGEST_BLUR)) if near else (0.25, _LARGEST_BLUR)
+    best = minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.03})
     return round(float(best.x), 2) if best.x >= LEAST_BLUR else 0.0
 
 
@@ -100,13 +112,6 @@ def residuals(scene: Scene, labels: np.ndarray, parameters: Parameters) -> np.nd
     # Hot pixels would swamp the variance. Nothing that a class explains lies this far out.
     limit = max(float(np.ptp(parameters.means)), 6 * shared_sigma(parameters))
     return residual.clip(-limit, limit, out=residual)
-
-
-def class_sums(image: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sum of `image` over each class, and the size of each."""
-    members = [labels == label for label in range(1, count + 1)]
-    sums = [(image * member).sum(dtype=float) for member in members]
-    return np.array(sums), np.array([np.count_nonzero(member) for member in members])
 
 
 def _painted(labels: np.ndarray, means: tuple[float, ...]) -> np.ndarray:
@@ -135,7 +140,7 @@ def _means(scene: Scene, labels: np.ndarray, p: Parameters) -> tuple[float, ...]
 
 def _mean_bond(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     """Return the mean contrast weight between neighbours of one class."""
-    scale, total, count = p.edge_scale or 2 * shared_sigma(p), 0.0, 0
+    scale, total, count = edge_scale(p), 0.0, 0
     for offset in prior.neighbours(scene.spacing).half().offsets:
         here = tuple(slice(max(0, -o), -o if o > 0 else None) for o in offset)
         there = tuple(slice(max(0, o), o if o < 0 else None) for o in offset)

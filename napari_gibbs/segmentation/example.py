@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from napari_gibbs.sampling.jobs import drain
 from napari_gibbs.segmentation import colour
 from napari_gibbs.segmentation.choice import independent_start, reason_for_hmf

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.sampling.jobs import during, relay
 from napari_gibbs.segmentation import classes, colour, spe
 from napari_gibbs.segmentation.choice import choose_model
 from napari_gibbs.segmentation.excerpt import excerpt
@@ -49,8 +49,11 @@ def fit_model(
     scene: Scene, settings: SegmentSettings, rng: np.random.Generator
 ) -> Generator[Frame, None, Fit]:
     """Fit the model. `settings` are in the scene's standard units."""
-    shading = yield from relay(fit_shading(scene, settings), Frame("Looking for uneven brightness"))
+    shading = yield from during(
+        fit_shading(scene, settings), Frame("Looking for uneven brightness", 0.02)
+    )
     scene = shading.removed(scene)
+    fitting: Generator[Frame, None, tuple[Parameters, np.ndarray | None, str]]
     if uses_mixtures(scene, settings):
         rough = colour.first_mixtures(scene, settings, rng, 1)
         part = excerpt(scene, first_labels(scene, rough))
@@ -60,13 +63,13 @@ def fit_model(
         reason = reason if settings.model == "auto" else "as you chose"
     else:
         finding = _find_classes(scene, settings, rng)
-        part, trial = yield from relay(finding, Frame("Finding the classes", 0.05))
+        part, trial = yield from during(finding, Frame("Finding the classes", 0.05))
         choosing = choose_model(part, trial, settings, rng)
-        start, labels, reason = yield from relay(choosing, Frame("Reading the noise", 0.15))
+        start, first, reason = yield from during(choosing, Frame("Reading the noise", 0.15))
         if settings.model == "auto" and start.model == "hmf" and not settings.class_variances:
             fitting = fit_with_restraint(part, trial.thresholded, start, settings, rng)
         else:
-            fitting = spe.estimate(part, labels, start, settings, rng)
+            fitting = spe.estimate(part, first, start, settings, rng)
 
     def placed(frame: Frame) -> Frame:
         snapshot = frame.snapshot if part is scene else None

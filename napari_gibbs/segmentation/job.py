@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.sampling.jobs import during, relay
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, fit_model
-from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
 from napari_gibbs.segmentation.result import Frame, Segmentation, Step
 from napari_gibbs.segmentation.scene import Scene, make_scene, require_contrast, require_memory
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -76,7 +76,9 @@ def segmentation_job(
         labels=labels,
         probabilities=probabilities,
         uncertainty=uncertainty_of(labels, probabilities),
-        parameters=with_pins(scene.to_image_units(fit.parameters), usable_pins(settings, fit)),
+        parameters=with_pins(
+            parameters or scene.to_image_units(fit.parameters), usable_pins(settings, fit)
+        ),
         bias=(scene.grey - even.grey) * np.float32(scene.scale) if fit.shading else None,
         explanation=fit.explanation,
         stop_reason=fit.stop_reason,
@@ -89,6 +91,9 @@ def prepare(
     scene: Scene, settings: SegmentSettings, parameters: Parameters | None, rng: np.random.Generator
 ) -> Generator[Frame, None, tuple[Scene, Fit]]:
     """Return the scene as the model sees it, and the fit: a new one, or that of `parameters`."""
+    if parameters is not None:
+        check_parameters(parameters)
+    require_near(scene, [*(settings.means or ()), *(parameters.means if parameters else ())])
     scene = as_model_sees(scene, parameters.model if parameters else settings.model)
     standard = scene.standard_settings(settings)
     if parameters is None:
@@ -103,7 +108,7 @@ def prepare(
     p = scene.to_standard_units(parameters)
     # Shading belongs to the image, so it is fitted anew, around the given classes.
     finding = fit_shading(scene, replace(standard, means=None), np.array(p.means))
-    shading = yield from relay(finding, Frame("Looking for uneven brightness"))
+    shading = yield from during(finding, Frame("Looking for uneven brightness"))
     fit = Fit(p, shading, "with the given parameters", "The parameters were given, not estimated.")
     return scene, replace(fit, parameters=with_pins(p, usable_pins(standard, fit)))
 
@@ -133,11 +138,16 @@ def require_match(parameters: Parameters, scene: Scene, settings: SegmentSetting
             f"The parameters are for {channels} channel(s), and the image has "
             f"{len(scene.values)}. Check channel_axis, or fit anew."
         )
-    if max(abs(mean - scene.offset) for mean in p.means) > 1e6 * scene.scale:
-        raise ValueError(
-            "The parameters' grey values are far from any in this image. "
-            "Bring the image to the unit they were fitted in, or fit anew."
-        )
+
+
+def require_near(scene: Scene, means: list[float | None]) -> None:
+    """Refuse greys in another unit, which float32 costs could not tell apart."""
+    for mean in means:
+        if mean is not None and abs(mean - scene.offset) > 1e4 * scene.scale:
+            raise ValueError(
+                f"The class grey {mean:g} is far from any in this image, which lie around "
+                f"{scene.offset:g}. Give means in the image's unit, or fit anew."
+            )
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

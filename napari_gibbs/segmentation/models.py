@@ -9,7 +9,7 @@ from napari_gibbs.sampling.filters import squared_gradient
 from napari_gibbs.sampling.stencil import Stencil
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.mixtures import mixture_costs
-from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation
+from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, smallest_gap
 from napari_gibbs.segmentation.posterior import FORBIDDEN, Posterior
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS
@@ -39,11 +39,11 @@ def build_posterior(scene: Scene, parameters: Parameters, radius: float | None =
         classes = np.arange(1, len(means) + 1)[:, None]
         unary[:, painted] = FORBIDDEN * (classes != scene.seeds[painted])
 
-    near = prior.neighbours(scene.spacing) * p.smoothness
+    near = prior.neighbours(scene.spacing, p.diagonal_bonds) * p.smoothness
     potts, guided, guide = near, nothing, scene.values[:0]
     if p.model in PAIRWISE_MODELS:
         potts, guided = nothing, near
-        guide = scene.values / np.float32(p.edge_scale or 2 * shared_sigma(p))
+        guide = scene.values / np.float32(edge_scale(p))
     if p.detail:
         potts = potts + prior.ring(scene.spacing) * (-p.detail * p.smoothness)
     return Posterior(unary, scene.inside, potts, guided, guide, coupling, means - centre)
@@ -67,7 +67,7 @@ def colour_weight(parameters: Parameters) -> float:
 def _favour_nearby_strokes(unary: np.ndarray, scene: Scene, pull: float) -> None:
     """Where colours cannot decide, let the nearest stroke."""
     for label, cost in enumerate(unary, 1):
-        elsewhere = np.not_equal(scene.seeds, label)
+        elsewhere = np.asarray(scene.seeds != label)
         if not elsewhere.all():
             distance = ndimage.distance_transform_edt(elsewhere, scene.spacing)
             cost -= pull * np.exp(distance / -_STROKE_REACH)
@@ -75,6 +75,13 @@ def _favour_nearby_strokes(unary: np.ndarray, scene: Scene, pull: float) -> None
 
 def _stencil_radius(blur: float, ndim: int) -> float:
     return float(np.clip(round(4 * blur) + 0.2, 3.2, 6.2 if ndim == 2 else 4.2)) if blur else 2.5
+
+
+def edge_scale(parameters: Parameters) -> float:
+    """Return the unit of grey in the paper's Eq. 10, which assumes noise of about 0.5."""
+    p = parameters
+    # In any smaller unit, a pixel far enough out to be mislabelled would also lose its bonds.
+    return p.edge_scale or max(2 * max(p.sigmas), smallest_gap(p.means))
 
 
 def shared_sigma(parameters: Parameters) -> float:

@@ -155,7 +155,7 @@ def _model_variograms(
 
     The columns are the lags, and last the variance.
     """
-    twice = [np.convolve(*[gaussian_taps(width / step)] * 2) for step in spacing]
+    twice = [np.convolve(taps, taps) for taps in (gaussian_taps(width / s) for s in spacing)]
     weights = functools.reduce(np.multiply.outer, twice)
     offsets = np.argwhere(weights > 1e-4 * weights.max())
     weights, offsets = weights[tuple(offsets.T)], offsets - np.array(weights.shape) // 2

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.sampling.options import options_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 
@@ -40,6 +41,9 @@ class Parameters:
         As in `segment`.
     edge_scale : float
         The pairwise models cut the bond between neighbours that differ by sqrt(2) times this.
+        0 stands for twice the noise level, or the smallest gap between means if that is more.
+    diagonal_bonds : bool
+        Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
     mixtures : tuple
         For colour, and for grey classes of several shades, the mixture of each class.
     """
@@ -53,7 +57,26 @@ class Parameters:
     noise_floor: float = 0.0
     blur: float = 0.0
     edge_scale: float = 0.0
+    diagonal_bonds: bool = True
     mixtures: tuple[Mixture, ...] = ()
+
+
+def check_parameters(parameters: Parameters) -> None:
+    """Refuse parameters that were made or changed by hand into something meaningless."""
+    p = parameters
+    if not isinstance(p, Parameters):
+        raise ValueError(f"parameters is a {type(p).__name__}. Give the Parameters of a result.")
+    options = options_of(SegmentSettings)
+    replace(options["model"], choices=options["model"].choices[1:]).checked("model", p.model)
+    for name in ("smoothness", "detail", "noise_floor", "blur"):
+        options[name].checked(name, getattr(p, name))
+    if not np.isfinite(np.array(p.means, float)).all():
+        raise ValueError(f"The parameters' means are {p.means}. Give finite numbers.")
+    if len(p.sigmas) != len(p.means) or not all(0 < sigma < math.inf for sigma in p.sigmas):
+        raise ValueError(f"The parameters' sigmas are {p.sigmas}. Give one above 0 for each mean.")
+    for name in ("noise_range", "edge_scale"):
+        if not 0 <= getattr(p, name) < math.inf:
+            raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
 
 
 def neighbour_correlation(parameters: Parameters) -> float:

@@ -17,9 +17,9 @@ FORBIDDEN = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """p(x | y) is proportional to exp(-E(x)), where, over sites and pairs inside the mask,
+    """The distribution p(x | y), proportional to exp(-E(x)).
 
-    ::
+    Over the sites and pairs inside the mask::
 
         E(x) = sum_s unary[x_s, s]
              + sum_{s<t} [x_s != x_t] (potts_st + guided_st max(0, 1 - |guide_s - guide_t|^2 / 2))

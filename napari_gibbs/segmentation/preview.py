@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from napari_gibbs.segmentation.scene import Scene, Window, require_contrast, spa
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solvers import solve
 from napari_gibbs.segmentation.start import first_labels
-
-R = TypeVar("R")
 
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED = 20_000_000
@@ -107,7 +105,7 @@ class Previewer:
             return replace(frame, snapshot=take and (lambda: take()[core].copy()))
 
         start = None if fit.labels is None or p != fit.parameters else fit.labels[padded]
-        labels, probabilities = yield from _mapped(solve(scene, p, settings, rng, start), cropped)
+        labels, probabilities = yield from relay(solve(scene, p, settings, rng, start), cropped)
         return Preview(
             labels[core].copy(),
             uncertainty_of(labels[core], probabilities[:, *core]),
@@ -126,19 +124,12 @@ class Previewer:
             going = self._fitting = key, region, _fit_job(request, key, region)
         try:
             # Not `yield from`, which would close the fit along with this job.
-            self._memory = yield from _mapped(going[2], lambda f: replace(f, snapshot=None))
+            self._memory = yield from relay(going[2], lambda f: replace(f, snapshot=None))
         except Exception:
             self._fitting = None
             raise
         self._fitting = None
         return self._memory
-
-
-def _mapped(
-    job: Generator[Frame, None, R], change: Callable[[Frame], Frame]
-) -> Generator[Frame, None, R]:
-    """`relay` for frames, whose types mypy cannot work out under ``yield from``."""
-    return relay(job, change)
 
 
 def _fit_key(request: PreviewRequest) -> Hashable:
@@ -168,7 +159,7 @@ def _fit_job(
 
     scene = _cropped(request.inputs, region).scene(settings.n_classes)
     fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
-    scene, fit = yield from _mapped(fitting, noted)
+    scene, fit = yield from relay(fitting, noted)
     return _Memory(key, region, scene, fit, tuple(history))
 
 

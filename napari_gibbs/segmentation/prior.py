@@ -20,9 +20,10 @@ def _unit_tension(offsets: np.ndarray, weights: np.ndarray, spacing: np.ndarray)
 
 
 @functools.lru_cache(32)
-def neighbours(spacing: tuple[float, ...]) -> Stencil:
-    """Return the 8 or 26 neighbours, weighted so that smoothness means the same in 2D and 3D."""
+def neighbours(spacing: tuple[float, ...], diagonal: bool = True) -> Stencil:
+    """Return the nearest neighbours, weighted so that smoothness means the same in 2D and 3D."""
     offsets, steps = box_offsets([1] * len(spacing)), np.array(spacing)
+    offsets = offsets if diagonal else offsets[np.abs(offsets).sum(axis=1) == 1]
     stretch = np.linalg.norm(offsets * steps, axis=1) / np.linalg.norm(offsets, axis=1)
     # This power makes a face cost about its physical area.
     return _unit_tension(offsets, stretch ** -len(spacing), steps)

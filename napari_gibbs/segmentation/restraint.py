@@ -12,10 +12,10 @@ import numpy as np
 
 from napari_gibbs.segmentation import prior
 from napari_gibbs.segmentation.chain import Chain
-from napari_gibbs.segmentation.classes import interior
-from napari_gibbs.segmentation.estimators import class_sums
+from napari_gibbs.segmentation.estimators import residuals
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.regions import class_sums, interior
 from napari_gibbs.segmentation.result import Frame, Step
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -66,10 +66,22 @@ def fit_with_restraint(
         yield Frame("Fitting the model", step / _STEPS, labels.copy, done)
         if kept := bool((wanted - shares(labels) <= allowed).all()):
             break
-    # The cores of regions hold each material unmixed.
-    sums, sizes = class_sums(scene.grey, labels * interior(labels), count)
-    pure = np.where(sizes > 50, sums / sizes.clip(1), p.means)
-    p = with_pins(replace(p, means=tuple(pure.tolist())), settings)
+    p = with_pins(_from_cores(scene, labels, p), settings)
     if kept:
         return p, None, "Smoothing was set as strong as keeps the amount of each class."
     return p, None, "Smoothing was eased as far as it goes, to keep small features."
+
+
+def _from_cores(scene: Scene, labels: np.ndarray, p: Parameters) -> Parameters:
+    """Measure each material in the cores of its regions, where it is unmixed."""
+    cores, count = labels * interior(labels), len(p.means)
+    sums, sizes = class_sums(scene.grey, cores, count)
+    seen = sizes > 50
+    if not seen.any():
+        return p
+    p = replace(p, means=tuple(np.where(seen, sums / sizes.clip(1), p.means).tolist()))
+    squares = class_sums(residuals(scene, labels, p) ** 2, cores, count)[0]
+    roughness = np.sqrt(squares / sizes.clip(1) / max(squares.sum() / sizes.sum(), 1e-12))
+    # A rough material gets part of its width: with all of it, it would take every blurred edge.
+    widening = np.where(seen, roughness.clip(1, 2) ** (1 / 3), 1)
+    return replace(p, sigmas=tuple((widening * p.sigmas).tolist()))

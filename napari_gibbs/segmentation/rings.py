@@ -1,5 +1,6 @@
 """Ring artefacts: an offset for each radius around the rotation axis, slice by slice."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ from scipy import ndimage
 from napari_gibbs.sampling.filters import MaskedBlur
 from napari_gibbs.sampling.stencil import as_volume
 from napari_gibbs.sampling.vector_math import kernel
-from napari_gibbs.segmentation.classes import interior
 from napari_gibbs.segmentation.parameters import smallest_gap
+from napari_gibbs.segmentation.regions import interior
 from napari_gibbs.segmentation.scene import Scene, Window
 from napari_gibbs.segmentation.start import nearest_class
 
@@ -17,6 +18,7 @@ _BINS_PER_PIXEL = 2
 _SEARCH_RADIUS, _SAMPLES = 9.0, 25_000
 # How far the two halves of a slice must agree on the rings, in standard errors.
 _LEAST_EVIDENCE = 7.0
+_MOST_LEFT = 0.992
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,9 @@ def _arcs(centre: tuple[float, float], window: Window) -> np.ndarray:
     return 4 * radii + 2 * (rows > 0) + (columns > 0)
 
 
-def fit_rings(scene: Scene, means: np.ndarray, width: float, insist: bool) -> Rings | None:
+def fit_rings(
+    scene: Scene, means: np.ndarray, width: float, insist: bool
+) -> Generator[None, None, Rings | None]:
     """Return the rings; or None if the image shows none, unless told to `insist`.
 
     `width` is the smoothing that brings out the classes. The axis must run along the first axis
@@ -53,7 +57,8 @@ def fit_rings(scene: Scene, means: np.ndarray, width: float, insist: bool) -> Ri
     areas = insides.sum(axis=(1, 2))
     fullest = np.flatnonzero(areas == areas.max())
     index = fullest[len(fullest) // 2]
-    residual, known = _Slice(greys[index], insides[index], means, width).unexplained(0.0)
+    witness = _Slice(greys[index], insides[index], means, width)
+    residual, known = witness.unexplained(0.0)
     if known.sum() < 500:
         return None
     centre, evidence = _find_axis(residual, known, insides[index], width)
@@ -62,8 +67,16 @@ def fit_rings(scene: Scene, means: np.ndarray, width: float, insist: bool) -> Ri
     arcs = _arcs(centre, tuple(slice(0, size) for size in scene.shape[-2:]))
     # A ring as stark as the step between classes may be a tube's wall, unless the user knows.
     starkest = np.inf if insist else 0.35 * smallest_gap(means)
-    slices = (_Slice(*pair, means, width) for pair in zip(greys, insides, strict=True))
-    return Rings(centre, np.array([one.profiles(arcs, starkest) for one in slices], np.float32))
+    if not insist:
+        # Round objects also make the halves agree, but taking them for rings explains little.
+        rings = np.take(witness.profiles(arcs, starkest).sum(axis=1) / 4, arcs // 4)
+        if np.var((residual - rings)[known]) > _MOST_LEFT * np.var(residual[known]):
+            return None
+    profiles = []
+    for grey, inside in zip(greys, insides, strict=True):
+        profiles.append(_Slice(grey, inside, means, width).profiles(arcs, starkest))
+        yield
+    return Rings(centre, np.array(profiles, np.float32))
 
 
 class _Slice:
@@ -74,8 +87,7 @@ class _Slice:
         self._blur = MaskedBlur(inside, (width, width))
 
     def unexplained(self, rings: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slice less the classes that it shows without `rings`, and where that is
-        clear of edges."""
+        """Return the slice less the classes it shows without `rings`, and where edges are far."""
         labels = nearest_class(self._blur(self._grey - rings), self._means) * self._inside
         known = interior(labels, 1) | (self._inside & ~interior(self._inside.view(np.uint8), 1))
         return self._grey - np.take(np.append(0, self._means).astype(np.float32), labels), known

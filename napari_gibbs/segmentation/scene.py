@@ -90,7 +90,11 @@ def make_scene(
     if data.dtype.kind == "f":
         inside &= np.isfinite(data).all(axis=0)
     values, offset, scale = _standardised(data, inside)
-    strokes = None if seeds is None else checked_labels("seeds", seeds, shape, n_classes) * inside
+    strokes = (
+        None
+        if seeds is None
+        else checked_labels("strokes (seeds)", seeds, shape, n_classes) * inside
+    )
     return Scene(
         values,
         inside,

@@ -14,7 +14,7 @@ import numpy as np
 from napari_gibbs.segmentation import prior
 from napari_gibbs.segmentation.cuts import swap_regions
 from napari_gibbs.segmentation.models import NARROW, build_posterior, independent_costs
-from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation
+from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, smallest_gap
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS
 
@@ -27,6 +27,8 @@ def needs_search(parameters: Parameters) -> bool:
     """Say whether single-site moves are likely to be stuck."""
     p = parameters
     correlated = p.model in CORRELATED_MODELS and neighbour_correlation(p) > 0.3
+    # Noise forms wrong blobs only where it reaches halfway to the next class.
+    correlated = correlated and smallest_gap(p.means) < 6 * max(p.sigmas)
     return _is_stiff(p) or (correlated and not p.blur)
 
 

@@ -114,10 +114,11 @@ class SegmentSettings:
         str,
         choices=("pseudo-likelihood", "least-squares"),
     )
-    sweeps: int = option(
-        80,
+    sweeps: int | None = option(
+        None,
         "Sweeps",
-        "Gibbs sweeps for the final labels; more give steadier probabilities.",
+        "Gibbs sweeps for the final labels; more give steadier probabilities. "
+        "Unset, 60 to 240: the more, the smaller the job.",
         int,
         1,
         1_000_000,

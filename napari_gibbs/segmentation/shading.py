@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gibbs.segmentation.bias import BiasField, fit_bias
 from napari_gibbs.segmentation.classes import known_means, survey_classes
+from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.rings import Rings, fit_rings
 from napari_gibbs.segmentation.scene import Scene, Window
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -53,11 +54,24 @@ def fit_shading(
     if settings.bias or (automatic and settings.bias is None):
         known = known_means(scene, settings) if means is None else means
         bias = fit_bias(scene, known, insist=bool(settings.bias))
+        if bias and not settings.bias and _belies_strokes(Shading(bias).removed(scene)):
+            bias = None
         yield
     if settings.rings or (automatic and settings.rings is None):
         even = Shading(bias).removed(scene)
         survey, peaks = survey_classes(even, settings.n_classes)
         means = peaks.means if means is None else means
-        rings = fit_rings(even, means, 1.2 * survey.width, insist=bool(settings.rings))
         yield
+        rings = yield from fit_rings(even, means, 1.2 * survey.width, bool(settings.rings))
     return Shading(bias, rings)
+
+
+def _belies_strokes(even: Scene) -> bool:
+    """Say whether the strokes' classes overlap in grey: a field then only flattens shades."""
+    if even.seeds is None:
+        return False
+    painted = even.seeds > 0
+    greys = even.blur(1.5)(even.grey)[painted]
+    owner = np.unique(even.seeds[painted], return_inverse=True)[1]
+    means = np.bincount(owner, greys) / np.bincount(owner)
+    return len(means) > 1 and smallest_gap(means) < 4 * np.std(greys - means[owner])

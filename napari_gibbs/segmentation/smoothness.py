@@ -5,20 +5,15 @@ from scipy.optimize import minimize_scalar
 
 from napari_gibbs.sampling.stencil import Stencil, as_volume
 from napari_gibbs.sampling.vector_math import kernel
-from napari_gibbs.segmentation import prior
 
-_MOST_SITES = 60_000
+_MOST_SITES = 30_000
 # A clean mask has no isolated pixels, and would drive the estimate to infinity.
 LARGEST_SMOOTHNESS = 1.0
 
 
-def pseudo_likelihood(
-    labels: np.ndarray, n_classes: int, spacing: tuple[float, ...], detail: float = 0.0
-) -> float:
-    """Return the smoothness that best predicts each label from those around it."""
-    sites, stencil = _sample_sites(labels), prior.neighbours(spacing)
-    if detail:
-        stencil = stencil + prior.ring(spacing) * -detail
+def pseudo_likelihood(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float:
+    """Return the factor on `stencil` that best predicts each label from those around it."""
+    sites = _sample_sites(labels)
     votes = _votes(labels, n_classes, sites, stencil)
     rows = np.arange(len(sites))
     votes -= votes[labels.ravel()[sites] - 1, rows]
@@ -49,10 +44,10 @@ def feature_size(labels: np.ndarray) -> float:
 def fitting_tension(labels: np.ndarray, spacing: tuple[float, ...], correlation: float) -> float:
     """Return what a straight boundary should cost, for features of the size that `labels` has.
 
-    This is a rule, set on simulated rocks and shapes for the least bias in the class fractions.
-    Maximum pseudo-likelihood drifts: slack turns artefacts into features, which ask for more.
-    A surface in 3D has more neighbours to hold it than a line in 2D, and needs less. Noise with a high
-    `correlation` between neighbours forms blobs, and needs more.
+    This is a rule, set on simulated scans of rocks and shapes for the least bias in the class
+    fractions. Maximum pseudo-likelihood drifts: slack turns artefacts into features, which ask for
+    more. A surface in 3D has more neighbours to hold it than a line in 2D, and needs less. Noise
+    with a high `correlation` between neighbours forms blobs, and needs more.
     """
     depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
     growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
@@ -60,14 +55,14 @@ def fitting_tension(labels: np.ndarray, spacing: tuple[float, ...], correlation:
     return (0.85 - 0.6 * depth) * (max(growth, 1.9) if labels.max() > 2 else growth)
 
 
-def least_squares(labels: np.ndarray, n_classes: int, spacing: tuple[float, ...]) -> float:
+def least_squares(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float:
     """Return the paper's estimate (Eq. C.6): log frequency ratios regressed on neighbour counts.
 
     For two classes a and b, log(N_a / N_b) = beta * (votes for a - votes for b) among the sites
     that share that difference of votes.
     """
     sites = _sample_sites(labels)
-    votes = _votes(labels, n_classes, sites, prior.neighbours(spacing))
+    votes = _votes(labels, n_classes, sites, stencil)
     own = labels.ravel()[sites] - 1
     moment = square = 0.0
     for a, b in zip(*np.triu_indices(n_classes, 1), strict=True):

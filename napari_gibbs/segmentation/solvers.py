@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.sampling.jobs import during
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.models import build_posterior
@@ -17,6 +17,7 @@ from napari_gibbs.segmentation.start import first_labels, likeliest_class
 from napari_gibbs.segmentation.tempering import TemperedChain, flattened
 
 _COLDEST = 0.02
+_USUAL_WORK = 4e7  # sites x classes x sweeps
 
 
 def solve(
@@ -33,10 +34,11 @@ def solve(
         if settings.region_search and search.needs_search(parameters):
             for index in range(search.rounds(parameters)):
                 cuts = search.search_round(scene, parameters, labels, index)
-                labels = yield from relay(cuts, Frame("Searching regions"))
+                labels = yield from during(cuts, Frame("Searching regions"))
                 yield Frame("Searching regions", 0.0, labels.copy)
 
     posterior = build_posterior(scene, parameters)
+    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / posterior.unary.size, 60, 240))
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
         simple = flattened(posterior)
@@ -51,15 +53,13 @@ def solve(
     def most_probable() -> np.ndarray:
         return scene.constrained(likeliest_class(chain.probabilities())[0])
 
-    annealing = (
-        np.geomspace(1, _COLDEST, settings.sweeps + 1)[1:] if settings.estimator == "map" else []
-    )
-    total, burn_in = settings.sweeps + len(annealing), settings.sweeps // 4
-    for sweep in range(settings.sweeps):
+    annealing = np.geomspace(1, _COLDEST, sweeps + 1 if settings.estimator == "map" else 1)[1:]
+    total, burn_in = sweeps + len(annealing), sweeps // 4
+    for sweep in range(sweeps):
         chain.sweep(record=sweep >= burn_in)
         snapshot = most_probable if sweep >= burn_in else lambda: chain.labels
         yield Frame("Sampling", (sweep + 1) / total, snapshot)
-    for sweep, temperature in enumerate(annealing, settings.sweeps):
+    for sweep, temperature in enumerate(annealing, sweeps):
         chain.sweep(temperature)
         yield Frame("Annealing", (sweep + 1) / total, lambda: chain.labels)
     probabilities = chain.probabilities()

@@ -4,7 +4,9 @@ import numpy as np
 
 from napari_gibbs.segmentation.models import independent_costs, shared_sigma
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, smallest_gap
+from napari_gibbs.segmentation.regions import without_rims
 from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import CORRELATED_MODELS
 
 
 def nearest_class(grey: np.ndarray, means: np.ndarray | tuple[float, ...]) -> np.ndarray:
@@ -40,4 +42,9 @@ def first_labels(scene: Scene, parameters: Parameters) -> np.ndarray:
         return scene.constrained(likeliest_class(scores)[0])
     noisiness = shared_sigma(p) / max(smallest_gap(p.means), 1e-9)
     width = (2 * noisiness * (1 + 1.5 * neighbour_correlation(p))) ** (2 / len(scene.shape))
-    return scene.constrained(nearest_class(scene.blur(min(width, 4))(scene.grey), p.means))
+    smooth = scene.blur(min(width, 4))(scene.grey)
+    labels = scene.constrained(nearest_class(smooth, p.means))
+    if p.model in CORRELATED_MODELS:
+        # Single-site moves are slow to close a rim, however clearly the model is against it.
+        labels = scene.constrained(without_rims(labels, smooth, p.means, p.blur))
+    return labels

@@ -3,11 +3,12 @@
 import numpy as np
 
 from napari_gibbs.sampling.jobs import drain
-from napari_gibbs.segmentation.classes import Survey, count_flaws
+from napari_gibbs.segmentation.classes import Survey
 from napari_gibbs.segmentation.histogram import Histogram, Peaks
 from napari_gibbs.segmentation.job import Inputs
 from napari_gibbs.segmentation.parameters import smallest_gap
-from napari_gibbs.segmentation.scene import require_contrast
+from napari_gibbs.segmentation.regions import count_flaws
+from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading import fit_shading
 from napari_gibbs.segmentation.start import nearest_class
@@ -22,7 +23,12 @@ def suggested_classes(inputs: Inputs) -> int:
     scene = inputs.scene(2)
     require_contrast(scene, 2)
     scene = scene.with_grey(scene.grey)
-    scene = drain(fit_shading(scene, SegmentSettings(2, rings=False))).removed(scene)
+    # A bias hides classes; but one fitted for too few classes may also flatten one away.
+    shading = drain(fit_shading(scene, SegmentSettings(2, rings=False)))
+    return max(map(_count_classes, [scene, shading.removed(scene)] if shading else [scene]))
+
+
+def _count_classes(scene: Scene) -> int:
     survey = Survey.of(scene, 1.5 if len(scene.shape) == 2 else 1.0)
     histogram, best = survey.histogram(), 2
     for count in range(3, _MOST + 1):

@@ -8,11 +8,9 @@ inside a conditional expression stops a loop from vectorising, so values are loa
 import numpy as np
 from numpy import float32, int8, uint8, uint32, uint64
 
-from napari_gibbs.sampling.vector_math import fast_exp, kernel, uniform
+from napari_gibbs.sampling.vector_math import COUNTERS, STRIDE, fast_exp, kernel, uniform
 
-RUN = 1024
-# Loaded, not counted: a loop counter would be 64 bits wide and halve the vector width.
-_RAMP = np.arange(RUN, dtype=uint32)
+RUN = len(COUNTERS)
 
 
 @kernel
@@ -60,14 +58,14 @@ def sweep_two_classes(
                 n = min(RUN, tiles[tile, 1] - first)
                 here = colour * plane + first
                 for j in range(n):
-                    odds[uint64(j)] = field[uint64(here + j)]
+                    odds[uint64(j)] = 0
                 for group in range(weights.size):
                     for j in range(n):
                         votes[uint64(j)] = 0
-                    for tap in range(starts[group], starts[group + 1]):
-                        there = here + steps[colour, tap]
+                    for tap in range(starts[group], starts[group + 1], 2):
+                        a, b = here + steps[colour, tap], here + steps[colour, tap + 1]
                         for j in range(n):
-                            votes[uint64(j)] += spins[uint64(there + j)]
+                            votes[uint64(j)] += int8(spins[uint64(a + j)] + spins[uint64(b + j)])
                     weight = weights[group]
                     for j in range(n):
                         odds[uint64(j)] += weight * float32(votes[uint64(j)])
@@ -76,10 +74,12 @@ def sweep_two_classes(
                     contrast_weights(pair, guide, here, there, n, guided_weights[tap])
                     for j in range(n):
                         odds[uint64(j)] += pair[uint64(j)] * float32(spins[uint64(there + j)])
-                start = uint32(shift + uint32(here))
+                start = uint32(shift + uint32(here * STRIDE & 0xFFFFFFFF))
                 for j in range(n):
-                    chance = uniform(_RAMP[uint64(j)], start, scramble)
-                    against = float32(1) + fast_exp(-coldness * odds[uint64(j)])
+                    chance = uniform(COUNTERS[uint64(j)], start, scramble)
+                    # The field is read in the longest loop, which hides the wait for memory.
+                    log_odds = odds[uint64(j)] + field[uint64(here + j)]
+                    against = float32(1) + fast_exp(-coldness * log_odds)
                     odds[uint64(j)] = against
                     pair[uint64(j)] = chance * against
                 for j in range(n):
@@ -108,16 +108,15 @@ def _draw_classes(
         drawn[uint64(j)] = 1
     for k in range(1, scores.shape[0]):
         for j in range(n):
-            score, top = scores[k, uint64(j)], best[uint64(j)]
-            best[uint64(j)] = score if score > top else top
+            best[uint64(j)] = max(scores[k, uint64(j)], best[uint64(j)])
     for k in range(scores.shape[0]):
         for j in range(n):
             odds = fast_exp(coldness * (scores[k, uint64(j)] - best[uint64(j)]))
             scores[k, uint64(j)] = odds
             total[uint64(j)] += odds
-    chance, start, scramble = best, uint32(key[0] + uint32(here)), key[1]
+    chance, start, scramble = best, uint32(key[0] + uint32(here * STRIDE & 0xFFFFFFFF)), key[1]
     for j in range(n):
-        chance[uint64(j)] = uniform(_RAMP[uint64(j)], start, scramble)
+        chance[uint64(j)] = uniform(COUNTERS[uint64(j)], start, scramble)
         total[uint64(j)] = float32(1) / total[uint64(j)]
     for k in range(scores.shape[0]):
         label = uint8(k + 1)
@@ -156,8 +155,9 @@ def sweep_many_classes(
     conditional probabilities are added to it.
     """
     n_classes = unary.shape[0]
-    scores = np.empty((n_classes, RUN), float32)
-    scratch = np.empty((2, RUN), float32)
+    # Rows exactly 4 kB apart would compete for the same cache lines.
+    scores = np.empty((n_classes, RUN + 24), float32)
+    scratch = np.empty((2, RUN + 24), float32)
     pair = scratch[0]
     votes = np.empty(RUN, uint8)
     for tile in range(tiles.shape[0]):
@@ -181,10 +181,13 @@ def sweep_many_classes(
                     for group in range(weights.size):
                         for j in range(n):
                             votes[uint64(j)] = 0
-                        for tap in range(starts[group], starts[group + 1]):
-                            there = here + steps[colour, tap]
+                        for tap in range(starts[group], starts[group + 1], 2):
+                            a, b = here + steps[colour, tap], here + steps[colour, tap + 1]
                             for j in range(n):
-                                votes[uint64(j)] += uint8(labels[uint64(there + j)] == label)
+                                first_vote = uint8(labels[uint64(a + j)] == label)
+                                votes[uint64(j)] += first_vote + uint8(
+                                    labels[uint64(b + j)] == label
+                                )
                         weight = weights[group]
                         for j in range(n):
                             scores[k, uint64(j)] += weight * float32(votes[uint64(j)])

@@ -1,0 +1,35 @@
+"""The command line. Only the viewer needs Qt."""
+
+from pathlib import Path
+
+import click
+
+from napari_gibbs.cli.common import user_errors
+from napari_gibbs.cli.segment import segment
+
+
+@click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="napari-gibbs")
+@click.option(
+    "--sample",
+    type=click.Choice(["rock", "stent", "shape", "photo"]),
+    help="Open the viewer on a sample.",
+)
+@click.option(
+    "--open",
+    "paths",
+    multiple=True,
+    type=click.Path(exists=True, path_type=Path),
+    help="Open the viewer on a file. May be repeated.",
+)
+@click.pass_context
+def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) -> None:
+    """Segment scans and photos with Markov random fields. Alone, open the viewer."""
+    if context.invoked_subcommand is None:
+        from napari_gibbs.cli.viewer import launch
+
+        with user_errors():
+            launch(list(paths), sample)
+
+
+main.add_command(segment)

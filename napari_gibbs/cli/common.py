@@ -1,0 +1,66 @@
+"""What every command shares: flags from settings, progress, and errors."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, TypeVar
+
+import click
+from rich.console import Console
+from rich.progress import Progress
+
+from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.sampling.options import options_of
+
+R = TypeVar("R")
+
+
+class NumberList(click.ParamType):
+    """Numbers between commas, with "fit" for one that is left open."""
+
+    name = "A,B,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return tuple(None if v.strip() == "fit" else float(v) for v in value.split(","))
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers between commas, such as 40,120.5.")
+
+
+def setting_flags(settings: Any, *, without: str) -> Callable[[Any], Any]:
+    """Give a command one flag for each field of a settings object, whose values are defaults."""
+
+    def decorate(command: Any) -> Any:
+        for name, option in reversed(options_of(settings).items()):
+            if name == without:
+                continue
+            flag = name.replace("_", "-")
+            kind: Any = click.Choice(option.choices) if option.choices else option.kind
+            command = click.option(
+                f"--{flag}/--no-{flag}" if option.kind is bool else f"--{flag}",
+                type=NumberList() if option.kind is tuple else kind,
+                default=getattr(settings, name),
+                show_default=True,
+                help=option.help,
+            )(command)
+        return command
+
+    return decorate
+
+
+def with_progress(job: Generator[Any, None, R]) -> R:
+    """Run a job, with a bar on standard error if that is a terminal."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Starting", total=1)
+        return drain(
+            job, lambda f: progress.update(task, description=f.stage, completed=f.fraction)
+        )
+
+
+@contextlib.contextmanager
+def user_errors() -> Iterator[None]:
+    """Turn errors that the user can cure into one line and exit status 1."""
+    try:
+        yield
+    except (ValueError, MemoryError, OSError) as error:
+        raise click.ClickException(str(error)) from error

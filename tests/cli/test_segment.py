@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+
+import napari_gibbs
+from napari_gibbs.cli import main
+from napari_gibbs.io.images import read_image
+
+SAMPLES = Path(__file__).parents[2] / "sample_data"
+SHAPE = SAMPLES / "shape.tif"
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["segment", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_flags_give_what_the_api_gives():
+    flags = "--model gpmf --means 104,fit --smoothness 0.6 --no-region-search --rng 3 --sweeps 9"
+    done = run(SHAPE, "-o", "a.tif", "--classes", 2, "--save-uncertainty", "u.tif", *flags.split())
+    expected = napari_gibbs.segment(
+        tifffile.imread(SHAPE),
+        2,
+        model="gpmf",
+        means=(104, None),
+        smoothness=0.6,
+        region_search=False,
+        rng=3,
+        sweeps=9,
+    )
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), expected.labels)
+    np.testing.assert_array_equal(tifffile.imread("u.tif"), expected.uncertainty)
+    assert expected.explanation in done.output
+
+
+def test_a_volume_keeps_its_voxel_size():
+    flags = "--classes auto --model hmf --mask outline --save-probabilities p.tif --save-bias b.tif"
+    assert run(SAMPLES / "rock.tif", "-o", "a.tif", *flags.split()).exit_code == 0
+    labels, truth = read_image(Path("a.tif")), tifffile.imread(SAMPLES / "rock-truth.tif")
+    assert labels.spacing == (8, 8, 8)
+    assert np.mean(labels.data != truth) < 0.1
+    assert tifffile.imread("p.tif").shape == (40, 2, 160, 160)
+
+
+def test_an_example_and_strokes():
+    truth = tifffile.imread(SAMPLES / "shape-truth.tif")
+    seeds = np.zeros_like(truth)
+    seeds[:3, :3] = 2
+    tifffile.imwrite("seeds.tif", seeds)
+    run(
+        SHAPE,
+        "-o",
+        "a.tif",
+        "--classes",
+        2,
+        "--seeds",
+        "seeds.tif",
+        "--example",
+        SHAPE,
+        SAMPLES / "shape-truth.tif",
+    )
+    labels = tifffile.imread("a.tif")
+    assert np.mean(labels != truth) < 0.02
+    assert (labels[:3, :3] == 2).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["none.tif", "-o", "a.tif", "--classes", 2], "does not exist"),
+        ([SHAPE, "-o", "old.tif", "--classes", 2], "--overwrite"),
+        (["old.tif", "-o", "old.tif", "--classes", 2, "--overwrite"], "named twice"),
+        (["old.tif", "-o", "a.tif", "--classes", 2], "cannot be read"),
+        ([SHAPE, "-o", "no/a.tif", "--classes", 2], "folder no"),
+        ([SHAPE, "-o", "a.png", "--classes", 2], ".tif"),
+        ([SHAPE, "-o", "a.tif", "--classes", "many"], "whole number"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--blur", 9], "from 0 to 3"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--spacing", "fit,1"], "positive"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--mask", SAMPLES / "stent-mask.tif"], "shape"),
+    ],
+)
+def test_errors_name_the_cause_and_touch_nothing(arguments, cause):
+    Path("old.tif").write_text("old")
+    done = run(*arguments)
+    assert done.exit_code == 1
+    assert cause in done.output
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]

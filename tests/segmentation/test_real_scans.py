@@ -1,0 +1,39 @@
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from scipy import ndimage
+
+import napari_gibbs
+
+
+@pytest.mark.parametrize(
+    ("model", "most_wrong"),
+    [("auto", 0.055), ("hmf", 0.15), ("pmf", 0.15), ("hmf-cn", 0.15), ("gpmf", 0.15)],
+)
+def test_sandstone_with_no_help(real_data, model, most_wrong):
+    image = tifffile.imread(real_data / "sandstone/0000.tif")
+    reference = iio.imread(real_data / "sandstone/0000-labels.png") + 1
+    rows, columns = np.indices(image.shape)
+    core = np.hypot(rows - 512, columns - 498) < 380
+    labels = napari_gibbs.segment(image, 4, model=model, mask=core).labels
+    assert np.mean(labels[core] != reference[core]) < most_wrong
+
+
+def test_a_cupped_disc_is_one_solid_disc(real_data):
+    solid = napari_gibbs.segment(tifffile.imread(real_data / "scans/solid_disc.tif"), 2).labels == 2
+    assert ndimage.label(solid)[1] == 1
+    np.testing.assert_array_equal(ndimage.binary_fill_holes(solid), solid)
+    assert solid.mean() == pytest.approx(np.pi * 235**2 / 512**2, rel=0.03)
+
+
+def test_cement_keeps_its_pores(real_data):
+    image = tifffile.imread(real_data / "scans/cement.tif")
+    labels = napari_gibbs.segment(image, 2).labels
+    assert np.mean(labels[image < 45] == 1) > 0.98
+    assert np.mean(labels[image > 90] == 2) > 0.99
+
+
+def test_fibres_are_not_smoothed_away(real_data):
+    image = iio.imread(real_data / "scans/carbon_fibre.png")
+    assert 0.25 < np.mean(napari_gibbs.segment(image, 3).labels == 2) < 0.5
