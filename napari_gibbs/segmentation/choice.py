@@ -10,6 +10,7 @@ from napari_gibbs.segmentation import noise, search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.classes import Trial
 from napari_gibbs.segmentation.estimators import (
+    LEAST_BLUR,
     fit_blur,
     fit_greys,
     fit_prior,
@@ -18,13 +19,14 @@ from napari_gibbs.segmentation.estimators import (
 )
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
-from napari_gibbs.segmentation.regions import count_flaws, interior, without_rims
+from napari_gibbs.segmentation.regions import interior, without_rims
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
 from napari_gibbs.segmentation.smoothness import feature_size
 
 _FEWEST_CORE_SITES = 500
 _LARGE_FEATURE = 9
+_SEARCHED_BLUR, _SETTLED = 0.45, 0.02
 # With classes this many noise levels apart, first labels are good enough to measure the blur.
 _CLEAR_SEPARATION = 4.0
 # Gaussian noise has 0 and 3.
@@ -119,13 +121,34 @@ def _read_edges(
     if not p.blur or (settings.blur is None and trial.separation < _CLEAR_SEPARATION):
         sharp = replace(p, blur=0.0)
         searching = settings.region_search and search.needs_search(sharp)
-        sharp, labels = yield from _settle(scene, trial.labels, sharp, settings, rng, searching)
-        intact = count_flaws(labels, sharp.means) <= trial.flaws
-        if not p.blur or (intact and not fit_blur(scene, labels, sharp)):
-            return sharp, labels
+        fitting = (_search if searching else _settle)(scene, trial.labels, sharp, settings, rng)
+        fitted, labels = yield from fitting
+        if _survived(trial.labels, labels):
+            # Blobs of noise that the search has left look a little blurred.
+            limit = _SEARCHED_BLUR if searching else LEAST_BLUR
+            if not p.blur or fit_blur(scene, labels, fitted) < limit:
+                return fitted, labels
     labels = scene.constrained(without_rims(trial.labels, scene.grey, p.means, p.blur))
-    p = fit_greys(scene, labels, p, settings)
-    return (yield from _settle(scene, labels, p, settings, rng, searching=False))
+    return (yield from _settle(scene, labels, fit_greys(scene, labels, p, settings), settings, rng))
+
+
+def _search(
+    scene: Scene,
+    start: np.ndarray,
+    p: Parameters,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+    """Alternate between region search and estimation, until the labels settle or a class goes."""
+    labels = start
+    for index in range(2 * search.ROUNDS):
+        before = labels
+        labels = yield from search.search_round(scene, p, labels, index)
+        p, labels = yield from _settle(scene, labels, p, settings, rng, rounds=1)
+        moved = np.count_nonzero(labels != before) / np.count_nonzero(labels)
+        if (index >= 2 and moved < _SETTLED) or not _survived(start, labels):
+            break
+    return p, labels
 
 
 def _settle(
@@ -134,12 +157,10 @@ def _settle(
     p: Parameters,
     settings: SegmentSettings,
     rng: np.random.Generator,
-    searching: bool,
+    rounds: int = 2,
 ) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
-    """Alternate a few times between labels and parameters."""
-    for index in range(search.ROUNDS if searching else 2):
-        if searching:
-            labels = yield from search.search_round(scene, p, labels, index)
+    """Alternate between a few sweeps and estimation."""
+    for _ in range(rounds):
         chain = Chain(build_posterior(scene, p), labels, rng)
         for _ in range(8):
             chain.sweep()
@@ -147,3 +168,16 @@ def _settle(
         p = reestimate(scene, labels, p, settings)
         yield
     return p, labels
+
+
+def _survived(start: np.ndarray, labels: np.ndarray) -> bool:
+    """Say whether the classes are still there.
+
+    A model of sharp edges erases blurred objects, and the specks that it leaves do look sharp.
+    """
+    before, after = (np.bincount(x.ravel(), minlength=start.max() + 1)[1:] for x in (start, labels))
+    after = after[: len(before)]
+    if (after >= 0.2 * before).all():
+        return True
+    # A small object in strong noise also loses most of its first labels, but ends up solid.
+    return after.min() > 0.005 * after.sum() and feature_size(labels) > 1.2 * feature_size(start)

@@ -17,7 +17,7 @@ from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares,
 LEAST_BLUR = 0.4
 _LARGEST_BLUR = 2.5
 # A slack prior breaks up below this range of smoothness, and freezes the chain above it.
-_STIFFNESS, _AXIAL_STIFFNESS = (0.55, 0.7), 0.3
+_STIFFNESS, _AXIAL_STIFFNESS = {2: (0.55, 0.7), 3: (0.45, 0.55)}, 0.3
 # Strokes together weigh at least this much against the rest of their class.
 _STROKE_WEIGHT = 0.3
 
@@ -73,7 +73,9 @@ def fit_prior(
         beta = pseudo_likelihood(labels, count, near + far if p.detail else near)
     tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p))
     if slack and settings.smoothness is None:
-        beta = float(np.clip(beta, *_STIFFNESS)) if p.diagonal_bonds else _AXIAL_STIFFNESS
+        beta = (
+            float(np.clip(beta, *_STIFFNESS[labels.ndim])) if p.diagonal_bonds else _AXIAL_STIFFNESS
+        )
     if not p.diagonal_bonds:
         # A slanting boundary crosses more of these bonds than one along an axis.
         tension *= np.pi / 4

@@ -8,7 +8,7 @@ from napari_gibbs.sampling.vector_math import kernel
 
 _MOST_SITES = 30_000
 # A clean mask has no isolated pixels, and would drive the estimate to infinity.
-LARGEST_SMOOTHNESS = 1.0
+LARGEST_SMOOTHNESS = 0.7
 
 
 def pseudo_likelihood(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float:
