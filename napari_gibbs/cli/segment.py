@@ -61,6 +61,10 @@ def segment(
         _check_targets(list(targets.values()), [path for path in sources if path], overwrite)
         scan = read_image(source)
         scan = replace(scan, spacing=spacing or scan.spacing)
+        colour = "grey" if scan.channel_axis is None else f"channels on axis {scan.channel_axis}"
+        click.echo(
+            f"Read shape {scan.data.shape}, {colour}, voxel size {scan.spacing or 'unknown'}."
+        )
 
         from napari_gibbs.segmentation.example import parameters_from_example
         from napari_gibbs.segmentation.job import Inputs, segmentation_job

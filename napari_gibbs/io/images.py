@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import imageio.v3 as iio
 import numpy as np
@@ -63,9 +64,15 @@ def _read_tiff(path: Path) -> Scan:
         if "T" in axes:
             raise ValueError("its planes are time points, not slices; save one as its own file")
         resolution = series.keyframe.resolution
+        ome = _ome_calibration(tiff.ome_metadata, axes) if tiff.is_ome else None
+        # tifffile saves a stack of three or four slices as colour planes unless told otherwise.
+        if axes == "SYX" and tiff.is_shaped and data.dtype != np.uint8:
+            axes = "ZYX"
     channel_axis = next((i for i, axis in enumerate(axes) if axis in "CS"), None)
     if "S" in axes:
         data, channel_axis = _without_alpha(data, axes.index("S"))
+    if ome:
+        return Scan(data, *ome, channel_axis)
     # Only ImageJ's resolution is a voxel size; otherwise it is meant for a printer.
     if imagej.get("unit", "inch") in ("inch", "pixel") or not min(resolution) > 0:
         return Scan(data, channel_axis=channel_axis)
@@ -77,6 +84,17 @@ def _read_tiff(path: Path) -> Scan:
     return Scan(
         data, steps[-(data.ndim - (channel_axis is not None)) :], imagej["unit"], channel_axis
     )
+
+
+def _ome_calibration(xml: str | None, axes: str) -> tuple[tuple[float, ...], str] | None:
+    """Return the voxel size and its unit, if each spatial axis has one and the units agree."""
+    pixels = ElementTree.fromstring(xml or "<OME/>").find(".//{*}Pixels")
+    given = {} if pixels is None else pixels.attrib
+    keys = [f"PhysicalSize{axis}" for axis in axes if axis in "ZYX"]
+    units = {given.get(f"{key}Unit", "µm") for key in keys}
+    if len(units) > 1 or not all(key in given for key in keys):
+        return None
+    return tuple(float(given[key]) for key in keys), units.pop()
 
 
 def _read_picture(path: Path, indices: bool) -> Scan:

@@ -10,7 +10,7 @@ from napari_gibbs.segmentation.example import parameters_from_example
 from napari_gibbs.segmentation.job import Inputs, segmentation_job
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
 from napari_gibbs.segmentation.suggestion import suggested_classes
 
 _DEFAULT = SegmentSettings()
@@ -99,6 +99,11 @@ def estimate_parameters(
     arguments are those of `segment`.
     """
     highest = np.max(labels, initial=0)
+    if highest > MAX_CLASSES:
+        raise ValueError(
+            f"The example labels go up to {highest}. Number the classes from 1 to at most "
+            f"{MAX_CLASSES}, with 0 for unlabelled."
+        )
     chosen = SegmentSettings(int(highest) if highest > 2 else 2, model, **settings)
     return parameters_from_example(Inputs(image, None, None, spacing, channel_axis), labels, chosen)
 

@@ -10,6 +10,7 @@ from napari_gibbs.segmentation import noise, search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.classes import Trial
 from napari_gibbs.segmentation.estimators import (
+    LARGEST_BLUR,
     LEAST_BLUR,
     fit_blur,
     fit_greys,
@@ -49,6 +50,8 @@ def choose_model(
     plain = independent_start(scene, trial, settings)
     if automatic and (reason := reason_for_hmf(scene, trial, settings)):
         return plain, labels, f"because {reason}"
+    if automatic and plain.blur > LARGEST_BLUR - 0.1 and trial.separation > _CLEAR_SEPARATION:
+        return plain, labels, "because the edges are softer than the model of blur can follow"
     p = fit_prior(
         scene, labels, replace(plain, model="hmf-cn" if automatic else settings.model), settings
     )
@@ -123,7 +126,8 @@ def _read_edges(
         searching = settings.region_search and search.needs_search(sharp)
         fitting = (_search if searching else _settle)(scene, trial.labels, sharp, settings, rng)
         fitted, labels = yield from fitting
-        if _survived(trial.labels, labels):
+        # Erased objects also show as noise that has grown.
+        if _survived(trial.labels, labels) and fitted.sigmas[0] < 1.6 * p.sigmas[0]:
             # Blobs of noise that the search has left look a little blurred.
             limit = _SEARCHED_BLUR if searching else LEAST_BLUR
             if not p.blur or fit_blur(scene, labels, fitted) < limit:

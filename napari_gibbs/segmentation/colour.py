@@ -1,5 +1,6 @@
 """Fitting classes that one grey value does not describe: colours, or strokes over many shades."""
 
+import itertools
 import math
 from collections.abc import Generator
 from dataclasses import replace
@@ -27,14 +28,17 @@ def needs_mixtures(scene: Scene, n_classes: int) -> bool:
     if len(scene.values) > 1 or scene.seeds is None:
         return len(scene.values) > 1
     smooth = scene.blur(1.0)(scene.grey)
-    for label in range(1, n_classes + 1):
-        shades = smooth[scene.seeds == label]
+    strokes = [smooth[scene.seeds == label] for label in range(1, n_classes + 1)]
+    for shades in strokes:
         if len(shades) >= 40:
             mixture = fit_mixture(shades[:, None], 2)
             spread = np.sqrt(np.mean(mixture.covariances))
             if np.ptp(mixture.means) > max(4 * spread, 0.2) and min(mixture.weights) > 0.15:
                 return True
-    return False
+    # Classes of about the same mean grey differ in their spread of shades, if at all.
+    taught = [shades for shades in strokes if len(shades) >= 40]
+    pairs = itertools.combinations(taught, 2)
+    return any(abs(a.mean() - b.mean()) < 0.9 * np.sqrt((a.var() + b.var()) / 2) for a, b in pairs)
 
 
 def first_mixtures(

@@ -7,7 +7,12 @@ from scipy.optimize import minimize_scalar
 
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, edge_scale, shared_sigma
-from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, with_pins
+from napari_gibbs.segmentation.parameters import (
+    Parameters,
+    neighbour_correlation,
+    smallest_gap,
+    with_pins,
+)
 from napari_gibbs.segmentation.regions import class_sums
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS, SegmentSettings
@@ -15,7 +20,7 @@ from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares,
 
 # A narrower Gaussian hardly reaches the next pixel.
 LEAST_BLUR = 0.4
-_LARGEST_BLUR = 2.5
+LARGEST_BLUR = 2.5
 # A slack prior breaks up below this range of smoothness, and freezes the chain above it.
 _STIFFNESS, _AXIAL_STIFFNESS = {2: (0.55, 0.7), 3: (0.45, 0.55)}, 0.3
 # Strokes together weigh at least this much against the rest of their class.
@@ -71,7 +76,8 @@ def fit_prior(
     else:
         far = prior.ring(scene.spacing) * (-p.detail / bond)
         beta = pseudo_likelihood(labels, count, near + far if p.detail else near)
-    tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p))
+    separation = smallest_gap(p.means) / shared_sigma(p)
+    tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p), separation)
     if slack and settings.smoothness is None:
         beta = (
             float(np.clip(beta, *_STIFFNESS[labels.ndim])) if p.diagonal_bonds else _AXIAL_STIFFNESS
@@ -100,7 +106,7 @@ def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: flo
         residual = scene.grey - scene.blur(width)(painted)
         return float((residual * form.apply(residual, diagonal)).sum(dtype=float))
 
-    bounds = (0.75 * near, min(1.3 * near, _LARGEST_BLUR)) if near else (0.25, _LARGEST_BLUR)
+    bounds = (0.75 * near, min(1.3 * near, LARGEST_BLUR)) if near else (0.25, LARGEST_BLUR)
     best = minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.03})
     return round(float(best.x), 2) if best.x >= LEAST_BLUR else 0.0
 
@@ -137,7 +143,10 @@ def _means(scene: Scene, labels: np.ndarray, p: Parameters) -> tuple[float, ...]
         # A single click is too noisy to weigh that much.
         extra = np.minimum(extra, stroke_sizes)
         gram, sums = gram + np.diag(extra * stroke_sizes), sums + extra * stroke_sums
-    return tuple((p.means + np.linalg.solve(gram + 1e-6 * np.eye(count), sums)).tolist())
+    means = p.means + np.linalg.solve(gram + 1e-6 * np.eye(count), sums)
+    # Under blur, a class of a few specks could otherwise be given any depth.
+    low, high = float(scene.grey.min()), float(scene.grey.max())
+    return tuple(means.clip(low - (high - low) / 2, high + (high - low) / 2).tolist())
 
 
 def _mean_bond(scene: Scene, labels: np.ndarray, p: Parameters) -> float:

@@ -14,7 +14,7 @@ from napari_gibbs.segmentation.job import Inputs
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.scene import checked_labels, require_contrast
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
-from napari_gibbs.segmentation.shading import fit_shading
+from napari_gibbs.segmentation.shading import evens_out, fit_shading
 
 
 def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettings) -> Parameters:
@@ -46,7 +46,7 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
         p = independent_start(part, trial, standard)
         if model == "auto":
             model = "hmf" if reason_for_hmf(part, trial, standard) else "hmf-cn"
-    p = with_pins(replace(p, model=model), standard)
+    p = with_pins(replace(p, model=model, evened=evens_out(settings)), standard)
     for _ in range(3):
         p = reestimate(part, known, p, standard)
     return with_pins(scene.to_image_units(p), settings)

@@ -14,7 +14,7 @@ from napari_gibbs.segmentation.restraint import fit_with_restraint
 from napari_gibbs.segmentation.result import Frame
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
-from napari_gibbs.segmentation.shading import Shading, fit_shading
+from napari_gibbs.segmentation.shading import Shading, evens_out, fit_shading
 from napari_gibbs.segmentation.start import first_labels, nearest_class
 
 
@@ -78,6 +78,7 @@ def fit_model(
     parameters, labels, stop_reason = yield from relay(fitting, placed)
     if scene.seeds is None and settings.means is None:
         parameters, labels = _by_rising_mean(parameters, labels)
+    parameters = replace(parameters, evened=evens_out(settings))
     return Fit(parameters, shading, reason, stop_reason, labels if part is scene else None)
 
 

@@ -70,6 +70,10 @@ def segmentation_job(
         for k in range(1, settings.n_classes + 1)
         if not (labels == k).any()
     ]
+    if len(scene.values) > 1 and (settings.bias or settings.rings):
+        notes.append("No bias or rings were taken off: that works on grey images only.")
+    if _is_padded(scene):
+        notes.append("A constant border takes up a class. Mask it, with the field of view.")
     if scene is not given:
         notes.append("The correlated models work in grey, so the channels were averaged.")
     return Segmentation(
@@ -107,7 +111,8 @@ def prepare(
     require_match(parameters, scene, settings)
     p = scene.to_standard_units(parameters)
     # Shading belongs to the image, so it is fitted anew, around the given classes.
-    finding = fit_shading(scene, replace(standard, means=None), np.array(p.means))
+    policy = replace(standard, means=None, model="auto" if p.evened else "hmf")
+    finding = fit_shading(scene, policy, np.array(p.means))
     shading = yield from during(finding, Frame("Looking for uneven brightness"))
     fit = Fit(p, shading, "with the given parameters", "The parameters were given, not estimated.")
     return scene, replace(fit, parameters=with_pins(p, usable_pins(standard, fit)))
@@ -148,6 +153,16 @@ def require_near(scene: Scene, means: list[float | None]) -> None:
                 f"The class grey {mean:g} is far from any in this image, which lie around "
                 f"{scene.offset:g}. Give means in the image's unit, or fit anew."
             )
+
+
+def _is_padded(scene: Scene) -> bool:
+    """Say whether all corners, and a good part of the image, hold one value in a varied image."""
+    corners = np.ix_(*[[0, -1]] * len(scene.shape))
+    grey = scene.values[0]
+    if not scene.inside[corners].all() or np.ptp(grey[corners]) > 0:
+        return False
+    sample = grey.ravel()[:: grey.size // 5000 | 1]
+    return bool(np.mean(sample == grey.flat[0]) > 0.05 and len(np.unique(sample)) > 20)
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from napari_gibbs.sampling.stencil import Stencil, box_offsets
 
 _LAGS = (1, 2, 3, 5, 8, 13, 21)
 _RANGES = tuple(np.geomspace(0.5, 30, 80).round(2).tolist())
-_SMOOTHING = 0.8
+_SMOOTHING, _SHORTEST_AXIS = 0.8, 8
 
 _Lags = tuple[tuple[int, int], ...]
 
@@ -112,6 +112,10 @@ def fit_noise(
     Between `blurred` edges the finest noise has no say, and in CT it is far weaker than this
     covariance allows. So the fit is then made on smoothed noise.
     """
+    # Smoothing along an axis of a few slices would be cut short, and pass for correlation.
+    spacing = tuple(
+        s if n >= _SHORTEST_AXIS else 1e3 for s, n in zip(spacing, known.shape, strict=True)
+    )
     width = _SMOOTHING if blurred else 0.0
     plain = float(np.mean(residual[known] ** 2, dtype=float)) ** 0.5 if known.any() else 0.0
     if blurred:
@@ -138,7 +142,7 @@ def _variogram(residual: np.ndarray, known: np.ndarray) -> tuple[_Lags, np.ndarr
     found = {}
     for axis in range(residual.ndim):
         values, valid = np.moveaxis(residual, axis, 0), np.moveaxis(known, axis, 0)
-        for lag in (lag for lag in _LAGS if lag < len(values)):
+        for lag in (lag for lag in _LAGS if max(lag + 1, _SHORTEST_AXIS) <= len(values)):
             both = valid[lag:] & valid[:-lag]
             if (count := np.count_nonzero(both)) >= 30:
                 steps = values[lag:] - values[:-lag]

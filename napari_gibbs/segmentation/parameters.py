@@ -44,6 +44,8 @@ class Parameters:
         0 stands for twice the noise level, or the smallest gap between means if that is more.
     diagonal_bonds : bool
         Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
+    evened : bool
+        Whether they describe an image without its bias and rings, so that reuse takes those off.
     mixtures : tuple
         For colour, and for grey classes of several shades, the mixture of each class.
     """
@@ -58,6 +60,7 @@ class Parameters:
     blur: float = 0.0
     edge_scale: float = 0.0
     diagonal_bonds: bool = True
+    evened: bool = False
     mixtures: tuple[Mixture, ...] = ()
 
 

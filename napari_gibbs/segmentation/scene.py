@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from napari_gibbs.sampling.filters import MaskedBlur
+from napari_gibbs.sampling.filters import MaskedBlur, correlate
+from napari_gibbs.sampling.stencil import Stencil, box_offsets
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -17,6 +18,7 @@ Window = tuple[slice, ...]
 MAX_CHANNELS = 16
 # In units of the image's usual range: a stray 1e30 must not overflow float32 sums.
 _FARTHEST_VALUE = 50
+_STRAY_VALUE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,9 @@ def make_scene(
         raise ValueError(f"The image holds {image.dtype} values. Convert it to real numbers.")
     require_memory(shape, channels, n_classes)
     steps = _relative_spacing(spacing, len(shape))
+    if len(shape) == 3 and shape[0] == 1:
+        # A lone slice has no neighbours, which is as if they were far away.
+        steps = (1e3, *_relative_spacing(steps[1:], 2))
     inside = np.ones(shape, bool)
     if mask is not None:
         given = _same_shape("mask", mask, shape)
@@ -223,4 +228,15 @@ def _standardised(data: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, flo
             part = (data[:, rows].astype(float) - offset) / scale
         part.clip(-_FARTHEST_VALUE, _FARTHEST_VALUE, out=part)
         np.copyto(values[:, rows], part, where=inside[rows], casting="same_kind")
+    for channel in values:
+        _tame_hot_pixels(channel)
     return values, offset, scale
+
+
+def _tame_hot_pixels(values: np.ndarray) -> None:
+    """Bring lone pixels far outside the usual range back to it, or they would take a class."""
+    stray = np.abs(values) > _STRAY_VALUE
+    if stray.any():
+        box = box_offsets([1] * values.ndim)
+        lone = stray & (correlate(stray, Stencil(box, np.ones(len(box)))) < 1.5)
+        values[lone] = values[lone].clip(-0.5, 0.5)

@@ -66,6 +66,13 @@ def fit_shading(
     return Shading(bias, rings)
 
 
+def evens_out(settings: SegmentSettings) -> bool:
+    """Say whether a fit with these settings sees the image without any bias."""
+    return bool(settings.bias or settings.rings) or (
+        settings.model == "auto" and settings.bias is None
+    )
+
+
 def _belies_strokes(even: Scene) -> bool:
     """Say whether the strokes' classes overlap in grey: a field then only flattens shades."""
     if even.seeds is None:

@@ -41,7 +41,9 @@ def feature_size(labels: np.ndarray) -> float:
     return float((sum(sizes) - max(sizes) + 50) / (crossings + 1))
 
 
-def fitting_tension(labels: np.ndarray, spacing: tuple[float, ...], correlation: float) -> float:
+def fitting_tension(
+    labels: np.ndarray, spacing: tuple[float, ...], correlation: float, separation: float = np.inf
+) -> float:
     """Return what a straight boundary should cost, for features of the size that `labels` has.
 
     This is a rule, set on simulated scans of rocks and shapes for the least bias in the class
@@ -51,6 +53,10 @@ def fitting_tension(labels: np.ndarray, spacing: tuple[float, ...], correlation:
     """
     depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
     growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
+    # Slack would breed specks of a class that is rare, or within a noise level of the next.
+    sizes = [np.count_nonzero(labels == k) for k in range(1, int(labels.max()) + 1)]
+    rarity = 0.01 * sum(sizes) / max(sum(sizes) - max(sizes), 1)
+    growth = max(growth, min(max(rarity, (1.3 / max(separation, 1e-3)) ** 2), 2.6))
     # Among three classes, slack also favours a rim of the third.
     return (0.85 - 0.6 * depth) * (max(growth, 1.9) if labels.max() > 2 else growth)
 

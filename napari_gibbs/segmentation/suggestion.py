@@ -1,5 +1,7 @@
 """A first guess at the number of classes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_gibbs.sampling.jobs import drain
@@ -9,7 +11,7 @@ from napari_gibbs.segmentation.job import Inputs
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.regions import count_flaws
 from napari_gibbs.segmentation.scene import Scene, require_contrast
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
 from napari_gibbs.segmentation.shading import fit_shading
 from napari_gibbs.segmentation.start import nearest_class
 
@@ -20,12 +22,16 @@ _LEAST_SHARE, _LEAST_GAP = 0.002, 0.35
 
 def suggested_classes(inputs: Inputs) -> int:
     """Return the most classes whose peaks stand apart and which all form regions."""
-    scene = inputs.scene(2)
+    scene = inputs.scene(MAX_CLASSES if inputs.seeds is not None else 2)
+    painted = 2 if scene.seeds is None else int(scene.seeds.max())
+    scene = replace(scene, seeds=None)
     require_contrast(scene, 2)
     scene = scene.with_grey(scene.grey)
     # A bias hides classes; but one fitted for too few classes may also flatten one away.
     shading = drain(fit_shading(scene, SegmentSettings(2, rings=False)))
-    return max(map(_count_classes, [scene, shading.removed(scene)] if shading else [scene]))
+    return max(
+        painted, *map(_count_classes, [scene, shading.removed(scene)] if shading else [scene])
+    )
 
 
 def _count_classes(scene: Scene) -> int:

@@ -63,3 +63,17 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(OSError, match="disk full"):
         fail()
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_ome_voxel_size_is_read(tmp_path):
+    sizes = {"PhysicalSizeZ": 5.0, "PhysicalSizeY": 1.0, "PhysicalSizeX": 2.0}
+    metadata = {"axes": "ZYX"} | sizes
+    tifffile.imwrite(tmp_path / "a.ome.tif", VOLUME, photometric="minisblack", metadata=metadata)
+    assert read_image(tmp_path / "a.ome.tif").spacing == (5, 1, 2)
+
+
+def test_four_float_slices_are_not_a_colour_picture(tmp_path):
+    stack = np.random.default_rng(0).random((4, 8, 8), np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", stack, photometric="rgb", planarconfig="separate")
+    scan = read_image(tmp_path / "a.tif")
+    assert (scan.data.shape, scan.channel_axis) == ((4, 8, 8), None)

@@ -1,0 +1,49 @@
+"""The reference lists what there is, and its examples run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import napari_gibbs
+from napari_gibbs.cli import main
+from napari_gibbs.sampling.options import options_of
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+@pytest.fixture
+def beside_the_samples(tmp_path, monkeypatch):
+    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", [*napari_gibbs.__all__, *options_of(SegmentSettings)])
+def test_every_public_name_is_in_the_reference(name):
+    assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("beside_the_samples")
+@pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", TEXT, re.DOTALL))
+def test_python_examples(code):
+    names = {}
+    exec(code, names)
+    assert set(names["result"].labels.flat) == {1, 2}
+
+
+@pytest.mark.usefixtures("beside_the_samples")
+@pytest.mark.parametrize("line", re.findall(r"^napari-gibbs (segment .*)", TEXT, re.MULTILINE))
+def test_command_examples(line):
+    done = CliRunner().invoke(main, shlex.split(line))
+    assert done.exit_code == 0, done.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
