@@ -81,7 +81,9 @@ def edge_scale(parameters: Parameters) -> float:
     """Return the unit of grey in the paper's Eq. 10, which assumes noise of about 0.5."""
     p = parameters
     # In any smaller unit, a pixel far enough out to be mislabelled would also lose its bonds.
-    return p.edge_scale or max(2 * max(p.sigmas), smallest_gap(p.means))
+    # A quiet class bids strongly for the outliers of a noisy one, which need firmer bonds.
+    noise_unit = 2 * max(p.sigmas) * min(max(p.sigmas) / min(p.sigmas), 2)
+    return p.edge_scale or max(noise_unit, smallest_gap(p.means))
 
 
 def shared_sigma(parameters: Parameters) -> float:

@@ -25,7 +25,7 @@ def test_steps_reach_the_neighbour_or_padding(axes):
 
 
 def test_tiles_of_one_parity_are_out_of_each_others_reach():
-    lattice = Lattice((30, 150, 150), (2, 2, 2))
+    lattice = Lattice((60, 300, 300), (2, 2, 2))
     steps = lattice.steps(box_offsets((2, 2, 2)))
     within_plane = np.abs((steps + lattice.plane // 2) % lattice.plane - lattice.plane // 2).max()
     even, odd = lattice.tiles()

@@ -58,7 +58,9 @@ def enumerate_energies(scene, p):
         energies = (0.5 * (residual / sigma) ** 2 + np.log(sigma)).sum(axis=1)
     bonds = p.smoothness * pair_matrix(prior.neighbours(scene.spacing), scene.inside)
     if p.model in ("pmf", "gpmf"):
-        bonds *= np.maximum(1 - 0.5 * ((y[:, None] - y) / (2 * max(p.sigmas))) ** 2, 0)
+        bonds *= np.maximum(
+            1 - 0.5 * ((y[:, None] - y) / (2 * max(p.sigmas) ** 2 / min(p.sigmas))) ** 2, 0
+        )
     bonds -= p.detail * p.smoothness * pair_matrix(prior.ring(scene.spacing), scene.inside)
     same = states[:, :, None] == states[:, None, :]
     return states, energies - 0.5 * (same * bonds).sum(axis=(1, 2))
