@@ -79,10 +79,18 @@ class PreviewController(QObject):
             self._order = order
             self._worker.start(order.job, pictures=True)
 
+    def _still_wanted(self) -> Order | None:
+        """Return the running order, unless a change that is still queued replaces it."""
+        order = self._order
+        if self._soon.isActive():
+            self._soon.stop()
+            self._update()
+        return order if order is self._order else None
+
     def _on_progress(self, progress: Any) -> None:
-        if self._order is not None:
-            self.progressed.emit(self._order.context, progress)
+        if order := self._still_wanted():
+            self.progressed.emit(order.context, progress)
 
     def _on_finish(self, result: Any) -> None:
-        if self._order is not None:
-            self.finished.emit(self._order.context, result)
+        if order := self._still_wanted():
+            self.finished.emit(order.context, result)

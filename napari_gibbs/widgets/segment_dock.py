@@ -133,6 +133,7 @@ class SegmentDock(SegmentPanel):
 
     def _on_change(self) -> None:
         self._soon.start(0)
+        self._preview.invalidate()  # at once, or a stale frame could slip in first
 
     def _on_option(self, name: str) -> None:
         if name == "n_classes":
