@@ -18,7 +18,7 @@ _BINS_PER_PIXEL = 2
 _SEARCH_RADIUS, _SAMPLES = 9.0, 25_000
 # How far the two halves of a slice must agree on the rings, in standard errors.
 _LEAST_EVIDENCE = 7.0
-_MOST_LEFT = 0.992
+_MOST_LEFT = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,11 @@ def fit_rings(
     if not insist:
         # Round objects also make the halves agree, but taking them for rings explains little.
         rings = np.take(witness.profiles(arcs, starkest).sum(axis=1) / 4, arcs // 4)
-        if np.var((residual - rings)[known]) > _MOST_LEFT * np.var(residual[known]):
+        # Smoothed, or heavy noise would hide what they explain; each with its own labels.
+        left, clear = witness.unexplained(rings)
+        before = np.var(MaskedBlur(known, (width, width))(residual)[known])
+        after = MaskedBlur(clear, (width, width))(left - rings)[clear]
+        if not after.size or np.var(after) > _MOST_LEFT * before:
             return None
     profiles = []
     for grey, inside in zip(greys, insides, strict=True):

@@ -37,7 +37,7 @@ def feature_size(labels: np.ndarray) -> float:
     """
     along = np.moveaxis(labels, labels.ndim - 1 - int(np.argmax(labels.shape[::-1])), 0)
     crossings = np.count_nonzero((along[1:] > 0) & (along[:-1] > 0) & (along[1:] != along[:-1]))
-    sizes = [np.count_nonzero(labels == k) for k in range(1, int(labels.max()) + 1)]
+    sizes = _class_sizes(labels)
     return float((sum(sizes) - max(sizes) + 50) / (crossings + 1))
 
 
@@ -54,7 +54,7 @@ def fitting_tension(
     depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
     growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
     # Slack would breed specks of a class that is rare, or within a noise level of the next.
-    sizes = [np.count_nonzero(labels == k) for k in range(1, int(labels.max()) + 1)]
+    sizes = _class_sizes(labels)
     rarity = 0.01 * sum(sizes) / max(sum(sizes) - max(sizes), 1)
     growth = max(growth, min(max(rarity, (1.3 / max(separation, 1e-3)) ** 2), 2.6))
     # Among three classes, slack also favours a rim of the third.
@@ -110,3 +110,7 @@ def _tally(
         for i in range(sites.size):
             votes[i, labels[np.uint64(sites[i] + steps[tap])]] += weights[tap]
     return votes
+
+
+def _class_sizes(labels: np.ndarray) -> list[int]:
+    return [int(np.count_nonzero(labels == k)) for k in range(1, int(labels.max()) + 1)]

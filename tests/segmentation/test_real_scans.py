@@ -37,3 +37,12 @@ def test_cement_keeps_its_pores(real_data):
 def test_fibres_are_not_smoothed_away(real_data):
     image = iio.imread(real_data / "scans/carbon_fibre.png")
     assert 0.25 < np.mean(napari_gibbs.segment(image, 3).labels == 2) < 0.5
+
+
+def test_rings_in_heavy_noise_do_not_become_a_phase(real_data):
+    image = tifffile.imread(real_data / "scans/dendrites.tif")
+    rows, columns = np.indices(image.shape) - 450
+    radii = np.hypot(rows, columns)
+    labels = napari_gibbs.segment(image, 2, mask=radii < 400).labels
+    # The lower half of a wide, dark ring; dendrites lie across the upper half.
+    assert np.mean(labels[(radii > 45) & (radii < 70) & (rows > 0)] == 1) < 0.3
