@@ -1,4 +1,4 @@
-"""Markov random field segmentation for micro-CT scans and photos.
+"""Markov random field segmentation and restoration for micro-CT scans and photos.
 
 The names in ``__all__`` are the public API; every other name and module is private.
 """
@@ -7,17 +7,32 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs.restoration.api import restore
+    from napari_gibbs.restoration.parameters import RestoreParameters
+    from napari_gibbs.restoration.result import Restoration
     from napari_gibbs.segmentation.api import estimate_parameters, segment, suggest_classes
     from napari_gibbs.segmentation.parameters import Parameters
     from napari_gibbs.segmentation.result import Segmentation
 
-__all__ = ["Parameters", "Segmentation", "estimate_parameters", "segment", "suggest_classes"]
+__all__ = [
+    "Parameters",
+    "Restoration",
+    "RestoreParameters",
+    "Segmentation",
+    "estimate_parameters",
+    "restore",
+    "segment",
+    "suggest_classes",
+]
 
 # Loaded on first use, so that napari and `--help` do not wait for numba.
 _MODULES = {
     "Parameters": "segmentation.parameters",
+    "Restoration": "restoration.result",
+    "RestoreParameters": "restoration.parameters",
     "Segmentation": "segmentation.result",
     "estimate_parameters": "segmentation.api",
+    "restore": "restoration.api",
     "segment": "segmentation.api",
     "suggest_classes": "segmentation.api",
 }

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.classes import Survey, adopt
 from napari_gibbs.segmentation.histogram import Histogram
 from napari_gibbs.segmentation.parameters import smallest_gap
-from napari_gibbs.segmentation.scene import Scene, Window
+from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.start import nearest_class
 
 _DEGREE = {2: 6, 3: 4}

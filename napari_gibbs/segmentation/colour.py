@@ -9,12 +9,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from napari_gibbs.sampling.jobs import during
+from napari_gibbs.sampling.jobs import Frame, during
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.mixtures import fit_mixture
 from napari_gibbs.segmentation.models import build_posterior, colour_weight
 from napari_gibbs.segmentation.parameters import Mixture, Parameters, with_pins
-from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.start import first_labels

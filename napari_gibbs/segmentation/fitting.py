@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import during, relay
+from napari_gibbs.sampling.jobs import Frame, during, relay
 from napari_gibbs.segmentation import classes, colour, spe
 from napari_gibbs.segmentation.choice import choose_model
 from napari_gibbs.segmentation.excerpt import excerpt
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.restraint import fit_with_restraint
-from napari_gibbs.segmentation.result import Frame
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
 from napari_gibbs.segmentation.shading import Shading, evens_out, fit_shading

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import during, relay
+from napari_gibbs.sampling.jobs import Frame, during, portion, recorded
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, fit_model
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
-from napari_gibbs.segmentation.result import Frame, Segmentation, Step
+from napari_gibbs.segmentation.result import Segmentation, Step
 from napari_gibbs.segmentation.scene import Scene, make_scene, require_contrast, require_memory
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading import fit_shading
@@ -53,18 +53,11 @@ def segmentation_job(
     if settings.estimator == "tempered":
         require_memory(given.shape, len(given.values), settings.n_classes, 2 * CHAINS)
     history: list[Step] = []
-
-    def fitting(frame: Frame) -> Frame:
-        history.extend([frame.step] if frame.step else [])
-        return replace(frame, fraction=_FITTING_SHARE * frame.fraction)
-
-    def labelling(frame: Frame) -> Frame:
-        return replace(frame, fraction=_FITTING_SHARE + (1 - _FITTING_SHARE) * frame.fraction)
-
-    scene, fit = yield from relay(prepare(given, settings, parameters, random), fitting)
+    fitting = recorded(prepare(given, settings, parameters, random), history)
+    scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
     even = fit.shading.removed(scene)
     solving = solve(even, fit.parameters, settings, random, fit.labels)
-    labels, probabilities = yield from relay(solving, labelling)
+    labels, probabilities = yield from portion(solving, _FITTING_SHARE, 1)
     notes = [
         f"Class {k} came out empty: the image may have fewer than {settings.n_classes} classes."
         for k in range(1, settings.n_classes + 1)

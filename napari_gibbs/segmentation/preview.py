@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import relay
+from napari_gibbs.sampling.inputs import spatial_shape
+from napari_gibbs.sampling.jobs import Frame, recorded, relay
+from napari_gibbs.sampling.windows import Window, covers, crop, padded, within
 from napari_gibbs.segmentation import classes, colour
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, uses_mixtures
 from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.result import Frame, Step
-from napari_gibbs.segmentation.scene import Scene, Window, require_contrast, spatial_shape
+from napari_gibbs.segmentation.result import Step
+from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solvers import solve
 from napari_gibbs.segmentation.start import first_labels
@@ -79,7 +81,7 @@ class Previewer:
         settings, rng = request.settings, np.random.default_rng(request.rng)
         shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
         key, memory = _fit_key(request), self._memory
-        if memory is None or memory.key != key or not _covers(memory.region, request.window):
+        if memory is None or memory.key != key or not covers(memory.region, request.window):
             sketch = _sketch(request, rng)
             if sketch is not None:
                 yield Frame("First guess", 0.0, sketch.copy)
@@ -87,24 +89,24 @@ class Previewer:
 
         fit, region = memory.fit, memory.region
         p = with_pins(fit.parameters, usable_pins(memory.scene.standard_settings(settings), fit))
-        window = _within(request.window, region)
+        window = within(request.window, region)
         scene = fit.shading.removed(_part(memory.scene, window), window)
         first = _coarsely(
-            _within(window, window), len(scene.values), lambda w: first_labels(_part(scene, w), p)
+            within(window, window), len(scene.values), lambda w: first_labels(_part(scene, w), p)
         )
         yield Frame("Labelling", 0.0, first.copy)
 
-        padded = _padded(window, memory.scene.shape)
+        wider = _with_halo(window, memory.scene.shape)
         scene, core = (
-            fit.shading.removed(_part(memory.scene, padded), padded),
-            _within(window, padded),
+            fit.shading.removed(_part(memory.scene, wider), wider),
+            within(window, wider),
         )
 
         def cropped(frame: Frame) -> Frame:
             take = frame.snapshot
             return replace(frame, snapshot=take and (lambda: take()[core].copy()))
 
-        start = None if fit.labels is None or p != fit.parameters else fit.labels[padded]
+        start = None if fit.labels is None or p != fit.parameters else fit.labels[wider]
         labels, probabilities = yield from relay(solve(scene, p, settings, rng, start), cropped)
         return Preview(
             labels[core].copy(),
@@ -120,7 +122,7 @@ class Previewer:
         self, request: PreviewRequest, key: Hashable, region: Window
     ) -> Generator[Frame, None, _Memory]:
         going = self._fitting
-        if going is None or going[0] != key or not _covers(going[1], request.window):
+        if going is None or going[0] != key or not covers(going[1], request.window):
             going = self._fitting = key, region, _fit_job(request, key, region)
         try:
             # Not `yield from`, which would close the fit along with this job.
@@ -151,15 +153,11 @@ def _fit_job(
     request: PreviewRequest, key: Hashable, region: Window
 ) -> Generator[Frame, None, _Memory]:
     free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
-    settings, history = replace(request.settings, **free), []  # type: ignore[arg-type]
-
-    def noted(frame: Frame) -> Frame:
-        history.extend([frame.step] if frame.step else [])
-        return frame
-
+    settings = replace(request.settings, **free)  # type: ignore[arg-type]
+    history: list[Step] = []
     scene = _cropped(request.inputs, region).scene(settings.n_classes)
     fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
-    scene, fit = yield from relay(fitting, noted)
+    scene, fit = yield from recorded(fitting, history)
     return _Memory(key, region, scene, fit, tuple(history))
 
 
@@ -205,14 +203,9 @@ def _quick_labels(
 
 
 def _cropped(inputs: Inputs, window: Window) -> Inputs:
-    def cut(array: Any) -> Any:
-        return None if array is None else array[window]
-
-    index = list(window)
-    if inputs.channel_axis is not None:
-        index.insert(inputs.channel_axis % (len(window) + 1), slice(None))
-    image = inputs.image[tuple(index)]
-    return replace(inputs, image=image, mask=cut(inputs.mask), seeds=cut(inputs.seeds))
+    image = crop(inputs.image, window, inputs.channel_axis)
+    mask, seeds = crop(inputs.mask, window), crop(inputs.seeds, window)
+    return replace(inputs, image=image, mask=mask, seeds=seeds)
 
 
 def _part(scene: Scene, window: Window) -> Scene:
@@ -234,18 +227,6 @@ def _fit_region(shape: tuple[int, ...], window: Window) -> Window:
     return tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
 
 
-def _padded(window: Window, shape: tuple[int, ...]) -> Window:
+def _with_halo(window: Window, shape: tuple[int, ...]) -> Window:
     halos = [_SLICE_HALO if w.stop - w.start == 1 else _HALO for w in window]
-    return tuple(
-        slice(max(w.start - halo, 0), min(w.stop + halo, size))
-        for w, halo, size in zip(window, halos, shape, strict=True)
-    )
-
-
-def _covers(outer: Window, inner: Window) -> bool:
-    return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
-
-
-def _within(inner: Window, outer: Window) -> Window:
-    pairs = zip(inner, outer, strict=True)
-    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in pairs)
+    return padded(window, halos, shape)

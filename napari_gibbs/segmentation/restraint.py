@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.segmentation import prior
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.estimators import residuals
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.regions import class_sums, interior
-from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.smoothness import fitting_tension

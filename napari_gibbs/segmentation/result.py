@@ -1,6 +1,5 @@
 """What a segmentation job yields and returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +13,6 @@ class Step:
 
     energy: float  # of the sampled labels, for each pixel
     parameters: Parameters
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A progress report."""
-
-    stage: str
-    fraction: float = 0.0  # of the whole job
-    # Returns a copy of the labels so far. Call it before the job is resumed, or not at all.
-    snapshot: Callable[[], np.ndarray] | None = None
-    step: Step | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ from scipy import ndimage
 from napari_gibbs.sampling.filters import MaskedBlur
 from napari_gibbs.sampling.stencil import as_volume
 from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.regions import interior
-from napari_gibbs.segmentation.scene import Scene, Window
+from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.start import nearest_class
 
 _BINS_PER_PIXEL = 2

@@ -9,13 +9,17 @@ import numpy as np
 import psutil
 
 from napari_gibbs.sampling.filters import MaskedBlur, correlate
+from napari_gibbs.sampling.inputs import (
+    read_pixels,
+    real_array,
+    relative_spacing,
+    same_shape,
+    spatial_shape,
+)
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
 from napari_gibbs.segmentation.settings import SegmentSettings
 
-Window = tuple[slice, ...]
-
-MAX_CHANNELS = 16
 # In units of the image's usual range: a stray 1e30 must not overflow float32 sums.
 _FARTHEST_VALUE = 50
 _STRAY_VALUE = 1.5
@@ -76,24 +80,14 @@ def make_scene(
     channel_axis: int | None = None,
 ) -> Scene:
     """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass."""
-    image = image if hasattr(image, "shape") else np.asarray(image)
+    image = real_array(image)
     shape, channels = spatial_shape(image.shape, channel_axis)
-    if np.dtype(image.dtype).kind not in "buif":
-        raise ValueError(f"The image holds {image.dtype} values. Convert it to real numbers.")
     require_memory(shape, channels, n_classes)
-    steps = _relative_spacing(spacing, len(shape))
+    steps = relative_spacing(spacing, len(shape))
     if len(shape) == 3 and shape[0] == 1:
         # A lone slice has no neighbours, which is as if they were far away.
-        steps = (1e3, *_relative_spacing(steps[1:], 2))
-    inside = np.ones(shape, bool)
-    if mask is not None:
-        given = _same_shape("mask", mask, shape)
-        inside = (given != 0) & (given == given)
-    if np.ma.isMaskedArray(image):
-        inside &= ~_channels_first(np.ma.getmaskarray(image), channel_axis).any(axis=0)
-    data = _channels_first(np.asarray(image), channel_axis)
-    if data.dtype.kind == "f":
-        inside &= np.isfinite(data).all(axis=0)
+        steps = (1e3, *relative_spacing(steps[1:], 2))
+    data, inside = read_pixels(image, mask, channel_axis)
     values, offset, scale = _standardised(data, inside)
     strokes = (
         None
@@ -110,29 +104,6 @@ def make_scene(
     )
 
 
-def spatial_shape(shape: Sequence[int], channel_axis: int | None) -> tuple[tuple[int, ...], int]:
-    """Return the shape without its channel axis, and the number of channels."""
-    sizes, channels = list(shape), 1
-    if channel_axis is not None:
-        if not -len(sizes) <= channel_axis < len(sizes):
-            raise ValueError(
-                f"channel_axis is {channel_axis}, but the image has {len(sizes)} axes. "
-                "Name the axis that holds the colours, usually -1."
-            )
-        channels = sizes.pop(channel_axis)
-    if len(sizes) not in (2, 3) or 0 in shape:
-        raise ValueError(
-            f"The image has shape {tuple(shape)}. Give a 2D image or a 3D volume: pick one time "
-            "point, and name a colour axis with channel_axis."
-        )
-    if channels > MAX_CHANNELS:
-        raise ValueError(
-            f"Axis {channel_axis} has {channels} channels, and the limit is {MAX_CHANNELS}. "
-            "Check channel_axis, or reduce the channels first."
-        )
-    return tuple(sizes), channels
-
-
 def require_memory(shape: Sequence[int], channels: int, n_classes: int, chains: int = 1) -> None:
     """Refuse a job that would not fit in the free memory."""
     needed = math.prod(shape) * (32 + 12 * channels + (8 + 8 * chains) * n_classes)
@@ -147,7 +118,7 @@ def require_memory(shape: Sequence[int], channels: int, n_classes: int, chains: 
 
 def checked_labels(name: str, labels: Any, shape: tuple[int, ...], n_classes: int) -> np.ndarray:
     """Return strokes or example labels as uint8."""
-    given = _same_shape(name, labels, shape)
+    given = same_shape(name, labels, shape)
     if not (given.min() >= 0 and given.max() <= n_classes):
         raise ValueError(
             f"The {name} run from {given.min()} to {given.max()}, but there are {n_classes} "
@@ -183,30 +154,6 @@ def require_contrast(scene: Scene, n_classes: int) -> None:
             f"The image has only {distinct} different values, too few for {n_classes} classes. "
             f"Ask for {distinct} classes or fewer."
         )
-
-
-def _channels_first(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
-    return array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
-
-
-def _same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
-    if np.shape(array) != shape:
-        raise ValueError(
-            f"The {name} and the image differ in shape: {np.shape(array)} and {shape}. "
-            f"Make the {name} on this image, without a colour axis."
-        )
-    given = np.asarray(array)
-    if given.dtype.kind not in "buif":
-        raise ValueError(f"The {name} must be numbers, not {given.dtype}.")
-    return given
-
-
-def _relative_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
-    steps = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
-    if steps.shape != (ndim,) or not (np.isfinite(steps) & (steps > 0)).all():
-        raise ValueError(f"spacing is {spacing}. Give {ndim} positive numbers, one for each axis.")
-    # Rounded, so that a change of length unit changes nothing.
-    return tuple(np.round(steps / steps.min(), 4).tolist())
 
 
 def _standardised(data: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, float, float]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.bias import BiasField, fit_bias
 from napari_gibbs.segmentation.classes import known_means, survey_classes
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.rings import Rings, fit_rings
-from napari_gibbs.segmentation.scene import Scene, Window
+from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import during
+from napari_gibbs.sampling.jobs import Frame, during
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.result import Frame
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.start import first_labels, likeliest_class

@@ -4,11 +4,12 @@ from collections.abc import Generator
 
 import numpy as np
 
+from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.estimators import reestimate
 from napari_gibbs.segmentation.models import build_posterior, shared_sigma
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, smallest_gap
-from napari_gibbs.segmentation.result import Frame, Step
+from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 

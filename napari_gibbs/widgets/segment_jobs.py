@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.result import Frame
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.widgets.responsiveness import warm_up
 from napari_gibbs.widgets.section import LazyArray, Window

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from napari_gibbs.segmentation.result import Frame
+from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.widgets import segment_jobs
 from napari_gibbs.widgets.segment_dock import SegmentDock
 

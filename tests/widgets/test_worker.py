@@ -5,7 +5,7 @@ import numba
 import pytest
 from qtpy.QtCore import QObject
 
-from napari_gibbs.segmentation.result import Frame
+from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.widgets import responsiveness
 from napari_gibbs.widgets.worker import COMPILING, Worker
 

@@ -1,0 +1,1 @@
+"""Restoration under a line process, after Geman and Geman (1984)."""

@@ -1,0 +1,92 @@
+"""A whole restoration as a job: fit, then anneal."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.restoration.observation import Inputs, Observation, observe
+from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
+from napari_gibbs.restoration.result import Estimate, Restoration, Step
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.jobs import Frame, portion, recorded, relay
+
+_FITTING_SHARE = 0.3
+
+
+def fitting_job(
+    inputs: Inputs, settings: RestoreSettings, rng: int | np.random.Generator | None = 0
+) -> Generator[Frame, None, RestoreParameters]:
+    """Return the parameters that `restoration_job` would fit."""
+    yield Frame("Reading the image")
+    fitting, _ = np.random.default_rng(rng).spawn(2)
+    return (yield from _method(settings).fit(observe(inputs, settings), settings, fitting))
+
+
+def restoration_job(
+    inputs: Inputs,
+    settings: RestoreSettings,
+    parameters: RestoreParameters | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> Generator[Frame, None, Restoration]:
+    """Restore an image, with the given `parameters` or else with fitted ones.
+
+    The snapshots of its frames are `Estimate` objects, and their steps are `Step` objects.
+    """
+    yield Frame("Reading the image")
+    # A stream for each, so that reusing a result's parameters gives that very result.
+    fitting, solving = np.random.default_rng(rng).spawn(2)
+    observation, method = observe(inputs, settings), _method(settings)
+    share = _FITTING_SHARE if parameters is None else 0
+    if parameters is None:
+        parameters = yield from portion(method.fit(observation, settings, fitting), 0, share)
+    check_parameters(parameters)
+    parameters = with_pins(parameters, settings)
+
+    def as_given(frame: Frame) -> Frame:
+        take = frame.snapshot
+        return replace(frame, snapshot=take and (lambda: _laid_out(take(), inputs)))
+
+    history: list[Step] = []
+    annealing = relay(method.solve(observation, parameters, settings, solving), as_given)
+    estimate = _laid_out((yield from portion(recorded(annealing, history), share, 1)), inputs)
+    return Restoration(
+        image=estimate.image,
+        lines=estimate.lines,
+        std=estimate.std,
+        parameters=parameters,
+        explanation=method.explain(parameters, settings),
+        notes=_notes(observation),
+        history=tuple(history),
+    )
+
+
+def _method(settings: RestoreSettings) -> Any:
+    """Return the module with the `fit`, `solve` and `explain` of the chosen model."""
+    if settings.levels is None:
+        from napari_gibbs.restoration.continuous import method as continuous
+
+        return continuous
+    from napari_gibbs.restoration.discrete import method as discrete
+
+    return discrete
+
+
+def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
+    def arranged(array: np.ndarray, dtype: Any) -> np.ndarray:
+        axis = inputs.channel_axis
+        return np.ascontiguousarray(
+            array[0] if axis is None else np.moveaxis(array, 0, axis), dtype
+        )
+
+    # float32 holds 16 bits exactly; wider input keeps its precision.
+    given = np.dtype(getattr(inputs.image, "dtype", float))
+    image = arranged(estimate.image, np.promote_types(given, np.float32))
+    std = None if estimate.std is None else arranged(estimate.std, np.float32)
+    return Estimate(image, estimate.lines.astype(np.float32, copy=False), std)
+
+
+def _notes(observation: Observation) -> tuple[str, ...]:
+    missing = observation.known.size - np.count_nonzero(observation.known)
+    return (f"{missing:,} masked pixels were filled in.",) if missing else ()

@@ -1,0 +1,52 @@
+"""What is fitted: plain numbers that can be stored, and reused on other images."""
+
+import math
+from dataclasses import dataclass, replace
+
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.options import options_of
+
+PINNABLE = ("sigma", "texture", "smoothness", "line_cost")
+
+
+@dataclass(frozen=True)
+class RestoreParameters:
+    """A fitted restoration model.
+
+    Attributes
+    ----------
+    sigma, texture, smoothness, line_cost : float
+        As in `restore`.
+    noise_spectra : tuple of tuples
+        For each opponent channel, the noise variance of each cosine of a patch, over sigma
+        squared. Empty for white noise of one level.
+    noise_curve : tuple of (float, float)
+        Pairs of a grey and the noise level there, over sigma. Empty if it is constant.
+    """
+
+    sigma: float
+    texture: float
+    smoothness: float
+    line_cost: float
+    noise_spectra: tuple[tuple[float, ...], ...] = ()
+    noise_curve: tuple[tuple[float, float], ...] = ()
+
+
+def check_parameters(parameters: RestoreParameters) -> None:
+    """Refuse parameters that were made or changed by hand into something meaningless."""
+    p = parameters
+    if not isinstance(p, RestoreParameters):
+        raise ValueError(
+            f"parameters is a {type(p).__name__}. Give the parameters of a restoration."
+        )
+    for name in PINNABLE:
+        options_of(RestoreSettings)[name].checked(name, getattr(p, name))
+    shares = [v for spectrum in p.noise_spectra for v in spectrum] + [v for _, v in p.noise_curve]
+    if not all(0 < share < math.inf for share in shares):
+        raise ValueError("The parameters' noise model has values that are not above 0. Fit anew.")
+
+
+def with_pins(parameters: RestoreParameters, settings: RestoreSettings) -> RestoreParameters:
+    """Return the parameters with each value that `settings` pins put in."""
+    pins = {name: value for name in PINNABLE if (value := getattr(settings, name)) is not None}
+    return replace(parameters, **pins)

@@ -1,0 +1,59 @@
+"""What a restoration job yields and returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gibbs.restoration.parameters import RestoreParameters
+
+
+@dataclass(frozen=True)
+class Step:
+    """One sweep of the annealing."""
+
+    temperature: float
+    energy: float  # for each pixel
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A solver's answer, or a snapshot of it, in the scene's unit.
+
+    Solvers put the channels first; a job's frames have them where the input had.
+    """
+
+    image: np.ndarray
+    lines: np.ndarray
+    std: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    """The result of `restore`.
+
+    Attributes
+    ----------
+    image : float array of the input's shape
+        In the input's unit; under a sensor curve, in the unit of the scene before it.
+    lines : (ndim, *shape) float32 array
+        ``lines[a][s]`` is the probability of a line between pixel s and the next along axis a.
+        It is 0 or 1 for MAP, and 0 at the last pixel.
+    std : float32 array of the input's shape, or None for MAP
+        The posterior standard deviation.
+    parameters : RestoreParameters
+        Pass them to `restore` to treat other images alike.
+    explanation : str
+        What was found of the noise, and which prior was used.
+    notes : tuple of str
+        Anything else to know, such as how many pixels were filled in.
+    history : tuple
+        The ``temperature`` and ``energy`` at each sweep.
+    """
+
+    image: np.ndarray
+    lines: np.ndarray
+    std: np.ndarray | None
+    parameters: RestoreParameters
+    explanation: str
+    notes: tuple[str, ...]
+    history: tuple[Step, ...]

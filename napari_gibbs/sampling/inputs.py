@@ -1,0 +1,78 @@
+"""Checks of the arrays that every job takes: an image, its mask and its spacing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+MAX_CHANNELS = 16
+
+
+def real_array(image: Any) -> Any:
+    """Return `image` as an array of real numbers, without reading it if it is lazy."""
+    image = image if hasattr(image, "shape") else np.asarray(image)
+    if np.dtype(image.dtype).kind not in "buif":
+        raise ValueError(f"The image holds {image.dtype} values. Convert it to real numbers.")
+    return image
+
+
+def read_pixels(image: Any, mask: Any, channel_axis: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the image with channels first, and where it is neither masked, NaN nor infinite."""
+    shape = spatial_shape(image.shape, channel_axis)[0]
+    inside = np.ones(shape, bool)
+    if mask is not None:
+        given = same_shape("mask", mask, shape)
+        inside = (given != 0) & (given == given)
+    if np.ma.isMaskedArray(image):
+        inside &= ~_channels_first(np.ma.getmaskarray(image), channel_axis).any(axis=0)
+    data = _channels_first(np.asarray(image), channel_axis)
+    if data.dtype.kind == "f":
+        inside &= np.isfinite(data).all(axis=0)
+    return data, inside
+
+
+def spatial_shape(shape: Sequence[int], channel_axis: int | None) -> tuple[tuple[int, ...], int]:
+    """Return the shape without its channel axis, and the number of channels."""
+    sizes, channels = list(shape), 1
+    if channel_axis is not None:
+        if not -len(sizes) <= channel_axis < len(sizes):
+            raise ValueError(
+                f"channel_axis is {channel_axis}, but the image has {len(sizes)} axes. "
+                "Name the axis that holds the colours, usually -1."
+            )
+        channels = sizes.pop(channel_axis)
+    if len(sizes) not in (2, 3) or 0 in shape:
+        raise ValueError(
+            f"The image has shape {tuple(shape)}. Give a 2D image or a 3D volume: pick one time "
+            "point, and name a colour axis with channel_axis."
+        )
+    if channels > MAX_CHANNELS:
+        raise ValueError(
+            f"Axis {channel_axis} has {channels} channels, and the limit is {MAX_CHANNELS}. "
+            "Check channel_axis, or reduce the channels first."
+        )
+    return tuple(sizes), channels
+
+
+def _channels_first(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    return array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
+
+
+def same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    if np.shape(array) != shape:
+        raise ValueError(
+            f"The {name} and the image differ in shape: {np.shape(array)} and {shape}. "
+            f"Make the {name} on this image, without a colour axis."
+        )
+    given = np.asarray(array)
+    if given.dtype.kind not in "buif":
+        raise ValueError(f"The {name} must be numbers, not {given.dtype}.")
+    return given
+
+
+def relative_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:
+    steps = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
+    if steps.shape != (ndim,) or not (np.isfinite(steps) & (steps > 0)).all():
+        raise ValueError(f"spacing is {spacing}. Give {ndim} positive numbers, one for each axis.")
+    # Rounded, so that a change of length unit changes nothing.
+    return tuple(np.round(steps / steps.min(), 4).tolist())

@@ -1,0 +1,31 @@
+"""Boxes of an image: one slice, with a start and a stop, for each spatial axis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+Window = tuple[slice, ...]
+
+
+def covers(outer: Window, inner: Window) -> bool:
+    return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Return `inner` counted from the corner of `outer`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in pairs)
+
+
+def padded(window: Window, halos: Sequence[int], shape: Sequence[int]) -> Window:
+    return tuple(
+        slice(max(w.start - halo, 0), min(w.stop + halo, size))
+        for w, halo, size in zip(window, halos, shape, strict=True)
+    )
+
+
+def crop(image: Any, window: Window, channel_axis: int | None = None) -> Any:
+    """Return a window of an image with all its channels, or None of None."""
+    index = list(window)
+    if channel_axis is not None:
+        index.insert(channel_axis % (len(window) + 1), slice(None))
+    return None if image is None else image[tuple(index)]
