@@ -5,7 +5,10 @@ contributions:
   commands:
     - id: napari-gibbs.segment
       title: Segment a scan with a Markov random field
-      python_name: napari_gibbs.widgets.segment_dock:SegmentDock
+      python_name: napari_gibbs.widgets.segment.dock:SegmentDock
+    - id: napari-gibbs.restore
+      title: Remove noise and blur, and fill in damage
+      python_name: napari_gibbs.widgets.restore.dock:RestoreDock
     - id: napari-gibbs.sample_rock
       title: Simulate a scan of a porous rock
       python_name: napari_gibbs.samples:rock
@@ -18,9 +21,26 @@ contributions:
     - id: napari-gibbs.sample_photo
       title: Open a photo of coins
       python_name: napari_gibbs.samples:photo
+    - id: napari-gibbs.sample_geman_1
+      title: Simulate blobs in noise
+      python_name: napari_gibbs.samples:geman_1
+    - id: napari-gibbs.sample_geman_1_blurred
+      title: Simulate blurred blobs
+      python_name: napari_gibbs.samples:geman_1_blurred
+    - id: napari-gibbs.sample_geman_2
+      title: Simulate rectangles in noise
+      python_name: napari_gibbs.samples:geman_2
+    - id: napari-gibbs.sample_geman_2_blurred
+      title: Simulate blurred rectangles
+      python_name: napari_gibbs.samples:geman_2_blurred
+    - id: napari-gibbs.sample_geman_3
+      title: Simulate a road sign in noise
+      python_name: napari_gibbs.samples:geman_3
   widgets:
     - command: napari-gibbs.segment
       display_name: Segment
+    - command: napari-gibbs.restore
+      display_name: Restore
   sample_data:
     - key: rock
       command: napari-gibbs.sample_rock
@@ -34,3 +54,18 @@ contributions:
     - key: photo
       command: napari-gibbs.sample_photo
       display_name: Coins (photo from scikit-image)
+    - key: geman-1
+      command: napari-gibbs.sample_geman_1
+      display_name: Blobs in noise (simulated, Geman group 1)
+    - key: geman-1-blurred
+      command: napari-gibbs.sample_geman_1_blurred
+      display_name: Blurred blobs (simulated, Geman group 1)
+    - key: geman-2
+      command: napari-gibbs.sample_geman_2
+      display_name: Rectangles in noise (simulated, Geman group 2)
+    - key: geman-2-blurred
+      command: napari-gibbs.sample_geman_2_blurred
+      display_name: Blurred rectangles (simulated, Geman group 2)
+    - key: geman-3
+      command: napari-gibbs.sample_geman_3
+      display_name: Road sign in noise (simulated, Geman group 3)

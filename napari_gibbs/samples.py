@@ -1,8 +1,8 @@
 """The images under File > Open Sample.
 
 Each function returns napari's ``(data, keywords, layer type)`` tuples, the image first. An
-image's metadata holds its ``n_classes``. A truth layer numbers the classes from 1 by rising
-grey, and is 0 where a result should not be scored.
+image's metadata holds its ``n_classes``, and for a restoration its settings under ``restore``. A
+truth layer numbers the classes from 1 by rising grey, and is 0 where a result should not be scored.
 """
 
 from typing import Any
@@ -14,6 +14,7 @@ from skimage import data
 from napari_gibbs.simulate import (
     Scanner,
     correlated_noise,
+    geman_experiment,
     porous_rock,
     silhouette,
     stented_vessel,
@@ -88,6 +89,42 @@ def shape() -> list[LayerData]:
 def photo() -> list[LayerData]:
     """The photograph of Greek coins that is bundled with scikit-image. It has no truth."""
     return [_image_layer(data.coins(), "coins")]
+
+
+def geman_1() -> list[LayerData]:
+    """Blobs of five grey levels in additive noise."""
+    return _experiment("geman-1", "simulated blobs")
+
+
+def geman_1_blurred() -> list[LayerData]:
+    """Blobs of five grey levels after blur, a square root and multiplicative noise."""
+    return _experiment("geman-1-blurred", "simulated blurred blobs")
+
+
+def geman_2() -> list[LayerData]:
+    """Rectangles of three grey levels in additive noise."""
+    return _experiment("geman-2", "simulated rectangles")
+
+
+def geman_2_blurred() -> list[LayerData]:
+    """Rectangles of three grey levels after blur, a square root and multiplicative noise."""
+    return _experiment("geman-2-blurred", "simulated blurred rectangles")
+
+
+def geman_3() -> list[LayerData]:
+    """A road sign of two grey levels, blurred and in additive noise."""
+    return _experiment("geman-3", "simulated road sign")
+
+
+def _experiment(key: str, name: str) -> list[LayerData]:
+    """Return the degraded image, then its kernel if it is blurred, and the original."""
+    made = geman_experiment(key)
+    metadata = {"n_classes": len(made.settings["levels"]), "restore": made.settings}
+    layers: list[LayerData] = [(made.degraded, {"name": name, "metadata": metadata}, "image")]
+    for part, array in (("kernel", made.kernel), ("original", made.original.astype(np.float32))):
+        if array is not None:
+            layers.append((array, {"name": f"{name} {part}", "visible": False}, "image"))
+    return layers
 
 
 def _image_layer(image: np.ndarray, name: str, **placement: Any) -> LayerData:

@@ -1,5 +1,7 @@
 """Seeded phantoms, noise and a CT scanner, shared by the samples, tests and benchmarks."""
 
+from napari_gibbs.simulate.experiments import geman_experiment
+from napari_gibbs.simulate.level_scenes import potts_blobs, rectangles, road_sign
 from napari_gibbs.simulate.noise import correlated_noise
 from napari_gibbs.simulate.rock import multiphase_rock, porous_rock
 from napari_gibbs.simulate.scanner import Scanner
@@ -9,8 +11,12 @@ from napari_gibbs.simulate.vessel import stented_vessel
 __all__ = [
     "Scanner",
     "correlated_noise",
+    "geman_experiment",
     "multiphase_rock",
     "porous_rock",
+    "potts_blobs",
+    "rectangles",
+    "road_sign",
     "silhouette",
     "stented_vessel",
 ]
