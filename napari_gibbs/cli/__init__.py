@@ -5,14 +5,16 @@ from pathlib import Path
 import click
 
 from napari_gibbs.cli.common import user_errors
+from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
+from napari_gibbs.cli.viewer import SAMPLES, launch
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="napari-gibbs")
 @click.option(
     "--sample",
-    type=click.Choice(["rock", "stent", "shape", "photo"]),
+    type=click.Choice(list(SAMPLES)),
     help="Open the viewer on a sample.",
 )
 @click.option(
@@ -24,12 +26,11 @@ from napari_gibbs.cli.segment import segment
 )
 @click.pass_context
 def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) -> None:
-    """Segment scans and photos with Markov random fields. Alone, open the viewer."""
+    """Segment and restore scans and photos with Markov random fields. Alone, open the viewer."""
     if context.invoked_subcommand is None:
-        from napari_gibbs.cli.viewer import launch
-
         with user_errors():
             launch(list(paths), sample)
 
 
 main.add_command(segment)
+main.add_command(restore)

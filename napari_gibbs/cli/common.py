@@ -13,6 +13,10 @@ from napari_gibbs.sampling.options import options_of
 
 R = TypeVar("R")
 
+rng_flag = click.option(
+    "--rng", type=click.IntRange(0), default=0, show_default=True, help="The seed."
+)
+
 
 class NumberList(click.ParamType):
     """Numbers between commas, with "fit" for one that is left open."""
@@ -26,7 +30,7 @@ class NumberList(click.ParamType):
             self.fail(f"{value!r} is not a list of numbers between commas, such as 40,120.5.")
 
 
-def setting_flags(settings: Any, *, without: str) -> Callable[[Any], Any]:
+def setting_flags(settings: Any, *, without: str = "") -> Callable[[Any], Any]:
     """Give a command one flag for each field of a settings object, whose values are defaults."""
 
     def decorate(command: Any) -> Any:

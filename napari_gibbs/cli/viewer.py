@@ -1,4 +1,4 @@
-"""Opening napari with the Segment dock. Qt is imported only once there is a display for it."""
+"""Opening napari with a dock. Qt is imported only once there is a display for it."""
 
 import contextlib
 import os
@@ -6,7 +6,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
-SAMPLES = ("rock", "stent", "shape", "photo")
+# The dock that each sample opens in.
+SAMPLES = {
+    **dict.fromkeys(("rock", "stent", "shape", "photo"), "Segment"),
+    **dict.fromkeys(
+        ("geman-1", "geman-1-blurred", "geman-2", "geman-2-blurred", "geman-3"), "Restore"
+    ),
+}
 _PLUGIN = "napari-gibbs"
 _WITHOUT_VIEWER = "or segment without the viewer: napari-gibbs segment IN -o OUT --classes K"
 
@@ -37,13 +43,15 @@ def open_viewer(paths: list[Path], sample: str | None) -> tuple[Any, Any]:
     except Exception:
         viewer.close()
         raise
-    _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Segment")
+    _, dock = viewer.window.add_plugin_dock_widget(
+        _PLUGIN, SAMPLES[sample] if sample else "Segment"
+    )
     if sample is not None:
         image = viewer.open_sample(_PLUGIN, sample)[0]
         viewer.layers.selection.active = image
         dock.image_choice.choose(image)
         for layer in viewer.layers:
-            if layer.name == f"{image.name} mask":
+            if layer.name == f"{image.name} mask" and SAMPLES[sample] == "Segment":
                 dock.mask_choice.choose(layer)
         dock.start_preview()
     _fit_view(viewer)

@@ -5,11 +5,14 @@ from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QFormLayout,
+    QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -40,6 +43,13 @@ def button(text: str, help: str) -> QPushButton:
     return made
 
 
+def check_box(text: str, help: str) -> QCheckBox:
+    """Return a check box with a tooltip."""
+    made = QCheckBox(text)
+    set_help(made, help)
+    return made
+
+
 def row(*widgets: QWidget, stretch: tuple[int, ...] = (1,)) -> QWidget:
     """Return the widgets side by side; by default the first takes the spare width."""
     holder = QWidget()
@@ -59,6 +69,20 @@ def column(holder: QWidget, *widgets: QWidget) -> QVBoxLayout:
     for widget in widgets:
         layout.addWidget(widget)
     return layout
+
+
+def scrolling(*widgets: QWidget) -> QScrollArea:
+    """Return the widgets stacked in an area that scrolls up and down only."""
+    content = QWidget()
+    layout = column(content, *widgets)
+    layout.setContentsMargins(0, 0, 4, 0)
+    layout.addStretch()
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return area
 
 
 def form_layout(holder: QWidget) -> QFormLayout:

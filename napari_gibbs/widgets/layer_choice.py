@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 
 from napari_gibbs.widgets.controls import ComboBox
@@ -19,6 +19,7 @@ class LayerChoice(ComboBox):
     chosen = Signal()
     edited = Signal()
     moved = Signal()
+    restyled = Signal()
 
     def __init__(self, viewer: Any, accepts: Callable[[Any], bool], optional: bool = True) -> None:
         super().__init__()
@@ -70,6 +71,9 @@ class LayerChoice(ComboBox):
         if isinstance(self.layer, Labels) and not self.layer.multiscale:
             pairs += [(events.paint, self._on_edit), (events.visible, self._on_edit)]
             pairs += [(events.set_data, self._on_redraw)]
+        if isinstance(self.layer, Image):
+            looks = (events.contrast_limits, events.colormap, events.gamma)
+            pairs += [(event, self._on_restyle) for event in looks]
         return pairs
 
     def _on_edit(self) -> None:
@@ -78,6 +82,9 @@ class LayerChoice(ComboBox):
 
     def _on_move(self) -> None:
         self.moved.emit()
+
+    def _on_restyle(self) -> None:
+        self.restyled.emit()
 
     def _on_redraw(self) -> None:
         # Undo and redo emit nothing but this event. So does a change of slice, which is no edit.

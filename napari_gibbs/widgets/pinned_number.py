@@ -10,9 +10,11 @@ from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QSizePolicy, QSpinBox, QWi
 
 from napari_gibbs.sampling.options import Option
 from napari_gibbs.widgets.controls import column, row, set_tip
+from napari_gibbs.widgets.slider import Slider
 
 _LARGEST = 1e38
 _UNKNOWN = "auto"
+_BOX_WIDTH = 92
 
 
 class WholeNumberBox(QSpinBox):
@@ -32,6 +34,8 @@ class WholeNumberBox(QSpinBox):
 class NumberBox(QDoubleSpinBox):
     """Shows significant digits, as an image's unit may make its greys 1e-4 or 6e4."""
 
+    shown = Signal()  # by `show_quietly`
+
     def __init__(self, option: Option) -> None:
         super().__init__()
         self.known = True
@@ -50,12 +54,13 @@ class NumberBox(QDoubleSpinBox):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
     def show_quietly(self, value: float | None) -> None:
-        """Show a value, or that there is none yet, without emitting a signal."""
+        """Show a value, or that there is none yet, without it counting as a change."""
         self.known = value is not None
         self.blockSignals(True)
         # Rounded as shown, or merely leaving the box would count as a change.
         self.setValue(float(f"{value or 0:.{self._digits}g}"))
         self.blockSignals(False)
+        self.shown.emit()
 
     def textFromValue(self, value: float) -> str:
         """Return what the box shows."""
@@ -91,20 +96,50 @@ def _parsed(text: str) -> float | None:
         return None
 
 
-class PinnedNumber(QWidget):
-    """Shows the fitted value. Changing it pins it, and unpinning brings the fitted one back."""
-
+class _Number(QWidget):
     changed = Signal()
 
-    def __init__(self, option: Option) -> None:
+    def __init__(self, option: Option, *beside: QWidget) -> None:
         super().__init__()
-        self._kind = int if option.kind is int else float
-        self._fitted: float | None = None
+        self._option = option
         self.box = NumberBox(option)
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.pin = QCheckBox("Pin")
+        self._row = row(self.box, *beside)
+        column(self, self._row)
+
+    def add_slider(self) -> None:
+        """Put a slider before the box."""
+        self.slider = Slider(self.box, self._option)
+        self.box.setFixedWidth(_BOX_WIDTH)
+        self._row.layout().insertWidget(0, self.slider, 1)
+        self._row.layout().setStretchFactor(self.box, 0)
+        self.box.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+
+
+class PlainNumber(_Number):
+    """A number that is never fitted, in line with those that are."""
+
+    def __init__(self, option: Option) -> None:
+        gap = QCheckBox("Pin")
+        super().__init__(option, gap)
+        policy = gap.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        gap.setSizePolicy(policy)
+        gap.hide()
+        self.value, self.set_value = self.box.value, self.box.setValue
+        self.box.valueChanged.connect(self.changed)
+
+
+class PinnedNumber(_Number):
+    """Shows the fitted value. Changing it pins it, and unpinning brings the fitted one back."""
+
+    def __init__(self, option: Option) -> None:
+        pin = QCheckBox("Pin")
+        super().__init__(option, pin)
+        self.pin = pin
+        self._kind = int if option.kind is int else float
+        self._fitted: float | None = None
         set_tip(self.pin, "Hold this value instead of fitting it.")
-        column(self, row(self.box, self.pin))
         self.box.show_quietly(None)
         self.box.valueChanged.connect(self._on_value)
         self.box.editingFinished.connect(self._on_entry)

@@ -15,7 +15,8 @@ from napari.layers import Image, Layer
 class _Record:
     source: "weakref.ref[Any]"
     role: str
-    origin: tuple[int, ...]
+    origin: tuple[float, ...]
+    step: tuple[float, ...] | float
     ours: bool = True
 
 
@@ -55,23 +56,27 @@ def place(
     role: str,
     kind: str,
     data: np.ndarray,
-    origin: tuple[int, ...],
+    origin: tuple[float, ...],
+    *,
+    step: tuple[float, ...] | float = 1.0,
+    under: Any = None,
     **style: Any,
 ) -> Any:
     """Show `data` with its first pixel on the pixel `origin` of `source`.
 
-    `kind` is "image" or "labels". `style` is for a new layer only: an old one keeps its look.
+    `kind` is "image" or "labels". `step` is the size of its pixels in those of `source`.
+    `style`, and a layer to stay `under`, are for a new layer only: an old one keeps its look.
     """
     layer = made_from(viewer, source).get(role)
     if layer is not None:
-        _RECORDS[layer].origin = origin
+        _RECORDS[layer].origin, _RECORDS[layer].step = origin, step
         with layer.events.data.blocker(_on_edit):
             layer.data = data
-        _align(layer, source, origin)
+        _align(layer, source)
         return layer
-    keywords = {"name": f"{source.name} {role}", **_position(source, origin), **style}
-    layer = Layer.create(data, keywords | ({"rgb": False} if kind == "image" else {}), kind)
-    _RECORDS[layer] = _Record(weakref.ref(source), role, origin)
+    keywords = {"name": f"{source.name} {role}", **_position(source, origin, step), **style}
+    layer = Layer.create(data, ({"rgb": False} if kind == "image" else {}) | keywords, kind)
+    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step)
     layer.events.data.connect(_on_edit)
     if kind == "labels":
         layer.events.paint.connect(_on_edit)
@@ -80,7 +85,8 @@ def place(
         i for i, other in enumerate(viewer.layers) if isinstance(other, Image) or role_of(other)
     ]
     selected = list(viewer.layers.selection)
-    viewer.layers.insert(max(below, default=-1) + 1, layer)
+    top = max(below, default=-1) + 1
+    viewer.layers.insert(top if under is None else viewer.layers.index(under), layer)
     if selected:
         # napari selects a new layer, which would take the brush out of the user's hand.
         viewer.layers.selection.active = selected[0]
@@ -88,12 +94,29 @@ def place(
     return layer
 
 
+def place_blank(viewer: Any, source: Any, role: str, shape: tuple[int, ...], **style: Any) -> Any:
+    """Give the user an empty Labels layer to paint on, over everything else."""
+    layer = place(
+        viewer, source, role, "labels", np.zeros(shape, np.uint8), (0,) * len(shape), **style
+    )
+    hand_over(layer)
+    layer.brush_size = max(3, max(shape) // 80)
+    viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
+    return layer
+
+
+def remove(viewer: Any, layer: Any) -> None:
+    """Remove a layer, if it is there and still ours."""
+    if role_of(layer) and layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
 def realign(viewer: Any, source: Any) -> None:
     """Move the layers made from `source` to where it is now."""
     for layer in viewer.layers:
         record = _RECORDS.get(layer)
         if record and len(record.origin) == source.ndim and record.source() is source:
-            _align(layer, source, record.origin)
+            _align(layer, source)
 
 
 def transform_events(layer: Any) -> list[Any]:
@@ -106,10 +129,10 @@ def _on_edit(event: Any) -> None:
     hand_over(event.source)
 
 
-def _position(source: Any, origin: tuple[int, ...]) -> dict[str, Any]:
+def _position(source: Any, origin: tuple[float, ...], step: Any) -> dict[str, Any]:
     shifted = source.affine.inverse(source.data_to_world(origin))
     return {
-        "scale": np.array(source.scale),
+        "scale": np.array(source.scale) * step,
         "rotate": np.array(source.rotate),
         "shear": np.array(source.shear),
         "translate": np.array(shifted if any(origin) else source.translate),
@@ -119,8 +142,9 @@ def _position(source: Any, origin: tuple[int, ...]) -> dict[str, Any]:
     }
 
 
-def _align(layer: Any, source: Any, origin: tuple[int, ...]) -> None:
-    for name, value in _position(source, origin).items():
+def _align(layer: Any, source: Any) -> None:
+    record = _RECORDS[layer]
+    for name, value in _position(source, record.origin, record.step).items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         # Each assignment redraws the layer.
         if not (now == value if isinstance(value, tuple) else np.array_equal(now, value)):

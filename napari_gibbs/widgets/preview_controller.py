@@ -6,6 +6,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_gibbs.widgets.view_window import view_events
 from napari_gibbs.widgets.worker import Job, Worker, message_of
 
 
@@ -40,10 +41,8 @@ class PreviewController(QObject):
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._update)
-        dims, camera = viewer.dims.events, viewer.scene.camera.events
-        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
+        for event in view_events(viewer):
             event.connect(self.invalidate)
-        viewer.canvas.events.size.connect(self.invalidate)
 
     @property
     def idle(self) -> bool:

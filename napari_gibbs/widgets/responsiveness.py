@@ -6,8 +6,10 @@ import importlib
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
+
+from napari_gibbs.sampling.jobs import Frame
 
 # Drawing the canvas gives up the GIL at each of its hundreds of OpenGL calls. While a thread
 # imports or compiles, each of them would wait Python's default of 5 ms to get it back.
@@ -44,6 +46,13 @@ def sharing_the_interpreter() -> Iterator[None]:
 def compiling() -> bool:
     """Say whether numba is compiling, as opposed to loading from its cache."""
     return _State.compilations > 0 or time.monotonic() < _State.last_compiled + _LINGER_SECONDS
+
+
+def loading() -> Generator[Frame, None, None]:
+    """Begin a job with `warm_up`, and say so if that takes time."""
+    if not warm_up.cache_info().currsize:
+        yield Frame("Loading the numerical code (first use only)")
+    warm_up()
 
 
 @functools.cache

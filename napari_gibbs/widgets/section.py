@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-Window = tuple[slice, ...]
+from napari_gibbs.sampling.windows import Window
 
 _NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels"}
 

@@ -11,7 +11,7 @@ _BREATH_MS = 5
 
 
 class Task(QObject):
-    """Is cancelled when its layer is deleted."""
+    """Is cancelled when its layer, if it has one, is deleted."""
 
     progressed = Signal(object)
     stopped = Signal(str, bool)  # a message, if it ended early, and whether that is a problem
@@ -33,7 +33,7 @@ class Task(QObject):
     @property
     def busy(self) -> bool:
         """Whether a task has started and not stopped."""
-        return self._layer is not None
+        return self._use is not None
 
     @property
     def cancellable(self) -> bool:
@@ -45,10 +45,17 @@ class Task(QObject):
         """Whether even a cancelled job has stopped."""
         return not self.busy and self._worker.idle
 
-    def start(self, layer: Any, job: Job, use: Callable[[Any], Iterator[None] | None]) -> None:
+    def start(
+        self,
+        layer: Any,
+        job: Job,
+        use: Callable[[Any], Iterator[None] | None],
+        *,
+        pictures: bool = False,
+    ) -> None:
         """Run the job and `use` its result. If that is a generator, events run at each yield."""
         self._layer, self._use = layer, use
-        self._worker.start(job)
+        self._worker.start(job, pictures=pictures)
 
     def cancel(self) -> None:
         """Stop at once."""

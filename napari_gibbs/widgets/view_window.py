@@ -13,11 +13,21 @@ import numpy as np
 from napari_gibbs.widgets.section import Section, Window, linear_part, to_data
 
 
+def view_events(viewer: Any) -> list[Any]:
+    """Return the events by which other pixels come into view."""
+    dims, camera, canvas = viewer.dims.events, viewer.scene.camera.events, viewer.canvas.events
+    return [dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom, canvas.size]
+
+
+def shown_axes(viewer: Any, layer: Any) -> list[int]:
+    """Return the layer's axes that lie across the screen."""
+    extra = viewer.dims.ndim - layer.ndim
+    return [axis - extra for axis in viewer.dims.displayed if axis >= extra]
+
+
 def visible_window(viewer: Any, layer: Any, section: Section) -> Window:
     """Return the box around what shows of the section: in 3D display, all of it."""
-    dims = viewer.dims
-    extra = dims.ndim - layer.ndim
-    shown = [axis - extra for axis in dims.displayed if axis >= extra]
+    dims, shown = viewer.dims, shown_axes(viewer, layer)
     if len(shown) < 2 or not set(shown) <= {*section.axes, *_single_axes(section)}:
         raise ValueError("The view is not across space. Change the order of the axes to preview.")
     hidden = [axis for axis in range(layer.ndim) if axis not in shown]

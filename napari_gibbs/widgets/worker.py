@@ -23,6 +23,8 @@ _POLL_MS = 4
 # Repainting the window to say "Starting" would only hold up the first picture.
 _QUIET_SECONDS = 0.1
 _SECONDS_BETWEEN_PICTURES = 0.2
+# Snapshots of a large volume must not take more than a small share of the time.
+_WORK_PER_PICTURE = 10
 _LONGEST_WAIT_SECONDS = 1.0
 _log = logging.getLogger(__name__)
 
@@ -94,8 +96,12 @@ class _Runner:
             picture = None
             due = ticket.progress.picture is None and time.monotonic() >= next_picture
             if ticket.wants_pictures and frame.snapshot is not None and due:
+                asked = time.monotonic()
                 picture = frame.snapshot()
-                next_picture = time.monotonic() + _SECONDS_BETWEEN_PICTURES
+                now = time.monotonic()
+                next_picture = now + max(
+                    _SECONDS_BETWEEN_PICTURES, _WORK_PER_PICTURE * (now - asked)
+                )
             with self.lock:
                 before = ticket.progress
                 ticket.progress = Progress(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets import segment_jobs
-from napari_gibbs.widgets.segment_dock import SegmentDock
+from napari_gibbs.widgets.segment import jobs as segment_jobs
+from napari_gibbs.widgets.segment.dock import SegmentDock
 
 
 @pytest.fixture
@@ -35,9 +35,9 @@ def viewer(make_napari_viewer):
 def open_dock(qtbot):
     docks = []
 
-    def make(viewer):
-        dock = SegmentDock(viewer)
-        viewer.window.add_dock_widget(dock, name=f"Segment {len(docks)}")
+    def make(viewer, kind=SegmentDock):
+        dock = kind(viewer)
+        viewer.window.add_dock_widget(dock, name=f"Dock {len(docks)}")
         dock.form.controls["sweeps"].set_value(8)
         docks.append(dock)
         return dock

@@ -16,7 +16,8 @@ SESSION = """
 import sys
 import numpy as np
 from napari_gibbs.cli.viewer import open_viewer
-import napari_gibbs.widgets.segment_dock
+import napari_gibbs.widgets.restore.dock
+import napari_gibbs.widgets.segment.dock
 from qtpy.QtCore import QEventLoop, QTimer
 
 assert "napari_gibbs.sampling.vector_math" not in sys.modules, "kernels loaded by the GUI thread"

@@ -195,6 +195,11 @@ def test_parameters_are_learned_and_reused(viewer, dock, image, truth, noisy, pr
     press(dock.run_button)
     assert dock.parameters.means == pytest.approx(learned.means)
     assert wrong(viewer.layers["other labels"].data, 3 - truth[::-1]) < 0.05
+    setup = dock.setup()
+    dock.form.controls["smoothness"].set_value(2)
+    dock.reuse_box.click()
+    dock.apply(setup)
+    assert (dock.setup(), setup.parameters) == (setup, learned)
     dock.reuse_box.click()
     press(dock.run_button)
     assert wrong(viewer.layers["other labels"].data, truth[::-1]) < 0.05

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
-from napari_gibbs.widgets.placement import hand_over, made_from, place, role_of
+from napari_gibbs.widgets.placement import made_from, place, place_blank
+from napari_gibbs.widgets.preview_layer import PreviewLayer
 from napari_gibbs.widgets.section import Section, Window
-from napari_gibbs.widgets.segment_jobs import Outcome
+from napari_gibbs.widgets.segment.jobs import Outcome
 
-PREVIEW, LABELS = "preview", "labels"
+LABELS = "labels"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 # The first seven are Okabe and Ito's, which colour-blind eyes can tell apart.
@@ -32,42 +33,19 @@ def _hide_masks(viewer: Any, source: Any) -> None:
             layer.visible = False
 
 
-class PreviewLayer:
-    """One layer the size of the previewed window. It stands in for the result while it shows."""
-
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
-        self._hidden_result: Any = None
-        self._source: Any = None
-        self._origin: tuple[int, ...] = ()
-        self.layer: Any = None
-
-    def draw(self, source: Any, section: Section, window: Window, labels: np.ndarray) -> None:
-        """Show the labels of a window."""
-        if source is not self._source or (self.layer and self.layer.ndim != source.ndim):
-            self.remove()
-        if self.layer is None:
-            _hide_masks(self._viewer, source)
-            result = made_from(self._viewer, source).get(LABELS)
-            if result is not None and result.visible:
-                result.visible, self._hidden_result = False, result
-        data, origin = section.embedded(labels), section.origin(window)
-        if role_of(self.layer) and (origin, data.shape) == (self._origin, self.layer.data.shape):
-            self.layer.data[...] = data  # much quicker than giving napari a new array
-            self.layer.refresh(extent=False)
-            return
-        style = {"colormap": _class_colormap(), "opacity": _OVERLAY_OPACITY}
-        self.layer = place(self._viewer, source, PREVIEW, "labels", data, origin, **style)
-        self.layer.editable = False
-        self._source, self._origin = source, origin
-
-    def remove(self) -> None:
-        """Take the preview away, and bring back the result that it hid."""
-        layer, self.layer, self._source = self.layer, None, None
-        if layer is not None and layer in self._viewer.layers and role_of(layer):
-            self._viewer.layers.remove(layer)
-        if self._hidden_result is not None:
-            self._hidden_result.visible, self._hidden_result = True, None
+def draw_preview(
+    viewer: Any,
+    preview: PreviewLayer,
+    source: Any,
+    section: Section,
+    window: Window,
+    labels: np.ndarray,
+) -> None:
+    """Show the labels of a window."""
+    if preview.source is not source:
+        _hide_masks(viewer, source)
+    style = {"colormap": _class_colormap(), "opacity": _OVERLAY_OPACITY}
+    preview.draw(source, section, window, labels, **style)
 
 
 def publish(
@@ -121,10 +99,5 @@ def show_mask(viewer: Any, source: Any, section: Section, role: str, mask: np.nd
 
 def add_strokes(viewer: Any, source: Any, section: Section) -> Any:
     """Add an empty layer to paint on, over everything else."""
-    empty = np.zeros(section.layer_shape, np.uint8)
     style = {"colormap": _class_colormap(), "opacity": 1.0}
-    layer = place(viewer, source, "strokes", "labels", empty, (0,) * empty.ndim, **style)
-    hand_over(layer)
-    layer.brush_size = max(3, max(section.shape) // 80)
-    viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
-    return layer
+    return place_blank(viewer, source, "strokes", section.layer_shape, **style)

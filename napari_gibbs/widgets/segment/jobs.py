@@ -1,8 +1,7 @@
 """The Segment dock's jobs. Each imports the numerics itself, and so off the GUI thread."""
 
 import math
-import zlib
-from collections.abc import Generator, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,36 +10,25 @@ import numpy as np
 from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.widgets.responsiveness import warm_up
+from napari_gibbs.widgets.arrays import Arrays, Checksum
+from napari_gibbs.widgets.responsiveness import loading
 from napari_gibbs.widgets.section import LazyArray, Window
-from napari_gibbs.widgets.segment_census import Census, take_census
+from napari_gibbs.widgets.segment.census import Census, take_census
 from napari_gibbs.widgets.worker import Job
 
-_MOST_CHECKSUMMED = 32_000_000
 # For finding a mask: the image, its grey copy and a few arrays of flags.
 _MASK_BYTES_PER_PIXEL = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Arrays:
-    """What the chosen layers hold, unread."""
-
-    image: LazyArray
-    spacing: tuple[float, ...]
-    mask: LazyArray | None = None
+class SegmentArrays(Arrays):
     strokes: LazyArray | None = None
-
-    @property
-    def has_colours(self) -> bool:
-        """Whether the image's last axis is not one of space."""
-        return len(self.image.shape) > len(self.spacing)
 
     def inputs(self) -> Any:
         """Return the core's `Inputs`."""
         from napari_gibbs.segmentation.job import Inputs
 
-        channel_axis = -1 if self.has_colours else None
-        return Inputs(self.image, self.mask, self.strokes, self.spacing, channel_axis)
+        return Inputs(self.image, self.mask, self.strokes, self.spacing, self.channel_axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +40,9 @@ class Outcome:
     bias_limit: float = 0.0
 
 
-def _loading() -> Generator[Frame, None, None]:
-    if not warm_up.cache_info().currsize:
-        yield Frame("Loading the numerical code (first use only)")
-    warm_up()
-
-
-def run_job(arrays: Arrays, settings: SegmentSettings, parameters: Parameters | None) -> Job:
+def run_job(arrays: SegmentArrays, settings: SegmentSettings, parameters: Parameters | None) -> Job:
     """Segment the whole image, and return an `Outcome`."""
-    yield from _loading()
+    yield from loading()
     from napari_gibbs.segmentation.job import segmentation_job
 
     result = yield from segmentation_job(arrays.inputs(), settings, parameters)
@@ -76,11 +58,11 @@ class PreviewJobs:
 
     def __init__(self) -> None:
         self._previewer: Any = None
-        self._checksums: tuple[Hashable, Hashable] | None = None
+        self._mask_sum, self._strokes_sum = Checksum(), Checksum()
 
     def job(
         self,
-        arrays: Arrays,
+        arrays: SegmentArrays,
         settings: SegmentSettings,
         parameters: Parameters | None,
         window: Window,
@@ -88,14 +70,13 @@ class PreviewJobs:
         drawing_revision: Hashable,
     ) -> Job:
         """Label a window, and return an `Outcome`. Drawings are the mask and the strokes."""
-        yield from _loading()
+        yield from loading()
         from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
 
         self._previewer = self._previewer or Previewer()
         revision = image_revision, drawing_revision
-        if self._checksums is None or self._checksums[0] != revision:
-            self._checksums = revision, _drawings_checksum(arrays, drawing_revision)
-        content = image_revision, self._checksums[1]
+        mask = self._mask_sum.of(arrays.mask, revision, blank="empty")
+        content = image_revision, mask, self._strokes_sum.of(arrays.strokes, revision)
         request = PreviewRequest(arrays.inputs(), settings, window, content, parameters)
         preview = yield from self._previewer.job(request)
         return Outcome(
@@ -103,27 +84,18 @@ class PreviewJobs:
         )
 
 
-def _drawings_checksum(arrays: Arrays, revision: Hashable) -> Hashable:
-    """Tell a real edit from a mere redraw, which napari reports alike, to spare a new fit."""
-    if math.prod(arrays.image.shape[: len(arrays.spacing)]) > _MOST_CHECKSUMMED:
-        return revision
-    mask = None if arrays.mask is None else zlib.crc32(np.ascontiguousarray(arrays.mask).data)
-    strokes = np.ascontiguousarray(0 if arrays.strokes is None else arrays.strokes)
-    return mask, zlib.crc32(strokes.data) if strokes.any() else None
-
-
-def suggestion_job(arrays: Arrays) -> Job:
+def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
-    yield from _loading()
+    yield from loading()
     from napari_gibbs.segmentation.suggestion import suggested_classes
 
     yield Frame("Looking for classes")
     return suggested_classes(arrays.inputs())
 
 
-def example_job(arrays: Arrays, labels: LazyArray, settings: SegmentSettings) -> Job:
+def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSettings) -> Job:
     """Return the `Parameters` of a labelled example."""
-    yield from _loading()
+    yield from loading()
     from napari_gibbs.segmentation.example import parameters_from_example
 
     yield Frame("Learning from the example")
@@ -132,7 +104,7 @@ def example_job(arrays: Arrays, labels: LazyArray, settings: SegmentSettings) ->
 
 def mask_job(arrays: Arrays, outline: bool) -> Job:
     """Return the sample's outline, or else the field of view, as uint8."""
-    yield from _loading()
+    yield from loading()
     yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
     import psutil
 
@@ -141,5 +113,5 @@ def mask_job(arrays: Arrays, outline: bool) -> Job:
     if _MASK_BYTES_PER_PIXEL * math.prod(arrays.image.shape) > psutil.virtual_memory().available:
         raise MemoryError("The image is too large for the free memory. Crop or bin it.")
     image = np.asarray(arrays.image)
-    grey = image.mean(axis=-1, dtype=np.float32) if arrays.has_colours else image
+    grey = image.mean(axis=-1, dtype=np.float32) if arrays.channel_axis else image
     return (sample_outline if outline else field_of_view)(grey).view(np.uint8)

@@ -1,0 +1,344 @@
+"""A dock that fits a model to one image layer, with a live preview of what is in view."""
+
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from napari.layers import Image, Labels, Shapes
+from qtpy.QtWidgets import QWidget
+
+from napari_gibbs.sampling.windows import Window
+from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.arrays import Arrays
+from napari_gibbs.widgets.controls import Fold, check_box, row, set_help
+from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan, Setup
+from napari_gibbs.widgets.layer_choice import LayerChoice
+from napari_gibbs.widgets.option_form import OptionForm
+from napari_gibbs.widgets.plots import Plots
+from napari_gibbs.widgets.preview_controller import Order, PreviewController
+from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.section import LazyArray, Section, section_of
+from napari_gibbs.widgets.shape_mask import mask_of_shapes
+from napari_gibbs.widgets.view_window import middle_of, visible_window
+from napari_gibbs.widgets.worker import Job, Progress, message_of
+
+RESTORED = "restored"  # the one role of our layers that is a scan in its own right
+
+
+def is_scan(layer: Any) -> bool:
+    return isinstance(layer, Image) and placement.role_of(layer) in (None, RESTORED)
+
+
+def is_labels(layer: Any) -> bool:
+    return isinstance(layer, Labels) and placement.role_of(layer) != PREVIEW
+
+
+def is_region(layer: Any) -> bool:
+    return is_labels(layer) or isinstance(layer, Shapes)
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The pixels that a job works on, and with which settings."""
+
+    source: Any
+    section: Section
+    window: Window
+    settings: Any
+    whole_view: bool = True
+
+
+class ImageDock(Dock):
+    """A subclass sets `plots` and `_preview_layer`, and gives the methods under that heading.
+
+    Its jobs return an outcome whose ``result`` has ``parameters`` and ``history``.
+    """
+
+    VERB = ""  # for "Run segments it all"
+    DONE = ""  # for "Segmented 512 × 512 pixels"
+    SHOWS_RUN = False  # whether a run's snapshots are drawn, in the preview's layer
+
+    plots: Plots
+    _preview_layer: PreviewLayer
+
+    def __init__(self, viewer: Any, form: OptionForm) -> None:
+        super().__init__(viewer, form)
+        self.parameters: Any = None  # the last that were fitted or learned
+        self._reused: Any = None
+        self._moves = 0
+        self._watched: Target | None = None
+        self._choices: list[LayerChoice] = []
+        self.image_choice = self._layer_choice(is_scan, "The scan or photo.", optional=False)
+        self.live_box = check_box("Live preview", "Work on what is in view, after every change.")
+        self.reuse_box = check_box(
+            "Reuse these parameters",
+            "Keep the parameters for other images, instead of fitting anew.",
+        )
+        self.options_fold = Fold("More options")
+        self._preview = PreviewController(self._viewer, self._preview_order, self)
+        self.image_choice.chosen.connect(self._on_image)
+        self._viewer.layers.events.removed.connect(self._on_removal)
+        self.live_box.toggled.connect(self._on_live)
+        self.reuse_box.toggled.connect(self._on_reuse)
+        self._preview.progressed.connect(self._on_preview_progress)
+        self._preview.finished.connect(self._on_preview_finish)
+        self._preview.failed.connect(self._on_preview_failure)
+
+    @property
+    def idle(self) -> bool:
+        return super().idle and self._preview.idle
+
+    def start_preview(self) -> None:
+        """Tick Live preview."""
+        self.live_box.setChecked(True)
+
+    def setup(self) -> Setup:
+        """Return what Run would use. The last fit, reused or not, is in `parameters`."""
+        return Setup(self._settings(), self._reused)
+
+    def apply(self, setup: Setup) -> None:
+        super().apply(setup)
+        self._reuse(setup.parameters)
+
+    # For subclasses to give
+
+    def _inputs(self) -> tuple[Any, Section, Any]:
+        """Return what `_image` does, with the other chosen layers among the arrays."""
+        return self._image()
+
+    def _run_job(self, arrays: Any, settings: Any) -> Job:
+        raise NotImplementedError
+
+    def _preview_job(self, arrays: Any, target: Target) -> Job:
+        raise NotImplementedError
+
+    def _most_previewed(self, visible: Window) -> int:
+        return 2048 * 2048
+
+    def _draw(self, target: Target, picture: Any) -> None:
+        """Show a snapshot in the preview's layer."""
+        raise NotImplementedError
+
+    def _picture_of(self, outcome: Any) -> Any:
+        """Return a finished preview in the form of a snapshot."""
+        raise NotImplementedError
+
+    def _publish(self, target: Target, outcome: Any) -> Iterator[None]:
+        """Show a run's result, pausing after each layer so that the GUI can breathe."""
+        raise NotImplementedError
+
+    def _fitted_values(self, parameters: Any) -> Mapping[str, Any]:
+        """Return the parameters under the names of the settings that would pin them."""
+        return vars(parameters)
+
+    def _findings(self, result: Any) -> list[str]:
+        return [result.explanation, *result.notes]
+
+    # Reading the controls
+
+    def _layer_choice(
+        self, accepts: Callable[[Any], bool], help: str, optional: bool = True
+    ) -> LayerChoice:
+        """Return a list of layers that the preview follows."""
+        choice = LayerChoice(self._viewer, accepts, optional)
+        set_help(choice, help)
+        choice.chosen.connect(self._on_change)
+        choice.edited.connect(self._on_change)
+        choice.moved.connect(self._on_move)
+        self._choices.append(choice)
+        return choice
+
+    def _image(self) -> tuple[Any, Section, Arrays]:
+        source = self.image_choice.layer
+        if source is None:
+            raise ValueError(NO_IMAGE)
+        section = section_of(self._viewer, source)
+        return source, section, Arrays(section.of_image(source), section.spacing)
+
+    def _region(self, layer: Any, source: Any, section: Section) -> LazyArray | None:
+        """Return a Labels or Shapes layer on the image's pixels, or None of None."""
+        if isinstance(layer, Shapes):
+            return mask_of_shapes(self._viewer, layer, source, section)
+        return None if layer is None else section.of_labels(layer)
+
+    def _check(self) -> None:
+        self._inputs()
+        super()._check()
+
+    def _subject(self) -> Any:
+        return self.image_choice.layer
+
+    def _actions(self) -> QWidget:
+        return row(self.live_box, self.run_button, self.cancel_button, stretch=(2, 2, 1))
+
+    def _without_image(self) -> str:
+        return NO_IMAGE if self.image_choice.layer is None else ""
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        no_fit = "Run or preview first, to have parameters." if self.parameters is None else ""
+        return super()._obstacles() | dict.fromkeys(self._choices, "") | {self.reuse_box: no_fit}
+
+    # Following changes
+
+    def _begin(self) -> None:
+        if self._viewer.layers.selection.active in self.image_choice.offered:
+            self.image_choice.choose(self._viewer.layers.selection.active)
+        self._on_image()
+        super()._begin()
+
+    def _on_change(self) -> None:
+        super()._on_change()
+        self._preview.invalidate()  # at once, or a stale frame could slip in first
+
+    def _on_image(self) -> None:
+        source = self.image_choice.layer
+        for choice in self._choices:
+            if choice is not self.image_choice and placement.made_for_another(choice.layer, source):
+                choice.choose(None)
+        self._forget_fit()
+        if source is not None and not self._task.busy:
+            self.status.say(self._fault if self._fault not in ("", NO_IMAGE) else self.READY)
+
+    def _on_move(self) -> None:
+        self._moves += 1
+        if self.image_choice.layer is not None:
+            placement.realign(self._viewer, self.image_choice.layer)
+        self._on_change()
+
+    def _on_removal(self, event: Any) -> None:
+        if event.value is self._preview_layer.layer:
+            self.live_box.setChecked(False)
+
+    def _on_live(self, live: bool) -> None:
+        if not live:
+            self._preview.set_active(False)
+            if not self._task.busy:
+                self.status.say(self.READY)
+        self._on_change()
+
+    def _on_reuse(self, reuse: bool) -> None:
+        self._reused = self.parameters if reuse else None
+        self._on_change()
+
+    def _on_close(self) -> None:
+        super()._on_close()
+        self.live_box.setChecked(False)
+        self._remove_preview()
+
+    def _reuse(self, parameters: Any) -> None:
+        """Use these parameters from now on; with None, fit."""
+        self._reused = parameters
+        self._forget_fit()
+        self.reuse_box.setChecked(parameters is not None)
+        self._on_change()
+
+    def _forget_fit(self) -> None:
+        self._show_parameters(self._reused)
+        self.findings.clear()
+        self.plots.clear()
+
+    def _settle(self) -> None:
+        super()._settle()
+        live = self.live_box.isChecked() and not self._fault
+        if not live and self._watched is None:
+            self._remove_preview()
+        self._preview.set_active(live and not self._task.busy)
+
+    def _show_parameters(self, parameters: Any) -> None:
+        self.parameters = parameters
+        self.form.show_fitted({} if parameters is None else self._fitted_values(parameters))
+
+    def _show_outcome(self, outcome: Any) -> None:
+        self._show_parameters(outcome.result.parameters or self._reused)
+        self.findings.setText(" ".join(self._findings(outcome.result)).strip())
+        self.plots.show_steps(outcome.result.history)
+        self._update_obstacles()
+
+    def _show_progress(self, target: Target | None, progress: Progress, prefix: str = "") -> None:
+        if target is not None and progress.picture is not None:
+            self._draw(target, progress.picture)
+        self.status.show_progress(progress, prefix)
+        if len(progress.steps) > 1:
+            self.plots.show_steps(progress.steps)
+
+    def _paint_on(self, choice: LayerChoice, add: Callable[..., Any], advice: str) -> None:
+        """Pick the brush on the chosen layer, or on one from `add(viewer, source, section)`."""
+        layer = choice.layer
+        try:
+            source, section, _ = self._image()
+            shape = layer.level_shapes[0].tolist() if isinstance(layer, Labels) else None
+            if shape != list(section.layer_shape):
+                layer = add(self._viewer, source, section)
+        except (ValueError, MemoryError) as error:
+            self.status.say(message_of(error), problem=True)
+            return
+        choice.choose(layer)
+        self._viewer.dims.ndisplay = 2  # napari has no brush in 3D display
+        self._viewer.layers.selection.active = layer
+        layer.visible, layer.mode = True, "paint"
+        self.status.say(advice)
+
+    # The preview
+
+    def _preview_order(self) -> Order:
+        (source, section, arrays), settings = self._inputs(), self._settings()
+        visible = visible_window(self._viewer, source, section)
+        window = middle_of(visible, self._most_previewed(visible))
+        target = Target(source, section, window, settings, window == visible)
+        layers = tuple(choice.revision for choice in self._choices), self._moves, section
+        bounds = tuple((part.start, part.stop) for part in window)
+        key: Hashable = layers, settings, self._reused, bounds
+        return Order(key, self._preview_job(arrays, target), target)
+
+    def _remove_preview(self) -> None:
+        self._preview_layer.remove()
+
+    def _on_preview_progress(self, target: Target, progress: Progress) -> None:
+        if target.source is self.image_choice.layer:
+            self._show_progress(target, progress, "Preview: ")
+
+    def _on_preview_finish(self, target: Target, outcome: Any) -> None:
+        if target.source is not self.image_choice.layer:
+            return
+        self._draw(target, self._picture_of(outcome))
+        self._show_outcome(outcome)
+        part = "what is in view" if target.whole_view else "the middle of the view"
+        self.status.say(f"Preview of {part}. Run {self.VERB} it all.")
+
+    def _on_preview_failure(self, message: str) -> None:
+        self._remove_preview()
+        self.status.say(message, problem=True)
+
+    # The run
+
+    def _run(self) -> None:
+        self._start(self._plan_run, pictures=self.SHOWS_RUN)
+
+    def _plan_run(self) -> Plan:
+        (source, section, arrays), settings = self._inputs(), self._settings()
+        target = Target(source, section, tuple(slice(0, n) for n in section.shape), settings)
+        job, started = self._run_job(arrays, settings), time.monotonic()
+        self._watched = target if self.SHOWS_RUN else None
+        return job, lambda outcome: self._show_run(target, time.monotonic() - started, outcome)
+
+    def _on_task_progress(self, progress: Progress) -> None:
+        self._show_progress(self._watched, progress)
+
+    def _on_task_stop(self, message: str, problem: bool) -> None:
+        self._watched = None
+        if message:
+            # A preview that went on would talk over the message, and Cancel means stop.
+            self.live_box.setChecked(False)
+        super()._on_task_stop(message, problem)
+
+    def _show_run(self, target: Target, seconds: float, outcome: Any) -> Iterator[None]:
+        self.live_box.setChecked(False)
+        self._show_outcome(outcome)
+        yield
+        yield from self._publish(target, outcome)
+        section, names = target.section, target.source.axis_labels
+        size = " × ".join(map(str, section.shape))
+        others = [a for a, n in enumerate(section.layer_shape) if a not in section.axes and n > 1]
+        where = "".join(f", at {section.point[a]} on axis {names[a]}" for a in others)
+        self.status.say(f"{self.DONE} {size} pixels in {seconds:.1f} s{where}.")

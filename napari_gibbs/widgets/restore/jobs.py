@@ -1,0 +1,78 @@
+"""The Restore dock's jobs. Each imports the numerics itself, and so off the GUI thread."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.restoration.parameters import RestoreParameters
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.windows import Window
+from napari_gibbs.widgets.arrays import Arrays, Checksum
+from napari_gibbs.widgets.responsiveness import loading
+from napari_gibbs.widgets.section import LazyArray
+from napari_gibbs.widgets.worker import Job
+
+
+@dataclass(frozen=True, eq=False)
+class RestoreArrays(Arrays):
+    damage: LazyArray | None = None  # not 0 where the image is to be filled in
+    psf: Any = None
+
+    def inputs(self) -> Any:
+        """Return the core's `Inputs`."""
+        from napari_gibbs.restoration.observation import Inputs
+
+        damage, intact = self.damage, None
+        if damage is not None:
+            intact = LazyArray(damage.shape, np.dtype(bool), lambda window: damage[window] == 0)
+        return Inputs(self.image, intact, self.psf, self.spacing, self.channel_axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A `Restoration` or a `Preview`, and the top of the range to show of its deviation."""
+
+    result: Any
+    std_limit: float = 1.0
+
+
+def run_job(
+    arrays: RestoreArrays, settings: RestoreSettings, parameters: RestoreParameters | None
+) -> Job:
+    """Restore the whole image, and return an `Outcome`."""
+    yield from loading()
+    from napari_gibbs.restoration.job import restoration_job
+
+    result = yield from restoration_job(arrays.inputs(), settings, parameters)
+    if result.std is None:
+        return Outcome(result)
+    sample = result.std.ravel()[:: result.std.size // 100_000 | 1]
+    return Outcome(result, float(np.quantile(sample, 0.998)) or 1.0)
+
+
+class PreviewJobs:
+    """Makes preview jobs that share their fits. Run them on one thread at a time."""
+
+    def __init__(self) -> None:
+        self._previewer: Any = None
+        self._damage_sum = Checksum()
+
+    def job(
+        self,
+        arrays: RestoreArrays,
+        settings: RestoreSettings,
+        parameters: RestoreParameters | None,
+        window: Window,
+        revision: Hashable,
+        damage_revision: Hashable,
+    ) -> Job:
+        """Restore a window, and return an `Outcome`. `revision` is of the image and kernel."""
+        yield from loading()
+        from napari_gibbs.restoration.preview import Previewer, PreviewRequest
+
+        self._previewer = self._previewer or Previewer()
+        damage = self._damage_sum.of(arrays.damage, (revision, damage_revision))
+        request = PreviewRequest(arrays.inputs(), settings, window, revision, damage, parameters)
+        return Outcome((yield from self._previewer.job(request)))

@@ -1,0 +1,165 @@
+"""The line process over an image, drawn anew for the view, so that it is thin at any zoom."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import Colormap
+from qtpy.QtCore import QObject, QTimer
+
+from napari_gibbs.sampling.windows import Window, covers, padded, within
+from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.restore.layers import LINES
+from napari_gibbs.widgets.restore.line_tile import Tile, line_tile
+from napari_gibbs.widgets.section import Section, linear_part, world_per_unit
+from napari_gibbs.widgets.view_window import shown_axes, view_events, visible_window
+
+MODES = {"likely": "Most probable", "probabilities": "Probabilities", "hidden": "Hidden"}
+_FINEST = 64  # samples for each pixel
+_MARGIN = 0.15  # of the view, drawn beyond each side, so that a short pan needs no new picture
+_MOST_SAMPLES = 4_000_000  # in one plane or one volume on show
+_INK = (1.0, 0.65, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The line probabilities of a window of a section."""
+
+    section: Section
+    window: Window
+    values: np.ndarray
+
+
+class LineOverlay(QObject):
+    """Keeps the lines layer of one image. A preview's lines stand in for those of the result."""
+
+    def __init__(self, viewer: Any, source: Any, mode: str, parent: QObject) -> None:
+        super().__init__(parent)
+        self._viewer, self._source, self._mode = viewer, source, mode
+        self._result: Lines | None = None
+        self._preview: Lines | None = None
+        self._drawn: tuple[Any, Window] | None = None
+        self.layer: Any = None
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._follow_view)
+        for event in self._events():
+            event.connect(self._on_view)
+
+    @property
+    def idle(self) -> bool:
+        """Whether the layer is drawn for the view."""
+        return not self._soon.isActive()
+
+    def show_result(self, lines: Lines) -> None:
+        """Show the lines of a run."""
+        self._result, self._preview = lines, None
+        self._draw()
+
+    def show_preview(self, lines: Lines | None) -> None:
+        """Show the lines of a snapshot; with None, go back to those of the result."""
+        if lines is not self._preview:
+            self._preview = lines
+            self._draw()
+
+    def set_mode(self, mode: str) -> None:
+        """Show the lines in one of the `MODES`."""
+        self._mode = mode
+        self._draw()
+        if self.layer is not None:
+            self.layer.visible = True
+
+    def release(self) -> None:
+        """Stop following the view, and leave a picture of all the result's lines."""
+        for event in self._events():
+            event.disconnect(self._on_view)
+        self._soon.stop()
+        self._preview = None
+        if self._has_layer():
+            self._draw(whole=True)
+        self._result = None
+        self.deleteLater()
+
+    def _events(self) -> list[Any]:
+        return view_events(self._viewer) + placement.transform_events(self._source)
+
+    def _has_layer(self) -> bool:
+        return bool(placement.role_of(self.layer)) and self.layer in self._viewer.layers
+
+    def _on_view(self) -> None:
+        if self.layer is not None:
+            self._soon.start(0)
+
+    def _follow_view(self) -> None:
+        # A layer that the user deleted stays away until there are new lines.
+        if self._has_layer() and self._source in self._viewer.layers:
+            placement.realign(self._viewer, self._source)
+            self._draw()
+
+    def _draw(self, whole: bool = False) -> None:
+        lines = self._preview or self._result
+        if lines is None or self._mode == "hidden" or len(lines.section.point) != self._source.ndim:
+            layer, self.layer = self.layer, None
+            placement.remove(self._viewer, layer)
+            return
+        shown = shown_axes(self._viewer, self._source)
+        axes = [i for i, axis in enumerate(lines.section.axes) if axis in shown]
+        view = lines.window if whole else self._in_view(lines)
+        if view is None:
+            view, axes = tuple(slice(w.start, w.start + 1) for w in lines.window), []
+        densities = self._densities(lines.section, view, axes)
+        key = lines, self._mode, densities
+        drawn = self._drawn if self._has_layer() else None
+        if drawn and drawn[0] == key and covers(drawn[1], view):
+            return
+        margins = [
+            math.ceil(_MARGIN * (part.stop - part.start)) if axis in axes else 0
+            for axis, part in enumerate(view)
+        ]
+        box = _common(padded(view, margins, lines.section.shape), lines.window) or view
+        tile = line_tile(lines.values[:, *within(box, lines.window)], densities)
+        self._place(tile, lines.section, box)
+        self._drawn = key, box
+
+    def _in_view(self, lines: Lines) -> Window | None:
+        try:
+            return _common(visible_window(self._viewer, self._source, lines.section), lines.window)
+        except ValueError:
+            return None
+
+    def _densities(self, section: Section, view: Window, axes: list[int]) -> dict[int, float]:
+        """Return the samples for each pixel that make a line one or two screen pixels wide."""
+        steps = linear_part(self._source) * world_per_unit(self._viewer, self._source)[:, None]
+        on_screen = self._viewer.scene.camera.zoom * np.linalg.norm(steps, axis=0)
+        wanted = np.minimum([on_screen[section.axes[axis]] for axis in axes], _FINEST)
+        densities = 2 ** np.floor(np.log2(wanted))
+        sizes = np.array([view[axis].stop - view[axis].start for axis in axes])
+        while np.prod(np.ceil(sizes * densities)) > _MOST_SAMPLES:
+            densities /= 2
+        return dict(zip(axes, densities.tolist(), strict=True))
+
+    def _place(self, tile: Tile, section: Section, box: Window) -> None:
+        values = tile.values
+        if self._mode == "likely":
+            values = (values > 127) * np.uint8(255)
+        origin, step = np.array(section.origin(box), float), np.ones(self._source.ndim)
+        origin[list(section.axes)] += tile.origin
+        step[list(section.axes)] = tile.step
+        style: dict[str, Any] = {
+            "colormap": Colormap([(*_INK, 0), (*_INK, 1)], name="lines"),
+            "contrast_limits": (0, 255),
+            "blending": "translucent_no_depth",
+            "interpolation3d": "nearest",
+            "opacity": 0.8,
+        }
+        data, where = section.embedded(values), tuple(origin.tolist())
+        self.layer = placement.place(
+            self._viewer, self._source, LINES, "image", data, where, step=tuple(step), **style
+        )
+
+
+def _common(one: Window, other: Window) -> Window | None:
+    pairs = zip(one, other, strict=True)
+    box = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+    return box if all(part.start < part.stop for part in box) else None

@@ -1,0 +1,107 @@
+"""The Restore dock's controls and their layout. What they do is in `dock`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qtpy.QtWidgets import QWidget
+
+from napari_gibbs.restoration import settings
+from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row, set_help
+from napari_gibbs.widgets.image_dock import RESTORED, ImageDock, is_region, is_scan
+from napari_gibbs.widgets.option_form import Choice, OptionForm
+from napari_gibbs.widgets.placement import made_from
+from napari_gibbs.widgets.restore.line_overlay import MODES
+from napari_gibbs.widgets.restore.plots import RestorePlots
+
+_MAIN = ("sigma", "texture", "blur")
+_PARAMETERS = ("smoothness", "line_cost")
+_LABELS = {
+    "lines": settings.LINES,
+    "estimator": settings.ESTIMATORS,
+    "noise": settings.NOISES,
+    "sensor": settings.SENSORS,
+    "schedule": settings.SCHEDULES,
+}
+
+
+def is_kernel(layer: Any) -> bool:
+    return is_scan(layer) and not layer.rgb
+
+
+class RestorePanel(ImageDock):
+    READY = "Tick Live preview or press Run. The noise is measured for you."
+    RUN_HELP = "Restore the whole image."
+    VERB, DONE = "restores", "Restored"
+    SHOWS_RUN = True
+
+    def __init__(self, viewer: Any) -> None:
+        sliders = _MAIN + _PARAMETERS
+        form = OptionForm(settings.RestoreSettings, _LABELS, sliders=sliders, typed=("levels",))
+        super().__init__(viewer, form)
+        self.kernel_choice = self._layer_choice(
+            is_kernel, "An image of one blurred point (PSF), in place of a Gaussian blur."
+        )
+        self.damage_choice = self._layer_choice(
+            is_region, "What is painted in these labels, or lies in these shapes, is filled in."
+        )
+        self.paint_button = button("Paint", "Pick the brush, on a new damage layer if need be.")
+        self.segment_button = button("Segment it", "Open the restored image in the Segment dock.")
+        self.overlay_choice = Choice(MODES)
+        set_help(self.overlay_choice, "The edges that were found, drawn between the pixels.")
+        self.std_box = check_box(
+            "Add a standard deviation layer", "Run also adds how uncertain each pixel is."
+        )
+        self.plots = RestorePlots(self._viewer)
+        self.parameters_fold = Fold("Parameters")
+        self._fill_folds()
+        self._lay_out(self._main_part(), self.plots, self.parameters_fold, self.options_fold)
+
+    def _restored_layer(self) -> Any:
+        source = self.image_choice.layer
+        return None if source is None else made_from(self._viewer, source).get(RESTORED)
+
+    def _inapplicable(self) -> Mapping[str, str]:
+        controls, reasons = self.form.controls, {}
+        has_levels, has_lines = controls["levels"].is_set(), controls["lines"].value() != "none"
+        if self.kernel_choice.layer is not None:
+            reasons["blur"] = "The kernel layer is the blur. Set Blur kernel to None to use this."
+        if has_levels:
+            reasons["texture"] = "A few grey levels have no texture. Clear Grey levels to use this."
+        if has_lines or not has_levels:
+            reasons["diagonal_bonds"] = "This needs Grey levels, and Line process set to None."
+        if not has_lines:
+            reasons["line_cost"] = "There are no lines, as Line process is None."
+        if controls["sensor"].value() != "gamma":
+            reasons["gamma"] = "Set Sensor curve to Gamma to use this."
+        return reasons
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        one_image = self.form.controls["estimator"].value() == "map"
+        no_std = "One best image has no deviation. Set Estimator to Posterior mean."
+        no_result = "Press Run first, to have a restored image."
+        return super()._obstacles() | {
+            self.paint_button: self._without_image(),
+            self.std_box: no_std if one_image else "",
+            self.segment_button: no_result if self._restored_layer() is None else "",
+        }
+
+    def _main_part(self) -> QWidget:
+        part = QWidget()
+        layout = form_layout(part)
+        layout.addRow("Image", self.image_choice)
+        for name in _MAIN:
+            self.form.add_row(layout, name)
+        layout.addRow("Blur kernel", self.kernel_choice)
+        layout.addRow("Damage", row(self.damage_choice, self.paint_button))
+        layout.addRow("Show lines", row(self.overlay_choice, self.segment_button))
+        for widget in (self.paint_button, self.segment_button):
+            widget.setMinimumWidth(self.segment_button.sizeHint().width())
+        return part
+
+    def _fill_folds(self) -> None:
+        for name in self.form.controls:
+            if name not in _MAIN:
+                fold = self.parameters_fold if name in _PARAMETERS else self.options_fold
+                self.form.add_row(fold.form, name)
+        self.parameters_fold.form.addRow(self.reuse_box)
+        self.options_fold.form.addRow(self.std_box)

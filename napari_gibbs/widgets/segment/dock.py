@@ -1,0 +1,140 @@
+"""The Segment dock: what its controls do."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.dock import Plan
+from napari_gibbs.widgets.image_dock import Target
+from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.section import Section
+from napari_gibbs.widgets.segment import jobs, layers
+from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
+from napari_gibbs.widgets.segment.panel import GREY_ONLY, SegmentPanel
+from napari_gibbs.widgets.segment.plots import fitted_values
+from napari_gibbs.widgets.worker import Job
+
+
+class SegmentDock(SegmentPanel):
+    """Segment an image layer with a Markov random field."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._preview_jobs = jobs.PreviewJobs()
+        self._preview_layer = PreviewLayer(self._viewer, PREVIEW, "labels", layers.LABELS)
+        self.suggest_button.clicked.connect(self._suggest)
+        self.field_button.clicked.connect(self._find_field_of_view)
+        self.outline_button.clicked.connect(self._find_outline)
+        self.paint_button.clicked.connect(self._paint)
+        self.learn_button.clicked.connect(self._learn)
+        self._on_option("n_classes")
+        self._begin()
+
+    def _inputs(self) -> tuple[Any, Section, SegmentArrays]:
+        source, section, arrays = self._image()
+        mask = self._region(self.mask_choice.layer, source, section)
+        strokes = self._region(self.strokes_choice.layer, source, section)
+        return source, section, SegmentArrays(arrays.image, arrays.spacing, mask, strokes)
+
+    def _on_option(self, name: str) -> None:
+        if name == "n_classes":
+            self.form.controls["means"].set_count(self.form.controls[name].value())
+        if name in ("n_classes", "model"):
+            self._forget_fit()
+        super()._on_option(name)
+
+    def _on_image(self) -> None:
+        if self._reused is None:
+            # Greys that were pinned for one image mean nothing in the next.
+            self.form.reset(GREY_ONLY)
+            source = self.image_choice.layer
+            count = None if source is None else source.metadata.get("n_classes")
+            if isinstance(count, int):
+                self.form.controls["n_classes"].set_value(count)
+        super()._on_image()
+
+    # Previews and runs
+
+    def _preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
+        image = self.image_choice.revision, target.section
+        drawings = self.mask_choice.revision, self.strokes_choice.revision, self._moves
+        return self._preview_jobs.job(
+            arrays, target.settings, self._reused, target.window, image, drawings
+        )
+
+    def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
+        return jobs.run_job(arrays, settings, self._reused)
+
+    def _draw(self, target: Target, picture: Any) -> None:
+        where = target.source, target.section, target.window
+        layers.draw_preview(self._viewer, self._preview_layer, *where, picture)
+
+    def _picture_of(self, outcome: Outcome) -> Any:
+        return outcome.result.labels
+
+    def _fitted_values(self, parameters: Parameters) -> Mapping[str, Any]:
+        return fitted_values(parameters)
+
+    def _findings(self, result: Any) -> list[str]:
+        return [result.explanation, result.stop_reason, *result.notes]
+
+    def _show_outcome(self, outcome: Outcome) -> None:
+        self.plots.show_classes(outcome.census, outcome.result.parameters)
+        super()._show_outcome(outcome)
+
+    def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
+        self._remove_preview()
+        yield
+        for choice in (self.mask_choice, self.strokes_choice, self.example_choice):
+            if placement.role_of(choice.layer) == layers.LABELS:
+                placement.hand_over(choice.layer)  # an earlier result that is now an input
+        probabilities = self.probabilities_box.isChecked()
+        yield from layers.publish(
+            self._viewer, target.source, target.section, outcome, probabilities
+        )
+
+    # The other buttons
+
+    def _suggest(self) -> None:
+        def use(count: int) -> None:
+            self.form.controls["n_classes"].set_value(count)
+            self.status.say(f"{count} classes stand apart. Add any that are rare or faint.")
+
+        self._start(lambda: (jobs.suggestion_job(replace(self._inputs()[2], strokes=None)), use))
+
+    def _find_field_of_view(self) -> None:
+        self._start(partial(self._prepare_mask, False))
+
+    def _find_outline(self) -> None:
+        self._start(partial(self._prepare_mask, True))
+
+    def _prepare_mask(self, outline: bool) -> Plan:
+        source, section, arrays = self._image()
+
+        def use(mask: Any) -> None:
+            role = layers.OUTLINE if outline else layers.FIELD_OF_VIEW
+            layer = layers.show_mask(self._viewer, source, section, role, mask)
+            layer.visible = not self.live_box.isChecked()  # the preview shows the mask itself
+            self.mask_choice.choose(layer)
+            self.status.say(f"The mask is '{layer.name}'. Paint on it to correct it.")
+
+        return jobs.mask_job(arrays, outline), use
+
+    def _learn(self) -> None:
+        def use(parameters: Parameters) -> None:
+            self._reuse(parameters)
+            self.status.say("Learned the parameters. They are reused until you untick that.")
+
+        def prepare() -> Plan:
+            _, section, arrays = self._inputs()
+            labels = section.of_labels(self.example_choice.layer)
+            return jobs.example_job(arrays, labels, self._settings()), use
+
+        self._start(prepare)
+
+    def _paint(self) -> None:
+        advice = "Paint label 1 on class 1, label 2 on class 2, and so on."
+        self._paint_on(self.strokes_choice, layers.add_strokes, advice)

@@ -1,0 +1,91 @@
+"""The Segment dock's controls and their layout. What they do is in `dock`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qtpy.QtWidgets import QWidget
+
+from napari_gibbs.segmentation.settings import ESTIMATORS, MODELS, SegmentSettings
+from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row
+from napari_gibbs.widgets.image_dock import ImageDock, is_labels, is_region
+from napari_gibbs.widgets.option_form import OptionForm
+from napari_gibbs.widgets.segment.plots import SegmentPlots
+
+GREY_ONLY = ("means", "sigma")
+_MAIN = ("n_classes", "model")
+
+
+class SegmentPanel(ImageDock):
+    READY = "Say how many classes there are, then tick Live preview or press Run."
+    RUN_HELP = "Segment the whole image."
+    VERB, DONE = "segments", "Segmented"
+
+    plots: SegmentPlots
+
+    def __init__(self, viewer: Any) -> None:
+        labels = {"model": MODELS, "estimator": ESTIMATORS}
+        super().__init__(viewer, OptionForm(SegmentSettings, labels))
+        self.mask_choice = self._layer_choice(
+            is_region, "Segment only inside these shapes, or where these labels are not 0."
+        )
+        self.strokes_choice = self._layer_choice(
+            is_labels, "Pixels painted with label k stay in class k, and teach it."
+        )
+        self.example_choice = self._layer_choice(
+            is_labels, "Labels of this image, from 1, with 0 where unknown."
+        )
+        self.suggest_button = button("Suggest", "Guess the number of classes from the image.")
+        self.field_button = button("Field of view", "Mask out the padding around the scan.")
+        self.outline_button = button("Sample outline", "Mask out the air and the holder.")
+        self.paint_button = button("Paint", "Pick the brush, on a new strokes layer if need be.")
+        self.learn_button = button("Learn", "Take the parameters from the example's labels.")
+        self.probabilities_box = check_box(
+            "Add probability layers", "Run also adds each class's probability as a layer."
+        )
+        self.plots = SegmentPlots(self._viewer)
+        self.parameters_fold = Fold("Parameters")
+        self._fill_folds()
+        self._lay_out(self._main_part(), self.plots, self.parameters_fold, self.options_fold)
+
+    def _inapplicable(self) -> Mapping[str, str]:
+        source, shown = self.image_choice.layer, self._reused or self.parameters
+        mixtures = (source is not None and source.rgb) or (shown and shown.mixtures)
+        no_greys = "Classes of several colours or shades have no one grey. Teach them by strokes."
+        return dict.fromkeys(GREY_ONLY, no_greys) if mixtures else {}
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        unready = self._without_image()
+        fixed = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
+        settled = fixed if self.reuse_box.isChecked() else ""
+        no_example = "Choose an example first." if self.example_choice.layer is None else ""
+        return {
+            **super()._obstacles(),
+            **{self.form.controls[name]: settled for name in _MAIN},
+            **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
+            self.suggest_button: unready or settled,
+            self.learn_button: unready or no_example or self._fault,
+        }
+
+    def _main_part(self) -> QWidget:
+        part = QWidget()
+        layout = form_layout(part)
+        layout.addRow("Image", self.image_choice)
+        self.form.add_row(layout, "n_classes", self.suggest_button)
+        self.form.add_row(layout, "model")
+        layout.addRow("Mask", self.mask_choice)
+        layout.addRow("", row(self.field_button, self.outline_button, stretch=(1, 1)))
+        layout.addRow("Strokes", row(self.strokes_choice, self.paint_button))
+        self.paint_button.setMinimumWidth(self.suggest_button.sizeHint().width())
+        self.suggest_button.setMinimumWidth(self.suggest_button.sizeHint().width())
+        return part
+
+    def _fill_folds(self) -> None:
+        # Whole numbers are counts of work, not parameters of the model.
+        fitted = [name for name in self.form.pinnable() if self.form.options[name].kind is not int]
+        for name in self.form.controls:
+            if name not in _MAIN:
+                fold = self.parameters_fold if name in fitted else self.options_fold
+                self.form.add_row(fold.form, name)
+        self.parameters_fold.form.addRow("Example", row(self.example_choice, self.learn_button))
+        self.parameters_fold.form.addRow(self.reuse_box)
+        self.options_fold.form.addRow(self.probabilities_box)

@@ -1,0 +1,93 @@
+"""The histogram with its classes, and the traces of the fit."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QWidget
+
+from napari_gibbs.sampling.options import options_of
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.widgets.controls import ComboBox, column, row, set_tip
+from napari_gibbs.widgets.plots import Plot, Plots
+from napari_gibbs.widgets.segment.census import Census
+from napari_gibbs.widgets.segment.layers import CLASS_COLOURS
+
+_TRACED = ("smoothness", "means", "sigma", "noise_range", "noise_floor", "blur", "detail")
+
+
+def fitted_values(parameters: Parameters) -> dict[str, Any]:
+    """Return the parameters under the names of the settings that would pin them."""
+    names = options_of(SegmentSettings).keys() & vars(parameters).keys()
+    sigma = float(np.sqrt(np.mean(np.square(parameters.sigmas))))
+    return {name: getattr(parameters, name) for name in names} | {"sigma": sigma}
+
+
+class SegmentPlots(Plots):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(viewer)
+        self._classes: tuple[Census, Parameters] | None = None
+        self.histogram = Plot(96, "The greys of each class. Dashes mark the fitted class greys.")
+        self.energy = Plot(78, "The energy for each pixel, at each iteration of the fit.")
+        self.trace = Plot(78, "The parameter at each iteration of the fit.")
+        self.histogram.hideAxis("left")
+        self.legend = QLabel()
+        self.legend.setTextFormat(Qt.TextFormat.RichText)
+        self.legend.setWordWrap(True)
+        set_tip(self.legend, "Each class's share of the labelled pixels.")
+        self.traced = ComboBox()
+        self.traced.addItems([options_of(SegmentSettings)[name].label for name in _TRACED])
+        self.traced.currentIndexChanged.connect(self._draw_steps)
+        self._traces = QWidget()
+        headings = row(QLabel("Energy"), self.traced, stretch=(1, 1))
+        column(self._traces, headings, row(self.energy, self.trace, stretch=(1, 1)))
+        column(self, self.histogram, self.legend, self._traces)
+        self._on_theme()
+
+    def show_classes(self, census: Census, parameters: Parameters) -> None:
+        """Draw the histogram."""
+        self._classes = census, parameters
+        self._draw_classes()
+
+    def clear(self) -> None:
+        super().clear()
+        self._classes = None
+        self._draw_classes()
+
+    def _on_theme(self) -> None:
+        super()._on_theme()
+        self._draw_classes()
+
+    def _draw_classes(self) -> None:
+        self.histogram.setVisible(self._classes is not None)
+        self.legend.setVisible(self._classes is not None)
+        if self._classes is None:
+            return
+        census, parameters = self._classes
+        greys, total = (census.edges[1:] + census.edges[:-1]) / 2, census.counts.sum(axis=0)
+        # A spike of clipped or padded pixels must not flatten the rest.
+        top = max(min(total.max(), 2 * np.sort(total)[-3:][0]), 1)
+        curves, entries = [{"x": greys, "y": total, "pen": pg.mkPen(self.ink)}], []
+        for k, (counts, mean) in enumerate(zip(census.counts, parameters.means, strict=True)):
+            colour = CLASS_COLOURS[k]
+            fill = {"fillLevel": 0, "brush": pg.mkBrush(colour + "80")}
+            dashes = pg.mkPen(colour, style=Qt.PenStyle.DashLine)
+            curves.append({"x": greys, "y": counts, "pen": pg.mkPen(colour), **fill})
+            curves.append({"x": [mean, mean], "y": [0, top], "pen": dashes})
+            share = f"{k + 1}:&nbsp;{census.shares[k]:.1%}"
+            entries.append(f"<nobr><span style='color: {colour}'>■</span>&nbsp;{share}</nobr>")
+        self.histogram.draw(curves)
+        self.histogram.setYRange(0, 1.05 * top, padding=0)
+        self.legend.setText("&nbsp; ".join(entries))
+
+    def _draw_steps(self) -> None:
+        self._traces.setVisible(len(self.steps) > 1)
+        if len(self.steps) < 2:
+            return
+        name = _TRACED[self.traced.currentIndex()]
+        self.energy.draw_traces([[step.energy for step in self.steps]], [self.ink])
+        values = np.array([fitted_values(step.parameters)[name] for step in self.steps])
+        colours = [self.ink] if values.ndim == 1 else CLASS_COLOURS
+        self.trace.draw_traces(list(np.atleast_2d(values.T)), colours)
