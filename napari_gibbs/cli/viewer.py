@@ -25,8 +25,8 @@ def launch(paths: list[Path], sample: str | None) -> None:
     napari.run()
 
 
-def open_viewer(paths: list[Path], sample: str | None) -> tuple[Any, Any]:
-    """Return a new viewer and its dock. With a sample, the preview is on."""
+def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") -> tuple[Any, Any]:
+    """Return a new viewer and the dock `name`; with a sample, its own dock and a live preview."""
     if sample is not None and sample not in SAMPLES:
         raise ValueError(f"There is no sample {sample!r}. Choose from {', '.join(SAMPLES)}.")
     for path in paths:
@@ -43,15 +43,14 @@ def open_viewer(paths: list[Path], sample: str | None) -> tuple[Any, Any]:
     except Exception:
         viewer.close()
         raise
-    _, dock = viewer.window.add_plugin_dock_widget(
-        _PLUGIN, SAMPLES[sample] if sample else "Segment"
-    )
+    name = SAMPLES[sample] if sample else name
+    _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, name)
     if sample is not None:
         image = viewer.open_sample(_PLUGIN, sample)[0]
         viewer.layers.selection.active = image
         dock.image_choice.choose(image)
         for layer in viewer.layers:
-            if layer.name == f"{image.name} mask" and SAMPLES[sample] == "Segment":
+            if layer.name == f"{image.name} mask" and name == "Segment":
                 dock.mask_choice.choose(layer)
         dock.start_preview()
     _fit_view(viewer)

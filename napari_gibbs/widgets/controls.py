@@ -76,7 +76,7 @@ def scrolling(*widgets: QWidget) -> QScrollArea:
     content = QWidget()
     layout = column(content, *widgets)
     layout.setContentsMargins(0, 0, 4, 0)
-    layout.addStretch()
+    layout.addStretch(1)
     area = QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)

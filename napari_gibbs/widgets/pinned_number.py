@@ -110,6 +110,7 @@ class _Number(QWidget):
     def add_slider(self) -> None:
         """Put a slider before the box."""
         self.slider = Slider(self.box, self._option)
+        self.box.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
         self.box.setFixedWidth(_BOX_WIDTH)
         self._row.layout().insertWidget(0, self.slider, 1)
         self._row.layout().setStretchFactor(self.box, 0)

@@ -94,6 +94,33 @@ def place(
     return layer
 
 
+def repaint(
+    viewer: Any,
+    source: Any,
+    role: str,
+    kind: str,
+    data: np.ndarray,
+    origin: tuple[float, ...],
+    *,
+    step: tuple[float, ...] | float = 1.0,
+    **style: Any,
+) -> Any:
+    """Do as `place`, for a picture that changes often: write over the last one where it fits."""
+    layer = made_from(viewer, source).get(role)
+    if layer is not None:
+        record, held = _RECORDS[layer], layer.data
+        if (origin, step, data.shape, data.dtype) == (
+            record.origin,
+            record.step,
+            held.shape,
+            held.dtype,
+        ):
+            held[...] = data  # much quicker than giving napari a new array
+            layer.refresh(extent=False)
+            return layer
+    return place(viewer, source, role, kind, data.copy(), origin, step=step, **style)
+
+
 def place_blank(viewer: Any, source: Any, role: str, shape: tuple[int, ...], **style: Any) -> Any:
     """Give the user an empty Labels layer to paint on, over everything else."""
     layer = place(

@@ -55,6 +55,7 @@ class Plot(pg.PlotWidget):
         x = np.arange(1, len(traces[0]) + 1)
         pairs = zip(traces, colours, strict=False)
         self.draw([{"x": x, "y": y, "pen": pg.mkPen(colour, width=1.5)} for y, colour in pairs])
+        self.setXRange(1, len(x), padding=0.02 + 0.03 * len(str(len(x))))  # room for the last tick
         self.getAxis("bottom").setTicks([[(1, "1"), (len(x), str(len(x)))]])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.sampling.windows import Window
-from napari_gibbs.widgets.placement import made_from, place, remove, role_of
+from napari_gibbs.widgets.placement import made_from, remove, repaint
 from napari_gibbs.widgets.section import Section
 
 PREVIEW = "preview"
@@ -17,7 +17,6 @@ class PreviewLayer:
     def __init__(self, viewer: Any, role: str, kind: str, result_role: str) -> None:
         self._viewer, self._role, self._kind, self._result_role = viewer, role, kind, result_role
         self._hidden_result: Any = None
-        self._origin: tuple[int, ...] = ()
         self.source: Any = None
         self.layer: Any = None
 
@@ -32,15 +31,10 @@ class PreviewLayer:
             if result is not None and result.visible:
                 result.visible, self._hidden_result = False, result
         data, origin = section.embedded(picture), section.origin(window)
-        if self._can_hold(data, origin):
-            self.layer.data[...] = data  # much quicker than giving napari a new array
-            self.layer.refresh(extent=False)
-            return
-        # A copy, as it is written over later.
-        data = data.copy()
-        self.layer = place(self._viewer, source, self._role, self._kind, data, origin, **style)
-        self.layer.editable = False
-        self.source, self._origin = source, origin
+        self.source = source
+        self.layer = repaint(self._viewer, source, self._role, self._kind, data, origin, **style)
+        if self.layer.editable:
+            self.layer.editable = False
 
     def remove(self) -> None:
         """Take the preview away, and bring back the result that it hid."""
@@ -48,9 +42,3 @@ class PreviewLayer:
         remove(self._viewer, layer)
         if self._hidden_result is not None:
             self._hidden_result.visible, self._hidden_result = True, None
-
-    def _can_hold(self, data: np.ndarray, origin: tuple[int, ...]) -> bool:
-        if not role_of(self.layer) or self.layer not in self._viewer.layers:
-            return False
-        held = self.layer.data
-        return (origin, data.shape, data.dtype) == (self._origin, held.shape, held.dtype)

@@ -20,8 +20,8 @@ Job = Generator[Any, None, Any]
 
 COMPILING = "Compiling for this computer (first use only)"
 _POLL_MS = 4
-# Repainting the window to say "Starting" would only hold up the first picture.
-_QUIET_SECONDS = 0.1
+# Repainting the window to say "Starting", or to plot each sweep, would only hold up the job.
+_QUIET_SECONDS = 0.2
 _SECONDS_BETWEEN_PICTURES = 0.2
 # Snapshots of a large volume must not take more than a small share of the time.
 _WORK_PER_PICTURE = 10
@@ -43,7 +43,7 @@ class Progress:
 class _Ticket:
     job: Job | None
     wants_pictures: bool
-    started: float = field(default_factory=time.monotonic)
+    last_told: float = field(default_factory=time.monotonic)
     cancelled: bool = False
     first_drawn: threading.Event = field(default_factory=threading.Event)
     progress: Progress = field(default_factory=Progress)
@@ -187,9 +187,9 @@ class Worker(QObject):
         if compiling():
             progress = replace(progress, stage=COMPILING)
         news = progress.stage, round(progress.fraction, 2), len(progress.steps)
-        settled = time.monotonic() > ticket.started + _QUIET_SECONDS
-        if progress.picture is not None or (settled and news != self._told):
-            self._told = news
+        due = time.monotonic() > ticket.last_told + _QUIET_SECONDS
+        if progress.picture is not None or (due and news != self._told):
+            self._told, ticket.last_told = news, time.monotonic()
             self.progressed.emit(progress)
         if progress.picture is not None:
             ticket.first_drawn.set()

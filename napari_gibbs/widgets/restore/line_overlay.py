@@ -19,6 +19,8 @@ MODES = {"likely": "Most probable", "probabilities": "Probabilities", "hidden": 
 _FINEST = 64  # samples for each pixel
 _MARGIN = 0.15  # of the view, drawn beyond each side, so that a short pan needs no new picture
 _MOST_SAMPLES = 4_000_000  # in one plane or one volume on show
+# The old picture stays aligned while the camera moves, and moving a layer would make it stutter.
+_CAMERA_REST_MS = 80
 _INK = (1.0, 0.65, 0.0)
 
 
@@ -87,9 +89,9 @@ class LineOverlay(QObject):
     def _has_layer(self) -> bool:
         return bool(placement.role_of(self.layer)) and self.layer in self._viewer.layers
 
-    def _on_view(self) -> None:
+    def _on_view(self, event: Any) -> None:
         if self.layer is not None:
-            self._soon.start(0)
+            self._soon.start(_CAMERA_REST_MS if event.source is self._viewer.scene.camera else 0)
 
     def _follow_view(self) -> None:
         # A layer that the user deleted stays away until there are new lines.
@@ -154,7 +156,7 @@ class LineOverlay(QObject):
             "opacity": 0.8,
         }
         data, where = section.embedded(values), tuple(origin.tolist())
-        self.layer = placement.place(
+        self.layer = placement.repaint(
             self._viewer, self._source, LINES, "image", data, where, step=tuple(step), **style
         )
 
