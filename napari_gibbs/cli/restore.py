@@ -62,7 +62,8 @@ def restore(
         ):
             if path and data is not None:
                 data = data if axis is None else np.moveaxis(data, axis, 0)
-                write_tiff(path, data.astype(np.float32), scan, stacked=axis is not None)
+                stacked = axis is not None
+                write_tiff(path, data.astype(np.float32), scan, stacked=stacked, colour=stacked)
                 click.echo(f"Wrote the {name} to {path}")
 
 

@@ -114,12 +114,19 @@ def _without_alpha(data: np.ndarray, axis: int) -> tuple[np.ndarray, int | None]
     return np.moveaxis(channels, 0, axis), axis
 
 
-def write_tiff(path: Path, data: np.ndarray, like: Scan, *, stacked: bool = False) -> None:
-    """Write an ImageJ TIFF with the calibration of `like`; `stacked` data has classes first."""
+def write_tiff(
+    path: Path, data: np.ndarray, like: Scan, *, stacked: bool = False, colour: bool = False
+) -> None:
+    """Write an ImageJ TIFF with the calibration of `like`; `stacked` data has channels first.
+
+    With `colour`, ImageJ shows the channels as one picture.
+    """
     axes = "ZYX"[-(data.ndim - stacked) :]
     if stacked:
         data, axes = np.moveaxis(data, 0, -3), axes.replace("Y", "CY")
     metadata: dict[str, Any] = {"axes": axes, "napari_gibbs_format": FORMAT_VERSION}
+    if colour:
+        metadata["mode"] = "composite"
     resolution = None
     if like.spacing:
         resolution = 1 / like.spacing[-1], 1 / like.spacing[-2]

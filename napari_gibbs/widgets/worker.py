@@ -20,11 +20,10 @@ Job = Generator[Any, None, Any]
 
 COMPILING = "Compiling for this computer (first use only)"
 _POLL_MS = 4
-# Repainting the window to say "Starting", or to plot each sweep, would only hold up the job.
-_QUIET_SECONDS = 0.2
-_SECONDS_BETWEEN_PICTURES = 0.2
-# Snapshots of a large volume must not take more than a small share of the time.
-_WORK_PER_PICTURE = 10
+# Repainting the window to say "Starting" would only hold up the first picture.
+_QUIET_SECONDS = 0.1
+# Snapshots of a large volume, or a slow screen, must leave most of the time to the job.
+_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS, _REST_PER_SECOND_SPENT = 0.2, 1.0, 5
 _LONGEST_WAIT_SECONDS = 1.0
 _log = logging.getLogger(__name__)
 
@@ -43,7 +42,7 @@ class Progress:
 class _Ticket:
     job: Job | None
     wants_pictures: bool
-    last_told: float = field(default_factory=time.monotonic)
+    quiet_until: float = field(default_factory=lambda: time.monotonic() + _QUIET_SECONDS)
     cancelled: bool = False
     first_drawn: threading.Event = field(default_factory=threading.Event)
     progress: Progress = field(default_factory=Progress)
@@ -94,14 +93,12 @@ class _Runner:
             except StopIteration as stop:
                 return stop.value
             picture = None
-            due = ticket.progress.picture is None and time.monotonic() >= next_picture
+            earliest = max(next_picture, ticket.quiet_until) if next_picture else 0
+            due = ticket.progress.picture is None and time.monotonic() >= earliest
             if ticket.wants_pictures and frame.snapshot is not None and due:
                 asked = time.monotonic()
                 picture = frame.snapshot()
-                now = time.monotonic()
-                next_picture = now + max(
-                    _SECONDS_BETWEEN_PICTURES, _WORK_PER_PICTURE * (now - asked)
-                )
+                next_picture = _after_a_rest(asked)
             with self.lock:
                 before = ticket.progress
                 ticket.progress = Progress(
@@ -116,6 +113,13 @@ class _Runner:
                 ticket.first_drawn.set()
         job.close()
         return None
+
+
+def _after_a_rest(began: float) -> float:
+    """Return when to show more, after something that began then and has just been done."""
+    now = time.monotonic()
+    rest = min(_REST_PER_SECOND_SPENT * (now - began), _LONGEST_REST_SECONDS)
+    return now + max(rest, _SHORTEST_REST_SECONDS)
 
 
 def _unwanted(ticket: _Ticket) -> bool:
@@ -187,9 +191,10 @@ class Worker(QObject):
         if compiling():
             progress = replace(progress, stage=COMPILING)
         news = progress.stage, round(progress.fraction, 2), len(progress.steps)
-        due = time.monotonic() > ticket.last_told + _QUIET_SECONDS
-        if progress.picture is not None or (due and news != self._told):
-            self._told, ticket.last_told = news, time.monotonic()
+        now = time.monotonic()
+        if progress.picture is not None or (now > ticket.quiet_until and news != self._told):
+            self._told = news
             self.progressed.emit(progress)
+            ticket.quiet_until = _after_a_rest(now)
         if progress.picture is not None:
             ticket.first_drawn.set()
