@@ -6,6 +6,7 @@ import numpy as np
 _COLD = 0.05
 # For the mean, the share of the sweeps that cool; the rest are averaged.
 _COOLING_SHARE = 0.4
+_FROZEN, _FROZEN_SWEEPS = 1e-3, 5
 
 
 def temperatures(
@@ -24,3 +25,12 @@ def temperatures(
     if estimator == "map":
         return falling, sweeps - 1
     return np.concatenate([np.maximum(falling, 1), np.ones(sweeps - cooling)]), cooling
+
+
+def quenched(schedule: np.ndarray) -> np.ndarray:
+    """Return the schedule with its last few sweeps frozen, so that it ends in a local minimum.
+
+    Logarithmic cooling is still warm after any practical number of sweeps.
+    """
+    frozen = min(_FROZEN_SWEEPS, -(-len(schedule) // 10))
+    return np.concatenate([schedule[:-frozen], np.full(frozen, _FROZEN)])

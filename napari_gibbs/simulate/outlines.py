@@ -22,7 +22,7 @@ def encloses_regions(lines: np.ndarray, scene: np.ndarray) -> bool:
     passable[::2, ::2] = True
     passable[1::2, ::2], passable[::2, 1::2] = lines <= 0.5
     floods = ndimage.label(passable)[0][::2, ::2]
-    regions = label(scene, background=-1)
+    regions = label(scene.astype(int), background=-1)
     found = set()
     for region in range(1, regions.max() + 1):
         flood = np.bincount(floods[regions == region]).argmax()
