@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from napari_gibbs import RestoreParameters
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.widgets.dock import Setup
+from napari_gibbs.widgets.restore import jobs
+from napari_gibbs.widgets.restore.dock import RestoreDock
+from napari_gibbs.widgets.segment.dock import SegmentDock
+
+
+@pytest.fixture
+def dock(viewer, open_dock):
+    return open_dock(viewer, RestoreDock)
+
+
+def names(viewer):
+    return [layer.name for layer in viewer.layers]
+
+
+def error(layer, truth):
+    return np.sqrt(np.mean(np.square(layer.data - 60.0 * truth)))
+
+
+def test_runs_update_their_own_layers_and_feed_segment(viewer, dock, image, truth, press):
+    image.scale, image.units, image.contrast_limits = (2, 2), ("um", "um"), (30, 150)
+    image.colormap, given = "magma", image.data.copy()
+    assert "Run first" in dock.segment_button.toolTip()
+    dock.std_box.setChecked(True)
+    press(dock.run_button)
+    assert names(viewer) == ["scan", "scan restored", "scan standard deviation", "scan lines"]
+    restored = viewer.layers["scan restored"]
+    assert error(restored, truth) < error(image, truth) / 2
+    for name in ("contrast_limits", "colormap", "units"):
+        assert getattr(restored, name) == getattr(image, name)
+    assert restored.data_to_world((3, 4)) == image.data_to_world((3, 4))
+    assert dock.form.controls["sigma"].box.value() == pytest.approx(6, rel=0.25)
+    plotted = dock.plots.temperature.listDataItems()[0].getData()[1]
+    assert plotted.tolist() == [step.temperature for step in dock.plots.steps]
+
+    dock.form.controls["estimator"].set_value("map")
+    press(dock.run_button)
+    assert names(viewer) == ["scan", "scan restored", "scan lines"]
+    assert "no deviation" in dock.std_box.toolTip()
+    np.testing.assert_array_equal(image.data, given)
+    press(dock.segment_button)
+    press(dock.segment_button)
+    (segment,) = (d for d in viewer.window.dock_widgets.values() if isinstance(d, SegmentDock))
+    assert segment.image_choice.layer is restored
+
+
+def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, press, wait):
+    photo = np.stack([noisy(truth), noisy(truth[::-1])[::-1], noisy(truth.T).T], axis=-1)
+    photo[39:42, 9:12] = 255
+    image = viewer.add_image(photo, name="photo", rgb=True)
+    press(dock.live_box)
+    preview, fitted = viewer.layers["photo restored preview"], dock.parameters.sigma
+    assert (preview.rgb, preview.contrast_limits) == (True, [0, 255])
+    assert preview.data[40, 10, 0] > 200
+    press(dock.paint_button)
+    viewer.layers["photo damage"].data_setitem(tuple(np.mgrid[38:43, 8:13].reshape(2, -1)), 1)
+    slider = dock.form.controls["sigma"].slider
+    slider.setValue(slider.maximum())
+    wait(dock)
+    assert preview.data[40, 10] == pytest.approx(60, abs=10)
+    assert dock.parameters.sigma == pytest.approx(4 * fitted, rel=0.1)
+    image.contrast_limits = (10, 200)
+    assert preview.contrast_limits == [10, 200]
+    viewer.window.remove_dock_widget(dock)
+    assert names(viewer) == ["photo", "photo damage"]
+
+
+def test_a_run_is_watched_and_cancel_leaves_nothing(viewer, dock, image, gate, monkeypatch, qtbot):
+    run_job = jobs.run_job
+
+    def held_after_a_picture(*arguments):
+        job = run_job(*arguments)
+        yield next(frame for frame in job if frame.snapshot)
+        yield from gate.before(job)
+
+    monkeypatch.setattr(jobs, "run_job", held_after_a_picture)
+    dock.run_button.click()
+    qtbot.waitUntil(lambda: len(viewer.layers) == 3, timeout=180_000)
+    assert names(viewer) == ["scan", "scan restored preview", "scan lines"]
+    dock.cancel_button.click()
+    gate.opened.set()
+    qtbot.waitUntil(lambda: dock.idle, timeout=60_000)
+    assert names(viewer) == ["scan"]
+
+
+def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press, wait):
+    given = {"levels": (60, 120), "lines": "oriented", "sigma": 6}
+    viewer.add_image(noisy(truth), name="few", metadata={"restore": given})
+    kernel = viewer.add_image(np.zeros((3, 3)), name="few kernel")
+    press(dock.run_button)
+    assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings(**given)), kernel)
+    assert "sums to 0" in dock.status.text()
+    assert "kernel layer" in dock.form.controls["blur"].toolTip()
+    assert "no texture" in dock.form.controls["texture"].toolTip()
+
+    dock.image_choice.choose(viewer.add_image(truth, metadata={"restore": {"sigma": -1}}))
+    assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings()), None)
+    assert "sigma is -1" in dock.findings.text()
+    levels = dock.form.controls["levels"]
+    levels.setText("1, two")
+    levels.editingFinished.emit()
+    wait(dock)
+    assert "'Grey levels' must be numbers" in dock.run_button.toolTip()
+
+    setup = Setup(RestoreSettings(blur=1.25, levels=(0.1, 7)), RestoreParameters(2, 0.5, 1, 1))
+    dock.apply(setup)
+    assert (dock.setup(), dock.reuse_box.isChecked()) == (setup, True)
