@@ -2,6 +2,8 @@
 
 python benchmarks/preview.py           the first frame and the last, without a viewer
 python benchmarks/preview.py --dock    from a change in the dock to labels in the layer
+python benchmarks/preview.py --restore from a change in the Restore dock to a picture
+python benchmarks/preview.py --lines   from the end of a zoom to the line overlay in its layer
 python benchmarks/preview.py --stalls  the longest pause of the GUI; to include compiling,
                                        point NUMBA_CACHE_DIR at an empty folder
 """
@@ -11,6 +13,7 @@ import itertools
 import statistics
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -122,6 +125,70 @@ def time_dock():
     viewer.close()
 
 
+def time_restore():
+    from napari_gibbs.cli.viewer import open_viewer
+
+    viewer, dock = open_viewer([], None, "Restore")
+    drawn = []
+
+    def first_and_last(change):
+        rest()
+        drawn.clear()
+        started = time.perf_counter()
+        change()
+        wait_until(lambda: drawn and dock.idle)
+        return drawn[0] - started, time.perf_counter() - started
+
+    print(f"{'first and last picture, s':28}{'Keep texture':>16}{'Noise level':>16}")
+    grey, _, volume, colour = (scene[1] for scene in scenes())
+    for name, image in (
+        ("grey, 512 x 512", grey[:512, :512]),
+        ("grey, 1024 x 1024", grey),
+        ("slice of 8 x 256 x 256", volume[:, :256, :256]),
+        ("colour, 512 x 512", colour[:512, :512]),
+    ):
+        viewer.layers.clear()
+        rest()
+        viewer.add_image(image)
+        dock.start_preview()
+        wait_until(lambda: dock.idle)
+        viewer.layers[1].events.set_data.connect(lambda: drawn.append(time.perf_counter()))
+        print(f"{name:28}", end="")
+        for setting, values in (("texture", (0.4, 0.5, 0.6)), ("sigma", (12, 13, 15))):
+            control = dock.form.controls[setting]
+            times = [first_and_last(partial(control.set_value, value)) for value in values]
+            print("{:10.2f}{:6.2f}".format(*np.median(times, axis=0)), end="")
+        dock.form.reset(["texture"])
+        print()
+    viewer.close()
+
+
+def time_lines():
+    import napari
+    from qtpy.QtCore import QObject
+
+    from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
+    from napari_gibbs.widgets.section import section_of
+
+    viewer, parent, drawn = napari.Viewer(), QObject(), []
+    image = viewer.add_image(next(scenes())[1])
+    values = np.random.default_rng(0).random((2, SIDE, SIDE), np.float32) ** 8
+    overlay = LineOverlay(viewer, image, "likely", parent)
+    overlay.show_result(Lines(section_of(viewer, image), (slice(0, SIDE),) * 2, values))
+    for event in (overlay.layer.events.set_data, overlay.layer.events.translate):
+        event.connect(lambda: drawn.append(time.perf_counter()))
+    times = {zoom: [] for zoom in (0.3, 0.6, 1.2, 5, 40)}
+    for zoom in [*times] * REPEATS:
+        rest()
+        started = time.perf_counter()
+        viewer.scene.camera.zoom = zoom
+        wait_until(lambda: overlay.idle)
+        times[zoom].append(drawn[-1] - started)
+    for zoom, taken in times.items():
+        print(f"zoom {zoom:4}: {1000 * statistics.median(taken):.0f} ms")
+    viewer.close()
+
+
 def time_stalls():
     from qtpy.QtCore import QTimer
 
@@ -158,7 +225,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--dock", action="store_true")
-    parser.add_argument("--stalls", action="store_true")
-    arguments = parser.parse_args()
-    (time_stalls if arguments.stalls else time_dock if arguments.dock else time_core)()
+    modes = {"dock": time_dock, "restore": time_restore, "lines": time_lines, "stalls": time_stalls}
+    for flag, mode in modes.items():
+        parser.add_argument(f"--{flag}", dest="mode", action="store_const", const=mode)
+    (parser.parse_args().mode or time_core)()

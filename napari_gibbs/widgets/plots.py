@@ -24,6 +24,7 @@ class Plot(pg.PlotWidget):
         self.setMouseEnabled(False, False)
         self.hideButtons()
         self.getPlotItem().setContentsMargins(0, 6, 4, 0)  # or the top tick's text is cut
+        self.getAxis("left").setTickDensity(0.7)
         self._curves: list[Any] = []
         font = QFont()
         font.setPixelSize(10)

@@ -14,8 +14,8 @@ def overlaid(qapp):
     """Return a viewer, an image and its overlay, with lines all around a box of pixels."""
     parent = QObject()
 
-    def make(shape, box, window=None, **transform):
-        viewer, inside = ViewerModel(), np.zeros(shape, np.float32)
+    def make(shape, box, window=None, viewer=None, **transform):
+        viewer, inside = viewer or ViewerModel(), np.zeros(shape, np.float32)
         inside[box] = 0.8
         image = viewer.add_image(inside, **transform)
         last = [np.take(inside, [-1], axis) for axis in range(inside.ndim)]
@@ -68,17 +68,18 @@ def test_zoomed_out_the_picture_is_small_and_loses_no_line(overlaid, wait):
     assert overlay.layer.data.shape == (125, 125)
     assert off_outline(drawn(overlay, image), (202.5, 300.5), (699.5, 649.5)) <= 4
     assert np.count_nonzero(overlay.layer.data) >= 2 * (497 + 349) // 8 - 4
+    certain = overlay.layer.data.max()
     overlay.set_mode("probabilities")
-    assert overlay.layer.data.max() == 0.8 * 255
+    assert overlay.layer.data.max() == pytest.approx(0.8 * certain, abs=1)
     overlay.set_mode("hidden")
     assert list(viewer.layers) == [image]
 
 
-def test_lines_follow_the_slice_and_rolled_axes(overlaid, wait):
+def test_lines_follow_the_slice_and_rolled_axes(overlaid, viewer, wait):
     box, low, high = np.s_[3:8, 5:12, 9:20], (2.5, 4.5, 8.5), (7.5, 11.5, 19.5)
-    viewer, image, overlay = overlaid((12, 20, 30), box, scale=(4, 2, 2), translate=(8, 0, -6))
+    _, image, overlay = overlaid((12, 20, 30), box, None, viewer, scale=(4, 2, 2))
+    viewer.dims.point = image.data_to_world((5, 7, 11))
     for _ in range(3):
-        viewer.dims.point = image.data_to_world((5, 7, 11))
         viewer.reset_view()
         wait(overlay)
         points, hidden = drawn(overlay, image), viewer.dims.order[0]
@@ -86,7 +87,10 @@ def test_lines_follow_the_slice_and_rolled_axes(overlaid, wait):
         assert off_outline(points, low, high) < 1e-3
         assert viewer.dims.nsteps[hidden] == image.data.shape[hidden]
         viewer.dims.roll()
-    viewer.dims.set_current_step(0, 10)
+    viewer.dims.set_point(0, 4 * 10)
+    wait(overlay)
+    assert not overlay.layer.data.any()
+    viewer.dims.ndisplay = 3
     wait(overlay)
     assert not overlay.layer.data.any()
     overlay.release()

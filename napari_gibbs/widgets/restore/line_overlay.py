@@ -18,7 +18,7 @@ from napari_gibbs.widgets.view_window import shown_axes, view_events, visible_wi
 MODES = {"likely": "Most probable", "probabilities": "Probabilities", "hidden": "Hidden"}
 _FINEST = 64  # samples for each pixel
 _MARGIN = 0.15  # of the view, drawn beyond each side, so that a short pan needs no new picture
-_MOST_SAMPLES = 4_000_000  # in one plane or one volume on show
+_MOST_SAMPLES = 4_000_000  # in one plane
 # The old picture stays aligned while the camera moves, and moving a layer would make it stutter.
 _CAMERA_REST_MS = 80
 _INK = (1.0, 0.65, 0.0)
@@ -100,12 +100,20 @@ class LineOverlay(QObject):
             self._draw()
 
     def _draw(self, whole: bool = False) -> None:
+        # The layer's fine pixels change the steps of napari's sliders, which then jump.
+        dims = self._viewer.dims
+        point = dims.point
+        self._update_layer(whole)
+        if dims.point != point and dims.ndim == len(point):
+            dims.point = point
+
+    def _update_layer(self, whole: bool) -> None:
         lines = self._preview or self._result
         if lines is None or self._mode == "hidden" or len(lines.section.point) != self._source.ndim:
             layer, self.layer = self.layer, None
             placement.remove(self._viewer, layer)
             return
-        shown = shown_axes(self._viewer, self._source)
+        shown = shown_axes(self._viewer, self._source)[-2:]
         axes = [i for i, axis in enumerate(lines.section.axes) if axis in shown]
         view = lines.window if whole else self._in_view(lines)
         if view is None:
@@ -125,6 +133,8 @@ class LineOverlay(QObject):
         self._drawn = key, box
 
     def _in_view(self, lines: Lines) -> Window | None:
+        if len(lines.window) == self._viewer.dims.ndisplay == 3:
+            return None  # seen through a volume, they would hide all of it
         try:
             return _common(visible_window(self._viewer, self._source, lines.section), lines.window)
         except ValueError:
@@ -145,6 +155,8 @@ class LineOverlay(QObject):
         values = tile.values
         if self._mode == "likely":
             values = (values > 127) * np.uint8(255)
+        if min(tile.step) >= 1:
+            values = values // 2  # they are as wide as pixels, so let the image show through
         origin, step = np.array(section.origin(box), float), np.ones(self._source.ndim)
         origin[list(section.axes)] += tile.origin
         step[list(section.axes)] = tile.step
