@@ -7,7 +7,8 @@ import tifffile
 from napari.components import ViewerModel
 from npe2 import PluginManifest
 
-from napari_gibbs import samples
+from napari_gibbs import restore, samples
+from napari_gibbs.simulate.experiments import EXPERIMENTS
 
 ROOT = Path(__file__).parent.parent
 SIMULATED = ["rock", "stent", "shape"]
@@ -70,3 +71,20 @@ def test_the_rock_file_has_its_voxel_size():
         in_plane = [1 / pixels for pixels in file.pages[0].resolution]
         assert (file.imagej_metadata["spacing"], *in_plane) == layers_of("rock")[0][1]["scale"]
         assert file.imagej_metadata["unit"] == "um"
+
+
+@pytest.mark.parametrize("key", EXPERIMENTS)
+def test_a_restoration_sample_carries_all_that_restores_it(key, npe2pm):
+    with npe2pm.tmp_plugin(package="napari-gibbs"):
+        image, *others = ViewerModel().open_sample("napari-gibbs", key)
+    assert "simulated" in image.name
+    assert image.visible
+    assert not any(layer.visible for layer in others)
+    parts = {layer.name.removeprefix(f"{image.name} "): layer.data for layer in others}
+    assert ("kernel" in parts) == (key.endswith(("blurred", "3")))
+
+    settings = {**image.metadata["restore"], "sweeps": 20}
+    restored = restore(image.data, psf=parts.get("kernel"), **settings).image
+    scene = image.data**2 if settings.get("sensor") == "sqrt" else image.data
+    nearest = np.rint(scene).clip(min(settings["levels"]), max(settings["levels"]))
+    assert np.mean(restored != parts["original"]) < 0.6 * np.mean(nearest != parts["original"])
