@@ -44,7 +44,7 @@ class RestoreSettings:
     line_cost: float | None = option(
         None,
         "Line cost",
-        "The price of lines, where 1 is the paper's. More gives fewer lines.",
+        "Multiplies the paper's energies of the line cliques. More gives fewer, straighter lines.",
         float,
         0,
         10,

@@ -54,3 +54,25 @@ def fast_exp(x: float32) -> float32:
     tail = float32(0.24144276) + f * (float32(0.05201146) + f * float32(0.01353417))
     fraction = float32(1.0000026) + f * (float32(0.69300383) + f * tail)
     return fraction * int32(int32(int32(whole) + int32(127)) << int32(23)).view(float32)
+
+
+@kernel
+def fast_log(x: float32) -> float32:
+    """Return log(x) of a positive x, to within 1e-5."""
+    bits = float32(x).view(int32)
+    # The exponent that leaves a mantissa m between sqrt(1/2) and sqrt(2); log m = 2 atanh(s).
+    power = int32(int32(bits - int32(0x3F3504F3)) >> int32(23))
+    m = int32(bits - int32(power << int32(23))).view(float32)
+    s = (m - float32(1)) / (m + float32(1))
+    series = s * (float32(2) + s * s * (float32(2 / 3) + s * s * float32(2 / 5)))
+    return float32(power) * float32(0.69314718) + series
+
+
+@kernel
+def normal(first: float32, second: float32) -> float32:
+    """Turn two uniform numbers into a standard normal one, as Box and Muller do."""
+    angle = (second - float32(0.5)) * float32(np.pi)
+    a = angle * angle
+    tail = float32(1 / 120) - a * (float32(1 / 5040) - a * float32(1 / 362880))
+    sine = angle * (float32(1) - a * (float32(1 / 6) - a * tail))
+    return np.sqrt(max(float32(-2) * fast_log(first), float32(0))) * sine

@@ -1,8 +1,9 @@
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
-from napari_gibbs.sampling.vector_math import STRIDE, draw_key, fast_exp, uniform
+from napari_gibbs.sampling.vector_math import STRIDE, draw_key, fast_exp, fast_log, normal, uniform
 
 
 @numba.njit
@@ -37,3 +38,13 @@ def test_streams_are_not_shifted_copies():
     first = stream(1000, np.array([0, 123], np.uint32))
     second = stream(1000, np.array([5 * STRIDE % 2**32, 987654321], np.uint32))
     assert abs(np.corrcoef(first[5:], second[:-5])[0, 1]) < 0.1
+
+
+def test_fast_log_is_the_logarithm():
+    x = np.geomspace(1e-12, 1e12, 1001, dtype=np.float32)
+    assert [fast_log(value) for value in x] == pytest.approx(np.log(x), abs=1e-5)
+
+
+def test_normal_numbers_are_standard_normal():
+    pairs = np.random.default_rng(0).random((20_000, 2), np.float32) + np.float32(1e-9)
+    assert stats.kstest([normal(*pair) for pair in pairs], "norm").pvalue > 0.01

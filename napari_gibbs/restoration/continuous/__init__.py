@@ -1,0 +1,1 @@
+"""Restoration of scenes that can take any intensity."""

@@ -1,0 +1,114 @@
+"""Fitting the noise, and then choosing between the two priors on data that they have not seen."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.restoration.continuous.noise import to_opponent
+from napari_gibbs.restoration.continuous.noise_fit import measure_noise
+from napari_gibbs.restoration.continuous.piecewise import piecewise_estimate
+from napari_gibbs.restoration.continuous.problem import pose
+from napari_gibbs.restoration.continuous.textured import textured_estimate
+from napari_gibbs.restoration.observation import Observation
+from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.jobs import Frame, relay
+
+# Smoothness and line cost: a soft membrane for shaded scenes, and a stiff one for flat regions.
+_MEMBRANES = {"binary": ((1.6, 1.0), (5.0, 0.5)), "none": ((0.3, 1.0), (0.8, 1.0))}
+_TRIAL_SWEEPS = 30
+# The data g become g + a n and g - n / a for a new noise n, and those two are independent.
+_SPLIT = 0.5
+_SHARPENING = 10.0
+# A small share of the line process gains next to nothing, and shows as steps in shading.
+_ALL_TEXTURE = 0.85
+
+
+def fit(
+    observation: Observation, settings: RestoreSettings, rng: np.random.Generator
+) -> Generator[Frame, None, RestoreParameters]:
+    yield Frame("Measuring the noise")
+    p = with_pins(_with_noise(observation, settings), settings)
+    if settings.estimator == "map" and settings.texture is None:
+        settings = replace(settings, texture=0.0)
+    if None not in (settings.texture, settings.smoothness, settings.line_cost):
+        return with_pins(p, settings)
+    excerpt, scored = _excerpt(observation)
+    if not scored.any():
+        return with_pins(p, settings)
+    whole = pose(excerpt, p, settings.noise == "multiplicative")
+    noise, factor = whole.draw_noise(rng), math.hypot(1, _SPLIT)
+    trial, unseen = whole.noisier(_SPLIT * noise, factor), whole.noisier(-noise / _SPLIT, factor)
+
+    def error_of(values: np.ndarray) -> np.ndarray:
+        # Under a blur, errors are judged in the scene, as far as the data can see them.
+        seen = unseen.toward_data(values, np.full(len(values), _SHARPENING))
+        error = (values - seen) * (trial.units / trial.units.max())
+        return error[:, *trial.core][:, scored].astype(float)
+
+    frame = Frame("Choosing the prior", 0.3)
+    textured, _ = yield from relay(textured_estimate(trial), lambda _: frame)
+    base, trials = error_of(textured), []
+    plain = RestoreSettings(lines=settings.lines)
+    options = [replace(p, smoothness=s, line_cost=c) for s, c in _MEMBRANES[settings.lines]]
+    for tried in dict.fromkeys(with_pins(option, settings) for option in options):
+        annealing = piecewise_estimate(trial, textured, tried, plain, _TRIAL_SWEEPS, rng)
+        change = error_of((yield from relay(annealing, lambda _: frame)).values) - base
+        best = np.clip(1 + np.sum(base * change) / max(np.sum(change**2), 1e-30), 0, 1)
+        texture = settings.texture
+        if texture is None:
+            # A blur hides from the data how much softer the patch prior leaves the edges.
+            leaning = best if trial.transfer is None else best**2
+            texture = 1.0 if best > _ALL_TEXTURE else round(float(leaning), 2)
+        # With texture alone the blends tie, and the membrane that is better by itself wins.
+        errors = [np.sum((base + share * change) ** 2) for share in (1 - texture, 1)]
+        trials.append((errors, replace(tried, texture=texture)))
+    return min(trials, key=lambda entry: entry[0])[1]
+
+
+def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreParameters:
+    o = observation
+    p = RestoreParameters(1.0, 1.0, *_MEMBRANES[settings.lines][0])
+    values, known, scale = o.values, o.known, o.scale
+    if settings.noise == "multiplicative":
+        # The logarithm turns a share of the signal into a step.
+        sizes = np.abs(o.in_image_units(values))
+        known = known & (sizes > 0).all(axis=0)
+        values, scale = np.log(np.where(known, sizes, 1)).astype(np.float32), 1.0
+    plain = settings.noise != "auto"
+    found = measure_noise(to_opponent(values), values.mean(axis=0), known, white=plain, even=plain)
+    variance = float(found.spectra.mean())
+    greys, levels = o.in_image_units(found.greys).tolist(), np.sqrt(found.curve).tolist()
+    simple = found.spectra.size == 1 or plain
+    return replace(
+        p,
+        sigma=math.sqrt(variance) * scale,
+        noise_spectra=() if simple else tuple(map(tuple, (found.spectra / variance).tolist())),
+        noise_curve=tuple(zip(greys, levels, strict=True)),
+    )
+
+
+def _excerpt(o: Observation) -> tuple[Observation, np.ndarray]:
+    """Return a mosaic of tiles from across the image, and where it is clear of their seams."""
+    reach = [0] * len(o.shape) if o.kernel is None else [taps // 2 for taps in o.kernel.shape]
+    layout = [(3, 52), (3, 52)] if len(o.shape) == 2 else [(1, 12), (2, 24), (2, 24)]
+    picks, depths = [], []
+    for size, (count, side), extra in zip(o.shape, layout, reach, strict=True):
+        side += 2 * extra
+        if size <= count * side:
+            picks.append(np.arange(size))
+            depths.append(np.full(size, size))
+            continue
+        centres = (np.arange(count) + 1) * size // (count + 1)
+        offsets = np.arange(side)
+        picks.append((np.clip(centres - side // 2, 0, size - side)[:, None] + offsets).ravel())
+        depths.append(np.tile(np.minimum(offsets, offsets[::-1]) - extra, count))
+    index = np.ix_(*picks)
+    depth = np.minimum.reduce(np.meshgrid(*depths, indexing="ij"))
+    # A blur reaches over the seams, so the data next to them are dropped.
+    known = o.known[index] & (depth >= 0)
+    return replace(o, values=o.values[:, *index], known=known), known & (
+        depth >= min(2, depth.max())
+    )

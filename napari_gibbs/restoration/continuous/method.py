@@ -1,0 +1,89 @@
+"""The continuous model: a blend of the line process's estimate and the patch prior's."""
+
+from collections.abc import Callable, Generator
+
+import numpy as np
+from numpy import float32
+
+from napari_gibbs.restoration.continuous.fitting import fit
+from napari_gibbs.restoration.continuous.piecewise import Piecewise, piecewise_estimate
+from napari_gibbs.restoration.continuous.problem import pose
+from napari_gibbs.restoration.continuous.textured import textured_estimate
+from napari_gibbs.restoration.observation import Observation
+from napari_gibbs.restoration.parameters import RestoreParameters
+from napari_gibbs.restoration.result import Estimate, Step
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.jobs import Frame, relay
+
+__all__ = ["explain", "fit", "solve"]
+
+_PATCH_SHARE = 0.3
+
+
+def solve(
+    observation: Observation,
+    parameters: RestoreParameters,
+    settings: RestoreSettings,
+    rng: np.random.Generator,
+) -> Generator[Frame, None, Estimate]:
+    problem = pose(observation, parameters, settings.noise == "multiplicative")
+    share = float32(1 - parameters.texture)
+    sweeps = settings.sweeps or _default_sweeps(observation, parameters, settings)
+
+    def early(progress: tuple[float, np.ndarray]) -> Frame:
+        def snapshot() -> Estimate:
+            lines = np.zeros((len(observation.shape), *observation.shape), float32)
+            return Estimate(problem.scene(progress[1]), lines)
+
+        return Frame("Smoothing patches", _PATCH_SHARE * progress[0], snapshot)
+
+    textured, variance = yield from relay(textured_estimate(problem), early)
+
+    def blended(flat: Piecewise) -> np.ndarray:
+        return textured + share * (flat.values - textured)
+
+    def estimate(flat: Piecewise, std: np.ndarray | None = None) -> Estimate:
+        lines = flat.lines[:, *problem.core].copy()
+        for axis, plane in enumerate(lines):
+            np.moveaxis(plane, axis, 0)[-1] = 0
+        return Estimate(problem.scene(blended(flat)), lines, std)
+
+    done = iter(np.linspace(_PATCH_SHARE, 1, sweeps).tolist())
+
+    def annealing(progress: tuple[Step, Callable[[], Piecewise]]) -> Frame:
+        step, so_far = progress
+        stage = "Averaging" if step.temperature == 1 else "Annealing"
+        return Frame(stage, next(done), lambda: estimate(so_far()), step)
+
+    chain = piecewise_estimate(problem, textured, parameters, settings, sweeps, rng)
+    flat = yield from relay(chain, annealing)
+    if settings.estimator == "map" or flat.variance is None:
+        return estimate(flat)
+    # The variance of a mixture of the two posteriors.
+    variance += share * (flat.variance - variance + (1 - share) * (flat.values - textured) ** 2)
+    return estimate(flat, problem.scene_std(blended(flat), np.maximum(variance, 0)))
+
+
+def _default_sweeps(o: Observation, p: RestoreParameters, settings: RestoreSettings) -> int:
+    """Fewer where the chain gives only the lines, and in 3D, where a voxel has more neighbours."""
+    sweeps = 24 if p.texture > 0.5 and settings.estimator == "mean" else 48
+    return sweeps if len(o.shape) == 2 else sweeps * 2 // 3
+
+
+def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
+    p = parameters
+    if settings.noise == "multiplicative":
+        noise = f"Multiplicative noise of {p.sigma:.1%}"
+    else:
+        correlated = any(len(spectrum) > 1 for spectrum in p.noise_spectra)
+        noise = f"{'Correlated' if correlated else 'White'} noise of level {p.sigma:.3g}"
+    if p.noise_curve:
+        levels = [p.sigma * level for _, level in p.noise_curve]
+        noise += f" ({min(levels):.3g} to {max(levels):.3g}, by brightness)"
+    if p.texture == 1:
+        return f"{noise}. The patch prior gives the image, which keeps its texture."
+    if p.texture == 0:
+        return f"{noise}. The line process gives the image, with flat regions."
+    return (
+        f"{noise}. The image is {1 - p.texture:.0%} line process and {p.texture:.0%} patch prior."
+    )

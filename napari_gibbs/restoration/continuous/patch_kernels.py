@@ -1,0 +1,122 @@
+"""The loops of the patch prior. Each runs along a row of overlapping patches, and vectorises."""
+
+import numpy as np
+from numpy import float32, uint64
+
+from napari_gibbs.sampling.vector_math import kernel
+
+# Patches done at a time: their coefficients stay in the cache.
+_RUN = 136
+
+
+@kernel
+def _combine(
+    out: np.ndarray, to: int, source: np.ndarray, at: int, offsets: np.ndarray,
+    weights: np.ndarray, n: int,
+) -> None:  # fmt: skip
+    """Add weighted runs of `source` to a run of `out`. There is a multiple of four of them."""
+    for k in range(0, offsets.size, 4):
+        a, b, c, d = at + offsets[k], at + offsets[k + 1], at + offsets[k + 2], at + offsets[k + 3]
+        wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for x in range(n):
+            out[uint64(to + x)] += (wa * source[uint64(a + x)] + wb * source[uint64(b + x)]) + (
+                wc * source[uint64(c + x)] + wd * source[uint64(d + x)]
+            )
+
+
+@kernel
+def shrink_patches(
+    starts: np.ndarray,
+    count: int,
+    row_offsets: np.ndarray,
+    across: np.ndarray,
+    along: np.ndarray,
+    variances: np.ndarray,
+    image: np.ndarray,
+    guide: np.ndarray,
+    level: np.ndarray,
+    threshold: float,
+    total: np.ndarray,
+    weights: np.ndarray,
+    doubts: np.ndarray,
+) -> None:
+    """Shrink the cosines of `count` adjacent patches from each flat index in `starts`.
+
+    A patch is the rows at `row_offsets`; `across` and `along` are its orthonormal bases. The noise
+    of a coefficient is `variances` times `level` at the patch's corner. With a `guide`, its
+    squared coefficients are the prior variances; without, a coefficient is switched on where its
+    square passes `threshold` times the noise. Weighted patches are added to `total`; their weights
+    and weighted posterior variances are written at their corners.
+    """
+    rows, width = len(across), len(along)
+    pitch = _RUN + 2 * width
+    shifts, row_starts = np.arange(width), np.arange(rows) * pitch
+    spread = np.empty(width * width, np.int64)
+    for k in range(spread.size):
+        spread[k] = k // width * pitch + width - k % width
+    back_across, back_along = across.T.copy(), along.ravel()
+    mixed = np.empty(rows * pitch, float32)
+    coefficients = np.empty(rows * width * pitch, float32)
+    guide_row, guiding = np.empty(pitch, float32), np.empty(pitch, float32)
+    left, doubt = np.empty(_RUN, float32), np.empty(_RUN, float32)
+    cut = float32(threshold)
+    for start in starts:
+        for at in range(start, start + count, _RUN):
+            n = min(_RUN, start + count - at)
+            span = n + width - 1
+            mixed.fill(0)
+            coefficients.fill(0)
+            left.fill(0)
+            doubt.fill(0)
+            for u in range(rows):
+                _combine(mixed, u * pitch, image, at, row_offsets, across[u], span)
+                if guide.size:
+                    guide_row.fill(0)
+                    _combine(guide_row, 0, guide, at, row_offsets, across[u], span)
+                for v in range(width):
+                    to, variance = (u * width + v) * pitch + width, variances[u, v]
+                    _combine(coefficients, to, mixed, u * pitch, shifts, along[v], n)
+                    if u + v == 0:
+                        # The patch's mean has a flat prior.
+                        for x in range(n):
+                            left[uint64(x)] += variance
+                            doubt[uint64(x)] += variance
+                        continue
+                    if guide.size:
+                        guiding.fill(0)
+                        _combine(guiding, 0, guide_row, 0, shifts, along[v], n)
+                        for x in range(n):
+                            signal = guiding[uint64(x)] * guiding[uint64(x)]
+                            guiding[uint64(x)] = signal / (
+                                signal + cut * variance * level[uint64(at + x)]
+                            )
+                    else:
+                        for x in range(n):
+                            c = coefficients[uint64(to + x)]
+                            odds = min(
+                                c * c / (cut * variance * level[uint64(at + x)]), float32(99)
+                            )
+                            odds *= odds
+                            odds *= odds
+                            guiding[uint64(x)] = odds / (odds + float32(1))
+                    for x in range(n):
+                        gain = guiding[uint64(x)]
+                        coefficients[uint64(to + x)] *= gain
+                        left[uint64(x)] += gain * gain * variance
+                        doubt[uint64(x)] += gain * variance
+            # A patch that few cosines describe lets the least noise through, and counts the most.
+            for x in range(n):
+                weight = float32(1) / left[uint64(x)]
+                left[uint64(x)] = weight
+                weights[uint64(at + x)] = weight
+                doubts[uint64(at + x)] = weight * doubt[uint64(x)] * level[uint64(at + x)]
+            for k in range(rows * width):
+                for x in range(n):
+                    coefficients[uint64(k * pitch + width + x)] *= left[uint64(x)]
+            mixed.fill(0)
+            for u in range(rows):
+                _combine(
+                    mixed, u * pitch, coefficients, u * width * pitch, spread, back_along, span
+                )
+            for i in range(rows):
+                _combine(total, at + row_offsets[i], mixed, 0, row_starts, back_across[i], span)

@@ -1,0 +1,105 @@
+"""A prior on overlapping patches: each cosine of a patch is Gaussian, with a hidden variance.
+
+A line frees one difference of two pixels; the hidden variance does that for a whole cosine.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import float32
+from scipy import fft
+
+from napari_gibbs.restoration.continuous.patch_kernels import shrink_patches
+from napari_gibbs.sampling.stencil import as_volume
+from napari_gibbs.sampling.threads import share_out
+
+_BAND = 32  # rows of patches in one piece of work; at least the height of a patch
+_NO_GUIDE = np.zeros(0, float32)
+
+
+def cosine_basis(size: int) -> np.ndarray:
+    """Return the orthonormal cosines of one axis, as rows."""
+    return fft.dct(np.eye(size), axis=0, norm="ortho")
+
+
+def shrink(
+    image: np.ndarray,
+    variances: Sequence[np.ndarray],
+    level: np.ndarray,
+    threshold: float,
+    guide: np.ndarray | None = None,
+    density: int = 4,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the estimate of one channel, and its variance, from patches of several shapes.
+
+    Each of `variances` has a patch's shape, and holds the noise variance of its cosines, which is
+    multiplied by the image `level`. Patches start at every column, and `density` times within
+    their height and depth. See `shrink_patches` for `threshold` and `guide`.
+    """
+    shape = as_volume(image, image.ndim).shape
+    tables = [as_volume(table, image.ndim) for table in variances]
+    reach = np.max([table.shape for table in tables], axis=0) - 1
+
+    def widened(array: np.ndarray, shift: Sequence[int] = (0, 0, 0)) -> np.ndarray:
+        margins = [(r - s, r + s) for r, s in zip(reach, shift, strict=True)]
+        return np.pad(array.reshape(shape).astype(float32, copy=False), margins, "symmetric")
+
+    wide = widened(image)
+    guiding = _NO_GUIDE if guide is None else widened(guide).ravel()
+    total = np.zeros(wide.shape, float32)
+    weight, doubt = np.zeros(shape, float32), np.zeros(shape, float32)
+    for table in tables:
+        patch = np.array(table.shape)
+        first = reach - patch + 1
+        steps = np.maximum(patch[:2] // density, 1)
+        index = np.arange(wide.shape[0] * wide.shape[1]).reshape(wide.shape[:2]) * wide.shape[2]
+        starts = index[first[0] : reach[0] + shape[0], first[1] : reach[1] + shape[1]] + first[2]
+        weights, doubts = np.zeros_like(total), np.zeros_like(total)
+        # Sparser patches stand for those left out, and larger ones spread their noise thinner.
+        share = float32(steps.prod())
+        arguments = (
+            shape[2] + int(patch[2]) - 1,
+            index[: patch[0], : patch[1]].ravel(),
+            np.kron(cosine_basis(patch[0]), cosine_basis(patch[1])).astype(float32),
+            cosine_basis(patch[2]).astype(float32),
+            (table.reshape(-1, patch[2]) / share).astype(float32),
+            wide.ravel(),
+            guiding,
+            share * widened(level, patch // 2).ravel(),
+            float(threshold),
+            total.ravel(),
+            weights.ravel(),
+            doubts.ravel(),
+        )
+        _run_in_bands(starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments)
+        corners = tuple(slice(f, r + n) for f, r, n in zip(first, reach, shape, strict=True))
+        weight += _patch_sums(weights[corners], table.shape)
+        doubt += _patch_sums(doubts[corners], table.shape) / float32(table.size)
+    core = tuple(slice(r, r + n) for r, n in zip(reach, shape, strict=True))
+    return (total[core] / weight).reshape(image.shape), (doubt / weight).reshape(image.shape)
+
+
+def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> None:
+    """Run every other band at once: those do not overlap, so sums keep their order."""
+    bands = [starts[:, y : y + height].ravel() for y in range(0, starts.shape[1], height)]
+
+    def work(part: list[np.ndarray]) -> None:
+        for band in part:
+            shrink_patches(band, *arguments)
+
+    for parity in (0, 1):
+        share_out(work, bands[parity::2])
+
+
+def _patch_sums(corners: np.ndarray, patch: tuple[int, ...]) -> np.ndarray:
+    """Return, at each pixel, the sum over the patches that cover it. Sizes are powers of two."""
+    for axis, size in enumerate(patch):
+        corners = functools.reduce(
+            lambda a, k: a[2**k :] + a[: -(2**k)],
+            range(int(math.log2(size))),
+            np.moveaxis(corners, axis, 0),
+        )
+        corners = np.moveaxis(corners, 0, axis)
+    return corners
