@@ -59,10 +59,11 @@ def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, p
     assert preview.data[40, 10, 0] > 200
     press(dock.paint_button)
     viewer.layers["photo damage"].data_setitem(tuple(np.mgrid[38:43, 8:13].reshape(2, -1)), 1)
+    wait(dock)
+    assert preview.data[38:43, 8:13].mean() == pytest.approx(60, abs=10)
     slider = dock.form.controls["sigma"].slider
     slider.setValue(slider.maximum())
     wait(dock)
-    assert preview.data[40, 10] == pytest.approx(60, abs=10)
     assert dock.parameters.sigma == pytest.approx(4 * fitted, rel=0.1)
     image.contrast_limits = (10, 200)
     assert preview.contrast_limits == [10, 200]
