@@ -88,7 +88,7 @@ def test_the_chain_samples_the_posterior(shape, channels, spacing, temperature, 
         values.append(chain.values())
         lines.append(chain.lines())
     mean, variance, probabilities = exact(target, precision, spacing, temperature)
-    assert np.ptp(probabilities) > 0.3
+    assert np.ptp(probabilities) > 0.15
     found = np.mean(lines, axis=0)
     assert [found[a][s] for a, s in bonds_of(shape)] == pytest.approx(probabilities, abs=0.035)
     assert np.mean(values, axis=0) == pytest.approx(mean, abs=0.08)

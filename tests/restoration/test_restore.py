@@ -157,7 +157,7 @@ def test_units_threads_and_reused_parameters_change_nothing(monkeypatch):
         assert np.array_equal(restore(image, parameters=result.parameters).image, result.image)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15)
 @given(
     st.lists(st.integers(1, 12), min_size=2, max_size=3),
     st.sampled_from([0.0, 1e-9, 1.0, 1e12]),

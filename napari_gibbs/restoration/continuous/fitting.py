@@ -54,7 +54,7 @@ def fit(
     plain = RestoreSettings(lines=settings.lines)
     options = [replace(p, smoothness=s, line_cost=c) for s, c in _MEMBRANES[settings.lines]]
     for tried in dict.fromkeys(with_pins(option, settings) for option in options):
-        annealing = piecewise_estimate(trial, textured, tried, plain, _TRIAL_SWEEPS, rng)
+        annealing = piecewise_estimate(trial, textured, tried, plain, _TRIAL_SWEEPS, rng, False)
         change = error_of((yield from relay(annealing, lambda _: frame)).values) - base
         best = np.clip(1 + np.sum(base * change) / max(np.sum(change**2), 1e-30), 0, 1)
         texture = settings.texture

@@ -62,19 +62,19 @@ def _state_sums(n: int, single: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _add_pairs(n: int, pair: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
-    """Add `pair` for each two bonds of a state that lie along different axes."""
-    scratch[:4] = 0
-    for i in range(2, len(pair)):
-        # The upper half of the states so far: first what bond i adds, then the rest.
-        top, others = 1 << i, i & ~1
-        _state_sums(n, pair[i, :others], scratch[top:])
-        for rest in range(top - 1, -1, -1):
-            state, added = top + rest, top + (rest & ((1 << others) - 1))
+def _state_energies(
+    n: int, single: np.ndarray, pair: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Sum `single` over the bonds of each state, and `pair` over those along different axes."""
+    out[0] = 0
+    for i in range(len(single)):
+        crossing = i & ~1
+        _state_sums(n, pair[i, :crossing], scratch)
+        for rest in range(1 << i):
+            state, met = rest + (1 << i), rest & ((1 << crossing) - 1)
             for x in range(n):
-                both = scratch[added, uint64(x)] + scratch[rest, uint64(x)]
-                scratch[state, uint64(x)] = both
-                out[state, uint64(x)] += both
+                added = single[i, uint64(x)] + scratch[met, uint64(x)]
+                out[state, uint64(x)] = out[rest, uint64(x)] + added
 
 
 @kernel
@@ -111,7 +111,9 @@ def update_rows(
     pull = np.empty((channels, sides, _RUN), float32)
     energy, drift = np.empty((states, _RUN), float32), np.empty((states, _RUN), float32)
     squares = np.empty((states, _RUN), float32)
-    least, total, chosen = np.empty(_RUN, float32), np.empty(_RUN, float32), np.empty(_RUN, int32)
+    # A row for each state: a minimum kept in place compiles to masked stores, which are slow.
+    least = np.full((states + 1, _RUN), _NEVER, float32)
+    total, chosen = np.empty(_RUN, float32), np.empty(_RUN, int32)
     was, now = np.empty((sides, _RUN), float32), np.empty((sides, _RUN), float32)
     old_tight, new_tight = np.empty(_RUN, float32), np.empty(_RUN, float32)
     old_drift, new_drift = np.empty(_RUN, float32), np.empty(_RUN, float32)
@@ -140,9 +142,7 @@ def update_rows(
                 for state in range(states):
                     for x in range(n):
                         squares[state, uint64(x)] += drift[state, uint64(x)] ** 2
-            _state_sums(n, single, energy)
-            _add_pairs(n, pair, drift, energy)
-            least.fill(_NEVER)
+            _state_energies(n, single, pair, drift, energy)
             for state in range(states):
                 spring = springs[state]
                 for x in range(n):
@@ -150,11 +150,11 @@ def update_rows(
                     free = energy[state, uint64(x)] - half * squares[state, uint64(x)] / tight
                     free = coldness * free + volume * fast_log(tight)
                     energy[state, uint64(x)] = free
-                    least[uint64(x)] = min(least[uint64(x)], free)
+                    least[state + 1, uint64(x)] = min(least[state, uint64(x)], free)
             total.fill(0)
             for state in range(states):
                 for x in range(n):
-                    total[uint64(x)] += fast_exp(least[uint64(x)] - energy[state, uint64(x)])
+                    total[uint64(x)] += fast_exp(least[states, uint64(x)] - energy[state, uint64(x)])
                     energy[state, uint64(x)] = total[uint64(x)]
             base = uint32(uint32(at) * uint32(STRIDE))
             shift, scramble = uint32(key[0, 0] + base), key[0, 1]

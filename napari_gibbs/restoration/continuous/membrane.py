@@ -9,7 +9,7 @@ from napari_gibbs.restoration import cliques
 from napari_gibbs.restoration.continuous.line_kernels import update_rows
 from napari_gibbs.sampling.threads import share_out
 
-_ENERGY_ROWS = 24
+_ENERGY_PIXELS = 4000
 
 
 def clique_table() -> np.ndarray:
@@ -24,7 +24,9 @@ def clique_table() -> np.ndarray:
 
 
 class Membrane:
-    """Samples exp(-E / T) for values f, with channels first, and lines l::
+    """Samples exp(-E / T) for values f, with channels first, and lines l.
+
+    The energy is::
 
         E = sum_s precision_s |f_s - target_s|^2 / 2
             + sum_{s~t} (stiffness |f_s - f_t|^2 / (2 spacing^2) if not l_st, else toll)
@@ -103,7 +105,7 @@ class Membrane:
 
     def energy(self, stiffness: float, toll: float) -> float:
         """Return E for each pixel; of a large image, that of evenly spread rows."""
-        rows = self._rows.ravel()[:: self._rows.size // _ENERGY_ROWS | 1]
+        rows = self._rows.ravel()[:: self._rows.size * self._volume[2] // _ENERGY_PIXELS | 1]
         total = 0.0
         for parity, (first, count) in enumerate(self._halves):
             at = (rows[:, None] + first + np.arange(count)).ravel()

@@ -43,6 +43,7 @@ def piecewise_estimate(
     settings: RestoreSettings,
     sweeps: int,
     rng: np.random.Generator,
+    traced: bool = True,
 ) -> Generator[tuple[Step, Callable[[], Piecewise]], None, Piecewise]:
     """Yield each sweep's step, with a way to get the estimate so far, and return the last."""
     first = settings.temperature or _START[settings.schedule]
@@ -76,7 +77,8 @@ def piecewise_estimate(
             recent.append(chain.values())
         if k >= counted_from:
             tally.add()
-        yield Step(float(temperature), chain.energy(stiffness / noise**2, toll)), tally.estimate
+        energy = chain.energy(stiffness / noise**2, toll) if traced else math.nan
+        yield Step(float(temperature), energy), tally.estimate
     result = tally.estimate()
     return Piecewise(result.values, result.lines, tally.variance() + lost_detail(problem, start))
 

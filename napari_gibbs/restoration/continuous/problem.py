@@ -27,7 +27,7 @@ _SIGMA_RANGE = (1e-5, 1e3)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Under a blur the arrays have a margin of unknown pixels: the scene goes on past the border."""
+    """Under a blur the arrays have a margin of unknown pixels, where the scene goes on."""
 
     observation: Observation
     data: np.ndarray  # (channels, *shape), filled in smoothly where not known
