@@ -51,7 +51,10 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
         paths = sorted(Path(folder, "noisy_photos").glob("*_real.JPG"))
         pairs = [(path, path.with_name(path.name.replace("_real", "_mean"))) for path in paths]
         known = {"channel_axis": -1}
-        yield "Real camera noise", [(iio.imread(a) / 255, iio.imread(b) / 255, known) for a, b in pairs]
+        yield (
+            "Real camera noise",
+            [(iio.imread(a) / 255, iio.imread(b) / 255, known) for a, b in pairs],
+        )
 
 
 def rivals(image: np.ndarray, known: dict[str, Any]) -> Iterator[np.ndarray]:
@@ -79,7 +82,11 @@ def seconds(call: Callable[[], object]) -> float:
 
 
 def accuracy() -> None:
-    print("| Images | Input | Best rival | `restore` | Texture | Within 1.96 std |\n" + "|---" * 6 + "|")
+    print(
+        "| Images | Input | Best rival | `restore` | Texture | Within 1.96 std |\n"
+        + "|---" * 6
+        + "|"
+    )
     for name, cases in groups():
         tuned = [[psnr(out, x) for out in rivals(y, known)] for y, x, known in cases]
         rows = []
@@ -96,7 +103,11 @@ def accuracy() -> None:
 def speed() -> None:
     noise = np.random.default_rng(0).standard_normal((512, 512))
     shapes = np.pad(data.shepp_logan_phantom(), 56)
-    print("\n| 512 x 512 | `restore` | Non-local means, 5 and 6 | With its defaults |\n" + "|---" * 4 + "|")
+    print(
+        "\n| 512 x 512 | `restore` | Non-local means, 5 and 6 | With its defaults |\n"
+        + "|---" * 4
+        + "|"
+    )
     for name, clean in (("Photo", data.camera() / 255), ("Flat shapes", shapes)):
         image = clean + 0.1 * noise
         calls = (

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 import napari_gibbs
 from napari_gibbs.cli import main
+from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.sampling.options import options_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -23,7 +24,9 @@ def beside_the_samples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("name", [*napari_gibbs.__all__, *options_of(SegmentSettings)])
+@pytest.mark.parametrize(
+    "name", [*napari_gibbs.__all__, *options_of(SegmentSettings), *options_of(RestoreSettings)]
+)
 def test_every_public_name_is_in_the_reference(name):
     assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
@@ -33,11 +36,12 @@ def test_every_public_name_is_in_the_reference(name):
 def test_python_examples(code):
     names = {}
     exec(code, names)
-    assert set(names["result"].labels.flat) == {1, 2}
+    result = names["result"]
+    assert result.image.std() > 0 if "restore(" in code else set(result.labels.flat) == {1, 2}
 
 
 @pytest.mark.usefixtures("beside_the_samples")
-@pytest.mark.parametrize("line", re.findall(r"^napari-gibbs (segment .*)", TEXT, re.MULTILINE))
+@pytest.mark.parametrize("line", re.findall(r"^napari-gibbs ([a-z]+ .*)", TEXT, re.MULTILINE))
 def test_command_examples(line):
     done = CliRunner().invoke(main, shlex.split(line))
     assert done.exit_code == 0, done.output

@@ -57,7 +57,7 @@ def restoration_job(
         std=estimate.std,
         parameters=parameters,
         explanation=method.explain(parameters, settings),
-        notes=_notes(observation),
+        notes=_notes(observation) + estimate.notes,
         history=tuple(history),
     )
 
@@ -84,7 +84,7 @@ def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
     given = np.dtype(getattr(inputs.image, "dtype", float))
     image = arranged(estimate.image, np.promote_types(given, np.float32))
     std = None if estimate.std is None else arranged(estimate.std, np.float32)
-    return Estimate(image, estimate.lines.astype(np.float32, copy=False), std)
+    return Estimate(image, np.ascontiguousarray(estimate.lines, np.float32), std, estimate.notes)
 
 
 def _notes(observation: Observation) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,22 @@ def observe(inputs: Inputs, settings: RestoreSettings) -> Observation:
         standard.clip(-_FARTHEST_VALUE, _FARTHEST_VALUE, out=standard)
         np.copyto(channel, standard, where=known, casting="same_kind")
     return Observation(values, known, spacing, kernel, sensor, offset, scale)
+
+
+def upright(o: Observation) -> tuple[Observation, list[int]]:
+    """Return a volume with its coarsest axis first, as that of its slices, and the axes' order."""
+    order = list(range(len(o.shape)))
+    if len(order) == 2 or max(o.spacing) == o.spacing[0]:
+        return o, order
+    order.insert(0, order.pop(int(np.argmax(o.spacing))))
+    turned = replace(
+        o,
+        values=np.stack([channel.transpose(order) for channel in o.values]).copy(),
+        known=o.known.transpose(order).copy(),
+        spacing=tuple(o.spacing[axis] for axis in order),
+        kernel=None if o.kernel is None else o.kernel.transpose(order),
+    )
+    return turned, order
 
 
 def _require_memory(shape: Sequence[int], channels: int, blurred: bool) -> None:

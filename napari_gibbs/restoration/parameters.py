@@ -22,6 +22,8 @@ class RestoreParameters:
         squared. Empty for white noise of one level.
     noise_curve : tuple of (float, float)
         Pairs of a grey and the noise level there, over sigma. Empty if it is constant.
+    separate_channels : bool
+        Whether the spectra are those of the image's own channels, which differ too much to mix.
     """
 
     sigma: float
@@ -30,6 +32,7 @@ class RestoreParameters:
     line_cost: float
     noise_spectra: tuple[tuple[float, ...], ...] = ()
     noise_curve: tuple[tuple[float, float], ...] = ()
+    separate_channels: bool = False
 
 
 def check_parameters(parameters: RestoreParameters) -> None:

@@ -25,6 +25,7 @@ class Estimate:
     image: np.ndarray
     lines: np.ndarray
     std: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,9 @@ def temperatures(
         falling = np.geomspace(end, start, cooling)[::-1]
     if estimator == "map":
         return falling, sweeps - 1
-    return np.concatenate([np.maximum(falling, 1), np.ones(sweeps - cooling)]), cooling
+    # A schedule that is still hot when its time is up leaves a state that must first be forgotten.
+    forgetting = (sweeps - cooling) // 2 if cooling and falling[-1] > 1.5 else 0
+    return np.concatenate([np.maximum(falling, 1), np.ones(sweeps - cooling)]), cooling + forgetting
 
 
 def quenched(schedule: np.ndarray) -> np.ndarray:

@@ -157,6 +157,69 @@ def test_units_threads_and_reused_parameters_change_nothing(monkeypatch):
         assert np.array_equal(restore(image, parameters=result.parameters).image, result.image)
 
 
+def test_a_blur_in_low_noise_does_not_ring_at_the_border():
+    image = noisy(ndi.gaussian_filter(PHOTO, 2), 0.001)[16:-16, 16:-16]
+    restored, clean = restore(image, blur=2).image, PHOTO[16:-16, 16:-16]
+    rim = ~ndi.binary_erosion(np.ones(clean.shape), iterations=6)
+    assert psnr(restored[rim], clean[rim]) > psnr(image[rim], clean[rim]) + 1
+
+
+def test_a_log_sensor_on_8_bit_greys_can_be_deblurred():
+    blurred = ndi.gaussian_filter(255 * PHOTO, 2)
+    restored = restore(noisy(np.log1p(blurred), 0.01), blur=2, sensor="log").image
+    assert psnr(restored / 255, PHOTO) > psnr(blurred / 255, PHOTO) + 2
+
+
+def test_padding_and_hot_pixels_do_not_spoil_a_deblur():
+    rows, columns = np.ogrid[:128, :128]
+    radius, blurred = np.hypot(rows - 64, columns - 64), noisy(ndi.gaussian_filter(PHOTO, 2), 0.01)
+    image = np.where(radius < 58, blurred, -12.0)
+    image[50, 70] = 16
+    result, inner = restore(image, blur=2), radius < 50
+    assert psnr(result.image[inner], PHOTO[inner]) > psnr(blurred[inner], PHOTO[inner]) + 2
+    assert result.image[radius >= 58] == pytest.approx(-12)
+    assert len(result.notes) == 2
+
+
+def test_hot_pixels_and_scattered_holes_do_not_pass_for_noise():
+    image, chance = noisy(PHOTO, 0.02), np.random.default_rng(1).random(PHOTO.shape)
+    for spoiled in (np.where(chance < 0.004, 250, image), np.where(chance < 0.3, np.nan, image)):
+        assert restore(spoiled, sweeps=1).parameters.sigma == pytest.approx(0.02, rel=0.25)
+
+
+@pytest.mark.parametrize("edge_blur", [0, 0.8])
+def test_fine_grains_are_not_taken_for_correlated_noise(edge_blur):
+    grains = 1.0 * (ndi.gaussian_filter(noisy(0 * PHOTO, 1), 2) > 0)
+    clean = ndi.gaussian_filter(grains, edge_blur)
+    image = clean + 0.07 * np.random.default_rng(1).standard_normal(clean.shape)
+    assert psnr(restore(image).image, clean) > psnr(image, clean) + 1
+
+
+def test_channels_on_unlike_scales_do_not_leak_into_each_other():
+    weak = PHOTO.T + 0.04 * np.random.default_rng(1).standard_normal(PHOTO.shape)
+    image = np.stack([100 * noisy(PHOTO, 0.04), weak, np.ones(PHOTO.shape)], axis=-1)
+    restored = restore(image, channel_axis=-1).image
+    assert psnr(restored[..., 1], PHOTO.T) > psnr(weak, PHOTO.T) + 3
+    assert restored[..., 2] == pytest.approx(1, abs=1e-3)
+
+
+def test_thick_slices_may_lie_along_any_axis():
+    image = noisy(np.stack([np.roll(FLAT[::3, ::3], 3 * k, axis=1) for k in range(5)]), 0.1)
+    first = restore(image, spacing=(4, 1, 1))
+    last = restore(np.moveaxis(image, 0, -1), spacing=(1, 1, 4))
+    assert np.moveaxis(last.image, -1, 0) == pytest.approx(first.image, abs=1e-3)
+    assert np.moveaxis(last.lines[2], -1, 0) == pytest.approx(first.lines[0], abs=0.1)
+
+
+def test_an_absurd_noise_level_flattens_and_adds_nothing():
+    restored = restore(PHOTO, sigma=1e4).image
+    assert PHOTO.min() < restored.min() < restored.max() < PHOTO.max()
+
+
+def test_few_sweeps_do_not_pass_for_certainty():
+    assert np.median(restore(noisy(FLAT, 0.1), texture=0, sweeps=2).std) > 0.003
+
+
 @settings(max_examples=15)
 @given(
     st.lists(st.integers(1, 12), min_size=2, max_size=3),

@@ -3,39 +3,43 @@
 import math
 from collections.abc import Generator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from napari_gibbs.restoration.continuous.noise import to_opponent
+from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
 from napari_gibbs.restoration.continuous.piecewise import piecewise_estimate
-from napari_gibbs.restoration.continuous.problem import pose
+from napari_gibbs.restoration.continuous.problem import filled, pose
+from napari_gibbs.restoration.continuous.strays import without_strays
 from napari_gibbs.restoration.continuous.textured import textured_estimate
-from napari_gibbs.restoration.observation import Observation
+from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.sampling.jobs import Frame, relay
 
-# Smoothness and line cost: a soft membrane for shaded scenes, and a stiff one for flat regions.
-_MEMBRANES = {"binary": ((1.6, 1.0), (5.0, 0.5)), "none": ((0.3, 1.0), (0.8, 1.0))}
+# Smoothness and line cost: a stiff membrane for flat regions, and a soft one for shaded scenes.
+_MEMBRANES = {"binary": ((5.0, 0.5), (1.6, 1.0)), "none": ((0.8, 1.0), (0.3, 1.0))}
 _TRIAL_SWEEPS = 30
 # The data g become g + a n and g - n / a for a new noise n, and those two are independent.
 _SPLIT = 0.5
 _SHARPENING = 10.0
 # A small share of the line process gains next to nothing, and shows as steps in shading.
 _ALL_TEXTURE = 0.85
+_FLAT = 0.5
 
 
 def fit(
     observation: Observation, settings: RestoreSettings, rng: np.random.Generator
 ) -> Generator[Frame, None, RestoreParameters]:
     yield Frame("Measuring the noise")
+    observation, _ = upright(observation)
     p = with_pins(_with_noise(observation, settings), settings)
     if settings.estimator == "map" and settings.texture is None:
         settings = replace(settings, texture=0.0)
     if None not in (settings.texture, settings.smoothness, settings.line_cost):
         return with_pins(p, settings)
-    excerpt, scored = _excerpt(observation)
+    excerpt, scored = _excerpt(without_strays(observation, p)[0])
     if not scored.any():
         return with_pins(p, settings)
     whole = pose(excerpt, p, settings.noise == "multiplicative")
@@ -65,6 +69,8 @@ def fit(
         # With texture alone the blends tie, and the membrane that is better by itself wins.
         errors = [np.sum((base + share * change) ** 2) for share in (1 - texture, 1)]
         trials.append((errors, replace(tried, texture=texture)))
+        if best < _FLAT:
+            break
     return min(trials, key=lambda entry: entry[0])[1]
 
 
@@ -77,17 +83,32 @@ def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreP
         sizes = np.abs(o.in_image_units(values))
         known = known & (sizes > 0).all(axis=0)
         values, scale = np.log(np.where(known, sizes, 1)).astype(np.float32), 1.0
-    plain = settings.noise != "auto"
-    found = measure_noise(to_opponent(values), values.mean(axis=0), known, white=plain, even=plain)
-    variance = float(found.spectra.mean())
+    plain, separate = settings.noise != "auto", _unlike_scales(values, known)
+    values = filled(values, known)
+    if separate:
+        each = [measure_noise(v[None], v, known, white=plain, even=True) for v in values]
+        found, spectra = each[0], [measured.spectra[0] for measured in each]
+    else:
+        channels = mixed(channel_basis(len(values), separate), values)
+        found = measure_noise(channels, values.mean(axis=0), known, white=plain, even=plain)
+        spectra = list(found.spectra)
+    variance = float(np.mean([spectrum.mean() for spectrum in spectra]))
     greys, levels = o.in_image_units(found.greys).tolist(), np.sqrt(found.curve).tolist()
-    simple = found.spectra.size == 1 or plain
+    simple = not separate and (found.spectra.size == 1 or plain)
     return replace(
         p,
         sigma=math.sqrt(variance) * scale,
-        noise_spectra=() if simple else tuple(map(tuple, (found.spectra / variance).tolist())),
+        noise_spectra=() if simple else tuple(tuple((s / variance).tolist()) for s in spectra),
         noise_curve=tuple(zip(greys, levels, strict=True)),
+        separate_channels=separate,
     )
+
+
+def _unlike_scales(values: np.ndarray, known: np.ndarray) -> bool:
+    if len(values) == 1:
+        return False
+    roughness = np.abs(np.diff(values[:, known][:, :1_000_000])).sum(axis=1)
+    return bool(roughness.max() > 4 * roughness.min())
 
 
 def _excerpt(o: Observation) -> tuple[Observation, np.ndarray]:
@@ -105,7 +126,7 @@ def _excerpt(o: Observation) -> tuple[Observation, np.ndarray]:
         offsets = np.arange(side)
         picks.append((np.clip(centres - side // 2, 0, size - side)[:, None] + offsets).ravel())
         depths.append(np.tile(np.minimum(offsets, offsets[::-1]) - extra, count))
-    index = np.ix_(*picks)
+    index: Any = np.ix_(*picks)
     depth = np.minimum.reduce(np.meshgrid(*depths, indexing="ij"))
     # A blur reaches over the seams, so the data next to them are dropped.
     known = o.known[index] & (depth >= 0)

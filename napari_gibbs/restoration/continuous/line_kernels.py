@@ -154,7 +154,9 @@ def update_rows(
             total.fill(0)
             for state in range(states):
                 for x in range(n):
-                    total[uint64(x)] += fast_exp(least[states, uint64(x)] - energy[state, uint64(x)])
+                    total[uint64(x)] += fast_exp(
+                        least[states, uint64(x)] - energy[state, uint64(x)]
+                    )
                     energy[state, uint64(x)] = total[uint64(x)]
             base = uint32(uint32(at) * uint32(STRIDE))
             shift, scramble = uint32(key[0, 0] + base), key[0, 1]

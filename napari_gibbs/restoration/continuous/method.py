@@ -8,8 +8,9 @@ from numpy import float32
 from napari_gibbs.restoration.continuous.fitting import fit
 from napari_gibbs.restoration.continuous.piecewise import Piecewise, piecewise_estimate
 from napari_gibbs.restoration.continuous.problem import pose
+from napari_gibbs.restoration.continuous.strays import without_strays
 from napari_gibbs.restoration.continuous.textured import textured_estimate
-from napari_gibbs.restoration.observation import Observation
+from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Estimate, Step
 from napari_gibbs.restoration.settings import RestoreSettings
@@ -26,6 +27,20 @@ def solve(
     settings: RestoreSettings,
     rng: np.random.Generator,
 ) -> Generator[Frame, None, Estimate]:
+    given = observation
+    observation, order = upright(given)
+    observation, padding, notes = without_strays(observation, parameters)
+    back = np.argsort(order)
+
+    def as_given(values: np.ndarray, lines: np.ndarray, std: np.ndarray | None = None) -> Estimate:
+        image, axes = problem.scene(values), (0, *(back + 1))
+        if padding.any():
+            kept = given.sensor.invert(given.in_image_units(observation.values[:, padding]))
+            image[:, padding], lines[:, padding] = kept, 0
+            std = None if std is None else std * ~padding
+        std = None if std is None else std.transpose(axes)
+        return Estimate(image.transpose(axes), lines[back].transpose(axes), std, notes)
+
     problem = pose(observation, parameters, settings.noise == "multiplicative")
     share = float32(1 - parameters.texture)
     sweeps = settings.sweeps or _default_sweeps(observation, parameters, settings)
@@ -33,7 +48,7 @@ def solve(
     def early(progress: tuple[float, np.ndarray]) -> Frame:
         def snapshot() -> Estimate:
             lines = np.zeros((len(observation.shape), *observation.shape), float32)
-            return Estimate(problem.scene(progress[1]), lines)
+            return as_given(progress[1], lines)
 
         return Frame("Smoothing patches", _PATCH_SHARE * progress[0], snapshot)
 
@@ -46,7 +61,7 @@ def solve(
         lines = flat.lines[:, *problem.core].copy()
         for axis, plane in enumerate(lines):
             np.moveaxis(plane, axis, 0)[-1] = 0
-        return Estimate(problem.scene(blended(flat)), lines, std)
+        return as_given(blended(flat), lines, std)
 
     done = iter(np.linspace(_PATCH_SHARE, 1, sweeps).tolist())
 
@@ -57,10 +72,11 @@ def solve(
 
     chain = piecewise_estimate(problem, textured, parameters, settings, sweeps, rng)
     flat = yield from relay(chain, annealing)
-    if settings.estimator == "map" or flat.variance is None:
+    if settings.estimator == "map":
         return estimate(flat)
     # The variance of a mixture of the two posteriors.
-    variance += share * (flat.variance - variance + (1 - share) * (flat.values - textured) ** 2)
+    own = variance if flat.variance is None else flat.variance
+    variance += share * (own - variance + (1 - share) * (flat.values - textured) ** 2)
     return estimate(flat, problem.scene_std(blended(flat), np.maximum(variance, 0)))
 
 

@@ -12,13 +12,17 @@ from napari_gibbs.restoration.parameters import RestoreParameters
 SIDE, SLICES = 8, 4
 
 
-def to_opponent(values: np.ndarray) -> np.ndarray:
-    """Turn the channels into brightness and colour differences, in which images are sparser."""
-    return fft.dct(values, axis=0, norm="ortho") if len(values) > 1 else values
+def channel_basis(channels: int, separate: bool) -> np.ndarray:
+    """Return orthonormal rows: brightness and colour differences, in which photos are sparser.
+
+    Channels on unlike scales are kept `separate`, or the noise of one would leak into the others.
+    """
+    basis = np.eye(channels) if separate else fft.dct(np.eye(channels), axis=0, norm="ortho")
+    return basis.astype(np.float32)
 
 
-def from_opponent(values: np.ndarray) -> np.ndarray:
-    return fft.idct(values, axis=0, norm="ortho") if len(values) > 1 else values
+def mixed(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values if len(values) == 1 else np.einsum("ij,j...->i...", matrix, values)
 
 
 @dataclass(frozen=True, eq=False)

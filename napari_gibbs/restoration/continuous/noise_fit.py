@@ -17,7 +17,7 @@ _MOST_VALUES = 500_000
 _FEWEST_PATCHES = 200  # for a spectrum or a curve
 _QUIET_SHARE = 0.1
 # In standard units, for an image without noise.
-_LEAST_VARIANCE = 1e-8
+_LEAST_VARIANCE = 4e-12
 # Scenes have ever more power at low frequencies, and noise does not: its variance in the rings
 # 1, 2 and 3 of the spectrum is held to these multiples of that in the next.
 _STEEPEST_GREY, _STEEPEST_COLOUR = (1.6, 1.7, 2.2), (6.0, 4.0, 3.0)
@@ -45,19 +45,22 @@ class _Patches:
     greys: np.ndarray
     rings: np.ndarray  # the rounded frequency of each cosine within a slice
     steady: np.ndarray  # whether it is constant across the slices
+    columns: np.ndarray  # its frequency along the rows
+    holed: bool  # whether too few were whole, so that they hold filled-in pixels
+    contrast: float  # the variance of the first channel over all of them
 
 
 def measure_noise(
     channels: np.ndarray, grey: np.ndarray, known: np.ndarray, white: bool, even: bool
 ) -> Measured:
     """Measure the noise, which the caller may know to be `white`, or `even` over the greys."""
-    patches = _sample_patches(channels, grey, known)
+    patches, most = _sample_patches(channels, grey, known), _from_differences(channels, known)
     if patches is None:
-        return Measured(_from_differences(channels, known)[:, None], np.zeros(0), np.zeros(0))
+        return Measured(most[:, None], np.zeros(0), np.zeros(0))
     rings, first = patches.rings, patches.power[0]
     few = len(first) < _FEWEST_PATCHES
     quiet = _quiet_spectrum(first)
-    white = white or few or _has_plateau(quiet, patches)
+    white = white or few or patches.holed or _has_plateau(quiet, patches)
     shape = np.ones(len(rings)) if white else _flattened(quiet, rings, _STEEPEST_GREY)
     greys, curve = (np.zeros(0), np.zeros(0)) if even or few else _grey_curve(patches, shape, white)
     power = patches.power
@@ -65,18 +68,21 @@ def measure_noise(
         power = power / np.interp(patches.greys, greys, curve)[:, None].astype(np.float32)
         # The darkest patches, which are the quietest, may have been clipped or hold few counts.
         white = white or _has_plateau(_quiet_spectrum(power[0]), patches)
-    if not white:
+    if not white and not _is_scene(quiet, patches, float(most[0])):
         spectra = _correlated_spectra(power, rings)
         if spectra is not None:
             return Measured(
                 np.insert(spectra, 0, spectra[:, rings <= 1].max(axis=1), 1), greys, curve
             )
-    levels = [[_white_variance(channel, rings)] for channel in power]
-    return Measured(np.array(levels), greys, curve)
+    levels = np.array([_white_variance(channel, rings) for channel in power])
+    # Dense, sharp edges leak into every cosine, but spare most steps between neighbours.
+    if not len(greys):
+        levels = np.where(most > _LEAST_VARIANCE, np.minimum(levels, 1.1 * most), levels)
+    return Measured(levels[:, None], greys, curve)
 
 
 def _sample_patches(channels: np.ndarray, grey: np.ndarray, known: np.ndarray) -> _Patches | None:
-    size = (SIDE, SIDE)
+    size: tuple[int, ...] = (SIDE, SIDE)
     if known.ndim == 3:
         size = (SLICES if len(known) >= 2 * SLICES else 1, *size)
     room = np.array(known.shape) - size + 1
@@ -91,24 +97,34 @@ def _sample_patches(channels: np.ndarray, grey: np.ndarray, known: np.ndarray) -
         return np.lib.stride_tricks.sliding_window_view(image, size)[corners]
 
     axes = tuple(range(-len(size), 0))
-    whole, blocks = cut(known).all(axis=axes), cut(grey)
+    shares, blocks = cut(known).mean(axis=axes), cut(grey)
+    holed = bool(np.count_nonzero(shares == 1) < min(_FEWEST_PATCHES, np.sum(shares > 0.3) / 4))
+    whole = shares > 0.3 if holed else shares == 1
     # Padding, clipping and drawings have runs of equal values, and say nothing of the noise.
     usable = whole & (np.mean(blocks[..., 1:] == blocks[..., :-1], axis=axes) < 0.6)
+    # Nor do hot pixels.
+    deviations = np.abs(blocks - blocks.mean(axis=axes, keepdims=True))
+    usable &= deviations.max(axis=axes) < 12 * deviations.mean(axis=axes)
     if usable.sum() <= 0.02 * whole.sum():
         return None
     corners = tuple(axis[usable] for axis in corners)
-    cosines = fft.dctn(np.stack([cut(channel) for channel in channels]), axes=axes, norm="ortho")
+    pixels = np.stack([cut(channel) for channel in channels])
+    cosines = fft.dctn(pixels, axes=axes, norm="ortho").reshape(len(channels), -1, math.prod(size))
     index = np.indices(size).reshape(len(size), -1)[:, 1:]
     return _Patches(
-        cosines.reshape(len(channels), -1, math.prod(size))[..., 1:] ** 2 + np.float32(1e-14),
+        # Filled-in pixels bring no noise.
+        cosines[..., 1:] ** 2 / shares[usable, None].astype(np.float32) + np.float32(1e-14),
         blocks[usable].mean(axis=axes),
         np.hypot(index[-2], index[-1]).round().clip(1, SIDE).astype(int),
-        ~index[:-2].any(axis=0),
+        index[:-2].sum(axis=0) == 0,
+        index[-1],
+        holed,
+        float(pixels[0].var()),
     )
 
 
 def _from_differences(channels: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Return variances from the steps between known pixels, where no patch is whole and noisy."""
+    """Return variances from the steps between known pixels, as if the noise were white."""
     stride = max(1, known.size // known.shape[-1] // 400)
     flat = known.reshape(-1, known.shape[-1])[::stride].ravel()
     present = channels.reshape(len(channels), -1, known.shape[-1])[:, ::stride]
@@ -136,9 +152,17 @@ def _has_plateau(spectrum: np.ndarray, patches: _Patches) -> bool:
 
     top = patches.rings >= 6
     across_slices = spectrum[top & patches.steady].mean() / spectrum[top].mean()
-    return bool(0.8 < ring(8) / ring(6) < 1.25 and 0.8 < ring(3) / ring(7, 8) < 2.2) and (
+    return bool(0.7 < ring(8) / ring(6) < 1.25 and 0.8 < ring(3) / ring(7, 8) < 4) and (
         across_slices < 1.3
     )
+
+
+def _is_scene(spectrum: np.ndarray, patches: _Patches, typical_step: float) -> bool:
+    """Say whether even the quietest patches hold structure, as in a fine-grained material."""
+    steps = np.mean(spectrum * 2 * np.sin(np.pi * patches.columns / (2 * SIDE)) ** 2)
+    steep = spectrum.mean() > 1.5 * _flattened(spectrum, patches.rings, _STEEPEST_GREY).mean()
+    too_rough = steps > 1.8 * typical_step > 2 * _LEAST_VARIANCE
+    return bool(too_rough or (steep and spectrum.mean() > 0.12 * patches.contrast))
 
 
 def _flattened(spectrum: np.ndarray, rings: np.ndarray, steepest: tuple[float, ...]) -> np.ndarray:
@@ -164,9 +188,8 @@ def _grey_curve(patches: _Patches, shape: np.ndarray, white: bool) -> tuple[np.n
     greys = patches.greys[like_noise]
     if len(greys) < _FEWEST_PATCHES:
         return np.zeros(0), np.zeros(0)
-    bins = np.digitize(
-        greys, np.linspace(*np.quantile(greys, [0.005, 0.995]), _GREY_BINS + 1)[1:-1]
-    )
+    darkest, brightest = np.quantile(greys, [0.005, 0.995]).tolist()
+    bins = np.digitize(greys, np.linspace(darkest, brightest, _GREY_BINS + 1)[1:-1])
     groups = [bins == k for k in np.flatnonzero(np.bincount(bins) >= 25)]
     if len(groups) < 2:
         return np.zeros(0), np.zeros(0)

@@ -23,6 +23,7 @@ _FIRST_STIFFNESS = 2.0
 _FIRST_LINE_STEP = 0.6
 _FIT_GAIN, _TOLL = 0.45, 0.45
 _NO_LINES = 1e20
+_FEWEST_SAMPLES = 5  # for a variance
 # A filled-in pixel is held, this weakly, to the patch prior's guess.
 _HOLE_PRECISION = 0.05
 # Under a blur the chain's target is refitted to the data, for a noise level that falls.
@@ -71,24 +72,30 @@ def piecewise_estimate(
             chain.set_data(target, precision / float32(noise**2))
             recent = []
         stiffness = stiffnesses[min(k, settled - 1)]
-        toll = _NO_LINES if settings.lines == "none" else _toll(stiffness, start.shape)
+        toll = _toll(stiffness, start.shape, settings)
         chain.sweep(stiffness / noise**2, toll, temperature, _RELAXATION * (temperature >= 1), rng)
         if blurred:
             recent.append(chain.values())
         if k >= counted_from:
             tally.add()
-        energy = chain.energy(stiffness / noise**2, toll) if traced else math.nan
+        # Under the final membrane, so that the trace shows the cooling and not the stiffening.
+        final = last_stiffness / noises[-1] ** 2, _toll(last_stiffness, start.shape, settings)
+        energy = chain.energy(*final) if traced else math.nan
         yield Step(float(temperature), energy), tally.estimate
     result = tally.estimate()
+    if sweeps - counted_from < _FEWEST_SAMPLES:
+        return result
     return Piecewise(result.values, result.lines, tally.variance() + lost_detail(problem, start))
 
 
-def _toll(stiffness: float, shape: tuple[int, ...]) -> float:
+def _toll(stiffness: float, shape: tuple[int, ...], settings: RestoreSettings) -> float:
     """Return what a line pays besides its cliques.
 
     A cut bond frees each channel to take more values. Were that not paid for, lines would cut
     every pixel loose.
     """
+    if settings.lines == "none":
+        return _NO_LINES
     channels, bonds_a_pixel = shape[0], 3 if len(shape) == 4 and shape[1] > 1 else 2
     freedom = math.log1p(3 * stiffness) / (2 * bonds_a_pixel)
     return channels * (freedom + _FIT_GAIN) + _TOLL

@@ -8,12 +8,9 @@ from numpy import float32
 from scipy import fft
 from scipy import ndimage as ndi
 
-from napari_gibbs.restoration.continuous.noise import (
-    Spectrum,
-    from_opponent,
-    spectra_of,
-    to_opponent,
-)
+from napari_gibbs.restoration.continuous.blur import deconvolved, filtered, transfer_of
+from napari_gibbs.restoration.continuous.noise import Spectrum, channel_basis, mixed, spectra_of
+from napari_gibbs.restoration.degradation import Sensor
 from napari_gibbs.restoration.observation import Observation
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.sampling.filters import MaskedBlur
@@ -21,8 +18,8 @@ from napari_gibbs.sampling.windows import Window
 
 # Beyond the kernel's reach, so that the FFT's seam touches no datum and few patches.
 _MARGIN = 6
-# In standard units. float32 cannot tell less noise from none.
-_SIGMA_RANGE = (1e-5, 1e3)
+# In standard units. float32 cannot tell less noise from none, and no kernel is known as exactly.
+_LEAST_NOISE, _LEAST_BLURRED_NOISE, _MOST_NOISE = 2e-6, 5e-4, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +30,7 @@ class Problem:
     data: np.ndarray  # (channels, *shape), filled in smoothly where not known
     known: np.ndarray
     level: np.ndarray  # the noise variance of each pixel, around 1
+    basis: np.ndarray  # see channel_basis
     units: np.ndarray  # of each channel, in the observation's standard unit
     spectra: list[Spectrum]
     transfer: np.ndarray | None  # the rfftn of the kernel
@@ -44,15 +42,14 @@ class Problem:
 
     def recorded(self, values: np.ndarray) -> np.ndarray:
         """Return values in the image's unit and channels."""
-        return self.observation.in_image_units(from_opponent(values * self.units))
+        return self.observation.in_image_units(mixed(self.basis.T, values * self.units))
 
     def scene(self, values: np.ndarray) -> np.ndarray:
         return self.observation.sensor.invert(self.recorded(values[:, *self.core]))
 
     def scene_std(self, values: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Carry the variance of `values` to the scene's channels, and through the sensor curve."""
-        shares = from_opponent(np.eye(len(values), dtype=float32)) ** 2
-        spread = np.tensordot(shares, variance[:, *self.core] * self.units**2, 1)
+        spread = mixed(self.basis.T**2, variance[:, *self.core] * self.units**2)
         std = np.sqrt(spread) * np.float64(self.observation.scale)
         sensor = self.observation.sensor
         if sensor.is_linear:
@@ -62,33 +59,24 @@ class Problem:
 
     def blurred(self, values: np.ndarray) -> np.ndarray:
         """Return the data that `values` would give without noise."""
-        o = self.observation
         if self.transfer is None:
             return values
-        if o.sensor.is_linear:
-            return self._filtered(values, self.transfer)
-        light = self._filtered(o.sensor.invert(self.recorded(values)), self.transfer)
-        standard = (o.sensor.record(light) - o.offset) / o.scale
-        return to_opponent(standard.astype(float32)) / self.units
+        return np.stack([filtered(channel, self.transfer) for channel in values])
 
     def toward_data(self, values: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-        """Return the likeliest scene near `values`, from which each channel may stray by `freedom`.
-
-        What is not known is taken to agree with `values`, so that the border cannot ring.
-        """
+        """Return the likeliest scene if each channel may stray from `values` by its `freedom`."""
         if self.transfer is None:
             return np.where(self.known, self.data, values)
-        power = self.transfer.real**2 + self.transfer.imag**2
-        gains = [
-            self.transfer.conj() / (power + spectrum.of_fourier(self.shape) / float32(free**2))
-            for spectrum, free in zip(self.spectra, freedom, strict=True)
-        ]
-        return values + self._filtered((self.data - self.blurred(values)) * self.known, gains)
+        steps = self.data - self.blurred(values)
+        for step, spectrum, free in zip(steps, self.spectra, freedom, strict=True):
+            noise = spectrum.of_fourier(self.shape) / float32(free**2)
+            step[...] = deconvolved(step, self.known, self.transfer, noise)
+        return values + steps
 
     def draw_noise(self, rng: np.random.Generator) -> np.ndarray:
         gains = [np.sqrt(spectrum.of_fourier(self.shape)) for spectrum in self.spectra]
-        white = rng.standard_normal(self.data.shape, float32)
-        return self._filtered(white, gains) * np.sqrt(self.level)
+        noise = [filtered(rng.standard_normal(self.shape, float32), gain) for gain in gains]
+        return np.stack(noise) * np.sqrt(self.level)
 
     def noisier(self, noise: np.ndarray, factor: float) -> "Problem":
         """Return the problem with `noise` added, which raises the noise level by `factor`."""
@@ -100,33 +88,31 @@ class Problem:
         flat = self.data.reshape(len(self.data), -1)
         return flat[:, :: flat.shape[1] // 20_000 | 1].std(axis=1)
 
-    def _filtered(self, values: np.ndarray, gain: np.ndarray | list[np.ndarray]) -> np.ndarray:
-        gains = gain if isinstance(gain, list) else [gain] * len(values)
-        pairs = zip(values, gains, strict=True)
-        return np.stack([fft.irfftn(fft.rfftn(v) * g, self.shape) for v, g in pairs])
-
 
 def pose(observation: Observation, parameters: RestoreParameters, multiplicative: bool) -> Problem:
-    o, kernel = observation, observation.kernel
-    values, known = filled(o.values, o.known), o.known
-    sigma, level = _noise_level(o, values, parameters, multiplicative)
-    measured = spectra_of(parameters, len(values))
+    o = replace(observation, values=filled(observation.values, observation.known))
+    kernel, known = o.kernel, o.known
+    noise = _noise_levels(o, parameters, multiplicative)
+    if kernel is not None and not o.sensor.is_linear:
+        o, noise = _before_the_sensor(o, noise)
+    sigma = float(np.sqrt(np.mean(noise**2)))
+    level = np.broadcast_to((noise / sigma).clip(0.02, 50).astype(float32) ** 2, o.shape)
+    measured = spectra_of(parameters, len(o.values))
     # Correlated noise hides more than its level says; the unit is what it hides.
-    units = [np.clip(sigma * r * math.sqrt(s.coarse), *_SIGMA_RANGE) for r, s in measured]
+    units = np.array([sigma * ratio * math.sqrt(s.coarse) for ratio, s in measured])
+    units = units.clip(_LEAST_NOISE if kernel is None else _LEAST_BLURRED_NOISE, _MOST_NOISE)
     spectra = [Spectrum(s.table / s.coarse) for _, s in measured]
-    unit = np.array(units, float32).reshape(-1, *[1] * known.ndim)
-    data, transfer = to_opponent(values) / unit, None
+    unit = units.astype(float32).reshape(-1, *[1] * known.ndim)
+    basis = channel_basis(len(o.values), parameters.separate_channels)
+    data, transfer = mixed(basis, o.values) / unit, None
     core = tuple(slice(0, size) for size in o.shape)
     if kernel is not None:
         margins = [_margins(size, taps) for size, taps in zip(o.shape, kernel.shape, strict=True)]
         core = tuple(slice(m[0], m[0] + size) for m, size in zip(margins, o.shape, strict=True))
         data = np.pad(data, [(0, 0), *margins], "symmetric")
         known, level = np.pad(known, margins), np.pad(level, margins, "edge")
-        wide = np.zeros(known.shape, float32)
-        wide[tuple(map(slice, kernel.shape))] = kernel
-        centre = [-(taps // 2) for taps in kernel.shape]
-        transfer = fft.rfftn(np.roll(wide, centre, range(known.ndim)))
-    return Problem(o, data, known, level, unit, spectra, transfer, core)
+        transfer = transfer_of(kernel, known.shape)
+    return Problem(o, data, known, level, basis, unit, spectra, transfer, core)
 
 
 def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -150,17 +136,29 @@ def _margins(size: int, taps: int) -> tuple[int, int]:
     return before, fft.next_fast_len(size + 2 * before, real=True) - size - before
 
 
-def _noise_level(
-    o: Observation, values: np.ndarray, parameters: RestoreParameters, multiplicative: bool
-) -> tuple[float, np.ndarray]:
-    """Return the typical noise in standard units, and each pixel's variance relative to that."""
-    if not multiplicative and not parameters.noise_curve:
-        return parameters.sigma / o.scale, np.ones(o.shape, float32)
-    blur = MaskedBlur(np.ones(o.shape, bool), 2 / np.array(o.spacing))
-    grey = o.in_image_units(blur(values.mean(axis=0)))
+def _noise_levels(
+    o: Observation, parameters: RestoreParameters, multiplicative: bool
+) -> np.ndarray:
+    """Return the noise level in standard units: one number, or one for each pixel."""
+    ratio = np.ones(())
     if multiplicative:
-        typical = float(np.abs(grey).mean()) or 1.0
-        sigma, ratio = parameters.sigma * typical, np.abs(grey) / typical
-    else:
-        sigma, ratio = parameters.sigma, np.interp(grey, *np.transpose(parameters.noise_curve))
-    return sigma / o.scale, ratio.clip(0.02, 50).astype(float32) ** 2
+        ratio = np.abs(_local_grey(o))
+    elif parameters.noise_curve:
+        ratio = np.interp(_local_grey(o), *np.transpose(parameters.noise_curve))
+    return np.clip(parameters.sigma / o.scale * ratio, _LEAST_NOISE, 1e3)
+
+
+def _local_grey(o: Observation) -> np.ndarray:
+    blur = MaskedBlur(np.ones(o.shape, bool), 2 / np.array(o.spacing))
+    return o.in_image_units(blur(o.values.mean(axis=0)))
+
+
+def _before_the_sensor(o: Observation, noise: np.ndarray) -> tuple[Observation, np.ndarray]:
+    """Undo the sensor curve, as the blur is linear only before it, and carry the noise along."""
+    light, grey = o.sensor.invert(o.in_image_units(o.values)), _local_grey(o)
+    step = np.minimum(noise, _MOST_NOISE) * o.scale
+    noise = (o.sensor.invert(grey + step) - o.sensor.invert(grey - step)) / 2
+    offset, scale = float(light.min()), float(np.ptp(light) or light.max() or 1)
+    values = ((light - offset) / scale).astype(float32)
+    linear = replace(o, values=values, sensor=Sensor(), offset=offset, scale=scale)
+    return linear, np.maximum(noise / scale, _LEAST_NOISE)
