@@ -1,0 +1,49 @@
+"""An image with what its file says of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The result of `read_scan`.
+
+    Attributes
+    ----------
+    data : array
+        A NumPy array, or for a large file a lazy one.
+    axes : str
+        A letter for each axis of `data`: T for time, C for channels, and Z, Y and X for space.
+    spacing : tuple of float, or None
+        The voxel size along each axis of space.
+    unit : str or None
+        That of `spacing`, such as "µm" or "mm".
+    notes : tuple of str
+        Anything to know, such as files that were passed over.
+    """
+
+    data: Any
+    axes: str
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def channel_axis(self) -> int | None:
+        """The axis of the colours or other channels, if there is one."""
+        return self.axes.index("C") if "C" in self.axes else None
+
+    def at_time(self, index: int | None) -> "Scan":
+        """Return one time point. None is for a scan that has only one."""
+        count = self.data.shape[self.axes.index("T")] if "T" in self.axes else 1
+        if index is None and count > 1:
+            raise ValueError(
+                f"The scan has {count} time points, which are not slices. "
+                f"Choose one, from 0 to {count - 1}, with --time or Scan.at_time."
+            )
+        if not 0 <= (index or 0) < count:
+            raise ValueError(f"There is no time point {index}. Choose from 0 to {count - 1}.")
+        if "T" not in self.axes:
+            return self
+        where = (slice(None),) * self.axes.index("T") + (index or 0,)
+        return replace(self, data=self.data[where], axes=self.axes.replace("T", ""))
