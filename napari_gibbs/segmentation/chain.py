@@ -62,6 +62,11 @@ class Chain:
             half.weights.astype(np.float32),
         )
 
+    def class_counts(self) -> list[int]:
+        """Return how many sites of the current sample each class has."""
+        codes = (-1, 1) if self._two_classes else range(1, self.posterior.n_classes + 1)
+        return [int(np.count_nonzero(self._state == code)) for code in codes]
+
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:
         """Update every site once. With `record`, count this sweep toward `probabilities`."""
         if record and not self.recorded:

@@ -57,7 +57,7 @@ def segmentation_job(
     scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
     even = fit.shading.removed(scene)
     solving = solve(even, fit.parameters, settings, random, fit.labels)
-    labels, probabilities = yield from portion(solving, _FITTING_SHARE, 1)
+    labels, probabilities, sampled_counts = yield from portion(solving, _FITTING_SHARE, 1)
     notes = [
         f"Class {k} came out empty: the image may have fewer than {settings.n_classes} classes."
         for k in range(1, settings.n_classes + 1)
@@ -81,6 +81,7 @@ def segmentation_job(
         stop_reason=fit.stop_reason,
         notes=tuple(notes),
         history=tuple(history),
+        sampled_counts=sampled_counts,
     )
 
 

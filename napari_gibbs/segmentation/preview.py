@@ -107,7 +107,7 @@ class Previewer:
             return replace(frame, snapshot=take and (lambda: take()[core].copy()))
 
         start = None if fit.labels is None or p != fit.parameters else fit.labels[wider]
-        labels, probabilities = yield from relay(solve(scene, p, settings, rng, start), cropped)
+        labels, probabilities, _ = yield from relay(solve(scene, p, settings, rng, start), cropped)
         return Preview(
             labels[core].copy(),
             uncertainty_of(labels[core], probabilities[:, *core]),

@@ -1,6 +1,6 @@
 """What a segmentation job yields and returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -50,3 +50,5 @@ class Segmentation:
     stop_reason: str
     notes: tuple[str, ...]
     history: tuple[Step, ...]
+    # Private: (samples, K) int64, the class counts of thinned posterior samples.
+    sampled_counts: np.ndarray | None = field(default=None, repr=False)

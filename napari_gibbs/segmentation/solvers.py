@@ -17,6 +17,8 @@ from napari_gibbs.segmentation.tempering import TemperedChain, flattened
 
 _COLDEST = 0.02
 _USUAL_WORK = 4e7  # sites x classes x sweeps
+# As many for every automatic number of sweeps, so that blocks can be added sample by sample.
+_COUNTED_SAMPLES = 40
 
 
 def solve(
@@ -25,8 +27,11 @@ def solve(
     settings: SegmentSettings,
     rng: np.random.Generator,
     labels: np.ndarray | None = None,
-) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray]]:
-    """Return the labels and the probabilities, starting from `labels` if there are any."""
+) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Return the labels, the probabilities and the (samples, K) class counts of some samples.
+
+    The chain starts from `labels` if there are any.
+    """
     if labels is None:
         labels = first_labels(scene, parameters)
         yield Frame("Labelling", 0.0, labels.copy)
@@ -54,8 +59,12 @@ def solve(
 
     annealing = np.geomspace(1, _COLDEST, sweeps + 1 if settings.estimator == "map" else 1)[1:]
     total, burn_in = sweeps + len(annealing), sweeps // 4
+    counted = set(np.linspace(burn_in, sweeps - 1, _COUNTED_SAMPLES).round().tolist())
+    counts = []
     for sweep in range(sweeps):
         chain.sweep(record=sweep >= burn_in)
+        if sweep in counted:
+            counts.append(chain.class_counts())
         snapshot = most_probable if sweep >= burn_in else lambda: chain.labels
         yield Frame("Sampling", (sweep + 1) / total, snapshot)
     for sweep, temperature in enumerate(annealing, sweeps):
@@ -63,4 +72,4 @@ def solve(
         yield Frame("Annealing", (sweep + 1) / total, lambda: chain.labels)
     probabilities = chain.probabilities()
     labels = chain.labels if len(annealing) else likeliest_class(probabilities)[0]
-    return scene.constrained(labels), probabilities
+    return scene.constrained(labels), probabilities, np.array(counts, np.int64)

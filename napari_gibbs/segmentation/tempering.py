@@ -68,6 +68,9 @@ class TemperedChain:
     def probabilities(self) -> np.ndarray:
         return self._chains[0].probabilities()
 
+    def class_counts(self) -> list[int]:
+        return self._chains[0].class_counts()
+
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:
         for chain in self._chains:
             chain.sweep(temperature, record and chain is self._chains[0])

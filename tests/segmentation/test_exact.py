@@ -131,7 +131,7 @@ def test_annealing_finds_the_mode(model):
     scene, p = tiny(model, (2, 4), 3, seed=3, smoothness=0.05)
     states, energies = enumerate_energies(scene, p)
     chosen = SegmentSettings(3, model, "map", sweeps=3000, region_search=False)
-    labels, _ = drain(solve(scene, p, chosen, np.random.default_rng(0)))
+    labels, *_ = drain(solve(scene, p, chosen, np.random.default_rng(0)))
     np.testing.assert_array_equal(labels, as_labels(scene, states[energies.argmin()]))
 
 

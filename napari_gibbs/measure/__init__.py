@@ -1,0 +1,1 @@
+"""Fractions, areas, profiles, pores and agreement of label images, slab by slab."""
