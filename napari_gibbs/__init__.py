@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs.recipes.products import write_scan
+    from napari_gibbs.recipes.recipe import Recipe
     from napari_gibbs.restoration.api import restore
     from napari_gibbs.restoration.parameters import RestoreParameters
     from napari_gibbs.restoration.result import Restoration
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Parameters",
+    "Recipe",
     "Restoration",
     "RestoreParameters",
     "Segmentation",
@@ -23,11 +26,13 @@ __all__ = [
     "restore",
     "segment",
     "suggest_classes",
+    "write_scan",
 ]
 
 # Loaded on first use, so that napari and `--help` do not wait for numba.
 _MODULES = {
     "Parameters": "segmentation.parameters",
+    "Recipe": "recipes.recipe",
     "Restoration": "restoration.result",
     "RestoreParameters": "restoration.parameters",
     "Segmentation": "segmentation.result",
@@ -35,6 +40,7 @@ _MODULES = {
     "restore": "restoration.api",
     "segment": "segmentation.api",
     "suggest_classes": "segmentation.api",
+    "write_scan": "recipes.products",
 }
 
 

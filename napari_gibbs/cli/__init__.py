@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from napari_gibbs.cli.batch import batch
 from napari_gibbs.cli.common import user_errors
 from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
@@ -34,3 +35,4 @@ def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) ->
 
 main.add_command(segment)
 main.add_command(restore)
+main.add_command(batch)

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,6 @@ import click
 import numpy as np
 
 from napari_gibbs.cli.common import NumberList
-from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
 
@@ -78,9 +77,10 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     return gathered
 
 
-def read_source(path: Path, reading: Reading) -> Scan:
+def read_source(path: Path, reading: Reading, default_time: int | None = None) -> Scan:
     """Read one time point of a command's image, and say how it was understood."""
-    scan = read_scan(path, **reading.keywords).at_time(reading.time)
+    scan = read_scan(path, **reading.keywords)
+    scan = scan.at_time(default_time if reading.time is None and "T" in scan.axes else reading.time)
     colour = "grey" if scan.channel_axis is None else f"channels on axis {scan.channel_axis}"
     size = f"{scan.spacing} {scan.unit or ''}".strip() if scan.spacing else "unknown"
     click.echo(f"Read shape {scan.data.shape}, {colour}, voxel size {size}.")
@@ -94,17 +94,3 @@ def read_labels(path: Path) -> np.ndarray:
     if scan.channel_axis is not None:
         raise ValueError(f"{path} is in colour. Save masks and labels as whole numbers in grey.")
     return scan.data
-
-
-def check_targets(
-    targets: Iterable[Path | None], sources: Iterable[Path | None], overwrite: bool
-) -> None:
-    """Refuse, before any work is done, outputs that would fail or lose a file."""
-    taken = {path.resolve() for path in sources if path}
-    for path in filter(None, targets):
-        if path.suffix.lower() not in (".tif", ".tiff"):
-            raise ValueError(f"{path} is not a TIFF's name. End it in .tif.")
-        if path.resolve() in taken:
-            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
-        taken.add(path.resolve())
-        require_writable(path, overwrite)

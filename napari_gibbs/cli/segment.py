@@ -1,30 +1,28 @@
 """``napari-gibbs segment``. The numerics are imported late, to keep ``--help`` quick."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-import numpy as np
 
-from napari_gibbs.cli import files
-from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors, with_progress
+from napari_gibbs.cli import files, running
+from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
-from napari_gibbs.io.images import Scan, read_image, write_tiff
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.recipes.recipe import NAMED_MASKS, Recipe, kept_mask
+from napari_gibbs.recipes.running import inputs_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
-if TYPE_CHECKING:
-    from napari_gibbs.segmentation.result import Segmentation
-
-_AUTOMATIC_MASKS = ("field-of-view", "outline")
+_EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
 
 
 @click.command()
 @click.argument("source", metavar="IN", type=FILE)
-@click.option("-o", "--output", required=True, type=FILE, help="The TIFF to write the labels to.")
-@click.option("--classes", required=True, metavar="K|auto", help="How many materials, 2 to 16.")
+@click.option("-o", "--output", required=True, type=FILE, help="Labels: .tif, .zarr or .png.")
+@click.option("--classes", metavar="K|auto", help="How many materials, 2 to 16.")
 @click.option("--mask", metavar="FILE|field-of-view|outline", help="Segment only inside this.")
 @click.option("--seeds", type=FILE, help="Strokes: 1..K fixes and teaches a class, 0 is free.")
-@files.spacing_flag
 @click.option(
     "--example",
     type=FILE,
@@ -32,69 +30,78 @@ _AUTOMATIC_MASKS = ("field-of-view", "outline")
     metavar="IMAGE LABELS",
     help="Take the parameters from a labelled example.",
 )
+@running.recipe_flags
 @setting_flags(SegmentSettings(), without="n_classes")
 @rng_flag
 @click.option("--save-uncertainty", type=FILE, help="Also write the chance of a wrong label.")
 @click.option("--save-probabilities", type=FILE, help="Also write each class's probability.")
 @click.option("--save-bias", type=FILE, help="Also write the bias field and rings.")
 @files.overwrite_flag
+@files.reading_flags
 def segment(
     source: Path,
     output: Path,
-    classes: str,
+    classes: str | None,
     mask: str | None,
     seeds: Path | None,
-    spacing: tuple[float, ...] | None,
     example: tuple[Path, Path] | None,
+    recipe: Path | None,
+    refit: bool | None,
     rng: int,
     overwrite: bool,
+    reading: files.Reading,
     **chosen: Any,
 ) -> None:
     """Segment the image or volume IN. Parameters that are not given are fitted."""
-    extras = {name: chosen.pop(f"save_{name}") for name in ("uncertainty", "probabilities", "bias")}
-    targets = {name: path for name, path in ({"labels": output} | extras).items() if path}
+    if classes is None and recipe is None:
+        raise click.UsageError("Missing option '--classes'. Give it, or a --recipe.")
+    paths = {"labels": output} | {name: chosen.pop(f"save_{name}") for name in _EXTRAS}
+    targets = {name: path for name, path in paths.items() if path}
     with user_errors():
-        if classes != "auto" and not classes.isdecimal():
+        if classes not in (None, "auto") and not str(classes).isdecimal():
             raise ValueError(f"--classes is {classes!r}. Give a whole number, or auto.")
-        sources = [source, seeds, Path(mask) if mask else None, *(example or ())]
-        files.check_targets(targets.values(), sources, overwrite)
-        scan = files.read_source(source, spacing)
-
-        from napari_gibbs.segmentation.example import parameters_from_example
-        from napari_gibbs.segmentation.job import Inputs, segmentation_job
-        from napari_gibbs.segmentation.suggestion import suggested_classes
-
-        strokes = files.read_labels(seeds) if seeds else None
-        inputs = Inputs(scan.data, _mask(mask, scan), strokes, scan.spacing, scan.channel_axis)
-        count = suggested_classes(inputs) if classes == "auto" else int(classes)
-        settings, parameters = SegmentSettings(count, **chosen), None
+        sources = [source, seeds, recipe, Path(mask) if mask else None, *(example or ())]
+        running.check_targets(targets, sources, overwrite)
+        # Class greys can be checked only once the number of classes is known.
+        means = chosen.pop("means")
+        plan = running.recipe_from_flags("segment", recipe, refit, rng, chosen)
+        plan, scan = running.read_for(plan, source, reading)
+        if mask:
+            drawn = mask if mask in NAMED_MASKS else kept_mask(files.read_labels(Path(mask)))
+            plan = replace(plan, mask=drawn)
+        if seeds:
+            plan = replace(plan, seeds=files.read_labels(seeds), fingerprint=None)
+        count = (
+            int(classes or plan.settings.n_classes) if classes != "auto" else _suggested(plan, scan)
+        )
+        settings = replace(plan.settings, n_classes=count, means=means or plan.settings.means)
+        plan = replace(plan, settings=settings)
         if example:
-            other = read_image(example[0])
-            taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)
-            parameters = parameters_from_example(taught, files.read_labels(example[1]), settings)
-        result = with_progress(segmentation_job(inputs, settings, parameters, rng))
-        _report(result)
-        for name, path in targets.items():
-            data = getattr(result, name)
-            data = np.zeros_like(result.uncertainty) if data is None else data
-            write_tiff(path, data, scan, stacked=name == "probabilities")
-            click.echo(f"Wrote the {name} to {path}")
+            plan = replace(plan, parameters=_learned(*example, settings), refit=False)
+        running.run_and_save(plan, scan, targets, overwrite, _report)
 
 
-def _mask(choice: str | None, scan: Scan) -> np.ndarray | None:
-    from napari_gibbs.segmentation import masks
+def _suggested(recipe: Recipe, scan: Any) -> int:
+    from napari_gibbs.segmentation.suggestion import suggested_classes
 
-    if choice not in _AUTOMATIC_MASKS:
-        return None if choice is None else files.read_labels(Path(choice))
-    grey = scan.data if scan.channel_axis is None else scan.data.mean(axis=scan.channel_axis)
-    return masks.field_of_view(grey) if choice == "field-of-view" else masks.sample_outline(grey)
+    return suggested_classes(inputs_of(recipe, scan))
 
 
-def _report(result: "Segmentation") -> None:
-    p = result.parameters
+def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
+    from napari_gibbs.segmentation.example import parameters_from_example
+    from napari_gibbs.segmentation.job import Inputs
+
+    other = read_scan(image).at_time(None)
+    taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)
+    return parameters_from_example(taught, files.read_labels(labels), settings)
+
+
+def _report(result: Any) -> None:
+    from napari_gibbs.recipes.summary import class_counts
+
+    p, counts = result.parameters, class_counts(result)
     for line in (result.explanation, result.stop_reason, *result.notes):
         click.echo(line)
-    total = np.count_nonzero(result.labels)
-    for label, (mean, sigma) in enumerate(zip(p.means, p.sigmas, strict=True), 1):
-        share = 100 * np.count_nonzero(result.labels == label) / total
-        click.echo(f"Class {label}: {share:6.2f}%  grey {mean:.5g}  noise {sigma:.3g}")
+    for k, (count, mean, sigma) in enumerate(zip(counts, p.means, p.sigmas, strict=True), 1):
+        share = 100 * count / counts.sum()
+        click.echo(f"Class {k}: {share:6.2f}%  grey {mean:.5g}  noise {sigma:.3g}")

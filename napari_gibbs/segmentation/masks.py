@@ -3,7 +3,11 @@
 A volume is treated as a stack of slices along its first axis, the scanner's axis of rotation.
 """
 
+import math
+from typing import Any
+
 import numpy as np
+import psutil
 from scipy import ndimage
 from skimage import filters, transform
 
@@ -91,6 +95,16 @@ def sample_outline(image: np.ndarray) -> np.ndarray:
         )
     _keep_within(inside, outline)
     return inside.reshape(np.shape(image))
+
+
+def named_mask(name: str, image: Any, channel_axis: int | None) -> np.ndarray:
+    """Return the "outline" or the "field-of-view" of an image, which may be lazy or in colour."""
+    # The image, its grey copy and a few arrays of flags.
+    if 12 * math.prod(image.shape) > psutil.virtual_memory().available:
+        raise MemoryError("The image is too large for the free memory. Crop or bin it.")
+    image = np.asarray(image)
+    grey = image if channel_axis is None else image.mean(axis=channel_axis, dtype=np.float32)
+    return sample_outline(grey) if name == "outline" else field_of_view(grey)
 
 
 def _as_stack(image: np.ndarray) -> np.ndarray:

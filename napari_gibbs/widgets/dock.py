@@ -47,6 +47,7 @@ class Dock(QWidget):
         self.status = StatusLine(viewer)
         self.findings = PlainLabel()
         self._fault = ""  # why the controls, as they stand, cannot be run
+        self._next: Callable[[], Plan] | None = None
         self._task = Task(viewer, self)
         # Layers must not be added or removed from within napari's own layer events.
         self._soon = QTimer(self)
@@ -128,6 +129,10 @@ class Dock(QWidget):
         self.status.show_progress(Progress())
         self._settle()
 
+    def _then(self, plan: Callable[[], Plan]) -> None:
+        """Start a task once the current one, from within which this is called, has ended."""
+        self._next = plan
+
     def _on_change(self) -> None:
         self._soon.start(0)
 
@@ -154,6 +159,9 @@ class Dock(QWidget):
             self.status.say(message, problem)
         self._update_obstacles()
         self._on_change()
+        plan, self._next = self._next, None
+        if plan is not None and not message:
+            self._start(plan)
 
     def _on_close(self) -> None:
         self._task.cancel()

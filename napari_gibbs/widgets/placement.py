@@ -18,6 +18,7 @@ class _Record:
     origin: tuple[float, ...]
     step: tuple[float, ...] | float
     ours: bool = True
+    edited: bool = False
 
 
 # Not kept in a dock, so that a dock that is opened anew finds the layers of the last one.
@@ -42,6 +43,10 @@ def made_from(viewer: Any, source: Any) -> dict[str, Any]:
 def made_for_another(layer: Any, source: Any) -> bool:
     """Say whether a layer was made from some layer other than `source`."""
     return layer is not None and layer in _RECORDS and _RECORDS[layer].source() is not source
+
+
+def was_edited(layer: Any) -> bool:
+    return layer is not None and layer in _RECORDS and _RECORDS[layer].edited
 
 
 def hand_over(layer: Any) -> None:
@@ -154,6 +159,8 @@ def transform_events(layer: Any) -> list[Any]:
 
 def _on_edit(event: Any) -> None:
     hand_over(event.source)
+    if event.source in _RECORDS:
+        _RECORDS[event.source].edited = True
 
 
 def _position(source: Any, origin: tuple[float, ...], step: Any) -> dict[str, Any]:

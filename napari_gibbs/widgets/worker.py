@@ -129,7 +129,7 @@ def _unwanted(ticket: _Ticket) -> bool:
 
 def message_of(error: Exception) -> str:
     """Return what to tell the user. A fault of the program is logged as well."""
-    if isinstance(error, ValueError | MemoryError):
+    if isinstance(error, ValueError | MemoryError | OSError):
         return str(error) or "There is not enough memory. Crop or bin the image."
     _log.error("A job failed", exc_info=error)
     return f"Unexpected {type(error).__name__}: {error}"

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import napari_gibbs
 from napari_gibbs.cli import main
-from napari_gibbs.io.images import read_image
+from napari_gibbs.io.reading import read_scan
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +36,7 @@ def test_flags_give_what_the_api_gives(image):
         image, psf=psf, mask=mask, line_cost=1.5, sweeps=9, rng=3, spacing=(2, 1)
     )
     for name, values in (("a", expected.image), ("s", expected.std), ("l", expected.lines)):
-        np.testing.assert_array_equal(read_image(Path(f"{name}.tif")).data, values, strict=True)
+        np.testing.assert_array_equal(read_scan(Path(f"{name}.tif")).data, values, strict=True)
     assert "9 masked pixels" in done.output
 
 
@@ -44,17 +44,17 @@ def test_flags_give_what_the_api_gives(image):
 def test_colour_and_calibration_read_back(image, axes):
     planes = np.stack([image, image[::-1], image[:, ::-1]])
     data = {"YXS": np.moveaxis(planes, 0, -1), "ZYX": planes, "ZCYX": np.stack([planes] * 2)}[axes]
-    metadata = {"axes": axes, "unit": "um", "spacing": 4}
+    metadata = {"axes": axes, "unit": "µm", "spacing": 4}
     tifffile.imwrite("in.tif", data, imagej=True, resolution=(0.5, 0.5), metadata=metadata)
     run("in.tif -o a.tif --sweeps 4")
-    given, back = read_image(Path("in.tif")), read_image(Path("a.tif"))
+    given, back = read_scan(Path("in.tif")), read_scan(Path("a.tif"))
     expected = napari_gibbs.restore(
         data, spacing=given.spacing, channel_axis=given.channel_axis, sweeps=4
     ).image
     if given.channel_axis is not None:
         expected = np.moveaxis(expected, given.channel_axis, back.channel_axis)
     np.testing.assert_array_equal(back.data, expected, strict=True)
-    assert (back.spacing, back.unit) == (given.spacing, "um")
+    assert (back.spacing, back.unit) == (given.spacing, "µm")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import napari_gibbs
 from napari_gibbs.cli import main
-from napari_gibbs.io.images import read_image
+from napari_gibbs.io.reading import read_scan
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
 SHAPE = SAMPLES / "shape.tif"
@@ -43,7 +43,7 @@ def test_flags_give_what_the_api_gives():
 def test_a_volume_keeps_its_voxel_size():
     flags = "--classes auto --model hmf --mask outline --save-probabilities p.tif --save-bias b.tif"
     assert run(SAMPLES / "rock.tif", "-o", "a.tif", *flags.split()).exit_code == 0
-    labels, truth = read_image(Path("a.tif")), tifffile.imread(SAMPLES / "rock-truth.tif")
+    labels, truth = read_scan(Path("a.tif")), tifffile.imread(SAMPLES / "rock-truth.tif")
     assert labels.spacing == (8, 8, 8)
     assert np.mean(labels.data != truth) < 0.1
     assert tifffile.imread("p.tif").shape == (40, 2, 160, 160)
@@ -79,7 +79,7 @@ def test_an_example_and_strokes():
         (["old.tif", "-o", "old.tif", "--classes", 2, "--overwrite"], "named twice"),
         (["old.tif", "-o", "a.tif", "--classes", 2], "cannot be read"),
         ([SHAPE, "-o", "no/a.tif", "--classes", 2], "folder no"),
-        ([SHAPE, "-o", "a.png", "--classes", 2], ".tif"),
+        ([SHAPE, "-o", "a.jpg", "--classes", 2], ".tif"),
         ([SHAPE, "-o", "a.tif", "--classes", "many"], "whole number"),
         ([SHAPE, "-o", "a.tif", "--classes", 2, "--blur", 9], "from 0 to 3"),
         ([SHAPE, "-o", "a.tif", "--classes", 2, "--spacing", "fit,1"], "positive"),

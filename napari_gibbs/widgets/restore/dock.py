@@ -5,12 +5,14 @@ from typing import Any
 
 from napari.layers import Shapes
 
+from napari_gibbs.recipes.recipe import Recipe
 from napari_gibbs.restoration.result import Estimate
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.sampling.windows import Window
 from napari_gibbs.widgets.image_dock import RESTORED, Target
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.preview_layer import PreviewLayer
+from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.restore import jobs, layers
 from napari_gibbs.widgets.restore.jobs import Outcome, RestoreArrays
 from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
@@ -132,7 +134,7 @@ class RestoreDock(RestorePanel):
         )
 
     def _run_job(self, arrays: RestoreArrays, settings: RestoreSettings) -> Job:
-        return jobs.run_job(arrays, settings, self._reused)
+        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value())
 
     def _picture_of(self, outcome: Outcome) -> Estimate:
         estimate: Estimate = outcome.result.estimate
@@ -167,6 +169,16 @@ class RestoreDock(RestorePanel):
         lines = Lines(target.section, target.window, outcome.result.lines)
         self._overlay(target.source).show_result(lines)
         self._remove_preview()
+
+    def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
+        damage = kernel = None
+        if recipe.mask is not None and not isinstance(recipe.mask, str):
+            blank = layers.add_damage(self._viewer, source, section)
+            damage = drawn_on(blank, section, recipe.mask == 0)
+        if recipe.psf is not None:
+            kernel = self._viewer.add_image(recipe.psf, name="kernel", rgb=False, visible=False)
+        self.damage_choice.choose(damage)
+        self.kernel_choice.choose(kernel)
 
     # The other buttons
 

@@ -39,13 +39,13 @@ class Outcome:
 
 
 def run_job(
-    arrays: RestoreArrays, settings: RestoreSettings, parameters: RestoreParameters | None
+    arrays: RestoreArrays, settings: RestoreSettings, parameters: RestoreParameters | None, rng: int
 ) -> Job:
     """Restore the whole image, and return an `Outcome`."""
     yield from loading()
     from napari_gibbs.restoration.job import restoration_job
 
-    result = yield from restoration_job(arrays.inputs(), settings, parameters)
+    result = yield from restoration_job(arrays.inputs(), settings, parameters, rng)
     if result.std is None:
         return Outcome(result)
     sample = result.std.ravel()[:: result.std.size // 100_000 | 1]

@@ -7,9 +7,10 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.restoration import settings
 from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row, set_help
-from napari_gibbs.widgets.image_dock import RESTORED, ImageDock, is_region, is_scan
+from napari_gibbs.widgets.image_dock import RESTORED, is_region, is_scan
 from napari_gibbs.widgets.option_form import Choice, OptionForm
 from napari_gibbs.widgets.placement import made_from
+from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.restore.line_overlay import MODES
 from napari_gibbs.widgets.restore.plots import RestorePlots
 
@@ -28,7 +29,8 @@ def is_kernel(layer: Any) -> bool:
     return is_scan(layer) and not layer.rgb
 
 
-class RestorePanel(ImageDock):
+class RestorePanel(RecipeDock):
+    JOB = "restore"
     READY = "Tick Live preview or press Run. The noise is measured for you."
     RUN_HELP = "Restore the whole image."
     VERB, DONE = "restores", "Restored"
@@ -54,7 +56,14 @@ class RestorePanel(ImageDock):
         self.plots = RestorePlots(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
-        self._lay_out(self._main_part(), self.plots, self.parameters_fold, self.options_fold)
+        self._lay_out(
+            self._main_part(),
+            self.plots,
+            self.parameters_fold,
+            self.options_fold,
+            self.save_fold,
+            self.batch_fold,
+        )
 
     def _restored_layer(self) -> Any:
         source = self.image_choice.layer

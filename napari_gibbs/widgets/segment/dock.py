@@ -5,17 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from napari_gibbs.recipes.recipe import Recipe
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.widgets import placement
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.section import Section
 from napari_gibbs.widgets.segment import jobs, layers
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
 from napari_gibbs.widgets.segment.panel import GREY_ONLY, SegmentPanel
 from napari_gibbs.widgets.segment.plots import fitted_values
 from napari_gibbs.widgets.worker import Job
+
+_MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
 
 
 class SegmentDock(SegmentPanel):
@@ -66,7 +72,7 @@ class SegmentDock(SegmentPanel):
         )
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
-        return jobs.run_job(arrays, settings, self._reused)
+        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value())
 
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window
@@ -95,6 +101,25 @@ class SegmentDock(SegmentPanel):
         yield from layers.publish(
             self._viewer, target.source, target.section, outcome, probabilities
         )
+
+    # Recipes
+
+    def _named_mask(self) -> str | None:
+        return _MASK_NAMES.get(placement.role_of(self.mask_choice.layer) or "")
+
+    def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
+        self.mask_choice.choose(None)
+        self.strokes_choice.choose(None)
+        if recipe.seeds is not None:
+            strokes = layers.add_strokes(self._viewer, source, section)
+            self.strokes_choice.choose(drawn_on(strokes, section, recipe.seeds))
+        if isinstance(recipe.mask, str):
+            self._then(partial(self._prepare_mask, recipe.mask == "outline"))
+        elif recipe.mask is not None:
+            mask = np.array(np.broadcast_to(recipe.mask, section.shape), np.uint8)
+            layer = layers.show_mask(self._viewer, source, section, "mask", mask)
+            placement.hand_over(layer)
+            self.mask_choice.choose(layer)
 
     # The other buttons
 

@@ -1,6 +1,5 @@
 """The Segment dock's jobs. Each imports the numerics itself, and so off the GUI thread."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +14,6 @@ from napari_gibbs.widgets.responsiveness import loading
 from napari_gibbs.widgets.section import LazyArray, Window
 from napari_gibbs.widgets.segment.census import Census, take_census
 from napari_gibbs.widgets.worker import Job
-
-# For finding a mask: the image, its grey copy and a few arrays of flags.
-_MASK_BYTES_PER_PIXEL = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +36,14 @@ class Outcome:
     bias_limit: float = 0.0
 
 
-def run_job(arrays: SegmentArrays, settings: SegmentSettings, parameters: Parameters | None) -> Job:
+def run_job(
+    arrays: SegmentArrays, settings: SegmentSettings, parameters: Parameters | None, rng: int
+) -> Job:
     """Segment the whole image, and return an `Outcome`."""
     yield from loading()
     from napari_gibbs.segmentation.job import segmentation_job
 
-    result = yield from segmentation_job(arrays.inputs(), settings, parameters)
+    result = yield from segmentation_job(arrays.inputs(), settings, parameters, rng)
     yield Frame("Counting the classes", 1.0)
     whole = tuple(slice(0, size) for size in result.labels.shape)
     census = take_census(arrays.image, whole, result.labels, settings.n_classes)
@@ -106,12 +104,7 @@ def mask_job(arrays: Arrays, outline: bool) -> Job:
     """Return the sample's outline, or else the field of view, as uint8."""
     yield from loading()
     yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
-    import psutil
+    from napari_gibbs.segmentation.masks import named_mask
 
-    from napari_gibbs.segmentation.masks import field_of_view, sample_outline
-
-    if _MASK_BYTES_PER_PIXEL * math.prod(arrays.image.shape) > psutil.virtual_memory().available:
-        raise MemoryError("The image is too large for the free memory. Crop or bin it.")
-    image = np.asarray(arrays.image)
-    grey = image.mean(axis=-1, dtype=np.float32) if arrays.channel_axis else image
-    return (sample_outline if outline else field_of_view)(grey).view(np.uint8)
+    name = "outline" if outline else "field-of-view"
+    return named_mask(name, arrays.image, arrays.channel_axis).view(np.uint8)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
+from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.widgets.placement import made_from, place, place_blank
 from napari_gibbs.widgets.preview_layer import PreviewLayer
 from napari_gibbs.widgets.section import Section, Window
@@ -14,11 +15,6 @@ from napari_gibbs.widgets.segment.jobs import Outcome
 LABELS = "labels"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
-# The first seven are Okabe and Ito's, which colour-blind eyes can tell apart.
-CLASS_COLOURS = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#56b4e9", "#d55e00", "#8e5bd9"),
-    *("#a6d854", "#e7298a", "#8c613c", "#17d6cf", "#b2182b", "#c5b0f5", "#5a7d1e", "#ffc9a8"),
-)
 _OVERLAY_OPACITY = 0.5
 
 

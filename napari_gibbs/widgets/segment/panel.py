@@ -7,15 +7,17 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.segmentation.settings import ESTIMATORS, MODELS, SegmentSettings
 from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row
-from napari_gibbs.widgets.image_dock import ImageDock, is_labels, is_region
+from napari_gibbs.widgets.image_dock import is_labels, is_region
 from napari_gibbs.widgets.option_form import OptionForm
+from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.segment.plots import SegmentPlots
 
 GREY_ONLY = ("means", "sigma")
 _MAIN = ("n_classes", "model")
 
 
-class SegmentPanel(ImageDock):
+class SegmentPanel(RecipeDock):
+    JOB = "segment"
     READY = "Say how many classes there are, then tick Live preview or press Run."
     RUN_HELP = "Segment the whole image."
     VERB, DONE = "segments", "Segmented"
@@ -45,7 +47,14 @@ class SegmentPanel(ImageDock):
         self.plots = SegmentPlots(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
-        self._lay_out(self._main_part(), self.plots, self.parameters_fold, self.options_fold)
+        self._lay_out(
+            self._main_part(),
+            self.plots,
+            self.parameters_fold,
+            self.options_fold,
+            self.save_fold,
+            self.batch_fold,
+        )
 
     def _inapplicable(self) -> Mapping[str, str]:
         source, shown = self.image_choice.layer, self._reused or self.parameters

@@ -1,0 +1,95 @@
+"""What `segment` and `restore` share: from flags to a recipe, and from its run to files."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from napari_gibbs.cli.common import with_progress
+from napari_gibbs.cli.files import FILE, Reading, read_source
+from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.writing import require_savable
+from napari_gibbs.recipes.products import PRODUCTS, save_product
+from napari_gibbs.recipes.recipe import JOBS, Recipe
+from napari_gibbs.recipes.running import Outcome, recipe_job, with_refit
+
+refit_flag = click.option(
+    "--refit/--fixed",
+    default=None,
+    help="Fit the parameters anew, or keep the recipe's. By default, as its own run did.",
+)
+
+
+def recipe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    for flag in (
+        click.option("--save-recipe", type=FILE, help="Also write the recipe, as JSON."),
+        refit_flag,
+        click.option(
+            "--recipe", type=FILE, help="A recipe, or a result, to repeat. Other flags override it."
+        ),
+    ):
+        command = flag(command)
+    return command
+
+
+def recipe_from_flags(
+    job: str, path: Path | None, refit: bool | None, rng: int, settings: Mapping[str, Any]
+) -> Recipe:
+    """Return the recipe at `path`, or a new one, with the flags that were given put in."""
+    if path is None:
+        if refit is not None:
+            raise ValueError("--refit and --fixed are for a recipe. Give --recipe, or drop them.")
+        return Recipe(job, JOBS[job][0](**settings), rng=rng)
+    recipe = with_refit(Recipe.load(path), refit)
+    if recipe.job != job:
+        raise ValueError(f"{path} is a recipe to {recipe.job}. Use napari-gibbs {recipe.job}.")
+    source_of = click.get_current_context().get_parameter_source
+    given = {k: v for k, v in settings.items() if source_of(k) is not ParameterSource.DEFAULT}
+    rng = recipe.rng if source_of("rng") is ParameterSource.DEFAULT else rng
+    return replace(recipe, settings=replace(recipe.settings, **given), rng=rng)
+
+
+def check_targets(
+    targets: Mapping[str, Path], sources: Iterable[Path | None], overwrite: bool
+) -> None:
+    """Refuse, before any work is done, outputs that would fail or lose a file."""
+    taken = {path.resolve() for path in sources if path}
+    for kind, path in targets.items():
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
+        taken.add(path.resolve())
+        if kind == "recipe":
+            require_writable(path, overwrite)
+        else:
+            require_savable(path, overwrite, kind == "labels")
+
+
+def read_for(recipe: Recipe, source: Path, reading: Reading) -> tuple[Recipe, Any]:
+    """Read the scan. A time point or a voxel size on the command line goes before the recipe's."""
+    time = recipe.time if reading.time is None else reading.time
+    scan = read_source(source, reading, default_time=time)
+    spacing = recipe.spacing if reading.spacing is None else None
+    return replace(recipe, time=time, spacing=spacing), scan
+
+
+def run_and_save(
+    recipe: Recipe,
+    scan: Any,
+    targets: Mapping[str, Path],
+    overwrite: bool,
+    report: Callable[[Any], None],
+) -> None:
+    if "labels" in targets:
+        require_savable(targets["labels"], overwrite, "Z" not in scan.axes)
+    outcome: Outcome = with_progress(recipe_job(recipe, scan))
+    report(outcome.result)
+    for kind, path in targets.items():
+        if kind == "recipe":
+            outcome.recipe.save(path, overwrite=overwrite)
+            click.echo(f"Wrote the recipe to {path}")
+        else:
+            save_product(path, outcome, kind, overwrite)
+            click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")

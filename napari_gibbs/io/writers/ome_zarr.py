@@ -1,0 +1,151 @@
+"""OME-Zarr 0.4 with a pyramid. Nothing here holds more than a few chunks in memory."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_gibbs.io.records import KEY
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.sampling.windows import Window, crop
+
+CHUNK_SIDES = {2: 512, 3: 64}
+_COARSEST = 256
+_UNITS = {"pm": "picometer", "Å": "angstrom", "nm": "nanometer", "µm": "micrometer"}
+_UNITS |= {"mm": "millimeter", "cm": "centimeter", "m": "meter"}
+_COMPRESSOR = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    """An image on disk, with any channels first. It does not open until `finish` is called."""
+
+    path: Path
+    shape: tuple[int, ...]  # of space
+    channels: int | None
+    dtype: str
+    spacing: tuple[float, ...]
+    is_labels: bool
+
+    def create(self, chunks: Sequence[int] | None = None) -> None:
+        group = zarr.open_group(self.path, mode="a", zarr_format=2)
+        group.attrs[KEY] = {"complete": False}
+        usual = [CHUNK_SIDES[len(self.shape)]] * len(self.shape)
+        lead = () if self.channels is None else (self.channels,)
+        for level, factors in enumerate(self._factors()):
+            shape = (-(-np.array(self.shape) // factors)).tolist()
+            sides = np.minimum(shape, chunks if chunks and level == 0 else usual).tolist()
+            group.create_array(
+                str(level),
+                shape=(*lead, *shape),
+                chunks=(*[1] * len(lead), *sides),
+                dtype=self.dtype,
+                fill_value=0,
+                compressors=_COMPRESSOR,
+                chunk_key_encoding={"name": "v2", "separator": "/"},
+                overwrite=True,
+            )
+
+    def level(self, number: int, mode: str = "r+") -> Any:
+        return zarr.open_array(self.path / str(number), mode=mode, zarr_format=2)
+
+    @property
+    def depth(self) -> int:
+        return len(self._factors())
+
+    def boxes(self, number: int) -> list[Window]:
+        """Return boxes of whole chunks that cover a level."""
+        array, ndim = self.level(number), len(self.shape)
+        sides = [
+            side * (1 if axis < ndim - 2 else 2) for axis, side in enumerate(array.chunks[-ndim:])
+        ]
+        return boxes_of(array.shape[-ndim:], sides)
+
+    def shrink(self, number: int, box: Window) -> None:
+        """Fill a box of a level from the level before it: labels by picking, others by the mean."""
+        factors = self._factors()
+        steps = (factors[number] // factors[number - 1]).tolist()
+        finer = tuple(slice(b.start * s, b.stop * s) for b, s in zip(box, steps, strict=True))
+        part = self.level(number - 1)[..., *finer]
+        for axis, step in enumerate(steps, -len(steps)):
+            if step == 2:
+                part = np.moveaxis(part, axis, 0)
+                even, odd = part[::2], part[1::2]
+                if not self.is_labels:
+                    even = even.astype(np.promote_types(part.dtype, np.float32))
+                    even[: len(odd)] += odd
+                    even[: len(odd)] /= 2
+                part = np.moveaxis(even, 0, axis)
+        rounded = part.dtype.kind == "f" and np.dtype(self.dtype).kind != "f"
+        self.level(number)[..., *box] = part.round() if rounded else part
+
+    def finish(self, unit: str | None, record: dict[str, Any]) -> None:
+        """Write the metadata that make the folder an image."""
+        named = {"unit": _UNITS[unit]} if unit in _UNITS else {}
+        axes = [{"name": name, "type": "space", **named} for name in "zyx"[-len(self.shape) :]]
+        lead = [] if self.channels is None else [{"name": "c", "type": "channel"}]
+        datasets = []
+        for level, factors in enumerate(self._factors()):
+            scale = [1.0] * len(lead) + (factors * self.spacing).tolist()
+            # A mean lies between the pixels that it is of; a picked label lies on the first.
+            shift = (factors - 1) / 2 * self.spacing * (not self.is_labels)
+            moves = [
+                {"type": "scale", "scale": scale},
+                {"type": "translation", "translation": [0.0] * len(lead) + shift.tolist()},
+            ]
+            datasets.append({"path": str(level), "coordinateTransformations": moves})
+        image = {
+            "version": "0.4",
+            "name": record["kind"],
+            "axes": lead + axes,
+            "datasets": datasets,
+        }
+        attributes = {"multiscales": [image], KEY: record | {"complete": True}}
+        if self.is_labels:
+            attributes["image-label"] = {"version": "0.4"}
+        zarr.open_group(self.path, mode="r+", zarr_format=2).attrs.put(attributes)
+
+    def _factors(self) -> list[np.ndarray]:
+        """Return how many pixels make one at each level. Thick axes wait for the others."""
+        levels = [np.ones(len(self.shape), int)]
+        while (sizes := np.divide(self.shape, levels[-1])).max() > _COARSEST:
+            steps = levels[-1] * self.spacing
+            finest = steps[sizes > 1].min()
+            levels.append(levels[-1] * np.where((steps < 2 * finest) & (sizes > 1), 2, 1))
+        return levels
+
+
+def boxes_of(shape: Sequence[int], sides: Sequence[int]) -> list[Window]:
+    cuts = [
+        [slice(start, min(start + side, size)) for start in range(0, size, side)]
+        for size, side in zip(shape, sides, strict=True)
+    ]
+    return list(itertools.product(*cuts))
+
+
+def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
+    axis, data = scan.channel_axis, scan.data
+    shape = tuple(size for size, name in zip(data.shape, scan.axes, strict=True) if name != "C")
+    dtype = np.dtype(np.uint8 if data.dtype == bool else data.dtype).newbyteorder("=")
+    channels = None if axis is None else data.shape[axis]
+    spacing = scan.spacing or (1.0,) * len(shape)
+    pyramid = Pyramid(path, shape, channels, dtype.str, spacing, record["kind"] == "labels")
+    pyramid.create()
+    finest = pyramid.level(0)
+    for box, part in _parts(scan, pyramid.boxes(0)):
+        finest[..., *box] = part
+    for level in range(1, pyramid.depth):
+        for box in pyramid.boxes(level):
+            pyramid.shrink(level, box)
+    pyramid.finish(scan.unit, record)
+
+
+def _parts(scan: Scan, boxes: list[Window]) -> Iterator[tuple[Window, np.ndarray]]:
+    axis = scan.channel_axis
+    for box in boxes:
+        part = np.asarray(crop(scan.data, box, axis))
+        yield box, part if axis is None else np.moveaxis(part, axis, 0)

@@ -1,0 +1,179 @@
+"""A recipe as JSON values, and back. Everything that is read is checked."""
+
+import base64
+import dataclasses
+import difflib
+import math
+import zlib
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.recipes.recipe import JOBS, NAMED_MASKS, Recipe
+from napari_gibbs.restoration import parameters as restoring
+from napari_gibbs.sampling.options import Option
+from napari_gibbs.segmentation import parameters as segmenting
+
+FORMAT, VERSION = "napari-gibbs recipe", 1
+DRAWINGS = ("mask", "seeds")
+_SCAN = ("fingerprint", "spacing", "unit", "time", "channel")
+_KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
+_MOST_EMBEDDED = 2**33
+_COUNT = Option("", "", int, 0, 2**63)
+_FLAG = Option("", "", bool)
+
+
+def embedded(name: str, drawing: np.ndarray) -> dict[str, Any]:
+    packed = zlib.compress(np.ascontiguousarray(drawing, np.uint8).data, 3)
+    return {"shape": list(drawing.shape), "zlib": base64.b64encode(packed).decode()}
+
+
+def encode(
+    recipe: Recipe, store: Callable[[str, np.ndarray], dict[str, Any]] = embedded
+) -> dict[str, Any]:
+    """Return JSON values. `store` is given each drawing, and says how to find it again."""
+    r = recipe
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "job": r.job,
+        "settings": dataclasses.asdict(r.settings),
+        "refit": r.refit,
+        "rng": r.rng,
+        "scan": {name: getattr(r, name) for name in _SCAN if getattr(r, name) is not None},
+    }
+    for name in DRAWINGS:
+        if (drawing := getattr(r, name)) is not None:
+            content[name] = drawing if isinstance(drawing, str) else store(name, drawing)
+    if r.psf is not None:
+        content["psf"] = np.asarray(r.psf, float).tolist()
+    content["parameters"] = r.parameters and dataclasses.asdict(r.parameters)
+    return dict(_plain(content))
+
+
+def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> Recipe:
+    """Return the recipe. `fetch` reads a drawing from a file beside it."""
+    if not isinstance(content, dict) or content.get("format", FORMAT) != FORMAT:
+        raise ValueError("This is not a napari-gibbs recipe. Save one from a dock or a command.")
+    version = content.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"The recipe has version {version}, and this napari-gibbs reads up to {VERSION}. "
+            "Upgrade napari-gibbs."
+        )
+    _section("The recipe", content, (*_KEYS, *DRAWINGS))
+    if version != VERSION:
+        raise ValueError(f'The recipe\'s version is {version!r}. Write "version": {VERSION}.')
+    job = Option("", "", str, choices=tuple(JOBS)).checked("The recipe's job", content.get("job"))
+    for name, owner in (("seeds", "segment"), ("psf", "restore")):
+        if content.get(name) is not None and job != owner:
+            raise ValueError(f"The recipe's {name} is for {owner}, not for {job}. Remove it.")
+    settings = _filled("settings", JOBS[job][0], content.get("settings", {}))
+    parameters = _parameters(job, content.get("parameters"))
+    refit = _FLAG.checked("The recipe's refit", content.get("refit", parameters is None))
+    if not refit and parameters is None:
+        raise ValueError("The recipe has no parameters to keep. Set refit to true.")
+    return Recipe(
+        job,
+        settings,
+        parameters,
+        refit,
+        _COUNT.checked("The recipe's rng", content.get("rng", 0)),
+        *(_drawing(name, content.get(name), fetch) for name in DRAWINGS),
+        _kernel(content.get("psf")),
+        **_scan(content.get("scan", {})),
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _section(subject: str, content: Any, keys: Collection[str]) -> dict[str, Any]:
+    if not isinstance(content, dict):
+        raise ValueError(f"{subject} must be names and values in braces, not {content!r:.40}.")
+    for key in content:
+        if key not in keys:
+            near = difflib.get_close_matches(str(key).lower(), keys, 1)
+            cure = f"Did you mean {near[0]!r}?" if near else f"Choose from {', '.join(keys)}."
+            raise ValueError(f"{subject} has the unknown key {key!r:.40}. {cure}")
+    return content
+
+
+def _filled(name: str, kind: Any, content: Any) -> Any:
+    fields = dataclasses.fields(kind)
+    given = _section(f"The recipe's {name} section", content, [field.name for field in fields])
+    for field in fields:
+        if field.default is dataclasses.MISSING and field.name not in given:
+            raise ValueError(f"The recipe's {name} lack {field.name!r}. Save the recipe anew.")
+    return kind(**{key: _frozen(value) for key, value in given.items()})
+
+
+def _parameters(job: str, content: Any) -> Any:
+    if content is None:
+        return None
+    p = _filled("parameters", JOBS[job][1], content)
+    try:
+        if job == "restore":
+            restoring.check_parameters(p)
+            return p
+        mixtures = [_filled("mixtures", segmenting.Mixture, mixture) for mixture in p.mixtures]
+        checked = [segmenting.Mixture.from_arrays(**vars(mixture)) for mixture in mixtures]
+        p = dataclasses.replace(p, mixtures=tuple(checked))
+        segmenting.check_parameters(p)
+    except TypeError as error:
+        raise ValueError(
+            "The recipe's parameters hold a value of the wrong kind. Save the recipe anew."
+        ) from error
+    return p
+
+
+def _scan(content: Any) -> dict[str, Any]:
+    given = _section("The recipe's scan section", content, _SCAN)
+    scan = {name: value for name, value in given.items() if value is not None}
+    for name, value in scan.items():
+        if name in ("time", "channel"):
+            scan[name] = _COUNT.checked(f"The recipe's {name}", value)
+        elif name == "spacing":
+            scan[name] = steps = Option("", "", tuple).checked("The recipe's spacing", value)
+            if len(steps) not in (2, 3) or not all(step and step > 0 for step in steps):
+                raise ValueError(f"The recipe's spacing is {value}. Give 2 or 3 numbers above 0.")
+        elif not isinstance(value, str):
+            raise ValueError(f"The recipe's {name} is {value!r:.40}. Give text in quotes.")
+    return scan
+
+
+def _kernel(content: Any) -> np.ndarray | None:
+    try:
+        return None if content is None else np.array(content, float)
+    except (TypeError, ValueError):
+        raise ValueError("The recipe's psf is no table of numbers. Save the recipe anew.") from None
+
+
+def _drawing(name: str, content: Any, fetch: Callable[[str], np.ndarray] | None) -> Any:
+    if content is None:
+        return None
+    if name == "mask" and isinstance(content, str):
+        return Option("", "", str, choices=NAMED_MASKS).checked("The recipe's mask", content)
+    given = _section(f"The recipe's {name}", content, ("file", "shape", "zlib"))
+    if "file" in given:
+        if fetch is None:
+            raise ValueError(f"The recipe's {name} is in a file beside it. Use Recipe.load.")
+        return fetch(str(given["file"]))
+    try:
+        size = math.prod(given["shape"])
+        if not 0 < size <= _MOST_EMBEDDED:
+            raise ValueError
+        pixels = zlib.decompressobj().decompress(base64.b64decode(given["zlib"]), size)
+        return np.frombuffer(pixels, np.uint8).reshape(given["shape"])
+    except (KeyError, TypeError, ValueError, zlib.error):
+        raise ValueError(f"The recipe's {name} is damaged. Save the recipe anew.") from None

@@ -1,0 +1,110 @@
+"""The recipe itself."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.restoration.parameters import RestoreParameters
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.inputs import spatial_shape
+from napari_gibbs.sampling.windows import crop
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+JOBS: dict[str, tuple[type, type]] = {
+    "segment": (SegmentSettings, Parameters),
+    "restore": (RestoreSettings, RestoreParameters),
+}
+NAMED_MASKS = ("field-of-view", "outline")
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that it takes to repeat a segmentation or a restoration.
+
+    Get one from `Recipe.load` or `Recipe.from_dict`; the constructor and the fields other than
+    ``job`` and ``parameters`` are private.
+    """
+
+    job: str
+    settings: Any
+    parameters: Any = None
+    refit: bool = True  # whether the parameters are only a record, and are fitted anew
+    rng: int = 0
+    mask: Any = None  # an array, or one of NAMED_MASKS
+    seeds: Any = None
+    psf: Any = None
+    # Of the scan that it was made on.
+    fingerprint: str | None = None
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    time: int | None = None
+    channel: int | None = None
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Recipe":
+        """Read a recipe's JSON file, or the recipe that a saved result records."""
+        from napari_gibbs.recipes.files import load_recipe
+
+        return load_recipe(Path(path))
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Recipe":
+        """Make a recipe of what its JSON file would hold."""
+        from napari_gibbs.recipes.encoding import decode
+
+        return decode(content)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a JSON file, with any mask and strokes in files beside it."""
+        from napari_gibbs.recipes.files import save_recipe
+
+        save_recipe(self, Path(path), overwrite)
+
+    def run(self, scan: Any, *, refit: bool | None = None, channel_axis: int | None = None) -> Any:
+        """Return the result of `segment` or `restore` for a `Scan` or an array.
+
+        `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
+        `channel_axis` is for an array.
+        """
+        from napari_gibbs.recipes.running import as_scan, recipe_job, with_refit
+        from napari_gibbs.sampling.jobs import drain
+
+        return drain(recipe_job(with_refit(self, refit), as_scan(scan, channel_axis))).result
+
+
+def fingerprint_of(image: Any, channel_axis: int | None) -> str:
+    """Return the shape and a checksum of a few rows: enough to know a scan again, however read."""
+    shape = spatial_shape(image.shape, channel_axis)[0]
+    long = [axis for axis, size in enumerate(shape) if size > 1] or [0]
+    checksum = 0
+    for quarter in (1, 2, 3):
+        window = [slice(0, size, math.ceil(size / 256)) for size in shape]
+        start = quarter * shape[long[0]] // 4
+        window[long[0]] = slice(start, start + 1)
+        part = np.asarray(crop(image, tuple(window), channel_axis))
+        part = part if channel_axis is None else np.moveaxis(part, channel_axis, -1)
+        with np.errstate(over="ignore"):
+            checksum = zlib.crc32(np.nan_to_num(part.astype("<f4")).tobytes(), checksum)
+    return "x".join(str(shape[axis]) for axis in long) + f"-{checksum:08x}"
+
+
+def kept_mask(mask: Any) -> Any:
+    """Return a copy of a mask to keep; of one that is alike in all slices, a single slice."""
+    if mask is None or isinstance(mask, str):
+        return mask
+
+    def inside(part: Any) -> np.ndarray:
+        values = np.asarray(part)
+        return (values != 0) & (values == values)
+
+    if len(mask.shape) == 3:
+        first = inside(mask[(slice(0, 1),)])
+        slabs = (mask[(slice(z, z + 8),)] for z in range(0, mask.shape[0], 8))
+        if all((inside(slab) == first).all() for slab in slabs):
+            return first[0]
+    return inside(mask)

@@ -1,0 +1,1 @@
+"""Saving, repeating and batching, for the docks that have recipes."""

@@ -1,0 +1,58 @@
+"""The questions that saving and batching ask."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+RESULT_FILTERS = {
+    "ImageJ TIFF (*.tif)": ".tif",
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "OME-Zarr (*.zarr)": ".zarr",
+    "PNG, for 2D labels (*.png)": ".png",
+}
+RECIPE_FILTERS = {"Recipe (*.json)": ".json"}
+
+
+def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, str]) -> Path | None:
+    """Return where to save, with the chosen format's ending. What is there may be replaced."""
+    text, chosen = QFileDialog.getSaveFileName(
+        parent,
+        title,
+        name,
+        ";;".join(filters),
+        options=QFileDialog.Option.DontConfirmOverwrite,
+    )
+    if not text:
+        return None
+    if not text.lower().endswith((*filters.values(), ".tiff")):
+        text += filters.get(chosen) or next(iter(filters.values()))
+    # Asked here, as Qt would ask of the name before it has its ending.
+    path = Path(text)
+    return path if not path.exists() or confirm(parent, f"{path} exists. Replace it?") else None
+
+
+def confirm(parent: QWidget, question: str) -> bool:
+    buttons: Any = QMessageBox.StandardButton
+    box = QMessageBox(
+        QMessageBox.Icon.Question, "Gibbs", question, buttons.Yes | buttons.No, parent
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(buttons.No)
+    return bool(box.exec() == buttons.Yes)
+
+
+def ask_recipe(parent: QWidget) -> Path | None:
+    kinds = "Recipes and results (*.json *.tif *.tiff *.png);;All files (*)"
+    text, _ = QFileDialog.getOpenFileName(parent, "Load a recipe", "", kinds)
+    return Path(text) if text else None
+
+
+def ask_files(parent: QWidget) -> list[Path]:
+    return [Path(text) for text in QFileDialog.getOpenFileNames(parent, "Add scans")[0]]
+
+
+def ask_folder(parent: QWidget, title: str) -> Path | None:
+    text = QFileDialog.getExistingDirectory(parent, title)
+    return Path(text) if text else None

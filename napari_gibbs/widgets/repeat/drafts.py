@@ -1,0 +1,74 @@
+"""From a dock's layers to a recipe. The layers are read in a job, off the GUI thread."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.recipes.recipe import Recipe, fingerprint_of, kept_mask
+from napari_gibbs.recipes.running import as_scan
+from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.widgets.section import Section
+
+_TIME, _CHANNEL = ("t", "time", "frame"), ("c", "ch", "channel", "channels")
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A recipe that still lacks what must be read from the layers."""
+
+    recipe: Recipe
+    arrays: Any
+
+    def finished(self) -> Generator[Frame, None, Recipe]:
+        yield Frame("Noting the recipe")
+        inputs = self.arrays.inputs()
+        seeds, psf = getattr(inputs, "seeds", None), getattr(inputs, "psf", None)
+        seeds = None if seeds is None else np.array(seeds)
+        return replace(
+            self.recipe,
+            mask=self.recipe.mask or kept_mask(inputs.mask),
+            seeds=seeds if seeds is not None and seeds.any() else None,
+            psf=None if psf is None else np.array(psf),
+            fingerprint=fingerprint_of(inputs.image, inputs.channel_axis),
+        )
+
+    @property
+    def scan(self) -> Scan:
+        scan = as_scan(self.arrays.image, self.arrays.channel_axis)
+        return replace(scan, spacing=self.recipe.spacing, unit=self.recipe.unit)
+
+
+def scan_facts(source: Any, section: Section) -> dict[str, Any]:
+    """Return what a recipe notes of the layer: its calibration, time point and channel."""
+    units = [source.units[axis] for axis in section.axes]
+    last = units[-1]
+    is_length = all(unit.is_compatible_with("meter") for unit in units)
+    ratios = [(1 * unit).m_as(last) if is_length else 1 for unit in units]
+    # Section.spacing is in the viewer's unit, which another layer may have set.
+    scale = abs(source.scale[section.axes[-1]]) / section.spacing[-1]
+    steps = section.spacing
+    if is_length and (len(set(ratios)) > 1 or not np.isclose(scale, 1, rtol=1e-3)):
+        steps = tuple(float(f"{step * scale:.6g}") for step in steps)
+    facts = {"spacing": steps, "unit": f"{last:~P}".replace("μ", "µ") if is_length else None}
+    for axis, label in enumerate(source.axis_labels):
+        if axis not in section.axes and label.lower() in (*_TIME, *_CHANNEL):
+            facts["time" if label.lower() in _TIME else "channel"] = section.point[axis]
+    return facts
+
+
+def index_text(source: Any, section: Section) -> str:
+    """Return the Python that picks the section from the layer's data."""
+    parts = [":" if a in section.axes else str(index) for a, index in enumerate(section.point)]
+    parts += [":3"] if source.rgb else []
+    return "[0]" * source.multiscale + ("" if set(parts) == {":"} else f"[{', '.join(parts)}]")
+
+
+def drawn_on(layer: Any, section: Section, drawing: np.ndarray) -> Any:
+    """Put a recipe's drawing into a blank Labels layer of the whole image, and return that."""
+    where = tuple(slice(None) if a in section.axes else i for a, i in enumerate(section.point))
+    layer.data[where] = drawing
+    layer.refresh()
+    return layer

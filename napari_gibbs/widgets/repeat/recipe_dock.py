@@ -1,0 +1,246 @@
+"""An image dock whose work can be saved, repeated, and applied to many files."""
+
+import re
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QApplication, QSpinBox, QWidget
+
+from napari_gibbs.recipes.products import PRODUCTS, save_product
+from napari_gibbs.recipes.recipe import Recipe, fingerprint_of
+from napari_gibbs.recipes.running import Outcome, with_refit
+from napari_gibbs.recipes.script import python_script
+from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.controls import Fold, button, row, set_help
+from napari_gibbs.widgets.dock import Plan, Setup
+from napari_gibbs.widgets.image_dock import ImageDock
+from napari_gibbs.widgets.option_form import Choice, OptionForm
+from napari_gibbs.widgets.repeat import dialogs
+from napari_gibbs.widgets.repeat.batch_fold import BatchFold
+from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
+from napari_gibbs.widgets.section import Section
+from napari_gibbs.widgets.worker import Job, Progress
+
+_MOST_SEED = 2**31 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class _LastRun:
+    outcome: Outcome
+    source: Callable[[], Any]
+    layer: Callable[[], Any]  # the main result's, which the user may have painted on since
+
+
+class RecipeDock(ImageDock):
+    """A subclass names its `JOB`, lays out `save_fold` and `batch_fold`, and gives `_show_drawings`."""
+
+    JOB = ""
+
+    def __init__(self, viewer: Any, form: OptionForm) -> None:
+        super().__init__(viewer, form)
+        self._last: _LastRun | None = None
+        self._batching = False
+        self.seed_box = QSpinBox()
+        self.seed_box.setRange(0, _MOST_SEED)
+        set_help(self.seed_box, "The same seed gives the same result.")
+        names = {kind: name.capitalize() for kind, (name, _) in PRODUCTS[self.JOB].items()}
+        self.product_choice = Choice(names)
+        self.save_button = button("Save as", "Save the last run's result, with its recipe in it.")
+        self.save_recipe_button = button("Save recipe", "Save all that it takes to repeat this.")
+        self.load_recipe_button = button("Load recipe", "Set up as in a recipe or a saved result.")
+        self.copy_button = button("Copy as Python", "Put a script that does this on the clipboard.")
+        self.save_fold, self.batch_fold = Fold("Save and repeat"), BatchFold()
+        form_rows = self.save_fold.form
+        form_rows.addRow("Result", row(self.product_choice, self.save_button))
+        form_rows.addRow("Seed", row(self.seed_box, self.copy_button))
+        form_rows.addRow(row(self.save_recipe_button, self.load_recipe_button, stretch=(1, 1)))
+        self.save_button.clicked.connect(self._save_result)
+        self.save_recipe_button.clicked.connect(self._save_recipe)
+        self.load_recipe_button.clicked.connect(self._load_recipe)
+        self.copy_button.clicked.connect(self._copy_script)
+        self.batch_fold.run_button.clicked.connect(lambda: self._start(self._plan_batch))
+
+    # For subclasses to give
+
+    def _named_mask(self) -> str | None:
+        """Return the name of the chosen mask, if it is one that can be found in any scan."""
+        return None
+
+    def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
+        """Add and choose the layers of a recipe's mask, strokes and kernel, which fit the image."""
+        raise NotImplementedError
+
+    # Recipes
+
+    def _draft(self) -> Draft:
+        (source, section, arrays), settings = self._inputs(), self._settings()
+        recipe = Recipe(
+            self.JOB,
+            settings,
+            self._reused or self.parameters,
+            self._reused is None,
+            self.seed_box.value(),
+            self._named_mask(),
+            **scan_facts(source, section),
+        )
+        return Draft(recipe, arrays)
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        last, batch = self._last, self.batch_fold
+        current = last is not None and last.source() is self.image_choice.layer
+        needing_a_setup = (self.save_recipe_button, self.copy_button, batch.run_button)
+        free = (self.seed_box, batch.files_button, batch.slices_button, batch.clear_button)
+        return {
+            **super()._obstacles(),
+            **dict.fromkeys(needing_a_setup, self._fault),
+            **dict.fromkeys(free, ""),
+            self.load_recipe_button: self._without_image(),
+            self.save_button: "" if current else "Press Run first, to have a result.",
+        }
+
+    def _plan_run(self) -> Plan:
+        (job, use), draft, source = super()._plan_run(), self._draft(), self.image_choice.layer
+
+        def noted() -> Job:
+            recipe = yield from draft.finished()
+            return recipe, (yield from job)
+
+        def keep(done: tuple[Recipe, Any]) -> Iterator[None]:
+            recipe, result = done[0], done[1].result
+            yield from use(done[1])
+            recipe = replace(recipe, parameters=result.parameters) if recipe.refit else recipe
+            layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
+            layer.metadata["recipe"] = recipe
+            outcome = Outcome(result, recipe, draft.scan)
+            self._last = _LastRun(outcome, weakref.ref(source), weakref.ref(layer))
+
+        return noted(), keep
+
+    def _on_removal(self, event: Any) -> None:
+        super()._on_removal(event)
+        if self._last is not None and event.value is self._last.source():
+            self._last = None
+
+    def _file_name(self, ending: str) -> str:
+        return re.sub(r'[\\/:*?"<>|]', "_", f"{self.image_choice.layer.name}-{ending}")
+
+    def _save_result(self) -> None:
+        last, kind = self._last, self.product_choice.value()
+        filters = {
+            k: v for k, v in dialogs.RESULT_FILTERS.items() if v != ".png" or kind == "labels"
+        }
+        path = dialogs.ask_destination(self, "Save the result", self._file_name(kind), filters)
+        if last is None or path is None:
+            return
+        # The layer shows the result's own array, so what was painted on it is saved too.
+        edited = kind == "labels" and placement.was_edited(last.layer())
+
+        def saving() -> Job:
+            yield Frame("Saving")
+            save_product(path, last.outcome, kind, overwrite=True, edited=edited or None)
+
+        by_hand = " Its record says that it was painted on." * edited
+        self._start(lambda: (saving(), lambda _: self.status.say(f"Saved {path}.{by_hand}")))
+
+    def _save_recipe(self) -> None:
+        name = self._file_name("recipe")
+        path = dialogs.ask_destination(self, "Save the recipe", name, dialogs.RECIPE_FILTERS)
+
+        def saving(draft: Draft, path: Path) -> Job:
+            (yield from draft.finished()).save(path, overwrite=True)
+
+        if path is not None:
+            told = f"Saved {path}."
+            self._start(lambda: (saving(self._draft(), path), lambda _: self.status.say(told)))
+
+    def _load_recipe(self) -> None:
+        def loading(path: Path, arrays: Any) -> Job:
+            yield Frame("Reading the recipe")
+            recipe = Recipe.load(path)
+            if recipe.job != self.JOB:
+                raise ValueError(f"That recipe is for the {recipe.job.capitalize()} dock.")
+            return recipe, fingerprint_of(arrays.image, arrays.channel_axis)
+
+        if (path := dialogs.ask_recipe(self)) is not None:
+            self._start(lambda: (loading(path, self._image()[2]), lambda got: self._adopt(*got)))
+
+    def _adopt(self, recipe: Recipe, fingerprint: str) -> None:
+        source, section, _ = self._image()
+        same, notes = recipe.fingerprint in (None, fingerprint), ["Loaded the recipe."]
+        if recipe.seeds is not None and not same:
+            recipe = replace(recipe, seeds=None)
+            notes.append("Its strokes were drawn on another scan, and were left out.")
+        fitting = (section.shape, section.shape[-2:])
+        if isinstance(recipe.mask, np.ndarray) and recipe.mask.shape not in fitting:
+            recipe = replace(recipe, mask=None)
+            notes.append("Its mask has another shape than this image, and was left out.")
+        steps = recipe.spacing or ()
+        comparable = same and len(steps) == len(section.spacing)
+        if comparable and np.ptp(np.log(np.divide(steps, section.spacing))) > 1e-3:
+            notes.append(f"It had the voxel size {steps}: set that in the Load dock to repeat it.")
+        if recipe.rng > _MOST_SEED:
+            notes.append(f"Its seed is above {_MOST_SEED}, which only the command line takes.")
+        self.apply(Setup(recipe.settings, None if recipe.refit else recipe.parameters))
+        self.seed_box.setValue(min(recipe.rng, _MOST_SEED))
+        self._show_drawings(recipe, source, section)
+        self._show_parameters(recipe.parameters)
+        self.status.say(" ".join(notes), problem=len(notes) > 1)
+
+    def _copy_script(self) -> None:
+        def plan() -> Plan:
+            source, section, _ = self._image()
+            reading = source.metadata.get("read_scan")
+            if reading is None and source.source.path and source.source.reader_plugin:
+                reading = {"path": source.source.path}
+
+            def use(recipe: Recipe) -> None:
+                index = index_text(source, section)
+                script = python_script(recipe, reading, source.name, index, source.rgb)
+                QApplication.clipboard().setText(script)
+                where = "" if reading else " The image has no file, so run it in napari's console."
+                self.status.say(f"The script is on the clipboard.{where}")
+
+            return self._draft().finished(), use
+
+        self._start(plan)
+
+    # Batches
+
+    def _plan_batch(self) -> Plan:
+        fold, draft = self.batch_fold, self._draft()
+        refit, sources, folder = fold.refit_choice.value(), list(fold.sources), fold.folder()
+        how = {"format": fold.format_choice.value(), "overwrite": fold.overwrite_box.isChecked()}
+        if not refit and draft.recipe.parameters is None:
+            raise ValueError("There are no parameters to keep. Run or preview first.")
+
+        def batching() -> Job:
+            from napari_gibbs.recipes.batch import Batch, batch_job
+
+            recipe = with_refit((yield from draft.finished()), refit)
+            return (yield from batch_job(Batch(recipe, sources, folder, **how)))
+
+        def use(rows: list[dict[str, Any]]) -> None:
+            fold.show_rows(rows)
+            failed = [f"{Path(r['file']).name} failed: {r['error']}" for r in rows if "error" in r]
+            done = f"{len(rows) - len(failed)} of {len(rows)} done. See summary.csv in {folder}."
+            self.status.say(" ".join([done, *failed[:2]]), problem=bool(failed))
+
+        self._batching = True
+        fold.show_rows(())
+        return batching(), use
+
+    def _on_task_progress(self, progress: Progress) -> None:
+        if self._batching:
+            self.status.show_progress(progress)
+            self.batch_fold.show_rows(progress.steps)
+        else:
+            super()._on_task_progress(progress)
+
+    def _on_task_stop(self, message: str, problem: bool) -> None:
+        self._batching = False
+        super()._on_task_stop(message, problem)

@@ -1,0 +1,128 @@
+import errno
+import json
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+
+from napari_gibbs import read_scan, write_scan
+from napari_gibbs.io.atomic import replacing
+from napari_gibbs.io.records import read_record
+from napari_gibbs.io.writers import tiff
+
+LABELS = (np.arange(6 * 7).reshape(6, 7) % 4).astype(np.uint8)
+
+
+@settings(max_examples=24)
+@given(
+    st.sampled_from([".tif", ".ome.tif", ".zarr"]),
+    st.lists(st.integers(2, 5), min_size=2, max_size=3),
+    st.sampled_from(["u1", "u2", ">u2", "i2", "f4"]),
+    st.sampled_from([None, 0, -1]),
+    st.booleans(),
+)
+def test_values_axes_and_calibration_come_back(tmp_path_factory, suffix, shape, dtype, axis, lazy):
+    path = tmp_path_factory.mktemp("saved") / f"a{suffix}"
+    spacing = (2.5, 0.5, 0.25)[-len(shape) :]
+    full = {None: shape, 0: [3, *shape], -1: [*shape, 3]}[axis]
+    data = np.random.default_rng(0).uniform(0, 200, full).astype(dtype)
+    given = da.from_array(data, chunks=2) if lazy else data
+    write_scan(path, given, spacing=spacing, unit="µm", channel_axis=axis)
+    scan = read_scan(path)
+    assert scan.spacing == pytest.approx(spacing)
+    assert scan.unit == "µm"
+    back = scan.data if axis is None else np.moveaxis(scan.data, scan.channel_axis, axis)
+    np.testing.assert_array_equal(back, data)
+
+
+def test_a_label_png_shows_colours_and_reloads_as_integers(tmp_path):
+    write_scan(tmp_path / "a.png", LABELS, labels=True)
+    with Image.open(tmp_path / "a.png") as picture:
+        colours = np.asarray(picture.convert("RGB")).reshape(-1, 3)[:4].astype(int)
+    distances = np.abs(colours[:, None] - colours).sum(axis=-1) + 999 * np.eye(4)
+    assert distances.min() > 80
+    np.testing.assert_array_equal(read_scan(tmp_path / "a.png").data, LABELS)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".zarr", ".png"])
+def test_labels_keep_their_record_and_are_not_replaced_unasked(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    write_scan(path, LABELS, labels=True)
+    assert read_record(path)["kind"] == "labels"
+    with pytest.raises(ValueError, match="exists"):
+        write_scan(path, LABELS.T, labels=True)
+    np.testing.assert_array_equal(read_scan(path).data, LABELS)
+    write_scan(path, LABELS.T, labels=True, overwrite=True)
+    np.testing.assert_array_equal(read_scan(path).data, LABELS.T)
+    assert [p.name for p in tmp_path.iterdir()] == [path.name]
+
+
+def test_imagej_files_carry_the_format_version(tmp_path):
+    write_scan(tmp_path / "a.tif", LABELS, labels=True)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.imagej_metadata["napari_gibbs_format"] == 1
+
+
+def test_a_folder_that_is_no_zarr_is_never_replaced(tmp_path):
+    (tmp_path / "a.zarr").mkdir()
+    (tmp_path / "a.zarr/notes.txt").write_text("mine")
+    with pytest.raises(ValueError, match="is a folder"):
+        write_scan(tmp_path / "a.zarr", LABELS, overwrite=True)
+    assert (tmp_path / "a.zarr/notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_the_pyramid_averages_images_picks_labels_and_spares_thick_slices(tmp_path, labels):
+    data = np.random.default_rng(0).integers(0, 4, (3, 300, 131)).astype(np.uint8) * 60
+    write_scan(tmp_path / "a.zarr", data, spacing=(5, 1, 1), unit="mm", labels=labels)
+    coarse = zarr.open_array(tmp_path / "a.zarr/1", mode="r")[:, :, :65]
+    means = data[..., :130].reshape(3, 150, 2, 65, 2).mean(axis=(2, 4))
+    np.testing.assert_array_equal(coarse, data[:, ::2, :130:2] if labels else means)
+    image = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["multiscales"][0]
+    assert image["datasets"][1]["coordinateTransformations"][0]["scale"] == [5, 2, 2]
+    assert {axis["unit"] for axis in image["axes"]} == {"millimeter"}
+
+
+def test_a_full_disk_is_named_and_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(path, *_):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "a.tif").write_text("old")
+    monkeypatch.setattr(tiff, "write_imagej", fail)
+    with pytest.raises(OSError, match="disk is full"):
+        write_scan(tmp_path / "a.tif", LABELS, overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_failed_folder_leaves_nothing(tmp_path):
+    def fail():
+        with replacing(tmp_path / "a.zarr") as partial:
+            (partial / "0").mkdir(parents=True)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fail()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "options", "cause"),
+    [
+        ("a.jpg", LABELS, {}, "does not name a format"),
+        ("a.png", LABELS, {}, "only 2D labels"),
+        ("a.png", LABELS[None], {"labels": True}, "only 2D labels"),
+        ("a.png", LABELS * 300.0, {"labels": True}, "from 0 to 255"),
+        ("a.tif", LABELS, {"spacing": (1, 0)}, "positive numbers"),
+        ("a.tif", LABELS[0], {}, "2D image or a 3D volume"),
+    ],
+)
+def test_what_cannot_be_saved_is_refused(tmp_path, name, data, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        write_scan(tmp_path / name, data, **options)
+    assert not list(tmp_path.iterdir())
