@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs.measure.api import measure_labels
+    from napari_gibbs.measure.result import Measurement
     from napari_gibbs.recipes.products import write_scan
     from napari_gibbs.recipes.recipe import Recipe
     from napari_gibbs.restoration.api import restore
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
     from napari_gibbs.segmentation.result import Segmentation
 
 __all__ = [
+    "Measurement",
     "Parameters",
     "Recipe",
     "Restoration",
     "RestoreParameters",
     "Segmentation",
     "estimate_parameters",
+    "measure_labels",
     "restore",
     "segment",
     "suggest_classes",
@@ -31,12 +35,14 @@ __all__ = [
 
 # Loaded on first use, so that napari and `--help` do not wait for numba.
 _MODULES = {
+    "Measurement": "measure.result",
     "Parameters": "segmentation.parameters",
     "Recipe": "recipes.recipe",
     "Restoration": "restoration.result",
     "RestoreParameters": "restoration.parameters",
     "Segmentation": "segmentation.result",
     "estimate_parameters": "segmentation.api",
+    "measure_labels": "measure.api",
     "restore": "restoration.api",
     "segment": "segmentation.api",
     "suggest_classes": "segmentation.api",

@@ -9,6 +9,9 @@ contributions:
     - id: napari-gibbs.restore
       title: Remove noise and blur, and fill in damage
       python_name: napari_gibbs.widgets.restore.dock:RestoreDock
+    - id: napari-gibbs.measure
+      title: Measure phases, surfaces and pores
+      python_name: napari_gibbs.widgets.measure.dock:MeasureDock
     - id: napari-gibbs.sample_rock
       title: Simulate a scan of a porous rock
       python_name: napari_gibbs.samples:rock
@@ -41,6 +44,8 @@ contributions:
       display_name: Segment
     - command: napari-gibbs.restore
       display_name: Restore
+    - command: napari-gibbs.measure
+      display_name: Measure
   sample_data:
     - key: rock
       command: napari-gibbs.sample_rock

@@ -6,6 +6,7 @@ import click
 
 from napari_gibbs.cli.batch import batch
 from napari_gibbs.cli.common import user_errors
+from napari_gibbs.cli.measure import measure
 from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
 from napari_gibbs.cli.viewer import SAMPLES, launch
@@ -35,4 +36,5 @@ def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) ->
 
 main.add_command(segment)
 main.add_command(restore)
+main.add_command(measure)
 main.add_command(batch)

@@ -13,7 +13,7 @@ CAVEAT = (
     "The 95% interval is the spread of the posterior samples around their mean. It covers the "
     "noise under the fitted model only: not errors of the model or its parameters, features "
     "finer than the resolution, or how well this sample stands for the material. "
-    "The real error is usually larger."
+    "On scans, the real error is often several times as large."
 )
 FEWEST_SAMPLES = 5
 
@@ -50,3 +50,14 @@ def fraction_intervals(counts: Any, sampled_counts: Any) -> np.ndarray:
     # Student's interval for one more draw: a few dozen samples are too few for percentiles.
     reach = stdtrit(n - 1, 0.975) * np.sqrt(1 + 1 / n) * shares.std(axis=0, ddof=1)
     return np.asarray(np.clip(shares.mean(axis=0)[:, None] + np.outer(reach, [-1, 1]), 0, 1))
+
+
+def interval_note(counts: Any, sampled_counts: Any) -> str:
+    """Say what the interval leaves out, or why there is none."""
+    if describes(counts, sampled_counts):
+        return CAVEAT
+    if sampled_counts is None:
+        return "There is no interval: that needs the posterior samples of an unedited segmentation."
+    if len(sampled_counts) < FEWEST_SAMPLES:
+        return "There is no interval: the segmentation drew too few samples. Give it more sweeps."
+    return "There is no interval: the labels no longer have the samples' mask and classes."

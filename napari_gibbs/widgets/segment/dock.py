@@ -12,6 +12,8 @@ from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.widgets import placement
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
+from napari_gibbs.widgets.measure.dock import MeasureDock
+from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
 from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.section import Section
@@ -36,6 +38,7 @@ class SegmentDock(SegmentPanel):
         self.outline_button.clicked.connect(self._find_outline)
         self.paint_button.clicked.connect(self._paint)
         self.learn_button.clicked.connect(self._learn)
+        self.measure_button.clicked.connect(self._measure)
         self._on_option("n_classes")
         self._begin()
 
@@ -159,6 +162,11 @@ class SegmentDock(SegmentPanel):
             return jobs.example_job(arrays, labels, self._settings()), use
 
         self._start(prepare)
+
+    def _measure(self) -> None:
+        labels = layers.labels_of(self._viewer, self.image_choice.layer)
+        if labels is not None:
+            raise_dock(self._viewer, MeasureDock, "Measure").measure(labels)
 
     def _paint(self) -> None:
         advice = "Paint label 1 on class 1, label 2 on class 2, and so on."

@@ -7,12 +7,14 @@ import numpy as np
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
-from napari_gibbs.widgets.placement import made_from, place, place_blank
+from napari_gibbs.widgets.placement import made_for_another, made_from, place, place_blank
 from napari_gibbs.widgets.preview_layer import PreviewLayer
 from napari_gibbs.widgets.section import Section, Window
 from napari_gibbs.widgets.segment.jobs import Outcome
 
 LABELS = "labels"
+# In the labels' metadata; None once they have been edited.
+SAMPLED_COUNTS = "sampled_counts"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 _OVERLAY_OPACITY = 0.5
@@ -27,6 +29,10 @@ def _hide_masks(viewer: Any, source: Any) -> None:
     for role, layer in made_from(viewer, source).items():
         if role in (FIELD_OF_VIEW, OUTLINE):
             layer.visible = False
+
+
+def _forget_samples(event: Any) -> None:
+    event.source.metadata[SAMPLED_COUNTS] = None
 
 
 def draw_preview(
@@ -59,6 +65,9 @@ def publish(
     labels.visible = True
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
+    labels.metadata[SAMPLED_COUNTS] = result.sampled_counts
+    labels.events.paint.connect(_forget_samples)
+    labels.events.data.connect(_forget_samples)
     yield
     chance = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
     doubt = chance | {"contrast_limits": (0, 0.5), "colormap": "inferno"}
@@ -83,6 +92,16 @@ def publish(
             if (stale := made_from(viewer, source).get(role)) is not None:
                 viewer.layers.remove(stale)
             yield
+
+
+def labels_of(viewer: Any, source: Any) -> Any:
+    """Return the labels of the last run on `source`, even if they were painted on, or None."""
+    made = [
+        layer
+        for layer in viewer.layers
+        if SAMPLED_COUNTS in layer.metadata and not made_for_another(layer, source)
+    ]
+    return made_from(viewer, source).get(LABELS, made[-1] if made else None)
 
 
 def show_mask(viewer: Any, source: Any, section: Section, role: str, mask: np.ndarray) -> Any:

@@ -10,6 +10,7 @@ from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, 
 from napari_gibbs.widgets.image_dock import is_labels, is_region
 from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
+from napari_gibbs.widgets.segment.layers import labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots
 
 GREY_ONLY = ("means", "sigma")
@@ -41,6 +42,7 @@ class SegmentPanel(RecipeDock):
         self.outline_button = button("Sample outline", "Mask out the air and the holder.")
         self.paint_button = button("Paint", "Pick the brush, on a new strokes layer if need be.")
         self.learn_button = button("Learn", "Take the parameters from the example's labels.")
+        self.measure_button = button("Measure", "Open the labels in the Measure dock.")
         self.probabilities_box = check_box(
             "Add probability layers", "Run also adds each class's probability as a layer."
         )
@@ -67,13 +69,18 @@ class SegmentPanel(RecipeDock):
         fixed = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
         settled = fixed if self.reuse_box.isChecked() else ""
         no_example = "Choose an example first." if self.example_choice.layer is None else ""
+        no_labels = labels_of(self._viewer, self.image_choice.layer) is None
         return {
             **super()._obstacles(),
+            self.measure_button: "Press Run first, to have labels." if no_labels else "",
             **{self.form.controls[name]: settled for name in _MAIN},
             **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
             self.suggest_button: unready or settled,
             self.learn_button: unready or no_example or self._fault,
         }
+
+    def _actions(self) -> QWidget:
+        return row(super()._actions(), self.measure_button)
 
     def _main_part(self) -> QWidget:
         part = QWidget()

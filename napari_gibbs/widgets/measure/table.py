@@ -1,0 +1,55 @@
+"""The table of quantities by phase."""
+
+from collections.abc import Sequence
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+
+from napari_gibbs.measure.report import quantities
+from napari_gibbs.measure.result import Measurement
+
+_SWATCH = 10
+_FONT = 10  # pixels, as in the plots: four phases then fit side by side
+
+
+class PhaseTable(QTableWidget):
+    """As tall as its rows, so that only the dock scrolls up and down."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAccessibleName("Quantities by phase")
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+        self.setMinimumWidth(1)
+        self.setStyleSheet(
+            f"QTableWidget, QHeaderView {{ font-size: {_FONT}px }}"
+            "QHeaderView::section { padding: 0 1px }"
+        )
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        rows, height = self.verticalHeader(), _FONT + 7
+        rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        rows.setMinimumSectionSize(height)
+        rows.setDefaultSectionSize(height)
+
+    def fill(self, result: Measurement, colours: Sequence[QColor]) -> None:
+        shown = quantities(result)
+        self.setRowCount(len(shown))
+        self.setColumnCount(len(result.phases))
+        for column, (phase, colour) in enumerate(zip(result.phases, colours, strict=True)):
+            swatch = QPixmap(_SWATCH, _SWATCH)
+            swatch.fill(colour)
+            self.setHorizontalHeaderItem(column, QTableWidgetItem(QIcon(swatch), str(phase)))
+        for row, quantity in enumerate(shown):
+            heading = QTableWidgetItem(quantity.brief or quantity.name)
+            heading.setToolTip(quantity.name)
+            self.setVerticalHeaderItem(row, heading)
+            for column, text in enumerate(quantity.texts()):
+                item = QTableWidgetItem(text)
+                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                self.setItem(row, column, item)
+        bars = self.horizontalHeader(), self.horizontalScrollBar()
+        around = sum(bar.sizeHint().height() for bar in bars) + 2 * self.frameWidth()
+        self.setFixedHeight(self.verticalHeader().length() + around)
