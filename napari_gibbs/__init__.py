@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs.io.reading import read_scan
+    from napari_gibbs.io.scan import Scan
     from napari_gibbs.measure.api import measure_labels
     from napari_gibbs.measure.result import Measurement
     from napari_gibbs.recipes.products import write_scan
@@ -24,9 +26,11 @@ __all__ = [
     "Recipe",
     "Restoration",
     "RestoreParameters",
+    "Scan",
     "Segmentation",
     "estimate_parameters",
     "measure_labels",
+    "read_scan",
     "restore",
     "segment",
     "suggest_classes",
@@ -40,9 +44,11 @@ _MODULES = {
     "Recipe": "recipes.recipe",
     "Restoration": "restoration.result",
     "RestoreParameters": "restoration.parameters",
+    "Scan": "io.scan",
     "Segmentation": "segmentation.result",
     "estimate_parameters": "segmentation.api",
     "measure_labels": "measure.api",
+    "read_scan": "io.reading",
     "restore": "restoration.api",
     "segment": "segmentation.api",
     "suggest_classes": "segmentation.api",

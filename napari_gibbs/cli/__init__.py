@@ -6,6 +6,7 @@ import click
 
 from napari_gibbs.cli.batch import batch
 from napari_gibbs.cli.common import user_errors
+from napari_gibbs.cli.info import info
 from napari_gibbs.cli.measure import measure
 from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
@@ -24,7 +25,7 @@ from napari_gibbs.cli.viewer import SAMPLES, launch
     "paths",
     multiple=True,
     type=click.Path(exists=True, path_type=Path),
-    help="Open the viewer on a file. May be repeated.",
+    help="Open the viewer on a file or folder. May be repeated.",
 )
 @click.pass_context
 def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) -> None:
@@ -34,6 +35,7 @@ def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) ->
             launch(list(paths), sample)
 
 
+main.add_command(info)
 main.add_command(segment)
 main.add_command(restore)
 main.add_command(measure)

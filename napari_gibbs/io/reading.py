@@ -1,30 +1,102 @@
 """`read_scan`: one way in for every format."""
 
+import math
+import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from napari_gibbs.io.readers.axes import in_standard_order
+from napari_gibbs.io.readers.errors import naming_failures
+from napari_gibbs.io.readers.formats import open_scan
+from napari_gibbs.io.readers.request import Request
+from napari_gibbs.io.readers.sources import as_dask, is_large
+from napari_gibbs.io.readers.units import chosen_unit
 from napari_gibbs.io.scan import Scan
 
 
 def read_scan(
-    path: str | Path,
+    path: str | os.PathLike[str],
     *,
-    shape: tuple[int, ...] | None = None,
+    shape: Sequence[int] | None = None,
     dtype: Any = None,
     offset: int | None = None,
     dataset: str | None = None,
-    spacing: tuple[float, ...] | None = None,
+    spacing: float | Sequence[float] | None = None,
     unit: str | None = None,
     labels: bool = False,
     lazy: bool | None = None,
 ) -> Scan:
-    """Read a TIFF, PNG or JPEG file."""
-    from napari_gibbs.io.images import read_image
+    """Read an image, a volume or a folder of slices, with its voxel size.
 
-    old = read_image(Path(path), indices=labels)
-    axes = list("ZYX"[-(old.data.ndim - (old.channel_axis is not None)) :])
-    if old.channel_axis is not None:
-        axes.insert(old.channel_axis, "C")
-    scan = Scan(old.data, "".join(axes), old.spacing, old.unit)
-    return replace(scan, spacing=spacing or scan.spacing, unit=unit or scan.unit)
+    Parameters
+    ----------
+    path : str or Path
+        A file, the header of one, or a folder.
+    shape : sequence of int, optional
+        Of a headerless raw file: (slices, rows, columns) or (rows, columns).
+    dtype : str or numpy.dtype, optional
+        Of a raw file. It is little-endian unless given as "uint16be" or ">u2".
+    offset : int, optional
+        Of a raw file: the bytes to skip at its start.
+    dataset : str, optional
+        Which to read, where there are several: an array of an HDF5 or Zarr file, or a series of
+        slices in a folder.
+    spacing : float or sequence of float, optional
+        The voxel size, in place of the file's: one number, or one for each axis of space.
+    unit : str, optional
+        That of the voxel size, in place of the file's. The numbers are not converted.
+    labels : bool
+        Whether a picture with a palette gives its indices, and not its colours.
+    lazy : bool, optional
+        Whether the data is a dask array, read as it is sliced. By default, if it is over 512 MiB.
+
+    Returns
+    -------
+    Scan
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or inconsistent, or cannot be read without more being said.
+    MemoryError
+        If it must be read whole, and does not fit.
+    """
+    path = Path(path).expanduser()
+    unit_given, unit = unit is not None, chosen_unit(unit)
+    with naming_failures(path):
+        request = Request(path, shape, dtype, offset, dataset or None, labels)
+        scan = in_standard_order(open_scan(request))
+        if spacing is not None:
+            scan = replace(scan, spacing=checked_spacing(spacing, scan.axes))
+        if unit and scan.spacing is None:
+            raise ValueError(f"{path} has no voxel size for the unit {unit}. Give a spacing too.")
+        lazy = is_large(scan.data) if lazy is None else lazy
+        return replace(
+            scan,
+            data=as_dask(scan.data) if lazy else _in_memory(scan.data),
+            levels=tuple(as_dask(level) for level in scan.levels),
+            unit=unit if unit_given else scan.unit,
+        )
+
+
+def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:
+    """Return a voxel size for each axis of space, from one number or from that many."""
+    space = [axis for axis in axes if axis in "ZYX"]
+    try:
+        steps = tuple(float(step) for step in np.atleast_1d(np.asarray(spacing, object)))
+    except (TypeError, ValueError):
+        steps = ()
+    if len(steps) not in (1, len(space)) or not all(0 < step < math.inf for step in steps):
+        raise ValueError(
+            f"The spacing is {spacing!r}. Give one positive number, "
+            f"or {len(space)} of them for {', '.join(space)}."
+        )
+    return steps * (len(space) // len(steps))
+
+
+def _in_memory(data: Any) -> np.ndarray:
+    return np.require(data[...], data.dtype.newbyteorder("="), ["C", "W"])

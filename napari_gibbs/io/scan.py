@@ -20,6 +20,10 @@ class Scan:
         That of `spacing`, such as "µm" or "mm".
     notes : tuple of str
         Anything to know, such as files that were passed over.
+    format : str
+        What kind of file it was, in words.
+    levels : tuple of arrays
+        The coarser copies of `data` that a multiscale file holds, finest first. They are lazy.
     """
 
     data: Any
@@ -27,6 +31,8 @@ class Scan:
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
     notes: tuple[str, ...] = ()
+    format: str = ""
+    levels: tuple[Any, ...] = ()
 
     @property
     def channel_axis(self) -> int | None:
@@ -46,4 +52,5 @@ class Scan:
         if "T" not in self.axes:
             return self
         where = (slice(None),) * self.axes.index("T") + (index or 0,)
-        return replace(self, data=self.data[where], axes=self.axes.replace("T", ""))
+        levels = tuple(level[where] for level in self.levels)
+        return replace(self, data=self.data[where], axes=self.axes.replace("T", ""), levels=levels)

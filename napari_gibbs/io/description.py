@@ -1,0 +1,21 @@
+"""A scan in words, for the command line and the Load dock."""
+
+from napari_gibbs.io.readers.sources import bytes_of, in_words, shape_in_words
+from napari_gibbs.io.readers.units import spacing_in_words
+from napari_gibbs.io.scan import Scan
+
+_AXIS_NAMES = {"T": "time", "C": "channel", "Z": "z", "Y": "y", "X": "x"}
+
+
+def describe(scan: Scan) -> list[str]:
+    """Return lines that say what was read, without reading any voxel."""
+    names = ", ".join(_AXIS_NAMES[axis] for axis in scan.axes)
+    lines = [
+        f"Format: {scan.format}",
+        f"Shape: {shape_in_words(scan.data.shape)} ({names})",
+        f"Type: {scan.data.dtype}, {in_words(bytes_of(scan.data))}",
+        f"Voxel size: {spacing_in_words(scan.spacing, scan.unit)}",
+    ]
+    if scan.levels:
+        lines.append(f"Pyramid: {1 + len(scan.levels)} levels")
+    return lines + [f"Note: {note}" for note in scan.notes]

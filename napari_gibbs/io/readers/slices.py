@@ -1,0 +1,93 @@
+"""A volume from numbered TIFF, PNG, BMP or JPEG files."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from napari_gibbs.io.readers import picture, tiff
+from napari_gibbs.io.readers.colours import plain_colours
+from napari_gibbs.io.readers.errors import dataset_needed, naming_failures, some_of
+from napari_gibbs.io.readers.formats import format_by_name
+from napari_gibbs.io.readers.numbering import numbering_step, series_in
+from napari_gibbs.io.readers.sources import Stack, shape_in_words
+from napari_gibbs.io.scan import Scan
+
+_CLUTTER = ("thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "@eadir")
+# spr, pp and arc are SkyScan's side view, trial slices and alignment pictures.
+_PREVIEW = re.compile(r"preview|thumb|overview|(^|[_ -])(spr|prev|pp|arc)([^a-z]|$)", re.IGNORECASE)
+
+
+def contents(folder: Path) -> list[Path]:
+    """Return what a folder holds, but for hidden files and those of the operating system."""
+    return sorted(
+        entry
+        for entry in folder.iterdir()
+        if not entry.name.startswith((".", "~$")) and entry.name.lower() not in _CLUTTER
+    )
+
+
+def slice_series(entries: list[Path]) -> dict[str, list[Path]]:
+    """Return the series of numbered pictures, the longest first."""
+    pictures = [e for e in entries if format_by_name(e) in ("tiff", "picture") and e.is_file()]
+    found = series_in(pictures)
+    wanted = {name: files for name, files in found.items() if not _PREVIEW.search(name)}
+    # A sample may itself be called "PP" or "arc".
+    if max(map(len, wanted.values()), default=0) < 2:
+        wanted = found
+    return dict(sorted(wanted.items(), key=lambda item: -len(item[1])))
+
+
+def chosen_series(folder: Path, series: dict[str, list[Path]], asked: str | None) -> list[Path]:
+    """Return the series that was asked for, or the one that is over twice as long as any other."""
+    lengths = [len(files) for files in series.values()]
+    if asked in series:
+        return series[asked]
+    if asked is None and (
+        len(lengths) == 1 or lengths[0] > 2 * lengths[1] or lengths[:2] == [2, 1]
+    ):
+        return next(iter(series.values()))
+    raise dataset_needed(folder, asked, {n: f"{len(files)} files" for n, files in series.items()})
+
+
+def passed_over(entries: list[Path], used: list[Path]) -> tuple[str, ...]:
+    """Return a note that names what was not read."""
+    taken = {file.name for file in used}
+    names = [entry.name for entry in entries if entry.name not in taken]
+    return (f"Passed over {some_of(names)}.",) if names else ()
+
+
+def stacked(files: list[Path], labels: bool) -> tuple[Scan, int]:
+    """Return the volume, with the first slice's pixel size, and the step of its numbers."""
+    step = numbering_step(files)
+    slices = [_slice(file, labels) for file in files]
+    kinds = [f"{shape_in_words(each.data.shape)} of {each.data.dtype}" for each in slices]
+    usual = Counter(kinds).most_common(1)[0][0]
+    for file, kind in zip(files, kinds, strict=True):
+        if kind != usual:
+            raise ValueError(
+                f"The slice {file} has another size or type than the rest: it is {kind}, and they "
+                f"are {usual}. Export it again, or move it if it is no slice."
+            )
+    first, planes = slices[0], [each.data for each in slices]
+    data = Stack(files[0].parent, (len(files), *first.data.shape), first.data.dtype, planes)
+    notes = [f"Read {len(files)} slices, from {files[0].name} to {files[-1].name}."]
+    if step > 1:
+        notes.append(f"Their numbers rise in steps of {step}.")
+    kind = f"Folder of {first.format} slices"
+    scan = Scan(data, "Z" + first.axes, notes=tuple(notes), format=kind)
+    if first.spacing:
+        scan = replace(scan, spacing=(step * first.spacing[-1], *first.spacing), unit=first.unit)
+    return plain_colours(scan) if first.axes == "YXC" else scan, step
+
+
+def _slice(file: Path, labels: bool) -> Scan:
+    with naming_failures(file):
+        is_tiff = format_by_name(file) == "tiff"
+        scan = tiff.read_stored(file)[0] if is_tiff else picture.read_stored(file, labels)
+    if set(scan.axes) & set("ZT"):
+        raise ValueError(
+            f"{file} is a stack of {shape_in_words(scan.data.shape)}, and not one slice. "
+            "Open that file, and not its folder."
+        )
+    return scan

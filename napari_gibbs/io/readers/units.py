@@ -1,0 +1,88 @@
+"""Units of length, however they are spelled, and voxel sizes in them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+
+from napari_gibbs.io.scan import Scan
+
+# Each is spelled in a way that napari accepts.
+METRES = {
+    "pm": 1e-12,
+    "Å": 1e-10,
+    "nm": 1e-9,
+    "µm": 1e-6,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "inch": 0.0254,
+    "m": 1.0,
+    "km": 1e3,
+}
+_PREFIXES = {
+    "pico": "p",
+    "nano": "n",
+    "micro": "µ",
+    "milli": "m",
+    "centi": "c",
+    "kilo": "k",
+    "": "",
+}
+_SPELLINGS = {
+    **{unit.casefold(): unit for unit in METRES},
+    **{name + end: f"{p}m" for name, p in _PREFIXES.items() for end in ("meter", "metre")},
+    # The last two are µm in the DOS code page, and in UTF-8 that was taken for Windows-1252.
+    **dict.fromkeys(("um", "micron", "mikrometer", "æm", "âμm"), "µm"),
+    **dict.fromkeys(("angstrom", "ångström"), "Å"),
+    **dict.fromkeys(("in", "inche"), "inch"),
+}
+_NO_UNIT = ("", "pixel", "px", "voxel", "unknown", "none")
+
+
+def standard_unit(text: str | None) -> str | None:
+    """Return the usual symbol of a unit of length, or None if it is not one."""
+    return _SPELLINGS.get(_folded(text))
+
+
+def chosen_unit(text: str | None) -> str | None:
+    """Do as `standard_unit`, for a unit that the user typed."""
+    unit = standard_unit(text)
+    if unit is None and _folded(text) not in _NO_UNIT:
+        raise ValueError(f"The unit {text!r} is not known. Use one of {', '.join(METRES)} or um.")
+    return unit
+
+
+def calibrated(
+    scan: Scan, steps: Sequence[float], units: Sequence[str | None] | str | None
+) -> Scan:
+    """Return the scan with a file's voxel size, in the unit of X, or with a note on why not."""
+    units = [units] * len(steps) if units is None or isinstance(units, str) else units
+    if not all(0 < step < math.inf for step in steps):
+        note = f"The file's voxel size, {tuple(steps)}, is impossible and was passed over."
+        return replace(scan, notes=(*scan.notes, note))
+    known = [standard_unit(unit) for unit in units]
+    if None in known:
+        strange = {str(u) for u in units if not standard_unit(u) and _folded(u) not in _NO_UNIT}
+        notes = [
+            f"The file's unit {unit!r} is not known. Set the unit." for unit in sorted(strange)
+        ]
+        return replace(scan, spacing=tuple(map(float, steps)), notes=(*scan.notes, *notes))
+    factors = [METRES[str(unit)] / METRES[str(known[-1])] for unit in known]
+    spacing = tuple(
+        float(step if factor == 1 else f"{step * factor:.12g}")
+        for step, factor in zip(steps, factors, strict=True)
+    )
+    return replace(scan, spacing=spacing, unit=known[-1])
+
+
+def spacing_in_words(spacing: Sequence[float] | None, unit: str | None) -> str:
+    if spacing is None:
+        return "unknown"
+    return f"{' × '.join(f'{step:.7g}' for step in spacing)} {unit or '(no unit)'}"
+
+
+def _folded(text: str | None) -> str:
+    # ImageJ writes what is not ASCII as an escape.
+    text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda m: chr(int(m[1], 16)), str(text or ""))
+    return unicodedata.normalize("NFKC", text).strip(" \"'[]()").casefold().removesuffix("s")

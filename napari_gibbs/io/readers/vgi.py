@@ -1,0 +1,41 @@
+"""Volume Graphics: a ``.vgi`` header and its ``.vol``, as Nikon's scanners also write."""
+
+import numpy as np
+
+from napari_gibbs.io.readers.headers import Header, data_file, folded
+from napari_gibbs.io.readers.raw import described_values
+from napari_gibbs.io.readers.request import Request
+from napari_gibbs.io.readers.sources import shape_in_words
+from napari_gibbs.io.readers.units import calibrated
+from napari_gibbs.io.scan import Scan
+
+_KINDS = {"float": "f", "unsignedinteger": "u", "signedinteger": "i", "integer": "i"}
+# [representation] says how VGStudio shows the values, which is not how they are stored.
+_FILE = "file1"
+
+
+def read(request: Request) -> Scan:
+    header = Header.read(request.path)
+    if header.get("Name", "file2"):
+        raise ValueError(
+            f"{request.path} spreads its volume over several files. Export it as one .vol file, "
+            "or open the folder if they are slices."
+        )
+    if folded(header.get("FileFormat", _FILE, "raw")) != "raw":
+        raise header.wrong("FileFormat", _FILE, "raw, and export the volume so")
+    shape = header.integers("Size", _FILE, 3)[::-1]
+    kind = _KINDS.get(folded(header.text("Datatype", _FILE)))
+    if kind is None:
+        raise header.wrong("Datatype", _FILE, "float, unsigned integer or signed integer")
+    bits = header.integer("BitsPerElement", _FILE)
+    if bits not in ((32, 64) if kind == "f" else (8, 16, 32)):
+        raise header.wrong("BitsPerElement", _FILE, "8, 16 or 32, as suits the Datatype")
+    name = header.get("Name", _FILE, f"{request.path.stem}.vol")
+    volume, notes = data_file(request.path, name, f"{shape_in_words(shape)} voxels")
+    offset = header.integer("SkipHeader", _FILE, 0)
+    data = described_values(volume, shape, np.dtype(f"<{kind}{bits // 8}"), offset)
+    scan = Scan(data, "ZYX", notes=notes, format="VG volume")
+    if not header.get("resolution", "geometry"):
+        return scan
+    steps = header.numbers("resolution", "geometry", 3)[::-1]
+    return calibrated(scan, steps, header.get("unit", "geometry"))
