@@ -3,6 +3,12 @@ display_name: Gibbs
 categories: [Segmentation, Image Processing]
 contributions:
   commands:
+    - id: napari-gibbs.load
+      title: Load a scan with its voxel size
+      python_name: napari_gibbs.widgets.load.dock:LoadDock
+    - id: napari-gibbs.read
+      title: Read a scanner's file
+      python_name: napari_gibbs.widgets.load.reader:get_reader
     - id: napari-gibbs.segment
       title: Segment a scan with a Markov random field
       python_name: napari_gibbs.widgets.segment.dock:SegmentDock
@@ -39,7 +45,16 @@ contributions:
     - id: napari-gibbs.sample_geman_3
       title: Simulate a road sign in noise
       python_name: napari_gibbs.samples:geman_3
+  readers:
+    # Only what napari's own reader fails on, as a second claim makes the user choose.
+    - command: napari-gibbs.read
+      accepts_directories: false
+      filename_patterns:
+        ["*.vol", "*.vgi", "*.xtekct", "*_rec.log", "*.raw", "*.mhd", "*.mha", "*.nrrd", "*.nhdr",
+         "*.nii", "*.nii.gz", "*.h5", "*.hdf5", "*.nxs"]
   widgets:
+    - command: napari-gibbs.load
+      display_name: Load
     - command: napari-gibbs.segment
       display_name: Segment
     - command: napari-gibbs.restore

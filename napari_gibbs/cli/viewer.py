@@ -1,6 +1,5 @@
 """Opening napari with a dock. Qt is imported only once there is a display for it."""
 
-import contextlib
 import os
 import sys
 from pathlib import Path
@@ -58,30 +57,23 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
 
 
 def _add_file(viewer: Any, path: Path) -> None:
-    """Use our reader, which keeps the voxel size, and napari's for whatever ours refuses."""
-    import numpy as np
-
-    from napari_gibbs.io.images import read_image
+    """Load as the Load dock does, and leave formats that it does not know to napari."""
+    from napari_gibbs.io.readers.formats import format_of
+    from napari_gibbs.widgets.load.reader import load_asking
 
     try:
-        scan = read_image(path)
+        loaded = load_asking(path)
     except ValueError as refusal:
+        # napari would show a truncated stack, or slices with a gap, without a word.
+        if format_of(path) is not None:
+            raise
         try:
             viewer.open(path)
         except Exception:  # each of napari's readers has errors of its own
             raise refusal from None
         return
-    keywords: dict[str, Any] = {"name": path.stem, "scale": scan.spacing, "rgb": False}
-    data = scan.data
-    if scan.channel_axis is not None and data.shape[scan.channel_axis] == 3:
-        data, keywords["rgb"] = np.moveaxis(data, scan.channel_axis, -1), True
-    elif scan.channel_axis is not None:
-        keywords["channel_axis"] = scan.channel_axis
-    added = viewer.add_image(data, **keywords)
-    for layer in added if isinstance(added, list) else [added]:
-        # A file may name its unit in a way that napari does not know.
-        with contextlib.suppress(ValueError, AttributeError):
-            layer.units = (scan.unit or "pixel",) * layer.ndim
+    if loaded is not None:
+        loaded.add_to(viewer)
 
 
 def _fit_view(viewer: Any) -> None:

@@ -89,15 +89,19 @@ class Section:
         return tuple(parts.get(axis, index) for axis, index in enumerate(self.point))
 
 
-def section_of(viewer: Any, layer: Any) -> Section:
+def space_axes(layer: Any) -> list[int]:
     """Return the last three axes that are not named or measured as time or channels."""
-    shape = tuple(int(size) for size in finest_data(layer).shape[: layer.ndim])
-    space = [
+    return [
         axis
         for axis, (label, unit) in enumerate(zip(layer.axis_labels, layer.units, strict=True))
         if label.lower() not in _NOT_SPACE and not unit.is_compatible_with("second")
     ][-3:]
-    axes = tuple(axis for axis in space if shape[axis] > 1)
+
+
+def section_of(viewer: Any, layer: Any) -> Section:
+    """Return the layer's axes of space, at the viewer's place on the others."""
+    shape = tuple(int(size) for size in finest_data(layer).shape[: layer.ndim])
+    axes = tuple(axis for axis in space_axes(layer) if shape[axis] > 1)
     if len(axes) < 2:
         raise ValueError(f"The layer '{layer.name}' has fewer than two axes of space.")
     here = np.clip(np.round(to_data(viewer, layer, viewer.dims.point)), 0, np.subtract(shape, 1))

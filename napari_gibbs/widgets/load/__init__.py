@@ -1,0 +1,1 @@
+"""The Load dock, and the readers that napari calls."""

@@ -1,0 +1,98 @@
+"""Shows the voxel size of a layer, and corrects it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
+
+from napari_gibbs.io.readers.units import METRES, spacing_in_words, standard_unit
+from napari_gibbs.widgets.controls import button, form_layout, row, set_help, set_obstacle
+from napari_gibbs.widgets.layer_choice import LayerChoice
+from napari_gibbs.widgets.option_form import Choice
+from napari_gibbs.widgets.placement import realign
+from napari_gibbs.widgets.section import space_axes
+
+
+class VoxelSize(QWidget):
+    said = Signal(str, bool)  # a message, and whether it is a problem
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.layer_choice = LayerChoice(
+            viewer, lambda layer: isinstance(layer, Image | Labels), optional=False
+        )
+        set_help(self.layer_choice, "Any open image or labels, however it was opened.")
+        self.fields = {axis: QLineEdit() for axis in "zyx"}
+        self.unit = Choice({"pixel": "no unit"} | {unit: unit for unit in METRES})
+        set_help(self.unit, "The unit of these numbers. Changing it does not convert them.")
+        self.apply_button = button("Set voxel size", "Results made from this layer follow it.")
+        parts: list[QWidget] = []
+        for axis, field in self.fields.items():
+            set_help(field, f"The size of a voxel along {axis}. Left empty, it is as along x.")
+            field.setAccessibleName(f"Voxel size along {axis}")
+            field.returnPressed.connect(self.apply_button.click)
+            parts += [QLabel(axis), field]
+        form = form_layout(self)
+        form.addRow("Voxel size of", self.layer_choice)
+        form.addRow(row(*parts, stretch=(0, 1) * 3))
+        form.addRow("Unit", row(self.unit, self.apply_button))
+        self.layer_choice.chosen.connect(self._show)
+        self.layer_choice.moved.connect(self._show)
+        self.apply_button.clicked.connect(self._apply)
+        self._show()
+
+    def _axes(self) -> dict[str, int]:
+        layer = self.layer_choice.layer
+        axes = [] if layer is None else space_axes(layer)
+        return dict(zip("zyx"[3 - len(axes) :], axes, strict=True))
+
+    def _show(self) -> None:
+        layer, axes = self.layer_choice.layer, self._axes()
+        nothing = "" if axes else "Open an image first."
+        unit = standard_unit(str(layer.units[axes["x"]])) if axes else None
+        for name, field in self.fields.items():
+            field.clear()
+            set_obstacle(field, "" if name in axes else nothing or "This layer is flat.")
+            if name in axes:
+                own = standard_unit(str(layer.units[axes[name]]))
+                factor = METRES[own] / METRES[unit] if own and unit else 1
+                field.setText(f"{abs(layer.scale[axes[name]]) * factor:.10g}")
+                field.setCursorPosition(0)
+        self.unit.set_value(unit or "pixel")
+        set_obstacle(self.apply_button, nothing)
+
+    def _typed(self, name: str) -> float:
+        text = self.fields[name].text().strip() or self.fields["x"].text()
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not 0 < value < math.inf:
+            raise ValueError(f"The size along {name} is {text!r}. Give a positive number.")
+        return value
+
+    def _apply(self) -> None:
+        layer, axes, unit = self.layer_choice.layer, self._axes(), self.unit.value()
+        try:
+            spacing = tuple(self._typed(name) for name in axes)
+        except ValueError as error:
+            self.said.emit(str(error), True)
+            return
+        scale, units = np.array(layer.scale, float), list(layer.units)
+        for axis, step in zip(axes.values(), spacing, strict=True):
+            scale[axis], units[axis] = math.copysign(step, scale[axis]), unit
+        dims = self._viewer.dims
+        before = dims.current_step
+        layer.scale, layer.units = scale, tuple(units)
+        if "read_scan" in layer.metadata:
+            corrected = {"spacing": spacing, "unit": unit}
+            layer.metadata["read_scan"] = layer.metadata["read_scan"] | corrected
+        realign(self._viewer, layer)
+        dims.current_step = before
+        self._viewer.reset_view()
+        size = spacing_in_words(spacing, standard_unit(unit))
+        self.said.emit(f"The voxel size of '{layer.name}' is now {size}.", False)
