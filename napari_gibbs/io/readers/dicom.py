@@ -98,7 +98,8 @@ def read_series(path: Path, files: list[Path], dataset: str | None) -> Scan:
 def _chosen_series(
     path: Path, files: list[Path], dataset: str | None
 ) -> tuple[list[_Frame], list[str]]:
-    by_uid, others = defaultdict(list), []
+    by_uid: dict[str, list[_Frame]] = defaultdict(list)
+    others = []
     for file in natsorted(files):
         with naming_failures(file):
             tags = pydicom.dcmread(file, stop_before_pixels=True)

@@ -91,7 +91,7 @@ class Header:
 
     def numbers(self, key: str, section: str | None = None, count: int = 0) -> tuple[float, ...]:
         """Return a key's numbers, of which there must be `count` if that is given."""
-        words = []
+        words: list[str] = []
         for word in re.split(r"[\s;]+", self.text(key, section)):
             word = word.strip(",")
             is_list = word.count(",") > 1 or "." in word

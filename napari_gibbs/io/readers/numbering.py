@@ -1,4 +1,4 @@
-"""Series of numbered files: which files belong together, in what order, and whether all are there."""
+"""Series of numbered files: which belong together, in what order, and whether all are there."""
 
 import itertools
 import re

@@ -25,6 +25,8 @@ _SHORTEST_SIDE, _LONGEST_SIDE = 4, 16384
 _TYPES_TRIED, _MOST_SUGGESTIONS = 4, 6
 # What a layout gains, in roughness, by being in the file's name, a cube, or of a commoner type.
 _NAMED_BONUS, _CUBE_BONUS, _RARITY_COST = 1.0, 0.1, 0.005
+# Names mostly give X, Y, Z. The other order must be clearly smoother.
+_REVERSED_COST = 0.25
 # Slices that differ this much, where 1 is unrelated values, are no neighbours.
 _UNRELATED = 0.9
 
@@ -51,6 +53,10 @@ class _Probe:
         # Bytes of another type make floats of wild sizes.
         wild = sizes.size > 0 and ((sizes < 1e-20) | (sizes > 1e12)).mean() > 0.01
         self.cost = _RARITY_COST * list(_TYPES).index(name) + 3 * wild
+        if self._dtype.kind in "ui" and self._dtype.itemsize == 2:
+            # With the wrong sign, values wrap around to the far end of the range.
+            other = (values + 2**15) % 2**16 if self._dtype.kind == "u" else values % 2**16
+            self.cost += bool(other.std() < 0.8 * values.std())
 
     def roughness(self, lag: int) -> float:
         """How much values `lag` apart differ: 0 if equal, and 1 if unrelated."""
@@ -85,7 +91,7 @@ def suggest_layouts(path: Path, offset: int = 0) -> list[Layout]:
             if side**3 == probe.count:
                 bonuses[(side,) * 3] = _CUBE_BONUS
             for place, shape in enumerate(_in_name(path.stem, probe.count)):
-                bonuses[shape] = _NAMED_BONUS - place * _RARITY_COST
+                bonuses[shape] = _NAMED_BONUS - place * _REVERSED_COST
             for shape, bonus in bonuses.items():
                 lags = (1, shape[-1], shape[-1] * shape[-2])
                 score = sum(map(probe.roughness, lags)) + probe.cost - bonus

@@ -58,7 +58,8 @@ def read_stored(path: Path) -> tuple[Scan, bool]:
     with tifffile.TiffFile(path) as tiff:
         if not tiff.series:
             raise truncated(path, "it has no whole page")
-        series, notes = tiff.series[0], ()
+        series = tiff.series[0]
+        notes: tuple[str, ...] = ()
         _require_every_plane(path, tiff)
         data, axes = _unread(path, series), series.axes
         levels = tuple(_unread(path, level) for level in series.levels[1:])
