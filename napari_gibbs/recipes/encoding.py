@@ -80,7 +80,8 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> Re
         parameters,
         refit,
         _COUNT.checked("The recipe's rng", content.get("rng", 0)),
-        *(_drawing(name, content.get(name), fetch) for name in DRAWINGS),
+        _drawing("mask", content.get("mask"), fetch),
+        _drawing("seeds", content.get("seeds"), fetch),
         _kernel(content.get("psf")),
         **_scan(content.get("scan", {})),
     )

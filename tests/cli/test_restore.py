@@ -44,7 +44,7 @@ def test_flags_give_what_the_api_gives(image):
 def test_colour_and_calibration_read_back(image, axes):
     planes = np.stack([image, image[::-1], image[:, ::-1]])
     data = {"YXS": np.moveaxis(planes, 0, -1), "ZYX": planes, "ZCYX": np.stack([planes] * 2)}[axes]
-    metadata = {"axes": axes, "unit": "µm", "spacing": 4}
+    metadata = {"axes": axes, "unit": "um", "spacing": 4}
     tifffile.imwrite("in.tif", data, imagej=True, resolution=(0.5, 0.5), metadata=metadata)
     run("in.tif -o a.tif --sweeps 4")
     given, back = read_scan(Path("in.tif")), read_scan(Path("a.tif"))

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 from napari_gibbs import Recipe, read_scan, restore, segment, write_scan
 from napari_gibbs.cli import main
+from napari_gibbs.segmentation.masks import field_of_view
 
 VERSION_1 = Path(__file__).with_name("version-1.json")
 ROWS, COLUMNS = np.ogrid[:40, :48]
@@ -43,7 +44,8 @@ def summary(folder):
 def test_a_recipe_of_version_1_runs():
     expected = Recipe.load(VERSION_1)
     assert expected.parameters.means == (60, 120)
-    plain = segment(noisy(), 2, model="hmf", sweeps=8, parameters=expected.parameters, rng=3)
+    given = {"parameters": expected.parameters, "mask": field_of_view(noisy())}
+    plain = segment(noisy(), 2, model="hmf", sweeps=8, rng=3, **given)
     np.testing.assert_array_equal(expected.run(noisy()).probabilities, plain.probabilities)
 
 
@@ -63,7 +65,8 @@ def test_a_recipe_or_any_result_repeats_the_labels(stored):
     tifffile.imwrite("seeds.tif", seeds)
     succeed(
         "segment in.tif -o a.tif --classes 2 --mask mask.tif --seeds seeds.tif --rng 5 --sweeps 6 "
-        "--spacing 3,1 --save-recipe r.json --save-uncertainty u.zarr --save-probabilities p.ome.tif"
+        "--spacing 3,1 --save-recipe r.json --save-uncertainty u.zarr "
+        "--save-probabilities p.ome.tif"
     )
     for name in ("mask.tif", "seeds.tif"):
         Path(name).unlink()
@@ -142,7 +145,9 @@ def test_a_batch_names_the_bad_file_and_does_the_rest():
     assert first["file"] == "'=a.tif"
     labels = read_scan("out/=a-labels.png").data
     assert float(first["class 2 size"]) == 0.25 * np.sum(labels == 2)
-    assert float(first["class 2 fraction"]) == pytest.approx(np.mean(TRUTH == 2), abs=0.03)
+    assert float(first["class 2 fraction"]) == pytest.approx(
+        np.mean(TRUTH[labels > 0] == 2), abs=0.03
+    )
     assert float(first["class 2 95% low"]) < float(first["class 2 95% high"])
     assert (first["unit"], last["unit"], last["class 2 grey"]) == ("mm", "µm", "120.0")
     assert Path("out/=a-2-uncertainty.tif").exists()

@@ -52,7 +52,8 @@ def scan_facts(source: Any, section: Section) -> dict[str, Any]:
     steps = section.spacing
     if is_length and (len(set(ratios)) > 1 or not np.isclose(scale, 1, rtol=1e-3)):
         steps = tuple(float(f"{step * scale:.6g}") for step in steps)
-    facts = {"spacing": steps, "unit": f"{last:~P}".replace("μ", "µ") if is_length else None}
+    name = f"{last:~P}".replace("μ", "µ") if is_length else None
+    facts: dict[str, Any] = {"spacing": steps, "unit": name}
     for axis, label in enumerate(source.axis_labels):
         if axis not in section.axes and label.lower() in (*_TIME, *_CHANNEL):
             facts["time" if label.lower() in _TIME else "channel"] = section.point[axis]

@@ -37,7 +37,7 @@ class _LastRun:
 
 
 class RecipeDock(ImageDock):
-    """A subclass names its `JOB`, lays out `save_fold` and `batch_fold`, and gives `_show_drawings`."""
+    """A subclass names its `JOB`, lays out the two folds, and gives `_show_drawings`."""
 
     JOB = ""
 
@@ -94,11 +94,17 @@ class RecipeDock(ImageDock):
         last, batch = self._last, self.batch_fold
         current = last is not None and last.source() is self.image_choice.layer
         needing_a_setup = (self.save_recipe_button, self.copy_button, batch.run_button)
-        free = (self.seed_box, batch.files_button, batch.slices_button, batch.clear_button)
+        needing_an_image = (
+            self.seed_box,
+            batch.files_button,
+            batch.slices_button,
+            batch.clear_button,
+            batch.folder_button,
+        )
         return {
             **super()._obstacles(),
             **dict.fromkeys(needing_a_setup, self._fault),
-            **dict.fromkeys(free, ""),
+            **dict.fromkeys(needing_an_image, self._without_image()),
             self.load_recipe_button: self._without_image(),
             self.save_button: "" if current else "Press Run first, to have a result.",
         }
