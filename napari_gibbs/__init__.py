@@ -7,16 +7,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs.api import estimate_parameters, restore, segment, suggest_classes
     from napari_gibbs.io.reading import read_scan
     from napari_gibbs.io.scan import Scan
     from napari_gibbs.measure.api import measure_labels
     from napari_gibbs.measure.result import Measurement
     from napari_gibbs.recipes.products import write_scan
     from napari_gibbs.recipes.recipe import Recipe
-    from napari_gibbs.restoration.api import restore
     from napari_gibbs.restoration.parameters import RestoreParameters
     from napari_gibbs.restoration.result import Restoration
-    from napari_gibbs.segmentation.api import estimate_parameters, segment, suggest_classes
     from napari_gibbs.segmentation.parameters import Parameters
     from napari_gibbs.segmentation.result import Segmentation
 
@@ -46,12 +45,12 @@ _MODULES = {
     "RestoreParameters": "restoration.parameters",
     "Scan": "io.scan",
     "Segmentation": "segmentation.result",
-    "estimate_parameters": "segmentation.api",
+    "estimate_parameters": "api",
     "measure_labels": "measure.api",
     "read_scan": "io.reading",
-    "restore": "restoration.api",
-    "segment": "segmentation.api",
-    "suggest_classes": "segmentation.api",
+    "restore": "api",
+    "segment": "api",
+    "suggest_classes": "api",
     "write_scan": "recipes.products",
 }
 

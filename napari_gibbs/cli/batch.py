@@ -9,7 +9,7 @@ import click
 from napari_gibbs.cli import files
 from napari_gibbs.cli.common import user_errors, with_progress
 from napari_gibbs.cli.files import FILE
-from napari_gibbs.cli.running import refit_flag
+from napari_gibbs.cli.running import refit_flag, resource_flags
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.writing import FORMATS
 from napari_gibbs.recipes.products import PRODUCTS
@@ -27,6 +27,7 @@ _EXTRAS = [kind for products in PRODUCTS.values() for kind in list(products)[1:]
 @refit_flag
 @click.option("--format", type=click.Choice(FORMATS), default=FORMATS[0], show_default=True)
 @click.option("--save", multiple=True, type=click.Choice(_EXTRAS), help="Also write this.")
+@resource_flags
 @files.overwrite_flag
 @files.reading_flags
 def batch(
@@ -36,6 +37,8 @@ def batch(
     refit: bool | None,
     format: str,
     save: tuple[str, ...],
+    memory: str | None,
+    scheduler: str | None,
     overwrite: bool,
     reading: files.Reading,
 ) -> None:
@@ -59,7 +62,9 @@ def batch(
         plan = with_refit(Recipe.load(recipe), refit)
         plan = plan if reading.time is None else replace(plan, time=reading.time)
         plan = plan if reading.spacing is None else replace(plan, spacing=None)
-        job = batch_job(Batch(plan, sources, output, format, save, overwrite, read))
+        job = batch_job(
+            Batch(plan, sources, output, format, save, overwrite, read, memory, scheduler)
+        )
         rows = with_progress(relay(job, told))
     failed = sum(row["status"] != "ok" for row in rows)
     click.echo(f"{len(rows) - failed} of {len(rows)} done. The table is {output / SUMMARY}")

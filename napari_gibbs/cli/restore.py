@@ -11,6 +11,7 @@ from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.recipes.recipe import kept_mask
+from napari_gibbs.recipes.resources import Resources
 from napari_gibbs.restoration.parameters import PINNABLE
 from napari_gibbs.restoration.settings import RestoreSettings
 
@@ -27,6 +28,7 @@ _EXTRAS = ("std", "lines", "recipe")
 @rng_flag
 @click.option("--save-std", type=FILE, help="Also write the posterior standard deviation.")
 @click.option("--save-lines", type=FILE, help="Also write the lines, a channel for each axis.")
+@running.resource_flags
 @files.overwrite_flag
 @files.reading_flags
 def restore(
@@ -37,6 +39,8 @@ def restore(
     recipe: Path | None,
     refit: bool | None,
     rng: int,
+    memory: str | None,
+    scheduler: str | None,
     overwrite: bool,
     reading: files.Reading,
     **chosen: Any,
@@ -54,7 +58,7 @@ def restore(
             plan = replace(plan, mask=kept_mask(files.read_labels(mask)))
         if psf:
             plan = replace(plan, psf=_read_kernel(psf))
-        running.run_and_save(plan, scan, targets, overwrite, _report)
+        running.run_and_save(plan, scan, targets, overwrite, Resources(memory, scheduler), _report)
 
 
 def _read_kernel(path: Path) -> Any:

@@ -12,15 +12,23 @@ from napari_gibbs.cli.common import with_progress
 from napari_gibbs.cli.files import FILE, Reading, read_source
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.writing import require_savable
-from napari_gibbs.recipes.products import PRODUCTS, save_product
+from napari_gibbs.recipes.products import PRODUCTS, deliver
 from napari_gibbs.recipes.recipe import JOBS, Recipe
-from napari_gibbs.recipes.running import Outcome, recipe_job, with_refit
+from napari_gibbs.recipes.resources import Resources
+from napari_gibbs.recipes.running import recipe_job, with_refit
 
 refit_flag = click.option(
     "--refit/--fixed",
     default=None,
     help="Fit the parameters anew, or keep the recipe's. By default, as its own run did.",
 )
+
+
+def resource_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    budget = "Such as 1GB; by default most of what is free. A job that needs more runs in blocks."
+    cluster = "Run in blocks on the dask scheduler at this address."
+    command = click.option("--scheduler", metavar="ADDRESS", help=cluster)(command)
+    return click.option("--memory", metavar="SIZE", help=budget)(command)
 
 
 def recipe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,16 +88,18 @@ def run_and_save(
     scan: Any,
     targets: Mapping[str, Path],
     overwrite: bool,
+    resources: Resources,
     report: Callable[[Any], None],
 ) -> None:
-    if "labels" in targets:
-        require_savable(targets["labels"], overwrite, "Z" not in scan.axes)
-    outcome: Outcome = with_progress(recipe_job(recipe, scan))
+    products = {kind: path for kind, path in targets.items() if kind != "recipe"}
+    kind, main = next(iter(products.items()))
+    require_savable(main, overwrite, kind == "labels" and "Z" not in scan.axes)
+    resources = replace(resources, output=main, kinds=products)
+    outcome = with_progress(recipe_job(recipe, scan, resources))
     report(outcome.result)
-    for kind, path in targets.items():
-        if kind == "recipe":
-            outcome.recipe.save(path, overwrite=overwrite)
-            click.echo(f"Wrote the recipe to {path}")
-        else:
-            save_product(path, outcome, kind, overwrite)
-            click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")
+    deliver(outcome, products, overwrite)
+    for kind, path in products.items():
+        click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")
+    if "recipe" in targets:
+        outcome.recipe.save(targets["recipe"], overwrite=overwrite)
+        click.echo(f"Wrote the recipe to {targets['recipe']}")

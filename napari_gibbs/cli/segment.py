@@ -11,7 +11,9 @@ from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.recipes.recipe import NAMED_MASKS, Recipe, kept_mask
+from napari_gibbs.recipes.resources import Resources
 from napari_gibbs.recipes.running import inputs_of
+from napari_gibbs.sampling.jobs import drain
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
@@ -36,6 +38,7 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
 @click.option("--save-uncertainty", type=FILE, help="Also write the chance of a wrong label.")
 @click.option("--save-probabilities", type=FILE, help="Also write each class's probability.")
 @click.option("--save-bias", type=FILE, help="Also write the bias field and rings.")
+@running.resource_flags
 @files.overwrite_flag
 @files.reading_flags
 def segment(
@@ -48,6 +51,8 @@ def segment(
     recipe: Path | None,
     refit: bool | None,
     rng: int,
+    memory: str | None,
+    scheduler: str | None,
     overwrite: bool,
     reading: files.Reading,
     **chosen: Any,
@@ -78,13 +83,15 @@ def segment(
         plan = replace(plan, settings=settings)
         if example:
             plan = replace(plan, parameters=_learned(*example, settings), refit=False)
-        running.run_and_save(plan, scan, targets, overwrite, _report)
+        running.run_and_save(plan, scan, targets, overwrite, Resources(memory, scheduler), _report)
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
+    from napari_gibbs.blocks.sample import MOST_READ_WHOLE, manageable
     from napari_gibbs.segmentation.suggestion import suggested_classes
 
-    return suggested_classes(inputs_of(recipe, scan))
+    inputs = inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE)
+    return suggested_classes(drain(manageable(inputs)))
 
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
@@ -97,9 +104,7 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
 
 
 def _report(result: Any) -> None:
-    from napari_gibbs.recipes.summary import class_counts
-
-    p, counts = result.parameters, class_counts(result)
+    p, counts = result.parameters, result.counts
     for line in (result.explanation, result.stop_reason, *result.notes):
         click.echo(line)
     for k, (count, mean, sigma) in enumerate(zip(counts, p.means, p.sigmas, strict=True), 1):

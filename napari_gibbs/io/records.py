@@ -6,6 +6,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 KEY = "napari_gibbs"
+# Marks the folder of a run in blocks that has not ended.
+UNFINISHED = "unfinished.json"
 # Of the files' layout, and of the record.
 FORMAT_KEY, FORMAT_VERSION = "napari_gibbs_format", 1
 

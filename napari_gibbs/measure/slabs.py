@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 from napari_gibbs.measure.settings import HIGHEST_LABEL
+from napari_gibbs.sampling.memory import size_in_bytes
 
 T = TypeVar("T")
 
@@ -68,16 +69,7 @@ def plan_slabs(arrays: Sequence[Any], memory: int | str | None) -> Slabs:
 
 
 def _bytes(memory: Any) -> int:
-    if memory is None:
-        return int(psutil.virtual_memory().available // 4)
-    from dask.utils import parse_bytes
-
-    try:
-        if (size := int(parse_bytes(memory))) > 1:
-            return size
-    except (ValueError, TypeError, AttributeError, OverflowError):
-        pass
-    raise ValueError(f"memory is {memory!r}. Give a number of bytes, or a size such as '1GB'.")
+    return int(psutil.virtual_memory().available // 4) if memory is None else size_in_bytes(memory)
 
 
 def _chunk_depth(array: Any) -> int:

@@ -12,11 +12,13 @@ from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.io.writing import FORMATS, require_savable
-from napari_gibbs.recipes.products import PRODUCTS, save_product
+from napari_gibbs.recipes.products import PRODUCTS, deliver
 from napari_gibbs.recipes.recipe import Recipe
+from napari_gibbs.recipes.resources import Resources
 from napari_gibbs.recipes.running import recipe_job
 from napari_gibbs.recipes.summary import columns_of, summary_of
 from napari_gibbs.sampling.jobs import Frame, portion, relay
+from napari_gibbs.sampling.memory import Budget
 
 SUMMARY = "summary.csv"
 _log = logging.getLogger(__name__)
@@ -31,6 +33,8 @@ class Batch:
     extras: Sequence[str] = ()  # products besides the main one
     overwrite: bool = False
     read: Callable[[Path], Scan] = read_scan
+    memory: Any = None
+    scheduler: Any = None
 
     def targets(self) -> list[dict[str, Path]]:
         """Return the files to write for each source. Like names are told apart by a number."""
@@ -59,6 +63,7 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
         )
     if batch.folder.is_file():
         raise ValueError(f"{batch.folder} is a file. Name a folder for the results.")
+    Budget.of(batch.memory)
     batch.folder.mkdir(parents=True, exist_ok=True)
     require_writable(batch.folder / SUMMARY, batch.overwrite)
     header = ["file", "status", "error", "output", *columns_of(batch.recipe)]
@@ -94,11 +99,12 @@ def _one(
         if path.resolve() in inputs:
             raise ValueError(f"{path} is one of the inputs. Choose another folder for the results.")
         require_savable(path, batch.overwrite, kind == "labels" and "Z" not in scan.axes)
-    outcome = yield from recipe_job(batch.recipe, scan)
+    main = next(iter(targets.values()))
+    resources = Resources(batch.memory, batch.scheduler, main, targets)
+    outcome = yield from recipe_job(batch.recipe, scan, resources)
     yield Frame("Saving", 1.0)
-    for kind, path in targets.items():
-        save_product(path, outcome, kind, batch.overwrite)
-    return {"output": next(iter(targets.values())).name} | summary_of(outcome)
+    deliver(outcome, targets, batch.overwrite)
+    return {"output": main.name} | summary_of(outcome)
 
 
 def _stem(source: Path) -> str:

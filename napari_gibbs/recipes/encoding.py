@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.recipes.recipe import JOBS, NAMED_MASKS, Recipe
+from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, Recipe
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.sampling.options import Option
 from napari_gibbs.segmentation import parameters as segmenting
 
 FORMAT, VERSION = "napari-gibbs recipe", 1
 DRAWINGS = ("mask", "seeds")
-_SCAN = ("fingerprint", "spacing", "unit", "time", "channel")
+_SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
-_MOST_EMBEDDED = 2**33
 _COUNT = Option("", "", int, 0, 2**63)
+_BLOCK_SIDE = Option("", "", int, 16, 2**16)
 _FLAG = Option("", "", bool)
 
 
@@ -45,7 +45,9 @@ def encode(
     }
     for name in DRAWINGS:
         if (drawing := getattr(r, name)) is not None:
-            content[name] = drawing if isinstance(drawing, str) else store(name, drawing)
+            if not isinstance(drawing, str):
+                drawing = store(name, drawing) if math.prod(drawing.shape) <= MOST_KEPT else OMITTED
+            content[name] = drawing
     if r.psf is not None:
         content["psf"] = np.asarray(r.psf, float).tolist()
     content["parameters"] = r.parameters and dataclasses.asdict(r.parameters)
@@ -144,6 +146,11 @@ def _scan(content: Any) -> dict[str, Any]:
     for name, value in scan.items():
         if name in ("time", "channel"):
             scan[name] = _COUNT.checked(f"The recipe's {name}", value)
+        elif name == "block":
+            sides = value if isinstance(value, list) and len(value) in (2, 3) else [None]
+            scan[name] = tuple(
+                _BLOCK_SIDE.checked("A side of the recipe's block", s) for s in sides
+            )
         elif name == "spacing":
             scan[name] = steps = Option("", "", tuple).checked("The recipe's spacing", value)
             if len(steps) not in (2, 3) or not all(step and step > 0 for step in steps):
@@ -161,8 +168,8 @@ def _kernel(content: Any) -> np.ndarray | None:
 
 
 def _drawing(name: str, content: Any, fetch: Callable[[str], np.ndarray] | None) -> Any:
-    if content is None:
-        return None
+    if content is None or content == OMITTED:
+        return content
     if name == "mask" and isinstance(content, str):
         return Option("", "", str, choices=NAMED_MASKS).checked("The recipe's mask", content)
     given = _section(f"The recipe's {name}", content, ("file", "shape", "zlib"))
@@ -172,7 +179,7 @@ def _drawing(name: str, content: Any, fetch: Callable[[str], np.ndarray] | None)
         return fetch(str(given["file"]))
     try:
         size = math.prod(given["shape"])
-        if not 0 < size <= _MOST_EMBEDDED:
+        if not 0 < size <= MOST_KEPT:
             raise ValueError
         pixels = zlib.decompressobj().decompress(base64.b64decode(given["zlib"]), size)
         return np.frombuffer(pixels, np.uint8).reshape(given["shape"])

@@ -20,6 +20,9 @@ JOBS: dict[str, tuple[type, type]] = {
     "restore": (RestoreSettings, RestoreParameters),
 }
 NAMED_MASKS = ("field-of-view", "outline")
+# Stands in a file for a drawing that was too large to keep.
+OMITTED = "omitted"
+MOST_KEPT = 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class Recipe:
     unit: str | None = None
     time: int | None = None
     channel: int | None = None
+    block: tuple[int, ...] | None = None  # if it was cut into blocks
 
     @classmethod
     def load(cls, path: str | Path) -> "Recipe":
@@ -65,16 +69,27 @@ class Recipe:
 
         save_recipe(self, Path(path), overwrite)
 
-    def run(self, scan: Any, *, refit: bool | None = None, channel_axis: int | None = None) -> Any:
+    def run(
+        self,
+        scan: Any,
+        *,
+        refit: bool | None = None,
+        channel_axis: int | None = None,
+        memory: int | str | None = None,
+        output: str | Path | None = None,
+        scheduler: Any = None,
+    ) -> Any:
         """Return the result of `segment` or `restore` for a `Scan` or an array.
 
         `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
-        `channel_axis` is for an array.
+        `channel_axis` is for an array. The other arguments are those of `segment`.
         """
-        from napari_gibbs.recipes.running import as_scan, recipe_job, with_refit
-        from napari_gibbs.sampling.jobs import drain
+        from napari_gibbs.recipes.products import run_to
+        from napari_gibbs.recipes.running import as_scan, with_refit
 
-        return drain(recipe_job(with_refit(self, refit), as_scan(scan, channel_axis))).result
+        return run_to(
+            with_refit(self, refit), as_scan(scan, channel_axis), memory, output, scheduler
+        )
 
 
 def fingerprint_of(image: Any, channel_axis: int | None) -> str:
@@ -94,7 +109,10 @@ def fingerprint_of(image: Any, channel_axis: int | None) -> str:
 
 
 def kept_mask(mask: Any) -> Any:
-    """Return a copy of a mask to keep; of one that is alike in all slices, a single slice."""
+    """Return a copy of a mask to keep; of one that is alike in all slices, a single slice.
+
+    One that is too large to copy is returned as it is.
+    """
     if mask is None or isinstance(mask, str):
         return mask
 
@@ -107,4 +125,4 @@ def kept_mask(mask: Any) -> Any:
         slabs = (mask[(slice(z, z + 8),)] for z in range(0, mask.shape[0], 8))
         if all((inside(slab) == first).all() for slab in slabs):
             return first[0]
-    return inside(mask)
+    return inside(mask) if math.prod(mask.shape) <= MOST_KEPT else mask

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.recipes.recipe import Recipe, fingerprint_of
+from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.recipe import OMITTED, Recipe, fingerprint_of
+from napari_gibbs.recipes.resources import Resources
 from napari_gibbs.sampling.inputs import real_array, spatial_shape
 from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.sampling.memory import LEAST_KEPT, Budget
 
 _OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
 _RENUMBERED = " Without them a new fit may number the classes otherwise: use fixed parameters."
@@ -20,6 +23,7 @@ class Outcome:
     result: Any  # a Segmentation or a Restoration
     recipe: Recipe  # as it was run, with what was fitted
     scan: Scan  # as it was understood
+    stored: Any = None  # of a run in blocks
 
 
 def as_scan(image: Any, channel_axis: int | None) -> Scan:
@@ -40,20 +44,62 @@ def with_refit(recipe: Recipe, refit: bool | None) -> Recipe:
     return recipe if refit is None else replace(recipe, refit=refit)
 
 
-def recipe_job(recipe: Recipe, scan: Scan) -> Generator[Frame, None, Outcome]:
+def recipe_job(
+    recipe: Recipe, scan: Scan, resources: Resources | None = None
+) -> Generator[Frame, None, Outcome]:
     yield Frame("Reading the image")
+    resources = resources or Resources()
     recipe, scan, notes = adapted(recipe, scan)
+    in_blocks = resources.go_to_blocks(recipe, scan.data.shape, scan.channel_axis)
     if isinstance(recipe.mask, str):
         yield Frame("Finding the mask")
-    inputs = inputs_of(recipe, scan)
-    given = None if recipe.refit else recipe.parameters
-    if recipe.job == "segment":
-        from napari_gibbs.segmentation.job import segmentation_job as job
+    inputs = inputs_of(recipe, scan, in_blocks)
+    given, stored = None if recipe.refit else recipe.parameters, None
+    if in_blocks:
+        stored = yield from _in_blocks(recipe, inputs, resources)
+        result, recipe = stored.result(), replace(recipe, block=stored.block)
+        notes += _block_notes(stored.block, resources)
+    elif recipe.job == "segment":
+        from napari_gibbs.segmentation.job import segmentation_job
+
+        result = yield from segmentation_job(inputs, recipe.settings, given, recipe.rng)
     else:
-        from napari_gibbs.restoration.job import restoration_job as job  # type: ignore[assignment]
-    result = yield from job(inputs, recipe.settings, given, recipe.rng)
+        from napari_gibbs.restoration.job import restoration_job
+
+        result = yield from restoration_job(inputs, recipe.settings, given, recipe.rng)
     result = replace(result, notes=(*result.notes, *notes))
-    return Outcome(result, replace(recipe, parameters=given or result.parameters), scan)
+    return Outcome(result, replace(recipe, parameters=given or result.parameters), scan, stored)
+
+
+def _in_blocks(recipe: Recipe, inputs: Any, resources: Resources) -> Generator[Frame, None, Any]:
+    from napari_gibbs.blocks.job import Order, blocks_job
+
+    given = None if recipe.refit else recipe.parameters
+    # The pixels of the image and of the drawings are compared block by block.
+    plain = replace(recipe, parameters=given, fingerprint=None, unit=None)
+    return blocks_job(
+        Order(
+            recipe.job,
+            inputs,
+            recipe.settings,
+            given,
+            recipe.rng,
+            resources.kinds,
+            resources.workshop(),
+            Budget.of(resources.memory),
+            encode(plain, lambda name, drawing: {}),
+            recipe.block,
+            resources.scheduler,
+        )
+    )
+
+
+def _block_notes(block: tuple[int, ...], resources: Resources) -> list[str]:
+    budget = Budget.of(resources.memory)
+    notes = [f"It was done in blocks of {' x '.join(map(str, block))}."]
+    if budget.given and budget.total < LEAST_KEPT:
+        notes.append(f"A memory budget under {LEAST_KEPT / 1e6:.0f} MB cannot be kept to.")
+    return notes
 
 
 def adapted(recipe: Recipe, scan: Scan) -> tuple[Recipe, Scan, list[str]]:
@@ -77,15 +123,24 @@ def adapted(recipe: Recipe, scan: Scan) -> tuple[Recipe, Scan, list[str]]:
     if not same and recipe.seeds is not None:
         notes.append(_OTHER_SCAN + _RENUMBERED * recipe.refit)
         recipe = replace(recipe, seeds=None)
+    if not same or len(recipe.block or ()) != len(scan.axes.replace("C", "")):
+        recipe = replace(recipe, block=None)
     facts = {"fingerprint": fingerprint, "spacing": scan.spacing, "unit": scan.unit}
     return replace(recipe, **facts), scan, notes  # type: ignore[arg-type]
 
 
-def inputs_of(recipe: Recipe, scan: Scan) -> Any:
+def inputs_of(recipe: Recipe, scan: Scan, in_blocks: bool = False) -> Any:
     """Return the `Inputs` of the recipe's job."""
     mask, axis = recipe.mask, scan.channel_axis
     shape = spatial_shape(scan.data.shape, axis)[0]
-    if isinstance(mask, str):
+    for name, drawing in (("mask", mask), ("seeds", recipe.seeds)):
+        if isinstance(drawing, str) and drawing == OMITTED:
+            raise ValueError(f"The recipe's {name} was too large to keep. Give it with --{name}.")
+    if isinstance(mask, str) and in_blocks:
+        from napari_gibbs.blocks.masks import coarse_mask
+
+        mask = coarse_mask(mask, scan.data, axis)
+    elif isinstance(mask, str):
         from napari_gibbs.segmentation.masks import named_mask
 
         mask = named_mask(mask, scan.data, axis)

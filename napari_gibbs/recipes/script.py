@@ -25,7 +25,7 @@ def python_script(
         head += [f"scan = {_call('read_scan', [repr(str(reading['path']))], keywords)}"]
     r = recipe
     picks = reading is not None and (r.time, r.channel) != (None, None)
-    if picks or not r.refit or any(part is not None for part in (r.mask, r.seeds, r.psf)):
+    if picks or not r.refit or any(part is not None for part in (r.mask, r.seeds, r.psf, r.block)):
         content = encode(dataclasses.replace(r, parameters=None if r.refit else r.parameters))
         text = pprint.pformat(content, width=92, compact=True, sort_dicts=False)
         image = "scan" if reading else "image, channel_axis=-1" if is_colour else "image"

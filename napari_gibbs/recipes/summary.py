@@ -22,11 +22,6 @@ def columns_of(recipe: Recipe) -> list[str]:
     return [*_COMMON, *each, "model", "smoothness", "notes"]
 
 
-def class_counts(result: Any) -> np.ndarray:
-    labels = range(1, len(result.parameters.means) + 1)
-    return np.array([np.count_nonzero(result.labels == label) for label in labels])
-
-
 def summary_of(outcome: Outcome) -> dict[str, Any]:
     """Return the row. A class's size is its volume, or in 2D its area, in powers of the unit."""
     result, scan, p = outcome.result, outcome.scan, outcome.result.parameters
@@ -40,7 +35,7 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
     }
     if outcome.recipe.job == "restore":
         return row | {name: getattr(p, name) for name in PINNABLE}
-    counts = class_counts(result)
+    counts = result.counts
     table = np.column_stack([
         counts / counts.sum(),
         counts * math.prod(steps),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.restoration.observation import Inputs, Observation, observe
+from napari_gibbs.restoration.observation import Inputs, observe
 from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
 from napari_gibbs.restoration.result import Estimate, Restoration, Step
 from napari_gibbs.restoration.settings import RestoreSettings
@@ -56,8 +56,8 @@ def restoration_job(
         lines=estimate.lines,
         std=estimate.std,
         parameters=parameters,
-        explanation=method.explain(parameters, settings),
-        notes=_notes(observation) + estimate.notes,
+        explanation=explanation_of(parameters, settings),
+        notes=filling_notes(np.count_nonzero(~observation.known)) + estimate.notes,
         history=tuple(history),
     )
 
@@ -87,6 +87,9 @@ def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
     return Estimate(image, np.ascontiguousarray(estimate.lines, np.float32), std, estimate.notes)
 
 
-def _notes(observation: Observation) -> tuple[str, ...]:
-    missing = observation.known.size - np.count_nonzero(observation.known)
+def explanation_of(parameters: RestoreParameters, settings: RestoreSettings) -> str:
+    return str(_method(settings).explain(parameters, settings))
+
+
+def filling_notes(missing: Any) -> tuple[str, ...]:
     return (f"{missing:,} masked pixels were filled in.",) if missing else ()

@@ -94,8 +94,12 @@ def upright(o: Observation) -> tuple[Observation, list[int]]:
     return turned, order
 
 
+def bytes_needed(shape: Sequence[int], channels: int, blurred: bool) -> int:
+    return math.prod(shape) * (60 + (110 if blurred else 60) * channels)
+
+
 def _require_memory(shape: Sequence[int], channels: int, blurred: bool) -> None:
-    needed = math.prod(shape) * (60 + (110 if blurred else 60) * channels)
+    needed = bytes_needed(shape, channels, blurred)
     free = psutil.virtual_memory().available
     if needed > free:
         raise MemoryError(

@@ -15,7 +15,7 @@ from napari_gibbs.restoration.result import Estimate, Step
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.sampling.inputs import read_pixels, real_array, relative_spacing, spatial_shape
 from napari_gibbs.sampling.jobs import Frame, relay
-from napari_gibbs.sampling.windows import Window, covers, crop, padded, within
+from napari_gibbs.sampling.windows import Window, around, covers, crop, padded, sizes_of, within
 
 R = TypeVar("R")
 
@@ -91,7 +91,7 @@ class Previewer:
         if request.parameters is not None:
             return (yield from _solve(request, context, request.parameters))
 
-        wanted, draft = _subject(request, _fit_region(context, shape)), None
+        wanted, draft = _subject(request, around(context, shape, _MOST_FITTED)), None
         found = next((fit for fit in self._fits if fit[0].serves(wanted, context)), None)
         if found is None:
             near = next((p for s, p in self._fits if s.resembles(wanted, context)), None)
@@ -101,7 +101,7 @@ class Previewer:
         subject, parameters = found
         if draft is None or draft.parameters != with_pins(parameters, request.settings):
             draft = yield from _behind(_solve(request, context, parameters), draft)
-        return replace(draft, notes=() if _sizes(subject.region) == shape else (_FITTED_NEARBY,))
+        return replace(draft, notes=() if sizes_of(subject.region) == shape else (_FITTED_NEARBY,))
 
     def _fit(
         self, request: PreviewRequest, wanted: _Subject, context: Window
@@ -162,43 +162,29 @@ def _context(
 ) -> Window | None:
     """Return the window with a halo, widened until it holds a good pixel; None if none is near."""
     window = request.window
-    thin = [len(shape) == 3 and size == 1 for size in _sizes(window)]
+    thin = [len(shape) == 3 and size == 1 for size in sizes_of(window)]
     halos = [(_SLICE_HALO if t else _HALO) + k // 2 for t, k in zip(thin, kernel, strict=True)]
     while True:
         box = _at_least(padded(window, halos, shape), kernel, shape)
         part = _cropped(request.inputs, box)
         # Of a whole image that is masked, the job itself says what is wrong.
-        if _sizes(box) == shape or read_pixels(part.image, part.mask, part.channel_axis)[1].any():
+        if sizes_of(box) == shape or read_pixels(part.image, part.mask, part.channel_axis)[1].any():
             return box
-        if math.prod(_sizes(box)) > _MOST_FITTED:
+        if math.prod(sizes_of(box)) > _MOST_FITTED:
             return None
         halos = [2 * halo for halo in halos]
 
 
 def _blank(request: PreviewRequest) -> Preview:
     image = crop(request.inputs.image, request.window, request.inputs.channel_axis)
-    lines = np.zeros((len(request.window), *_sizes(request.window)), np.float32)
+    lines = np.zeros((len(request.window), *sizes_of(request.window)), np.float32)
     estimate = Estimate(np.zeros(image.shape, np.float32), lines)
     return Preview(estimate, None, "", (_NOTHING_NEARBY,), ())
 
 
-def _fit_region(context: Window, shape: tuple[int, ...]) -> Window:
-    """Return the whole image or, of a huge one, the context with as wide a margin as fits."""
-    region, margin = context, max(shape)
-    while margin:
-        wider = padded(region, [margin] * len(shape), shape)
-        region = wider if math.prod(_sizes(wider)) <= _MOST_FITTED else region
-        margin //= 2
-    return region
-
-
 def _at_least(box: Window, sizes: Sequence[int], shape: tuple[int, ...]) -> Window:
-    lacking = [max(size - has, 0) for size, has in zip(sizes, _sizes(box), strict=True)]
+    lacking = [max(size - has, 0) for size, has in zip(sizes, sizes_of(box), strict=True)]
     return padded(box, lacking, shape)
-
-
-def _sizes(window: Window) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in window)
 
 
 def _cropped(inputs: Inputs, window: Window) -> Inputs:

@@ -46,17 +46,25 @@ class MaskedBlur:
 
 def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
     """Return sum_t weight_st image_t, with zeros beyond the border."""
-    volume = as_volume(image.astype(float32, copy=False), image.ndim)
     out = np.zeros(image.shape, float32)
+    if not len(stencil):
+        return out
+    volume, offsets = as_volume(image, image.ndim), stencil.offsets_3d()
+    reach = np.abs(offsets).max(axis=0)
+    wide = np.zeros(volume.shape + 2 * reach, float32)
+    wide[tuple(map(slice, reach, reach + volume.shape))] = volume
+    strides = np.array(wide.strides) // wide.itemsize
+    spare = (0, -len(stencil) % 4)
     arguments = (
         volume.shape,
-        volume.ravel(),
-        stencil.offsets_3d(),
-        stencil.weights.astype(float32),
+        strides,
+        wide.ravel(),
+        np.pad((offsets + reach) @ strides, spare),
+        np.pad(stencil.weights, spare).astype(float32),
         out.ravel(),
     )
     rows = np.arange(volume.shape[0] * volume.shape[1])
-    share_out(lambda part: _correlate_rows(part, *arguments), rows, image.size * len(stencil) > 2e6)
+    share_out(lambda part: _correlate_rows(part, *arguments), rows, image.size * len(stencil) > 4e6)
     return out
 
 
@@ -100,17 +108,30 @@ def paired_run(shape: tuple[int, int, int], row: int, offset: np.ndarray) -> tup
 
 
 @kernel
+def add_runs(
+    out: np.ndarray, to: int, source: np.ndarray, at: int, offsets: np.ndarray,
+    weights: np.ndarray, n: int,
+) -> None:  # fmt: skip
+    """Add weighted runs of `source` to a run of `out`. There is a multiple of four of them."""
+    for k in range(0, offsets.size, 4):
+        a, b, c, d = at + offsets[k], at + offsets[k + 1], at + offsets[k + 2], at + offsets[k + 3]
+        wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for x in range(n):
+            out[uint64(to + x)] += (wa * source[uint64(a + x)] + wb * source[uint64(b + x)]) + (
+                wc * source[uint64(c + x)] + wd * source[uint64(d + x)]
+            )
+
+
+@kernel
 def _correlate_rows(
     rows: np.ndarray,
     shape: tuple[int, int, int],
-    image: np.ndarray,
-    offsets: np.ndarray,
+    strides: np.ndarray,
+    wide: np.ndarray,
+    steps: np.ndarray,
     weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
     for row in rows:
-        for tap in range(weights.size):
-            here, there, n = paired_run(shape, row, offsets[tap])
-            weight = weights[tap]
-            for j in range(n):
-                out[uint64(here + j)] += weight * image[uint64(there + j)]
+        at = row // shape[1] * strides[0] + row % shape[1] * strides[1]
+        add_runs(out, row * shape[2], wide, at, steps, weights, shape[2])

@@ -58,12 +58,17 @@ def _channels_first(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     return array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
 
 
-def same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
-    if np.shape(array) != shape:
+def require_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
+    found = tuple(array.shape) if hasattr(array, "shape") else np.shape(array)
+    if found != shape:
         raise ValueError(
-            f"The {name} and the image differ in shape: {np.shape(array)} and {shape}. "
+            f"The {name} and the image differ in shape: {found} and {shape}. "
             f"Make the {name} on this image, without a colour axis."
         )
+
+
+def same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    require_shape(name, array, shape)
     given = np.asarray(array)
     if given.dtype.kind not in "buif":
         raise ValueError(f"The {name} must be numbers, not {given.dtype}.")

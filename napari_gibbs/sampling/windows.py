@@ -1,5 +1,7 @@
 """Boxes of an image: one slice, with a start and a stop, for each spatial axis."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +23,28 @@ def padded(window: Window, halos: Sequence[int], shape: Sequence[int]) -> Window
         slice(max(w.start - halo, 0), min(w.stop + halo, size))
         for w, halo, size in zip(window, halos, shape, strict=True)
     )
+
+
+def boxes_of(shape: Sequence[int], sides: Sequence[int]) -> list[Window]:
+    cuts = [
+        [slice(start, min(start + side, size)) for start in range(0, size, side)]
+        for size, side in zip(shape, sides, strict=True)
+    ]
+    return list(itertools.product(*cuts))
+
+
+def sizes_of(window: Window) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in window)
+
+
+def around(window: Window, shape: Sequence[int], most: int) -> Window:
+    """Return the window with as wide a margin as `most` pixels allow; of a small image, all."""
+    margin = max(shape)
+    while margin:
+        wider = padded(window, [margin] * len(shape), shape)
+        window = wider if math.prod(sizes_of(wider)) <= most else window
+        margin //= 2
+    return window
 
 
 def crop(image: Any, window: Window, channel_axis: int | None = None) -> Any:

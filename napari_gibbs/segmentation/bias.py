@@ -1,7 +1,9 @@
 """A smooth bias field, such as cupping or uneven light, fitted together with the classes."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -12,6 +14,9 @@ from napari_gibbs.segmentation.histogram import Histogram
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.start import nearest_class
+
+# The shape of an image, and what turns positions in a sample of it into its own.
+Origin = tuple[tuple[int, ...], Callable[[Any], Any]]
 
 _DEGREE = {2: 6, 3: 4}
 _SAMPLES = 10_000
@@ -49,22 +54,26 @@ def _basis(positions: np.ndarray, size: int, degree: int) -> np.ndarray:
     return legendre.legvander((2 * positions + 1) / size - 1, degree)
 
 
-def fit_bias(scene: Scene, known: np.ndarray, insist: bool) -> BiasField | None:
+def fit_bias(
+    scene: Scene, known: np.ndarray, insist: bool, origin: Origin | None = None
+) -> BiasField | None:
     """Return the bias field; or None if the image shows none, unless told to `insist`.
 
-    `known` holds the class means that strokes or pins give, and NaN for the others.
+    `known` holds the class means that strokes or pins give, and NaN for the others. Give `origin`
+    if the scene is a sample of a larger image, which the field is then for.
     """
+    shape, locate = origin or (scene.shape, lambda sites: sites)
     survey = Survey.of(scene, 1.5, _SAMPLES)
     greys, weights, count = survey.greys.astype(float), survey.flatness, len(known)
     # An axis only a few slices long cannot tell a bias from a layer of material.
-    degrees = [min(_DEGREE[len(scene.shape)], size // 12) for size in scene.shape]
+    degrees = [min(_DEGREE[len(shape)], size // 12) for size in shape]
     powers = itertools.product(*(range(d + 1) for d in degrees))
     terms = [t for t in powers if 0 < sum(t) <= max(degrees)]
     if not terms or len(greys) < 20 * len(terms):
         return None
     design = np.ones((len(terms), len(greys)))
-    for axis, positions in enumerate(np.unravel_index(survey.sites, scene.shape)):
-        design *= _basis(positions, scene.shape[axis], max(degrees)).T[[t[axis] for t in terms]]
+    for axis, positions in enumerate(locate(np.unravel_index(survey.sites, scene.shape))):
+        design *= _basis(positions, shape[axis], max(degrees)).T[[t[axis] for t in terms]]
     averages = design @ weights / weights.sum()
     design -= averages[:, None]
 
@@ -82,11 +91,11 @@ def fit_bias(scene: Scene, known: np.ndarray, insist: bool) -> BiasField | None:
     clear = gap / scatter > max(_LEAST_SEPARATION, smallest_gap(means) / plain)
     if not (insist or (clear and scatter < _LEAST_GAIN * plain)):
         return None
-    table = np.zeros((max(degrees) + 1,) * len(scene.shape))
+    table = np.zeros((max(degrees) + 1,) * len(shape))
     table[tuple(np.transpose(terms))] = coefficients
     table.flat[0] = -coefficients @ averages
     field = coefficients @ design
-    return BiasField(scene.shape, table, (float(field.min()), float(field.max())), slope, pivot)
+    return BiasField(shape, table, (float(field.min()), float(field.max())), slope, pivot)
 
 
 def _scatter(greys: np.ndarray, weights: np.ndarray, means: np.ndarray) -> float:

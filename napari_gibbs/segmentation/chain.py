@@ -1,10 +1,13 @@
 """A Gibbs sampler's state, on the packed lattice."""
 
+from typing import Any
+
 import numpy as np
 
 from napari_gibbs.sampling.lattice import Lattice
 from napari_gibbs.sampling.threads import share_out
 from napari_gibbs.sampling.vector_math import draw_key
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.posterior import Posterior
 from napari_gibbs.segmentation.sweep_kernels import sweep_many_classes, sweep_two_classes
 
@@ -36,6 +39,7 @@ class Chain:
             p.guided.weights.astype(np.float32),
         )
         self._no_totals = self._totals = self._unary[..., :0].copy()
+        self._counted: Any = None
         self.recorded = 0
         self.labels = labels
 
@@ -62,10 +66,15 @@ class Chain:
             half.weights.astype(np.float32),
         )
 
-    def class_counts(self) -> list[int]:
-        """Return how many sites of the current sample each class has."""
+    def class_counts(self, window: Window | None = None) -> list[int]:
+        """Return how many sites of the current sample each class has, always in one window."""
+        if window is not None and self._counted is None:
+            inside = np.zeros(self.posterior.inside.shape, self._state.dtype)
+            inside[window] = 1
+            self._counted = self._lattice.pack(inside, inside.dtype)
+        state = self._state if window is None else self._state * self._counted
         codes = (-1, 1) if self._two_classes else range(1, self.posterior.n_classes + 1)
-        return [int(np.count_nonzero(self._state == code)) for code in codes]
+        return [int(np.count_nonzero(state == code)) for code in codes]
 
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:
         """Update every site once. With `record`, count this sweep toward `probabilities`."""

@@ -14,7 +14,6 @@ from napari_gibbs.segmentation.scene import Scene, make_scene, require_contrast,
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading import fit_shading
 from napari_gibbs.segmentation.solvers import solve
-from napari_gibbs.segmentation.tempering import CHAINS
 
 _FITTING_SHARE = 0.5
 
@@ -29,7 +28,7 @@ class Inputs:
     spacing: Sequence[float] | None = None
     channel_axis: int | None = None
 
-    def scene(self, n_classes: int) -> Scene:
+    def scene(self, n_classes: int, units: tuple[float, float] | None = None) -> Scene:
         return make_scene(
             self.image,
             n_classes,
@@ -37,6 +36,7 @@ class Inputs:
             seeds=self.seeds,
             spacing=self.spacing,
             channel_axis=self.channel_axis,
+            units=units,
         )
 
 
@@ -51,18 +51,15 @@ def segmentation_job(
     random = np.random.default_rng(rng)
     given = inputs.scene(settings.n_classes)
     if settings.estimator == "tempered":
-        require_memory(given.shape, len(given.values), settings.n_classes, 2 * CHAINS)
+        require_memory(given.shape, len(given.values), settings)
     history: list[Step] = []
     fitting = recorded(prepare(given, settings, parameters, random), history)
     scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
     even = fit.shading.removed(scene)
     solving = solve(even, fit.parameters, settings, random, fit.labels)
     labels, probabilities, sampled_counts = yield from portion(solving, _FITTING_SHARE, 1)
-    notes = [
-        f"Class {k} came out empty: the image may have fewer than {settings.n_classes} classes."
-        for k in range(1, settings.n_classes + 1)
-        if not (labels == k).any()
-    ]
+    counts = np.array([np.count_nonzero(labels == k) for k in range(1, settings.n_classes + 1)])
+    notes = empty_class_notes(counts)
     if len(scene.values) > 1 and (settings.bias or settings.rings):
         notes.append("No bias or rings were taken off: that works on grey images only.")
     if _is_padded(scene):
@@ -82,7 +79,15 @@ def segmentation_job(
         notes=tuple(notes),
         history=tuple(history),
         sampled_counts=sampled_counts,
+        counts=counts,
     )
+
+
+def empty_class_notes(counts: np.ndarray) -> list[str]:
+    return [
+        f"Class {k + 1} came out empty: the image may have fewer than {len(counts)} classes."
+        for k in np.flatnonzero(counts == 0)
+    ]
 
 
 def prepare(

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_gibbs.sampling.inputs import spatial_shape
 from napari_gibbs.sampling.jobs import Frame, recorded, relay
-from napari_gibbs.sampling.windows import Window, covers, crop, padded, within
+from napari_gibbs.sampling.windows import Window, around, covers, crop, padded, within
 from napari_gibbs.segmentation import classes, colour
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, uses_mixtures
 from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
@@ -21,7 +21,7 @@ from napari_gibbs.segmentation.solvers import solve
 from napari_gibbs.segmentation.start import first_labels
 
 # The fit sees the whole image up to this size, and so agrees with a run.
-_MOST_FITTED = 20_000_000
+_MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
 # The first guess learns from this many pixels, and is drawn coarser beyond this many values,
 # counting those of a colour's covariance.
 _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
@@ -216,15 +216,8 @@ def _part(scene: Scene, window: Window) -> Scene:
 
 def _fit_region(shape: tuple[int, ...], window: Window) -> Window:
     """Return the whole image or, of a huge one, a box around the window."""
-    least = [w.stop - w.start for w in window]
-    sizes = list(shape)
-    # Slices go first: the bias and the rings need the whole of each.
-    for axis in np.argsort(least, kind="stable"):
-        allowed = _MOST_FITTED * sizes[axis] // math.prod(sizes)
-        sizes[axis] = min(sizes[axis], max(allowed, least[axis] + 2 * _HALO))
-    centres = [(w.start + w.stop) // 2 for w in window]
-    starts = [min(max(c - s // 2, 0), n - s) for c, s, n in zip(centres, sizes, shape, strict=True)]
-    return tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
+    most = _MOST_FITTED if math.prod(shape) <= _MOST_FITTED else _MOST_FITTED_NEARBY
+    return around(_with_halo(window, shape), shape, most)
 
 
 def _with_halo(window: Window, shape: tuple[int, ...]) -> Window:

@@ -1,6 +1,7 @@
 """What a segmentation job yields and returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -52,3 +53,5 @@ class Segmentation:
     history: tuple[Step, ...]
     # Private: (samples, K) int64, the class counts of thinned posterior samples.
     sampled_counts: np.ndarray | None = field(default=None, repr=False)
+    # Private: (K,) int64, those of the labels.
+    counts: Any = field(default=None, repr=False)

@@ -1,6 +1,6 @@
 """Ring artefacts: an offset for each radius around the rotation axis, slice by slice."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,11 +28,13 @@ class Rings:
 
     centre: tuple[float, float]
     profiles: np.ndarray  # (slices, radii, 4)
+    first: int = 0  # the slice of the first profile
 
     def removed(self, grey: np.ndarray, window: Window) -> np.ndarray:
         """Return `grey`, which shows `window` of the whole image, without the rings."""
         profiles = self.profiles.reshape(len(self.profiles), -1)
-        profiles = profiles[window[0]] if grey.ndim == 3 else profiles[0]
+        slices = slice(window[0].start - self.first, window[0].stop - self.first)
+        profiles = profiles[slices] if grey.ndim == 3 else profiles[0]
         return grey - np.take(profiles, _arcs(self.centre, window[-2:]), axis=-1)
 
 
@@ -52,20 +54,50 @@ def fit_rings(
     `width` is the smoothing that brings out the classes. The axis must run along the first axis
     of a volume, near the centre of the image or of the mask.
     """
-    if min(scene.shape[-2:]) < 48:
-        return None
     greys, insides = (as_volume(a, len(scene.shape)) for a in (scene.grey, scene.inside))
     areas = insides.sum(axis=(1, 2))
     fullest = np.flatnonzero(areas == areas.max())
     index = fullest[len(fullest) // 2]
-    witness = _Slice(greys[index], insides[index], means, width)
+    finder = find_rings(greys[index], insides[index], means, width, insist)
+    if finder is None:
+        return None
+    profiles = []
+    for profile in finder.profiles(greys, insides):
+        profiles.append(profile)
+        yield
+    return Rings(finder.centre, np.array(profiles, np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class RingFinder:
+    """Measures the rings of any slice, once one slice has shown that there are some."""
+
+    centre: tuple[float, float]
+    means: np.ndarray
+    width: float
+    starkest: float
+    profile_shape: tuple[int, int]
+
+    def profiles(self, greys: np.ndarray, insides: np.ndarray) -> Iterator[np.ndarray]:
+        arcs = _arcs(self.centre, tuple(slice(0, size) for size in greys.shape[1:]))
+        for grey, inside in zip(greys, insides, strict=True):
+            yield _Slice(grey, inside, self.means, self.width).profiles(arcs, self.starkest)
+
+
+def find_rings(
+    grey: np.ndarray, inside: np.ndarray, means: np.ndarray, width: float, insist: bool
+) -> RingFinder | None:
+    """Look for rings in one slice. See `fit_rings`."""
+    if min(grey.shape) < 48:
+        return None
+    witness = _Slice(grey, inside, means, width)
     residual, known = witness.unexplained(0.0)
     if known.sum() < 500:
         return None
-    centre, evidence = _find_axis(residual, known, insides[index], width)
+    centre, evidence = _find_axis(residual, known, inside, width)
     if evidence < _LEAST_EVIDENCE and not insist:
         return None
-    arcs = _arcs(centre, tuple(slice(0, size) for size in scene.shape[-2:]))
+    arcs = _arcs(centre, tuple(slice(0, size) for size in grey.shape))
     # A ring as stark as the step between classes may be a tube's wall, unless the user knows.
     starkest = np.inf if insist else 0.35 * smallest_gap(means)
     if not insist:
@@ -77,11 +109,7 @@ def fit_rings(
         after = MaskedBlur(clear, (width, width))(left - rings)[clear]
         if not after.size or np.var(after) > _MOST_LEFT * before:
             return None
-    profiles = []
-    for grey, inside in zip(greys, insides, strict=True):
-        profiles.append(_Slice(grey, inside, means, width).profiles(arcs, starkest))
-        yield
-    return Rings(centre, np.array(profiles, np.float32))
+    return RingFinder(centre, means, width, starkest, (int(arcs.max()) // 4 + 1, 4))
 
 
 class _Slice:

@@ -18,7 +18,7 @@ from napari_gibbs.sampling.inputs import (
 )
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import CHAINS, SegmentSettings
 
 # In units of the image's usual range: a stray 1e30 must not overflow float32 sums.
 _FARTHEST_VALUE = 50
@@ -78,17 +78,22 @@ def make_scene(
     seeds: Any = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    units: tuple[float, float] | None = None,
 ) -> Scene:
-    """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass."""
+    """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass.
+
+    `units` are the offset and the scale, where they must be those of another scene.
+    """
     image = real_array(image)
     shape, channels = spatial_shape(image.shape, channel_axis)
-    require_memory(shape, channels, n_classes)
+    require_memory(shape, channels, SegmentSettings(n_classes))
     steps = relative_spacing(spacing, len(shape))
     if len(shape) == 3 and shape[0] == 1:
         # A lone slice has no neighbours, which is as if they were far away.
         steps = (1e3, *relative_spacing(steps[1:], 2))
     data, inside = read_pixels(image, mask, channel_axis)
-    values, offset, scale = _standardised(data, inside)
+    offset, scale = units or _usual_range(data, inside)
+    values = _standardised(data, inside, offset, scale)
     strokes = (
         None
         if seeds is None
@@ -104,9 +109,14 @@ def make_scene(
     )
 
 
-def require_memory(shape: Sequence[int], channels: int, n_classes: int, chains: int = 1) -> None:
+def bytes_needed(shape: Sequence[int], channels: int, settings: SegmentSettings) -> int:
+    chains = 2 * CHAINS if settings.estimator == "tempered" else 1
+    return math.prod(shape) * (32 + 12 * channels + (8 + 8 * chains) * settings.n_classes)
+
+
+def require_memory(shape: Sequence[int], channels: int, settings: SegmentSettings) -> None:
     """Refuse a job that would not fit in the free memory."""
-    needed = math.prod(shape) * (32 + 12 * channels + (8 + 8 * chains) * n_classes)
+    needed, n_classes = bytes_needed(shape, channels, settings), settings.n_classes
     free = psutil.virtual_memory().available
     if needed > free:
         raise MemoryError(
@@ -156,17 +166,21 @@ def require_contrast(scene: Scene, n_classes: int) -> None:
         )
 
 
-def _standardised(data: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, float, float]:
-    values = np.zeros(data.shape, np.float32)
+def _usual_range(data: np.ndarray, inside: np.ndarray) -> tuple[float, float]:
+    """Return the middle and the width of the range of nearly all values."""
     if not inside.any():
-        return values, 0.0, 1.0
+        return 0.0, 1.0
     stride = max(1, round((inside.size / 30_000) ** (1 / inside.ndim)))
     sparse = (slice(None, None, stride),) * inside.ndim
     sample = data[:, *sparse][:, inside[sparse]].astype(float)
     low, high = np.quantile(sample, [0.002, 0.998]) if sample.size > 100 else (0, 0)
     if high <= low:
         low, high = float(data[:, inside].min()), float(data[:, inside].max())
-    offset, scale = float(low / 2 + high / 2), float(high - low) or 1.0
+    return float(low / 2 + high / 2), float(high - low) or 1.0
+
+
+def _standardised(data: np.ndarray, inside: np.ndarray, offset: float, scale: float) -> np.ndarray:
+    values = np.zeros(data.shape, np.float32)
     # In float64, so that units agree to the last bit; in slabs, to bound the memory.
     slab = max(1, 50_000 // inside[0].size)
     for start in range(0, len(inside), slab):
@@ -177,7 +191,7 @@ def _standardised(data: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, flo
         np.copyto(values[:, rows], part, where=inside[rows], casting="same_kind")
     for channel in values:
         _tame_hot_pixels(channel)
-    return values, offset, scale
+    return values
 
 
 def _tame_hot_pixels(values: np.ndarray) -> None:

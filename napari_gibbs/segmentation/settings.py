@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from napari_gibbs.sampling.options import check_options, option
 
 MAX_CLASSES = 16
+CHAINS = 4  # of parallel tempering
 MODELS = {
     "auto": "Automatic",
     "hmf": "HMF: independent noise",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gibbs.sampling.windows import Window
-from napari_gibbs.segmentation.bias import BiasField, fit_bias
+from napari_gibbs.segmentation.bias import BiasField, Origin, fit_bias
 from napari_gibbs.segmentation.classes import known_means, survey_classes
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.rings import Rings, fit_rings
@@ -48,23 +48,40 @@ def fit_shading(
 
     Give `means` where the classes are known already, and some may be missing from this image.
     """
-    automatic = settings.model == "auto"
-    bias = rings = None
     if len(scene.values) > 1:
         return Shading()
-    if settings.bias or (automatic and settings.bias is None):
-        known = known_means(scene, settings) if means is None else means
-        bias = fit_bias(scene, known, insist=bool(settings.bias))
-        if bias and not settings.bias and _belies_strokes(Shading(bias).removed(scene)):
-            bias = None
-        yield
-    if settings.rings or (automatic and settings.rings is None):
+    bias, rings = wanted_bias(scene, settings, means), None
+    yield
+    if wants_rings(settings):
         even = Shading(bias).removed(scene)
-        survey, peaks = survey_classes(even, settings.n_classes)
-        means = peaks.means if means is None else means
+        clues = ring_clues(even, settings, means)
         yield
-        rings = yield from fit_rings(even, means, 1.2 * survey.width, bool(settings.rings))
+        rings = yield from fit_rings(even, *clues, bool(settings.rings))
     return Shading(bias, rings)
+
+
+def wanted_bias(
+    scene: Scene, settings: SegmentSettings, means: np.ndarray | None, origin: Origin | None = None
+) -> BiasField | None:
+    if not (settings.bias or (settings.model == "auto" and settings.bias is None)):
+        return None
+    known = known_means(scene, settings) if means is None else means
+    bias = fit_bias(scene, known, bool(settings.bias), origin)
+    if bias and not settings.bias and not origin and _belies_strokes(Shading(bias).removed(scene)):
+        return None
+    return bias
+
+
+def wants_rings(settings: SegmentSettings) -> bool:
+    return bool(settings.rings or (settings.model == "auto" and settings.rings is None))
+
+
+def ring_clues(
+    even: Scene, settings: SegmentSettings, means: np.ndarray | None
+) -> tuple[np.ndarray, float]:
+    """Return the class means, and the smoothing that brings out the classes."""
+    survey, peaks = survey_classes(even, settings.n_classes)
+    return peaks.means if means is None else means, 1.2 * survey.width
 
 
 def evens_out(settings: SegmentSettings) -> bool:

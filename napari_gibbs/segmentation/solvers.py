@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.sampling.jobs import Frame, during
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.models import build_posterior
@@ -15,6 +16,7 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.start import first_labels, likeliest_class
 from napari_gibbs.segmentation.tempering import TemperedChain, flattened
 
+FEWEST_SWEEPS = 60
 _COLDEST = 0.02
 _USUAL_WORK = 4e7  # sites x classes x sweeps
 # As many for every automatic number of sweeps, so that blocks can be added sample by sample.
@@ -27,10 +29,11 @@ def solve(
     settings: SegmentSettings,
     rng: np.random.Generator,
     labels: np.ndarray | None = None,
+    counted: Window | None = None,
 ) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Return the labels, the probabilities and the (samples, K) class counts of some samples.
 
-    The chain starts from `labels` if there are any.
+    The chain starts from `labels` if there are any. With `counted`, only that part is counted.
     """
     if labels is None:
         labels = first_labels(scene, parameters)
@@ -42,7 +45,7 @@ def solve(
                 yield Frame("Searching regions", 0.0, labels.copy)
 
     posterior = build_posterior(scene, parameters)
-    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / posterior.unary.size, 60, 240))
+    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / posterior.unary.size, FEWEST_SWEEPS, 240))
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
         simple = flattened(posterior)
@@ -59,12 +62,12 @@ def solve(
 
     annealing = np.geomspace(1, _COLDEST, sweeps + 1 if settings.estimator == "map" else 1)[1:]
     total, burn_in = sweeps + len(annealing), sweeps // 4
-    counted = set(np.linspace(burn_in, sweeps - 1, _COUNTED_SAMPLES).round().tolist())
+    sampled = set(np.linspace(burn_in, sweeps - 1, _COUNTED_SAMPLES).round().tolist())
     counts = []
     for sweep in range(sweeps):
         chain.sweep(record=sweep >= burn_in)
-        if sweep in counted:
-            counts.append(chain.class_counts())
+        if sweep in sampled:
+            counts.append(chain.class_counts(counted))
         snapshot = most_probable if sweep >= burn_in else lambda: chain.labels
         yield Frame("Sampling", (sweep + 1) / total, snapshot)
     for sweep, temperature in enumerate(annealing, sweeps):

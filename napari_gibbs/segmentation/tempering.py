@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.posterior import Posterior
+from napari_gibbs.segmentation.settings import CHAINS
 
-CHAINS = 4
 _SWEEPS_BETWEEN_SWAPS = 2
 
 
@@ -68,8 +69,8 @@ class TemperedChain:
     def probabilities(self) -> np.ndarray:
         return self._chains[0].probabilities()
 
-    def class_counts(self) -> list[int]:
-        return self._chains[0].class_counts()
+    def class_counts(self, window: Window | None = None) -> list[int]:
+        return self._chains[0].class_counts(window)
 
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:
         for chain in self._chains:

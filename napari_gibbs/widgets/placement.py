@@ -73,7 +73,9 @@ def place(
     `style`, and a layer to stay `under`, are for a new layer only: an old one keeps its look.
     """
     layer = made_from(viewer, source).get(role)
-    if layer is not None:
+    if layer is not None and layer.multiscale:
+        viewer.layers.remove(layer)  # of a run in blocks; it cannot take a plain array
+    elif layer is not None:
         _RECORDS[layer].origin, _RECORDS[layer].step = origin, step
         with layer.events.data.blocker(_on_edit):
             layer.data = data

@@ -1,5 +1,6 @@
 """The part of a layer that a job works on: its axes of space, at the current time point."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,14 @@ class LazyArray:
     shape: tuple[int, ...]
     dtype: Any
     read: Callable[[Window], Any]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
 
     def __getitem__(self, window: Window) -> np.ndarray:
         return np.asanyarray(self.read(window + (slice(None),) * (len(self.shape) - len(window))))
@@ -76,7 +85,7 @@ class Section:
 
     def embedded(self, array: np.ndarray) -> np.ndarray:
         """Return an array of this section with as many axes as the layer."""
-        return np.expand_dims(array, [a for a in range(len(self.point)) if a not in self.axes])
+        return array[tuple(slice(None) if a in self.axes else None for a in range(len(self.point)))]
 
     def origin(self, window: Window | None = None) -> tuple[int, ...]:
         """Return the layer's index of the first pixel of the section, or of a window of it."""

@@ -273,8 +273,8 @@ def test_parameters_of_another_channel_count_are_refused():
 
 
 def test_a_huge_image_is_refused_before_it_is_read():
-    with pytest.raises(MemoryError, match="GB of memory"):
-        restore(np.broadcast_to(np.uint8(0), (4000, 4000, 4000)))
+    with pytest.raises(MemoryError, match="Name an output"):
+        restore(np.broadcast_to(np.uint8(0), (40_000,) * 3))
 
 
 def test_real_camera_noise_is_lowered(real_data):

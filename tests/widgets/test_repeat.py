@@ -110,3 +110,19 @@ def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
     assert dock.status.is_problem
     assert "<b>bad.tif failed" in dock.status.text()
     assert read_scan(tmp_path / "out/good-labels.tif").data.max() == 2
+
+
+def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy, press, answer):
+    wide = np.tile(truth, (12, 10))
+    viewer.add_image(noisy(wide), name="scan", scale=(2, 2))
+    answer("a.zarr")
+    dock.memory_box.setValue(0.01)
+    press(dock.run_button)
+    layer = viewer.layers["scan labels"]
+    assert layer.multiscale
+    assert tuple(layer.scale) == (2, 2)
+    assert np.mean(np.asarray(layer.data[0]) != wide) < 0.01
+    assert read_record("a.zarr")["recipe"]["scan"]["block"] == [512, 512]
+    dock.memory_box.setValue(0)
+    press(dock.run_button)
+    assert not viewer.layers["scan labels"].multiscale

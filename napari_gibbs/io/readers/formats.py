@@ -6,6 +6,7 @@ from pathlib import Path
 
 from napari_gibbs.io.readers.headers import find_file
 from napari_gibbs.io.readers.request import Request
+from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.io.scan import Scan
 
 SUFFIXES = {
@@ -36,6 +37,8 @@ def open_scan(request: Request) -> Scan:
     path = request.path
     if not path.exists():
         raise ValueError(f"{path} does not exist. Check the path.")
+    if (path / UNFINISHED).is_file():
+        raise ValueError(f"{path} is an unfinished run. Run the same job again to finish it.")
     if path.name in ZARR_MARKERS:
         path = path.parent
     if path.is_file() and path.stat().st_size == 0:

@@ -1,6 +1,5 @@
 """OME-Zarr 0.4 with a pyramid. Nothing here holds more than a few chunks in memory."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ import zarr
 
 from napari_gibbs.io.records import KEY
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.sampling.windows import Window, crop
+from napari_gibbs.sampling.windows import Window, boxes_of, crop
 
 CHUNK_SIDES = {2: 512, 3: 64}
 _COARSEST = 256
@@ -117,14 +116,6 @@ class Pyramid:
             finest = steps[sizes > 1].min()
             levels.append(levels[-1] * np.where((steps < 2 * finest) & (sizes > 1), 2, 1))
         return levels
-
-
-def boxes_of(shape: Sequence[int], sides: Sequence[int]) -> list[Window]:
-    cuts = [
-        [slice(start, min(start + side, size)) for start in range(0, size, side)]
-        for size, side in zip(shape, sides, strict=True)
-    ]
-    return list(itertools.product(*cuts))
 
 
 def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:

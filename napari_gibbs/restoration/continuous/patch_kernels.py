@@ -3,25 +3,11 @@
 import numpy as np
 from numpy import float32, uint64
 
+from napari_gibbs.sampling.filters import add_runs
 from napari_gibbs.sampling.vector_math import kernel
 
 # Patches done at a time: their coefficients stay in the cache.
 _RUN = 136
-
-
-@kernel
-def _combine(
-    out: np.ndarray, to: int, source: np.ndarray, at: int, offsets: np.ndarray,
-    weights: np.ndarray, n: int,
-) -> None:  # fmt: skip
-    """Add weighted runs of `source` to a run of `out`. There is a multiple of four of them."""
-    for k in range(0, offsets.size, 4):
-        a, b, c, d = at + offsets[k], at + offsets[k + 1], at + offsets[k + 2], at + offsets[k + 3]
-        wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        for x in range(n):
-            out[uint64(to + x)] += (wa * source[uint64(a + x)] + wb * source[uint64(b + x)]) + (
-                wc * source[uint64(c + x)] + wd * source[uint64(d + x)]
-            )
 
 
 @kernel
@@ -69,13 +55,13 @@ def shrink_patches(
             left.fill(0)
             doubt.fill(0)
             for u in range(rows):
-                _combine(mixed, u * pitch, image, at, row_offsets, across[u], span)
+                add_runs(mixed, u * pitch, image, at, row_offsets, across[u], span)
                 if guide.size:
                     guide_row.fill(0)
-                    _combine(guide_row, 0, guide, at, row_offsets, across[u], span)
+                    add_runs(guide_row, 0, guide, at, row_offsets, across[u], span)
                 for v in range(width):
                     to, variance = (u * width + v) * pitch + width, variances[u, v]
-                    _combine(coefficients, to, mixed, u * pitch, shifts, along[v], n)
+                    add_runs(coefficients, to, mixed, u * pitch, shifts, along[v], n)
                     if u + v == 0:
                         # The patch's mean has a flat prior.
                         for x in range(n):
@@ -84,7 +70,7 @@ def shrink_patches(
                         continue
                     if guide.size:
                         guiding.fill(0)
-                        _combine(guiding, 0, guide_row, 0, shifts, along[v], n)
+                        add_runs(guiding, 0, guide_row, 0, shifts, along[v], n)
                         for x in range(n):
                             signal = guiding[uint64(x)] * guiding[uint64(x)]
                             guiding[uint64(x)] = signal / (
@@ -115,8 +101,8 @@ def shrink_patches(
                     coefficients[uint64(k * pitch + width + x)] *= left[uint64(x)]
             mixed.fill(0)
             for u in range(rows):
-                _combine(
+                add_runs(
                     mixed, u * pitch, coefficients, u * width * pitch, spread, back_along, span
                 )
             for i in range(rows):
-                _combine(total, at + row_offsets[i], mixed, 0, row_starts, back_across[i], span)
+                add_runs(total, at + row_offsets[i], mixed, 0, row_starts, back_across[i], span)

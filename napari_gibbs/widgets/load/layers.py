@@ -8,7 +8,9 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.records import read_record
 from napari_gibbs.io.scan import Scan
+from napari_gibbs.widgets.segment.layers import SAMPLED_COUNTS, class_colormap, keep_samples
 
 _CONTRAST_SIDE = 1024
 
@@ -19,12 +21,16 @@ class Loaded:
     layer_data: tuple[Any, dict[str, Any], str]  # as a napari reader returns it
 
     def add_to(self, viewer: Any) -> Any:
-        return viewer.add_layer(Layer.create(*self.layer_data))
+        layer = viewer.add_layer(Layer.create(*self.layer_data))
+        if layer.metadata.get(SAMPLED_COUNTS):
+            keep_samples(layer, layer.metadata[SAMPLED_COUNTS])
+        return layer
 
 
 def load(path: Path, **keywords: Any) -> Loaded:
     """Read a file and prepare its layer, touching no viewer. `keywords` are `read_scan`'s."""
-    scan, labels = read_scan(path, **keywords), keywords.get("labels", False)
+    scan, record = read_scan(path, **keywords), read_record(path) or {}
+    labels = keywords.get("labels") or record.get("kind") == "labels"
     if labels and (scan.channel_axis is not None or scan.data.dtype.kind == "f"):
         raise ValueError(
             f"{path} is in colour or has fractions, so is no labels. Untick 'As labels'."
@@ -41,7 +47,10 @@ def load(path: Path, **keywords: Any) -> Loaded:
         "multiscale": bool(scan.levels),
         "metadata": {"read_scan": {"path": str(path.absolute()), **keywords}},
     }
-    if not labels:
+    if labels:
+        style["colormap"] = class_colormap() if record else None
+        style["metadata"][SAMPLED_COUNTS] = record.get("sampled_counts")
+    else:
         style |= {"rgb": colour, "contrast_limits": _contrast(scan)}
     data = [scan.data, *scan.levels] if scan.levels else scan.data
     return Loaded(scan, (data, style, "labels" if labels else "image"))

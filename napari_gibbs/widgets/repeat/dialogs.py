@@ -26,11 +26,17 @@ def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, s
     )
     if not text:
         return None
+    text = text.removesuffix(".partial")
     if not text.lower().endswith((*filters.values(), ".tiff")):
         text += filters.get(chosen) or next(iter(filters.values()))
     # Asked here, as Qt would ask of the name before it has its ending.
     path = Path(text)
     return path if not path.exists() or confirm(parent, f"{path} exists. Replace it?") else None
+
+
+def ask_store(parent: QWidget, name: str) -> Path | None:
+    title = "Where to keep the result? The name of an unfinished run resumes it"
+    return ask_destination(parent, title, f"{name}.zarr", {"OME-Zarr (*.zarr)": ".zarr"})
 
 
 def confirm(parent: QWidget, question: str) -> bool:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QApplication, QSpinBox, QWidget
+from qtpy.QtWidgets import QApplication, QDoubleSpinBox, QSpinBox, QWidget
 
-from napari_gibbs.recipes.products import PRODUCTS, save_product
+from napari_gibbs.io.writing import require_savable
+from napari_gibbs.recipes.products import PRODUCTS, save_product, stores_beside
 from napari_gibbs.recipes.recipe import Recipe, fingerprint_of
 from napari_gibbs.recipes.running import Outcome, with_refit
 from napari_gibbs.recipes.script import python_script
@@ -18,11 +19,12 @@ from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.widgets import placement
 from napari_gibbs.widgets.controls import Fold, button, row, set_help
 from napari_gibbs.widgets.dock import Plan, Setup
-from napari_gibbs.widgets.image_dock import ImageDock
+from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.option_form import Choice, OptionForm
 from napari_gibbs.widgets.repeat import dialogs
 from napari_gibbs.widgets.repeat.batch_fold import BatchFold
 from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
+from napari_gibbs.widgets.repeat.stored import Look, needs_blocks, publish_stored, stored_job
 from napari_gibbs.widgets.section import Section
 from napari_gibbs.widgets.worker import Job, Progress
 
@@ -37,7 +39,7 @@ class _LastRun:
 
 
 class RecipeDock(ImageDock):
-    """A subclass names its `JOB`, lays out the two folds, and gives `_show_drawings`."""
+    """A subclass names its `JOB`, lays out the two folds, and gives the methods so headed."""
 
     JOB = ""
 
@@ -45,6 +47,15 @@ class RecipeDock(ImageDock):
         super().__init__(viewer, form)
         self._last: _LastRun | None = None
         self._batching = False
+        self._block: tuple[int, ...] | None = None  # of the last run or recipe, to repeat it
+        self.memory_box = QDoubleSpinBox()
+        self.memory_box.setRange(0, 10_000)
+        self.memory_box.setSuffix(" GB")
+        self.memory_box.setSpecialValueText("Most of what is free")
+        set_help(self.memory_box, "An image that needs more is done in blocks, and kept on disk.")
+        self.options_fold.form.addRow("Memory", self.memory_box)
+        self.memory_box.valueChanged.connect(self._forget_block)
+        self.image_choice.chosen.connect(self._forget_block)
         self.seed_box = QSpinBox()
         self.seed_box.setRange(0, _MOST_SEED)
         set_help(self.seed_box, "The same seed gives the same result.")
@@ -75,6 +86,10 @@ class RecipeDock(ImageDock):
         """Add and choose the layers of a recipe's mask, strokes and kernel, which fit the image."""
         raise NotImplementedError
 
+    def _stored_looks(self, target: Target) -> dict[str, Look]:
+        """Return the kinds of array that a run in blocks keeps, the main one first."""
+        raise NotImplementedError
+
     # Recipes
 
     def _draft(self) -> Draft:
@@ -86,6 +101,7 @@ class RecipeDock(ImageDock):
             self._reused is None,
             self.seed_box.value(),
             self._named_mask(),
+            block=self._block,
             **scan_facts(source, section),
         )
         return Draft(recipe, arrays)
@@ -110,7 +126,10 @@ class RecipeDock(ImageDock):
         }
 
     def _plan_run(self) -> Plan:
-        (job, use), draft, source = super()._plan_run(), self._draft(), self.image_choice.layer
+        draft, source = self._draft(), self.image_choice.layer
+        if needs_blocks(draft, self._memory()):
+            return self._plan_stored_run(draft)
+        job, use = super()._plan_run()
 
         def noted() -> Job:
             recipe = yield from draft.finished()
@@ -120,12 +139,52 @@ class RecipeDock(ImageDock):
             recipe, result = done[0], done[1].result
             yield from use(done[1])
             recipe = replace(recipe, parameters=result.parameters) if recipe.refit else recipe
-            layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
-            layer.metadata["recipe"] = recipe
-            outcome = Outcome(result, recipe, draft.scan)
-            self._last = _LastRun(outcome, weakref.ref(source), weakref.ref(layer))
+            self._remember(Outcome(result, recipe, draft.scan), source)
 
         return noted(), keep
+
+    def _remember(self, outcome: Outcome, source: Any) -> Any:
+        layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
+        layer.metadata["recipe"] = outcome.recipe
+        self._last = _LastRun(outcome, weakref.ref(source), weakref.ref(layer))
+        return layer
+
+    # Runs in blocks
+
+    def _memory(self) -> float | None:
+        return 1e9 * self.memory_box.value() or None
+
+    def _forget_block(self) -> None:
+        self._block = None
+
+    def _plan_stored_run(self, draft: Draft) -> Plan:
+        source, section, _ = self._image()
+        target = Target(source, section, (), draft.recipe.settings)
+        looks = self._stored_looks(target)
+        path = dialogs.ask_store(self, self._file_name(next(iter(looks))))
+        if path is None:
+            raise ValueError("This image is done in blocks, which need a place on disk. Run again.")
+        taken = [p for p in list(stores_beside(path, self.JOB, looks).values())[1:] if p.exists()]
+        if taken and not dialogs.confirm(self, f"{taken[0]} exists too. Replace it?"):
+            raise ValueError("Nothing was run. Run again, and choose another name.")
+        reading = source.metadata.get("read_scan", {}).get("path") or source.source.path
+        if reading and Path(reading).resolve() == path.resolve():
+            raise ValueError(f"{path} is the image itself. Run again, and choose another name.")
+        require_savable(path, overwrite=True)
+
+        def use(done: tuple[Outcome, Any]) -> Iterator[None]:
+            outcome, levels = done
+            self.live_box.setChecked(False)
+            self._remove_preview()
+            self._show_parameters(outcome.result.parameters)
+            self.findings.setText(" ".join(self._findings(outcome.result)))
+            yield from publish_stored(self._viewer, target, levels, looks)
+            counts = getattr(outcome.result, "sampled_counts", None)
+            self._remember(outcome, source).metadata["sampled_counts"] = counts
+            self._block = outcome.recipe.block
+            self.status.say(f"{self.DONE} in blocks, into {path}.")
+
+        return stored_job(draft, target, path, list(looks), self._memory()), use
 
     def _on_removal(self, event: Any) -> None:
         super()._on_removal(event)
@@ -193,6 +252,7 @@ class RecipeDock(ImageDock):
             notes.append(f"Its seed is above {_MOST_SEED}, which only the command line takes.")
         self.apply(Setup(recipe.settings, None if recipe.refit else recipe.parameters))
         self.seed_box.setValue(min(recipe.rng, _MOST_SEED))
+        self._block = recipe.block if same else None
         self._show_drawings(recipe, source, section)
         self._show_parameters(recipe.parameters)
         self.status.say(" ".join(notes), problem=len(notes) > 1)
@@ -220,7 +280,11 @@ class RecipeDock(ImageDock):
     def _plan_batch(self) -> Plan:
         fold, draft = self.batch_fold, self._draft()
         refit, sources, folder = fold.refit_choice.value(), list(fold.sources), fold.folder()
-        how = {"format": fold.format_choice.value(), "overwrite": fold.overwrite_box.isChecked()}
+        how = {
+            "format": fold.format_choice.value(),
+            "overwrite": fold.overwrite_box.isChecked(),
+            "memory": self._memory(),
+        }
         if not refit and draft.recipe.parameters is None:
             raise ValueError("There are no parameters to keep. Run or preview first.")
 

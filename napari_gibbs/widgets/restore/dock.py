@@ -13,6 +13,7 @@ from napari_gibbs.widgets.image_dock import RESTORED, Target
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.preview_layer import PreviewLayer
 from napari_gibbs.widgets.repeat.drafts import drawn_on
+from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.restore import jobs, layers
 from napari_gibbs.widgets.restore.jobs import Outcome, RestoreArrays
 from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
@@ -169,6 +170,10 @@ class RestoreDock(RestorePanel):
         lines = Lines(target.section, target.window, outcome.result.lines)
         self._overlay(target.source).show_result(lines)
         self._remove_preview()
+
+    def _stored_looks(self, target: Target) -> dict[str, Look]:
+        look = layers.look_of(target.source, target.settings)
+        return {"restored": Look(RESTORED, look | {"rgb": target.source.rgb})}
 
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         damage = kernel = None

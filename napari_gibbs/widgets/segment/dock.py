@@ -16,6 +16,7 @@ from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
 from napari_gibbs.widgets.repeat.drafts import drawn_on
+from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.section import Section
 from napari_gibbs.widgets.segment import jobs, layers
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
@@ -106,6 +107,9 @@ class SegmentDock(SegmentPanel):
         )
 
     # Recipes
+
+    def _stored_looks(self, target: Target) -> dict[str, Look]:
+        return layers.stored_looks()
 
     def _named_mask(self) -> str | None:
         return _MASK_NAMES.get(placement.role_of(self.mask_choice.layer) or "")

@@ -1,5 +1,6 @@
 """The Segment dock's jobs. Each imports the numerics itself, and so off the GUI thread."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -85,10 +86,11 @@ class PreviewJobs:
 def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
     yield from loading()
+    from napari_gibbs.blocks.sample import manageable
     from napari_gibbs.segmentation.suggestion import suggested_classes
 
     yield Frame("Looking for classes")
-    return suggested_classes(arrays.inputs())
+    return suggested_classes((yield from manageable(arrays.inputs())))
 
 
 def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSettings) -> Job:
@@ -104,7 +106,14 @@ def mask_job(arrays: Arrays, outline: bool) -> Job:
     """Return the sample's outline, or else the field of view, as uint8."""
     yield from loading()
     yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
+    import dask.array as da
+
+    from napari_gibbs.blocks.masks import coarse_mask
+    from napari_gibbs.blocks.sample import MOST_READ_WHOLE
     from napari_gibbs.segmentation.masks import named_mask
 
     name = "outline" if outline else "field-of-view"
+    if math.prod(arrays.image.shape) > MOST_READ_WHOLE:
+        mask = coarse_mask(name, arrays.image, arrays.channel_axis)
+        return da.from_array(mask, (*[1] * (mask.ndim - 2), 2048, 2048), name=False, fancy=False)
     return named_mask(name, arrays.image, arrays.channel_axis).view(np.uint8)

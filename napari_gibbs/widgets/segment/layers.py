@@ -9,6 +9,7 @@ from napari.utils.colormaps import Colormap, CyclicLabelColormap
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.widgets.placement import made_for_another, made_from, place, place_blank
 from napari_gibbs.widgets.preview_layer import PreviewLayer
+from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.section import Section, Window
 from napari_gibbs.widgets.segment.jobs import Outcome
 
@@ -18,9 +19,11 @@ SAMPLED_COUNTS = "sampled_counts"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 _OVERLAY_OPACITY = 0.5
+_CHANCE = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
+_DOUBT = _CHANCE | {"contrast_limits": (0, 0.5), "colormap": "inferno"}
 
 
-def _class_colormap() -> Any:
+def class_colormap() -> Any:
     return CyclicLabelColormap(colors=["transparent", *CLASS_COLOURS])
 
 
@@ -29,6 +32,18 @@ def _hide_masks(viewer: Any, source: Any) -> None:
     for role, layer in made_from(viewer, source).items():
         if role in (FIELD_OF_VIEW, OUTLINE):
             layer.visible = False
+
+
+def keep_samples(layer: Any, counts: Any) -> None:
+    """Give labels the class counts of their posterior samples, until they are edited."""
+    layer.metadata[SAMPLED_COUNTS] = counts
+    layer.events.paint.connect(_forget_samples)
+    layer.events.data.connect(_forget_samples)
+
+
+def stored_looks() -> dict[str, Look]:
+    style = {"colormap": class_colormap(), "opacity": _OVERLAY_OPACITY}
+    return {"labels": Look(LABELS, style), "uncertainty": Look("uncertainty", _DOUBT)}
 
 
 def _forget_samples(event: Any) -> None:
@@ -46,7 +61,7 @@ def draw_preview(
     """Show the labels of a window."""
     if preview.source is not source:
         _hide_masks(viewer, source)
-    style = {"colormap": _class_colormap(), "opacity": _OVERLAY_OPACITY}
+    style = {"colormap": class_colormap(), "opacity": _OVERLAY_OPACITY}
     preview.draw(source, section, window, labels, **style)
 
 
@@ -60,18 +75,14 @@ def publish(
         return place(viewer, source, role, kind, section.embedded(array), section.origin(), **style)
 
     labels = show(
-        LABELS, "labels", result.labels, colormap=_class_colormap(), opacity=_OVERLAY_OPACITY
+        LABELS, "labels", result.labels, colormap=class_colormap(), opacity=_OVERLAY_OPACITY
     )
     labels.visible = True
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
-    labels.metadata[SAMPLED_COUNTS] = result.sampled_counts
-    labels.events.paint.connect(_forget_samples)
-    labels.events.data.connect(_forget_samples)
+    keep_samples(labels, result.sampled_counts)
     yield
-    chance = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
-    doubt = chance | {"contrast_limits": (0, 0.5), "colormap": "inferno"}
-    show("uncertainty", "image", result.uncertainty, **doubt).contrast_limits_range = (0, 1)
+    show("uncertainty", "image", result.uncertainty, **_DOUBT).contrast_limits_range = (0, 1)
     yield
     wanted = set()
     if result.bias is not None:
@@ -85,7 +96,7 @@ def publish(
     for label, probability in enumerate(result.probabilities if probabilities else (), 1):
         wanted.add(role := f"{_PROBABILITY} {label}")
         colormap = Colormap(["black", CLASS_COLOURS[label - 1]], name=f"class {label}")
-        show(role, "image", probability, colormap=colormap, **chance)
+        show(role, "image", probability, colormap=colormap, **_CHANCE)
         yield
     for role in list(made_from(viewer, source)):
         if role.startswith(("bias", _PROBABILITY)) and role not in wanted:
@@ -114,5 +125,5 @@ def show_mask(viewer: Any, source: Any, section: Section, role: str, mask: np.nd
 
 def add_strokes(viewer: Any, source: Any, section: Section) -> Any:
     """Add an empty layer to paint on, over everything else."""
-    style = {"colormap": _class_colormap(), "opacity": 1.0}
+    style = {"colormap": class_colormap(), "opacity": 1.0}
     return place_blank(viewer, source, "strokes", section.layer_shape, **style)

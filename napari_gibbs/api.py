@@ -1,0 +1,223 @@
+"""The public functions that segment and restore."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from napari_gibbs.recipes.products import run_to
+from napari_gibbs.recipes.recipe import Recipe, kept_mask
+from napari_gibbs.recipes.resources import Resources
+from napari_gibbs.recipes.running import as_scan
+from napari_gibbs.restoration import observation
+from napari_gibbs.restoration.job import restoration_job
+from napari_gibbs.restoration.parameters import RestoreParameters
+from napari_gibbs.restoration.result import Restoration
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.sampling.inputs import real_array, relative_spacing
+from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.segmentation.example import parameters_from_example
+from napari_gibbs.segmentation.job import Inputs, segmentation_job
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.result import Segmentation
+from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
+from napari_gibbs.segmentation.suggestion import suggested_classes
+
+_DEFAULT = SegmentSettings()
+
+
+def segment(
+    image: Any,
+    n_classes: int,
+    *,
+    model: str = _DEFAULT.model,
+    estimator: str = _DEFAULT.estimator,
+    mask: Any = None,
+    seeds: Any = None,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    parameters: Parameters | None = None,
+    rng: int | np.random.Generator | None = 0,
+    memory: int | str | None = None,
+    output: str | Path | None = None,
+    scheduler: Any = None,
+    **settings: Any,
+) -> Segmentation:
+    """Segment an image or a volume with a Markov random field.
+
+    Labels x are drawn from exp(-E(x)), where, for the image y less its bias field::
+
+        E(x) = (y - H mu_x)' Q (y - H mu_x) / 2 + 2 beta sum_{s~t} g_st [x_s != x_t]
+
+    Q is the inverse covariance of the noise, H the blur, and g_st is 1, or falls with the step
+    from y_s to y_t in the pairwise models.
+
+    Parameters
+    ----------
+    image : (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
+        In any unit. NaN and infinite pixels count as masked.
+    n_classes : int
+        The number of materials, 2 to 16.
+    model : {"auto", "hmf", "pmf", "hmf-cn", "gpmf"}
+        "auto" chooses from the image's noise and edges, and says why in ``explanation``.
+    estimator : {"mpm", "map", "tempered"}
+        The likeliest class of each pixel; one annealed map; or MPM by parallel tempering.
+    mask : array of the image's shape, optional
+        Only pixels where it is not zero are segmented.
+    seeds : integer array of the image's shape, optional
+        Strokes: 1..K fixes a pixel's class and teaches that class; 0 leaves it free.
+    spacing : sequence of float, optional
+        The voxel size along each axis. Only the ratios matter.
+    channel_axis : int, optional
+        The axis that holds colours or other channels.
+    parameters : Parameters, optional
+        From an earlier result or `estimate_parameters`; they are used in place of a fit.
+    rng : int or numpy.random.Generator
+        The same seed gives the same result, whatever the number of threads.
+    memory : int or str, optional
+        A budget such as "1GB"; by default most of what is free. A job that needs more runs in
+        blocks, and the result's arrays are then dask arrays on disk.
+    output : str or Path, optional
+        An OME-Zarr to store the result in. A run in blocks to an output can be resumed.
+    scheduler : distributed.Client or str, optional
+        A dask cluster, or its address, on which to run the blocks.
+    **settings
+        ``smoothness``, ``detail``, ``means``, ``sigma``, ``noise_range``, ``noise_floor`` and
+        ``blur`` pin a parameter that is otherwise fitted. ``class_variances``, ``bias``,
+        ``rings``, ``region_search``, ``smoothness_estimator`` and ``sweeps`` steer the method.
+        The API reference describes each.
+
+    Returns
+    -------
+    Segmentation
+        With ``labels``, ``probabilities``, ``uncertainty`` and ``parameters``.
+
+    Raises
+    ------
+    ValueError
+        If the input cannot be segmented. The message names the cause and the cure.
+    """
+    chosen = SegmentSettings(n_classes, model, estimator, **settings)
+    inputs = Inputs(image, mask, seeds, spacing, channel_axis)
+    recipe = Recipe("segment", chosen, parameters, seeds=seeds)
+    if _is_plain(recipe, inputs, memory, output, scheduler):
+        return drain(segmentation_job(inputs, chosen, parameters, rng))
+    return cast("Segmentation", _stored(recipe, inputs, rng, memory, output, scheduler))
+
+
+def restore(
+    image: Any,
+    *,
+    psf: Any = None,
+    mask: Any = None,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    parameters: RestoreParameters | None = None,
+    rng: int | np.random.Generator | None = 0,
+    memory: int | str | None = None,
+    output: str | Path | None = None,
+    scheduler: Any = None,
+    **settings: Any,
+) -> Restoration:
+    """Remove noise and blur from an image or a volume, and fill in its masked pixels.
+
+    The scene f and the lines l between its pixels are drawn from exp(-E / T) as T falls, where,
+    for the image g::
+
+        E(f, l) = |g - phi(H f)|^2 / (2 sigma^2) + sum_{s~t} (1 - l_st) V(f_s, f_t) + sum_C V_C(l)
+
+    H is the blur, phi the sensor curve, and C the cliques of four line sites. As far as the image
+    has texture, the result comes from a prior on whole patches instead.
+
+    Parameters
+    ----------
+    image : (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
+        In any unit. NaN and infinite pixels count as masked.
+    psf : array, optional
+        The kernel with which the scene was convolved. It is scaled to sum to 1.
+    mask : array of the image's shape, optional
+        Pixels where it is zero are ignored, and filled in.
+    spacing : sequence of float, optional
+        The voxel size along each axis. Only the ratios matter.
+    channel_axis : int, optional
+        The axis that holds colours or other channels, which share their lines.
+    parameters : RestoreParameters, optional
+        From an earlier result; they are used in place of a fit.
+    rng : int or numpy.random.Generator
+        The same seed gives the same result, whatever the number of threads.
+    memory, output, scheduler : optional
+        As in `segment`.
+    **settings
+        ``sigma``, ``texture``, ``smoothness`` and ``line_cost`` pin a parameter that is otherwise
+        fitted. ``blur``, ``noise``, ``sensor`` and ``gamma`` describe the damage. ``levels``,
+        ``lines``, ``diagonal_bonds``, ``estimator``, ``schedule``, ``temperature`` and ``sweeps``
+        steer the method. The API reference describes each.
+
+    Returns
+    -------
+    Restoration
+        With ``image``, ``lines``, ``std`` and ``parameters``.
+
+    Raises
+    ------
+    ValueError
+        If the input cannot be restored. The message names the cause and the cure.
+    """
+    chosen = RestoreSettings(**settings)
+    inputs = observation.Inputs(image, mask, psf, spacing, channel_axis)
+    recipe = Recipe("restore", chosen, parameters, psf=psf)
+    if _is_plain(recipe, inputs, memory, output, scheduler):
+        return drain(restoration_job(inputs, chosen, parameters, rng))
+    return cast("Restoration", _stored(recipe, inputs, rng, memory, output, scheduler))
+
+
+def _is_plain(recipe: Recipe, inputs: Any, memory: Any, output: Any, scheduler: Any) -> bool:
+    """Say whether a job just runs in memory, with nothing to store."""
+    shape = real_array(inputs.image).shape
+    resources = Resources(memory, scheduler)
+    return output is None and not resources.go_to_blocks(recipe, shape, inputs.channel_axis)
+
+
+def _stored(recipe: Recipe, inputs: Any, rng: Any, *resources: Any) -> Any:
+    scan = as_scan(inputs.image, inputs.channel_axis)
+    relative_spacing(inputs.spacing, len(scan.axes.replace("C", "")))
+    scan = replace(
+        scan, spacing=None if inputs.spacing is None else tuple(map(float, inputs.spacing))
+    )
+    seed = rng if isinstance(rng, numbers.Integral) else np.random.default_rng(rng).integers(2**31)
+    mask = None if inputs.mask is None else kept_mask(real_array(inputs.mask))
+    seeds = None if recipe.seeds is None else real_array(recipe.seeds)
+    recipe = replace(recipe, seeds=seeds, refit=recipe.parameters is None, rng=int(seed), mask=mask)
+    return run_to(recipe, scan, *resources)
+
+
+def estimate_parameters(
+    image: Any,
+    labels: Any,
+    *,
+    model: str = _DEFAULT.model,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    **settings: Any,
+) -> Parameters:
+    """Estimate a model's parameters from a labelled example, for `segment` to use on others.
+
+    `labels` has the image's shape and holds 1..K, with 0 where the class is unknown. The other
+    arguments are those of `segment`.
+    """
+    highest = np.max(labels, initial=0)
+    if highest > MAX_CLASSES:
+        raise ValueError(
+            f"The example labels go up to {highest}. Number the classes from 1 to at most "
+            f"{MAX_CLASSES}, with 0 for unlabelled."
+        )
+    chosen = SegmentSettings(int(highest) if highest > 2 else 2, model, **settings)
+    return parameters_from_example(Inputs(image, None, None, spacing, channel_axis), labels, chosen)
+
+
+def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> int:
+    """Return the number of materials that stand apart in an image, as a first guess."""
+    return suggested_classes(Inputs(image, mask, channel_axis=channel_axis))

@@ -1,0 +1,1 @@
+"""Jobs on volumes larger than memory, block by block."""
