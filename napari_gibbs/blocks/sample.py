@@ -13,9 +13,9 @@ from napari_gibbs.sampling.inputs import read_pixels, spatial_shape
 from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.sampling.memory import Budget
 from napari_gibbs.sampling.windows import Window, crop
+from napari_gibbs.segmentation.excerpt import BLOCK_SIDE, is_excerpted
 
 MOST_READ_WHOLE = 512**3  # for a guess or a mask
-_SIDE = {2: 128, 3: 32}
 _LAYERS, _TILES = 8, 96
 _MORE_LAYERS = 64  # to look through for a mask that the first ones miss
 # Wider than any stencil, so that tiles do not interact.
@@ -28,6 +28,7 @@ class Sample:
     inputs: Any  # like the volume's, with the tiles in a row along `axis`
     windows: list[Window]
     axis: int
+    gutter: int
     checksum: int
 
     def places(self) -> list[Window]:
@@ -35,14 +36,14 @@ class Sample:
         sides = [part.stop - part.start for part in self.windows[0]]
         places = [[slice(0, side) for side in sides] for _ in self.windows]
         for k, place in enumerate(places):
-            start = k * (sides[self.axis] + _GUTTER)
+            start = k * (sides[self.axis] + self.gutter)
             place[self.axis] = slice(start, start + sides[self.axis])
         return [tuple(place) for place in places]
 
     def locate(self, sites: tuple[np.ndarray, ...]) -> list[np.ndarray]:
         """Return the positions in the volume of positions in the row."""
         part = self.windows[0][self.axis]
-        tile, offset = np.divmod(sites[self.axis], part.stop - part.start + _GUTTER)
+        tile, offset = np.divmod(sites[self.axis], part.stop - part.start + self.gutter)
         corners = np.array([[part.start for part in window] for window in self.windows])[tile]
         return [corners[:, a] + (offset if a == self.axis else s) for a, s in enumerate(sites)]
 
@@ -62,7 +63,7 @@ def _scheduler(array: Any) -> str | None:
 def take_sample(inputs: Any, axis: int, room: int) -> Generator[Frame, None, Sample]:
     """Return tiles from evenly spaced layers, with those that may hold a rare phase or a stroke."""
     shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
-    sides = [min(size, _SIDE[len(shape)]) for size in shape]
+    sides = [min(size, BLOCK_SIDE[len(shape)]) for size in shape]
     windows: list[Window] = []
     for count in (_LAYERS, _MORE_LAYERS):
         starts = _spread(shape[0], sides[0], count)
@@ -85,13 +86,15 @@ def take_sample(inputs: Any, axis: int, room: int) -> Generator[Frame, None, Sam
         image = read(inputs.image, window, inputs.channel_axis)
         data, inside = read_pixels(image, read(inputs.mask, window), inputs.channel_axis)
         tiles.append((data, inside[None], None if seeds is None else read(seeds, window)[None]))
-    gutter = [(0, _GUTTER * (a == axis % len(shape))) for a in range(-1, len(shape))]
+    # A segmentation picks some tiles of a long row, and parts them itself: it must find them whole.
+    gutter = 0 if axis == 0 and is_excerpted([len(windows) * sides[0], *sides[1:]]) else _GUTTER
+    margins = [(0, gutter * (a == axis % len(shape))) for a in range(-1, len(shape))]
 
     def in_a_row(parts: Any) -> Any:
         return (
             None
             if parts[0] is None
-            else np.concatenate([np.pad(p, gutter) for p in parts], axis + 1)
+            else np.concatenate([np.pad(p, margins) for p in parts], axis + 1)
         )
 
     data, inside, strokes = map(in_a_row, zip(*tiles, strict=True))
@@ -99,7 +102,7 @@ def take_sample(inputs: Any, axis: int, room: int) -> Generator[Frame, None, Sam
     joined = replace(inputs, image=data[0] if grey else data, mask=inside[0])
     joined = replace(joined, channel_axis=None if grey else 0)
     joined = joined if strokes is None else replace(joined, seeds=strokes[0])
-    return Sample(joined, windows, axis, checksum(data, inside, strokes))
+    return Sample(joined, windows, axis, gutter, checksum(data, inside, strokes))
 
 
 def checksum(*arrays: Any) -> int:

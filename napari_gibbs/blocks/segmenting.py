@@ -13,6 +13,7 @@ from napari_gibbs.blocks.model import Model
 from napari_gibbs.blocks.sample import Sample
 from napari_gibbs.blocks.shading import VolumeShading, fit_volume_shading
 from napari_gibbs.blocks.workshop import Workshop
+from napari_gibbs.sampling.inputs import spatial_shape
 from napari_gibbs.sampling.jobs import Frame, drain, recorded
 from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation import search
@@ -46,7 +47,8 @@ def fit(
     shop: Workshop,
     room: int,
 ) -> Generator[Frame, None, Model]:
-    given = sample.inputs.scene(settings.n_classes)
+    size = math.prod(spatial_shape(inputs.image.shape, inputs.channel_axis)[0])
+    given = replace(sample.inputs.scene(settings.n_classes), stands_for=size)
     scene = as_model_sees(given, parameters.model if parameters else settings.model)
     policy, means = scene.standard_settings(settings), None
     if parameters is not None:

@@ -1,6 +1,8 @@
 """A bounded part of a large image on which to fit parameters."""
 
 import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +10,13 @@ import numpy as np
 from napari_gibbs.segmentation.scene import Scene
 
 _MOST_SITES = {2: 280_000, 3: 330_000}
-_BLOCK_SIDE = {2: 128, 3: 32}
+BLOCK_SIDE = {2: 128, 3: 32}
 # Wider than any stencil, so that blocks do not interact.
 _GUTTER = 4
+
+
+def is_excerpted(shape: Sequence[int]) -> bool:
+    return math.prod(shape) > _MOST_SITES[len(shape)]
 
 
 def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
@@ -20,9 +26,9 @@ def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
     and of the strokes, so that a rare phase is not missed.
     """
     ndim = len(scene.shape)
-    if scene.inside.size <= _MOST_SITES[ndim]:
+    if not is_excerpted(scene.shape):
         return scene
-    sides = [min(size, _BLOCK_SIDE[ndim]) for size in scene.shape]
+    sides = [min(size, BLOCK_SIDE[ndim]) for size in scene.shape]
     starts = [
         np.linspace(0, size - side, round(size / side)).astype(int)
         for size, side in zip(scene.shape, sides, strict=True)
@@ -42,7 +48,9 @@ def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
         chosen |= set(census(scene.seeds).argmax(axis=1).tolist())
     # Golden-ratio steps through the masked-in area never fall into step with the grid of blocks.
     area = np.cumsum(counts.sum(axis=0))
-    wanted = _MOST_SITES[ndim] // np.prod(sides)
+    # A long job can afford a steadier fit.
+    affordable = min(max(scene.stands_for, scene.inside.size) // 40, 5 * _MOST_SITES[ndim])
+    wanted = max(_MOST_SITES[ndim], affordable) // np.prod(sides)
     for block in np.searchsorted(area, (np.arange(1, 4 * wanted) * 0.618034 % 1) * area[-1]):
         if len(chosen) < wanted:
             chosen.add(int(block))

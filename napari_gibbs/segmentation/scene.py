@@ -35,6 +35,7 @@ class Scene:
     spacing: tuple[float, ...]  # relative to the finest axis
     offset: float = 0.0
     scale: float = 1.0
+    stands_for: int = 0  # the pixels of the image, if this is a sample of it
 
     @property
     def shape(self) -> tuple[int, ...]:
