@@ -36,8 +36,8 @@ def write_scan(path: Path, side: int) -> None:
             (clean[z][index][:, index] + noise).clip(0).astype("<u2").tofile(file)
 
 
-def run(*arguments: object) -> tuple[float, float]:
-    """Return the seconds and the peak gigabytes of a command."""
+def run(*arguments: object) -> tuple[float, float, float]:
+    """Return the seconds, the CPU seconds and the peak gigabytes of a command."""
     command = [sys.executable, "-c", "from napari_gibbs.cli import main; main()"]
     began = time.perf_counter()
     # Through a shell that forks, or this process's own peak would be counted as the command's.
@@ -46,7 +46,7 @@ def run(*arguments: object) -> tuple[float, float]:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit("The command failed.")
-    return time.perf_counter() - began, usage.ru_maxrss / 1e6
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
 
 def errors(path: Path, block: tuple[int, ...]) -> tuple[float, float]:
@@ -65,11 +65,11 @@ def errors(path: Path, block: tuple[int, ...]) -> tuple[float, float]:
 
 
 def main(folder: Path, sides: list[int]) -> None:
-    print("| Volume | Model | Run | Seconds | ns a voxel | Peak GB | % wrong | At the seams |")
+    print("| Volume | Model | Run | Seconds | CPU ns a voxel | Peak GB | % wrong | At the seams |")
     print("|---" * 8 + "|")
     scan, labels = folder / "scan.raw", folder / "labels.zarr"
 
-    def segment(side: int, *flags: str) -> tuple[float, float]:
+    def segment(side: int, *flags: str) -> tuple[float, float, float]:
         layout = ["--shape", f"{side},{side},{side}", "--dtype", "uint16"]
         return run("segment", scan, *layout, "--classes", 2, "-o", labels, "--overwrite", *flags)
 
@@ -81,10 +81,10 @@ def main(folder: Path, sides: list[int]) -> None:
         block: tuple[int, ...] = ()
         for model, how in runs if side == sides[0] else runs[:1]:
             budget = ["--memory", BUDGET] if how == "blocks" else []
-            seconds, peak = segment(side, "--model", model, *budget)
+            seconds, cpu, peak = segment(side, "--model", model, *budget)
             block = napari_gibbs.Recipe.load(labels).block or block
             wrong, at_seams = errors(labels, block)
-            cost = f"{seconds:.0f} | {1e9 * seconds / side**3:.0f} | {peak:.2f}"
+            cost = f"{seconds:.0f} | {1e9 * cpu / side**3:.0f} | {peak:.2f}"
             print(
                 f"| {side}³ | `{model}` | {how} | {cost} | {wrong:.3f} | {at_seams:.3f} |",
                 flush=True,
