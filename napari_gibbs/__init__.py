@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from napari_gibbs.restoration.result import Restoration
     from napari_gibbs.segmentation.parameters import Parameters
     from napari_gibbs.segmentation.result import Segmentation
+    from napari_gibbs.surfaces.api import interpolate_surface
+    from napari_gibbs.surfaces.job import Surface
 
 __all__ = [
     "Measurement",
@@ -27,7 +29,9 @@ __all__ = [
     "RestoreParameters",
     "Scan",
     "Segmentation",
+    "Surface",
     "estimate_parameters",
+    "interpolate_surface",
     "measure_labels",
     "read_scan",
     "restore",
@@ -45,7 +49,9 @@ _MODULES = {
     "RestoreParameters": "restoration.parameters",
     "Scan": "io.scan",
     "Segmentation": "segmentation.result",
+    "Surface": "surfaces.job",
     "estimate_parameters": "api",
+    "interpolate_surface": "surfaces.api",
     "measure_labels": "measure.api",
     "read_scan": "io.reading",
     "restore": "api",

@@ -18,6 +18,9 @@ contributions:
     - id: napari-gibbs.measure
       title: Measure phases, surfaces and pores
       python_name: napari_gibbs.widgets.measure.dock:MeasureDock
+    - id: napari-gibbs.surface
+      title: Fit a surface with error bars
+      python_name: napari_gibbs.widgets.surface.dock:SurfaceDock
     - id: napari-gibbs.sample_rock
       title: Simulate a scan of a porous rock
       python_name: napari_gibbs.samples:rock
@@ -61,6 +64,8 @@ contributions:
       display_name: Restore
     - command: napari-gibbs.measure
       display_name: Measure
+    - command: napari-gibbs.surface
+      display_name: Surface
   sample_data:
     - key: rock
       command: napari-gibbs.sample_rock

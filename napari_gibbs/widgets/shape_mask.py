@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.points import path_of
 from napari_gibbs.widgets.section import (
     LazyArray,
     Section,
@@ -13,8 +14,6 @@ from napari_gibbs.widgets.section import (
     world_per_unit,
 )
 
-_ELLIPSE_ANGLES = np.linspace(0, 2 * np.pi, 360, endpoint=False)[:, None]
-
 
 def mask_of_shapes(viewer: Any, shapes: Any, image: Any, section: Section) -> LazyArray:
     """Return the pixels of the image's section whose centres lie in any of the shapes."""
@@ -22,11 +21,8 @@ def mask_of_shapes(viewer: Any, shapes: Any, image: Any, section: Section) -> La
     for vertices, kind in zip(shapes.data, shapes.shape_type, strict=True):
         if kind in ("line", "path") or len(vertices) < 3:
             continue
-        points = _in_image(viewer, shapes, image, vertices)[:, section.axes]
-        if kind == "ellipse":
-            across, along = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
-            turn = np.cos(_ELLIPSE_ANGLES) * across + np.sin(_ELLIPSE_ANGLES) * along
-            points = points.mean(axis=0) + turn
+        points = in_image(viewer, shapes, image, vertices)[:, section.axes]
+        points = path_of(points, kind)
         plane = sorted(np.argsort(np.ptp(points, axis=0))[-2:].tolist())
         outlines.append((plane, points[:, plane]))
     if not outlines:
@@ -45,7 +41,8 @@ def mask_of_shapes(viewer: Any, shapes: Any, image: Any, section: Section) -> La
     return LazyArray(section.shape, np.dtype(bool), read)
 
 
-def _in_image(viewer: Any, shapes: Any, image: Any, vertices: np.ndarray) -> np.ndarray:
+def in_image(viewer: Any, shapes: Any, image: Any, vertices: np.ndarray) -> np.ndarray:
+    """Return positions in the layer `shapes` in the data coordinates of the layer `image`."""
     world = vertices @ linear_part(shapes).T + shapes.data_to_world(np.zeros(shapes.ndim))
     world = world * world_per_unit(viewer, shapes)
     world = np.pad(world, [(0, 0), (max(image.ndim - shapes.ndim, 0), 0)])[:, -image.ndim :]

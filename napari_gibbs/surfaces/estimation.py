@@ -1,0 +1,128 @@
+"""The noise level and the smoothness, by restricted maximum likelihood.
+
+The likelihood needs a determinant, so it is computed exactly on small grids: a coarser one where
+the data are sparse, and a few windows where they are dense.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from napari_gibbs.surfaces.cuts import find_cuts
+from napari_gibbs.surfaces.energy import energy_of
+from napari_gibbs.surfaces.scatter import Scatter
+from napari_gibbs.surfaces.settings import SurfaceSettings
+
+_SIDE, _WINDOWS, _NODES_BETWEEN_POINTS = 64, 4, 2.0
+# In standard units: for data that lie on the surface exactly, and for too few to tell.
+_LEAST_SIGMA, _GUESSED_SIGMA = 1e-6, 0.01
+_LEAST_SMOOTHNESS = 1e-3
+
+
+class _Part:
+    """The likelihood of the data on one small grid."""
+
+    def __init__(self, scatter: Scatter, plate_share: float, pixel: float) -> None:
+        cuts = find_cuts(scatter)
+        self._energy = e = energy_of(scatter, cuts, plate_share, pixel)
+        planes = plate_share == 1 and not cuts.any
+        # What the prior leaves open: a plane, or the height of each region.
+        unset = 3 if planes else int(cuts.regions.max()) + 1
+        seen = len(np.unique(cuts.regions[tuple(scatter.points.round().astype(int).T)]))
+        self.freedom = len(e.targets) - (3 if planes else seen)
+        self._rank, reach = cuts.regions.size - unset, 2 * scatter.shape[1]
+        self._bands = [_lower_band(m.T @ m, reach) for m in (e.data, e.prior)]
+
+    def terms(self, smoothness: float) -> tuple[float, float]:
+        """Return the least energy, and the log determinant less that of the prior."""
+        e, band = self._energy, self._bands[0] + smoothness * self._bands[1]
+        # A window may hold a region without data, which this keeps from being singular.
+        band[0] += 1e-13 * band[0].max()
+        factor = linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+        mean = linalg.cho_solve_banded((factor, True), e.data.T @ e.targets, check_finite=False)
+        least = np.sum((e.data @ mean - e.targets) ** 2) + smoothness * np.sum(
+            (e.prior @ mean) ** 2
+        )
+        return float(least), float(2 * np.log(factor[0]).sum() - self._rank * math.log(smoothness))
+
+
+def estimate(
+    scatter: Scatter, settings: SurfaceSettings
+) -> Generator[None, None, tuple[float, float, bool]]:
+    """Return sigma in standard units, the smoothness, and whether the data could tell."""
+    sigma = settings.sigma and settings.sigma / scatter.scale
+    if sigma and settings.smoothness:
+        return sigma, settings.smoothness, True
+    pixel, windows = _small_grids(scatter)
+    parts = [_Part(window, settings.plate_share, pixel) for window in windows]
+    parts = [part for part in parts if part.freedom > 0]
+    freedom, weight = sum(part.freedom for part in parts), float(np.median(scatter.weights))
+    if freedom < 3:
+        return sigma or _GUESSED_SIGMA * weight**0.5, settings.smoothness or weight, False
+
+    def judged(log_smoothness: float) -> tuple[float, float]:
+        least, determinant = np.sum([p.terms(math.exp(log_smoothness)) for p in parts], axis=0)
+        noise = sigma or max(math.sqrt(least / freedom), _LEAST_SIGMA * weight**0.5)
+        return determinant + least / noise**2 + 2 * freedom * math.log(noise), noise
+
+    if settings.smoothness:
+        return judged(math.log(settings.smoothness))[1], settings.smoothness, True
+    # In units in which a datum and a pixel of the small grid weigh alike.
+    unit = weight / (settings.plate_share / pixel**2 + 1 - settings.plate_share)
+    trials, scores = np.log(unit * np.geomspace(_LEAST_SMOOTHNESS, 1e7, 8)), []
+    for trial in trials:
+        scores.append(judged(trial)[0])
+        yield
+    best = int(np.argmin(scores))
+    bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
+    found = optimize.minimize_scalar(lambda t: judged(t)[0], bounds=bounds, options={"xatol": 0.1})
+    return judged(found.x)[1], math.exp(found.x), True
+
+
+def _small_grids(scatter: Scatter) -> tuple[float, list[Scatter]]:
+    """Return their pixel, in pixels of the full grid, and the data on each."""
+    points, side = scatter.points, _SIDE if len(scatter.points) > 1000 else 3 * _SIDE // 2
+    longest = max(scatter.shape) - 1
+    low, high = points.min(axis=0), points.max(axis=0)
+    apart = math.sqrt(np.prod(high - low + 1) / len(points))
+    pixel = max(1.0, min(apart / _NODES_BETWEEN_POINTS, longest / (side - 1)))
+    room = np.ceil(np.subtract(scatter.shape, 1) / pixel - 1e-9).astype(int) + 1
+    shape = np.clip(room, 3, side)
+    # Around data from all over: golden-ratio steps never fall into step with an image's rows.
+    centres = points[(np.arange(1, _WINDOWS + 1) * 0.618034 % 1 * len(points)).astype(int)]
+    corners = np.clip(np.round(centres / pixel - shape / 2), 0, np.maximum(room - shape, 0))
+    windows = []
+    for corner in np.unique(corners, axis=0):
+        moved = points / pixel - corner
+        inside = ((moved >= 0) & (moved <= shape - 1 + 1e-6)).all(axis=1)
+        windows.append(
+            replace(
+                scatter,
+                shape=(int(shape[0]), int(shape[1])),
+                points=np.minimum(moved[inside], shape - 1),
+                heights=scatter.heights[inside],
+                weights=scatter.weights[inside],
+                tears=[
+                    _beyond(path, scatter.shape, pixel) / pixel - corner for path in scatter.tears
+                ],
+                creases=[
+                    _beyond(p, scatter.shape, pixel) / pixel - corner for p in scatter.creases
+                ],
+            )
+        )
+    return pixel, windows
+
+
+def _beyond(path: np.ndarray, shape: tuple[int, int], pixel: float) -> np.ndarray:
+    """Keep a path that leaves the grid leaving it, as the coarse grid may be a little larger."""
+    return path + pixel * (path > np.subtract(shape, 1.5))
+
+
+def _lower_band(matrix: sparse.sparray, reach: int) -> np.ndarray:
+    lower = sparse.tril(matrix, format="coo")
+    band = np.zeros((reach + 1, matrix.shape[0]), order="F")
+    band[lower.row - lower.col, lower.col] = lower.data
+    return band

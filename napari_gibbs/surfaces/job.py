@@ -1,0 +1,112 @@
+"""A whole interpolation as a job, and its result."""
+
+import functools
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_gibbs.sampling.jobs import Frame, drain, during
+from napari_gibbs.sampling.options import Option
+from napari_gibbs.surfaces.cuts import Cuts, find_cuts
+from napari_gibbs.surfaces.energy import energy_of, require_enough_data
+from napari_gibbs.surfaces.estimation import estimate
+from napari_gibbs.surfaces.multigrid import Multigrid
+from napari_gibbs.surfaces.posterior import Wobble, typical, variances
+from napari_gibbs.surfaces.scatter import Inputs, gather
+from napari_gibbs.surfaces.settings import SurfaceSettings
+
+# The error of the mean, as an energy in noise variances: far less than one posterior deviation.
+_SOLVED = 1e-4
+_ROUGHNESS = Option("", "", float, 0, 100)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The result of `interpolate_surface`.
+
+    Attributes
+    ----------
+    mean : (M, N) float64 array
+        The posterior mean, in the data's unit.
+    std : (M, N) float64 array
+        The posterior standard deviation of the surface. It is sampled on first use.
+    sigma, smoothness : float
+        As they were fitted or pinned.
+    explanation : str
+        What was fitted, and anything to beware of.
+    """
+
+    mean: np.ndarray
+    sigma: float
+    smoothness: float
+    explanation: str
+    _cuts: Cuts = field(repr=False)
+    _wobble: Wobble = field(repr=False)
+    _streams: list[np.random.Generator] = field(repr=False)  # for `std`, and for `sample`
+
+    @functools.cached_property
+    def std(self) -> np.ndarray:
+        return drain(std_job(self))
+
+    def sample(
+        self, roughness: float = 1.0, rng: int | np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Return a typical, fractal surface; another at each call, unless `rng` is given.
+
+        `roughness` multiplies its deviation from the mean. 1 is the posterior's own.
+        """
+        return drain(sample_job(self, roughness, rng))
+
+
+def surface_job(
+    inputs: Inputs, settings: SurfaceSettings, rng: int | np.random.Generator | None = 0
+) -> Generator[Frame, None, Surface]:
+    yield Frame("Reading the data")
+    scatter = gather(inputs)
+    cuts = find_cuts(scatter)
+    require_enough_data(scatter, cuts, settings.plate_share)
+    fitting = during(estimate(scatter, settings), Frame("Fitting the noise and smoothness", 0.1))
+    sigma, smoothness, told = yield from fitting
+    energy = energy_of(scatter, cuts, settings.plate_share)
+    grids = yield from during(Multigrid.build(energy, cuts, smoothness), Frame("Making grids", 0.3))
+    pull = energy.data.T @ energy.targets
+    # Never finer than float64 can resolve, nor coarser than a picture would show.
+    energy_of_data = float(np.sum(energy.targets**2))
+    enough = np.clip(_SOLVED * sigma**2, 1e-20 * energy_of_data, 1e-10 * energy_of_data)
+    mean = yield from during(grids.solve(pull, enough), Frame("Solving", 0.6))
+    sigma *= scatter.scale
+    explanation = (
+        f"{len(scatter.heights):,} data, with noise {sigma:.3g} and smoothness {smoothness:.3g}."
+    )
+    if not told:
+        explanation += " So few cannot tell the noise, so the error bars are a guess. Pin both."
+    return Surface(
+        scatter.offset + scatter.scale * mean.reshape(scatter.shape),
+        sigma,
+        smoothness,
+        explanation,
+        cuts,
+        Wobble(energy, smoothness, grids),
+        np.random.default_rng(rng).spawn(2),
+    )
+
+
+def std_job(surface: Surface) -> Generator[Frame, None, np.ndarray]:
+    variance = yield from variances(surface._wobble, surface._streams[0])
+    return surface.sigma * np.sqrt(variance).reshape(surface.mean.shape)
+
+
+def sample_job(
+    surface: Surface, roughness: float, rng: int | np.random.Generator | None = None
+) -> Generator[Frame, None, np.ndarray]:
+    spread = surface.sigma * _ROUGHNESS.checked("roughness", roughness)
+    random = surface._streams[1] if rng is None else np.random.default_rng(rng)
+    deviation = yield from typical(surface._wobble, random)
+    return surface.mean + spread * deviation.reshape(surface.mean.shape)
+
+
+def unbroken_cells(surface: Surface) -> np.ndarray:
+    """Return, for each square of four pixels, whether no tear runs through it."""
+    down, across = (a | b for a, b in zip(surface._cuts.whole, surface._cuts.hinged, strict=True))
+    return np.asarray(down[:, :-1] & down[:, 1:] & across[:-1] & across[1:])

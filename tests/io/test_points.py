@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+
+from napari_gibbs.cli import main
+from napari_gibbs.io.points import read_points
+
+ROWS = "1.5,2,3\n4,5.25,-6\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (ROWS, "ascii"),
+        ("x,y,z\n" + ROWS, "utf-8-sig"),
+        ("Scan 7\n\nX (µm);Y (µm);Height (nm)\r\n1,5;2;3\r\n;;\r\n4;5,25;-6\r\n", "cp1252"),
+        ("id\tz\ty\tx\na\t3\t2\t1.5\nb\t-6\t5.25\t4\nc\t\t1\t1\n", "utf-16"),
+        ('sep=,\n"x","y","z"\nmm,mm,mm\n"1,5","2","3"\n"4","5,25","−6"\n', "utf-8"),
+        ("# x y z\n1.5  2 3e0\n4 5.25 -6\n".replace("# ", "#"), "ascii"),
+        ("1,5 2,0 3,0\n4,0 5,25 -6,0\n", "ascii"),
+    ],
+)
+def test_tables_read_the_same_however_saved(tmp_path, text, encoding):
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    table = read_points(tmp_path / "a.csv")
+    assert table.positions.tolist() == [[2, 1.5], [5.25, 4]]
+    assert (table.heights.tolist(), table.weights) == ([3, -6], None)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no row of three"),
+        ("x,y,z\n" + ROWS + "1,2,3 mm\n", "'3 mm' in the row"),
+        ("x,y,z\n" + ROWS + "1,,3\n", "lacks a number"),
+        ("a,b,c,d\n1,2,3,4\n", "Head those to use"),
+        ("x;y;z\n1,234;2.5;3\n", "thousands separator"),
+        ("x,y,z,height\n1,2,3,4\n", "two columns"),
+    ],
+)
+def test_a_doubtful_table_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_points(tmp_path / "a.csv")
+
+
+def test_the_command_grids_a_weighted_table_with_a_tear(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    x, y = np.mgrid[100:131:5, 0:16:5].reshape(2, -1)
+    table = np.column_stack([x, y, y + 50 * (x > 117), np.ones(len(x))])
+    np.savetxt("a.csv", [*table, (101, 1, 999, 0)], delimiter=",", header="x,y,z,weight")
+    shapes = "index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,-1,117.5\n0,line,1,20,117.5\n"
+    (tmp_path / "t.csv").write_text(shapes)
+    line = "surface a.csv -o a.tif --size 31 --tears t.csv --save-std s.tif --save-sample f.tif"
+    done = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert "x = 100, y = 0; the step is 1" in done.output
+    rows, columns = np.indices((16, 31))
+    assert tifffile.imread("a.tif") == pytest.approx(rows + 50 * (columns > 17), abs=0.05)
+    assert tifffile.imread("s.tif").shape == tifffile.imread("f.tif").shape == (16, 31)
