@@ -46,10 +46,10 @@ def accuracy() -> None:
         + "|"
     )
     for name, truth, count, noise, model in (
-        ("Franke's function", franke(SIDE), 100, 0.02, "thin-plate"),
-        ("Franke's function", franke(SIDE), 1000, 0.1, "thin-plate"),
+        ("Franke's function", franke(SIDE), 100, 0.02, "auto"),
+        ("Franke's function", franke(SIDE), 1000, 0.1, "auto"),
         ("Rough terrain", rough, 400, 0.03, "thin-plate"),
-        ("Rough terrain", rough, 400, 0.03, "membrane"),
+        ("Rough terrain", rough, 400, 0.03, "auto"),
     ):
         scores = []
         for seed in range(3):
@@ -70,7 +70,9 @@ def speed() -> None:
     for side in (256, 512, 1024):
         points, heights = measured(franke(side), side**2 // 100, 0.05, 0)
         began = time.process_time()
-        surface = interpolate_surface(heights, points=points, shape=(side, side))
+        surface = interpolate_surface(
+            heights, points=points, shape=(side, side), model="thin-plate"
+        )
         seconds, direct = time.process_time() - began, ""
         if side < 1024 or "--direct" in sys.argv:
             matrix, pull = (

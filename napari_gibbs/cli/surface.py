@@ -91,7 +91,7 @@ def surface(
         }
         result = with_progress(surface_job(replace(inputs, **cuts), settings, rng))  # type: ignore[arg-type]
         click.echo(result.explanation)
-        fitted = vars(replace(settings, sigma=result.sigma, smoothness=result.smoothness))
+        fitted = vars(result._settings)
         jobs = {"std": std_job(result), "sample": sample_job(result, roughness)}
         for kind, path in targets.items():
             data = with_progress(jobs[kind]) if kind in jobs else result.mean

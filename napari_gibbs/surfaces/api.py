@@ -49,8 +49,8 @@ def interpolate_surface(
     rng : int or numpy.random.Generator
         For the standard deviation and the samples. The mean is not random.
     **settings
-        ``model`` is "thin-plate", "membrane", or "blend" with its ``bending_length``. ``sigma``
-        and ``smoothness`` pin what is otherwise fitted.
+        ``model`` is "auto", "thin-plate", "membrane", or "blend" with its ``bending_length``.
+        ``sigma`` and ``smoothness`` pin what is otherwise fitted.
 
     Returns
     -------

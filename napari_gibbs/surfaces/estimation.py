@@ -20,6 +20,8 @@ _SIDE, _WINDOWS, _NODES_BETWEEN_POINTS = 64, 4, 2.0
 # In standard units: for data that lie on the surface exactly, and for too few to tell.
 _LEAST_SIGMA, _GUESSED_SIGMA = 1e-6, 0.01
 _LEAST_SMOOTHNESS = 1e-3
+# A blend must beat the thin plate by this much in -2 log likelihood, on this many data.
+_CLEARLY, _FEWEST_TO_CHOOSE = 4.0, 20
 
 
 class _Part:
@@ -34,7 +36,16 @@ class _Part:
         seen = len(np.unique(cuts.regions[tuple(scatter.points.round().astype(int).T)]))
         self.freedom = len(e.targets) - (3 if planes else seen)
         self._rank, reach = cuts.regions.size - unset, 2 * scatter.shape[1]
+        self._firsts = np.unique(cuts.regions, return_index=True)[1]
         self._bands = [_lower_band(m.T @ m, reach) for m in (e.data, e.prior)]
+
+    def prior_determinant(self) -> float:
+        """Return a blend's log determinant, up to a constant, with each region held at a node."""
+        band = self._bands[1].copy(order="F")
+        band[0, self._firsts] += 1
+        return float(
+            2 * np.log(linalg.cholesky_banded(band, overwrite_ab=True, lower=True)[0]).sum()
+        )
 
     def terms(self, smoothness: float) -> tuple[float, float]:
         """Return the least energy, and the log determinant less that of the prior."""
@@ -49,46 +60,87 @@ class _Part:
         return float(least), float(2 * np.log(factor[0]).sum() - self._rank * math.log(smoothness))
 
 
+class _Likelihood:
+    """Of one model, as a function of its smoothness."""
+
+    def __init__(self, scatter: Scatter, settings: SurfaceSettings) -> None:
+        self._pixel, windows = _small_grids(scatter)
+        self.settings, self.weight = settings, float(np.median(scatter.weights))
+        self._sigma = settings.sigma and settings.sigma / scatter.scale
+        parts = [_Part(window, settings.plate_share, self._pixel) for window in windows]
+        self._parts = [part for part in parts if part.freedom > 0]
+        self.freedom = sum(part.freedom for part in self._parts)
+
+    def judged(self, smoothness: float) -> tuple[float, float]:
+        """Return -2 log likelihood, up to the prior's determinant, and the best sigma."""
+        least, determinant = np.sum([part.terms(smoothness) for part in self._parts], axis=0)
+        noise = self._sigma or max(math.sqrt(least / self.freedom), _LEAST_SIGMA * self.weight**0.5)
+        return determinant + least / noise**2 + 2 * self.freedom * math.log(noise), noise
+
+    def against_others(self, smoothness: float) -> float:
+        return self.judged(smoothness)[0] - sum(part.prior_determinant() for part in self._parts)
+
+    def best_smoothness(self) -> Generator[None, None, float]:
+        if self.settings.smoothness:
+            return self.settings.smoothness
+        # In units in which a datum and a pixel of the small grid weigh alike.
+        plate = self.settings.plate_share
+        unit = self.weight / (plate / self._pixel**2 + 1 - plate)
+        trials, scores = np.log(unit * np.geomspace(_LEAST_SMOOTHNESS, 1e7, 6)), []
+        for trial in trials:
+            scores.append(self.judged(math.exp(trial))[0])
+            yield
+        best = int(np.argmin(scores))
+        found = optimize.minimize_scalar(
+            lambda trial: self.judged(math.exp(trial))[0],
+            bounds=(trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]),
+            options={"xatol": 0.15},
+        )
+        return math.exp(found.x)
+
+
 def estimate(
     scatter: Scatter, settings: SurfaceSettings
-) -> Generator[None, None, tuple[float, float, bool]]:
-    """Return sigma in standard units, the smoothness, and whether the data could tell."""
-    sigma = settings.sigma and settings.sigma / scatter.scale
-    if sigma and settings.smoothness:
-        return sigma, settings.smoothness, True
-    pixel, windows = _small_grids(scatter)
-    parts = [_Part(window, settings.plate_share, pixel) for window in windows]
-    parts = [part for part in parts if part.freedom > 0]
-    freedom, weight = sum(part.freedom for part in parts), float(np.median(scatter.weights))
-    if freedom < 3:
-        return sigma or _GUESSED_SIGMA * weight**0.5, settings.smoothness or weight, False
+) -> Generator[None, None, tuple[SurfaceSettings, bool]]:
+    """Return the settings with everything pinned, and whether the data could tell."""
+    # A pinned smoothness has a meaning only for a given model.
+    choosing = settings.model == "auto" and not settings.smoothness
+    settings = replace(settings, model="thin-plate") if settings.model == "auto" else settings
+    if settings.sigma and settings.smoothness:
+        return settings, True
+    model = _Likelihood(scatter, settings)
+    if model.freedom < 3:
+        sigma = settings.sigma or _GUESSED_SIGMA * scatter.scale * model.weight**0.5
+        return replace(settings, sigma=sigma, smoothness=settings.smoothness or 1.0), False
+    smoothness = yield from model.best_smoothness()
+    if choosing and model.freedom >= _FEWEST_TO_CHOOSE:
 
-    def judged(log_smoothness: float) -> tuple[float, float]:
-        least, determinant = np.sum([p.terms(math.exp(log_smoothness)) for p in parts], axis=0)
-        noise = sigma or max(math.sqrt(least / freedom), _LEAST_SIGMA * weight**0.5)
-        return determinant + least / noise**2 + 2 * freedom * math.log(noise), noise
+        def blend(length: float) -> _Likelihood:
+            length = float(f"{np.clip(length, 0.01, 10_000):.2g}")
+            return _Likelihood(scatter, replace(settings, model="blend", bending_length=length))
 
-    if settings.smoothness:
-        return judged(math.log(settings.smoothness))[1], settings.smoothness, True
-    # In units in which a datum and a pixel of the small grid weigh alike.
-    unit = weight / (settings.plate_share / pixel**2 + 1 - settings.plate_share)
-    trials, scores = np.log(unit * np.geomspace(_LEAST_SMOOTHNESS, 1e7, 8)), []
-    for trial in trials:
-        scores.append(judged(trial)[0])
-        yield
-    best = int(np.argmin(scores))
-    bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
-    found = optimize.minimize_scalar(lambda t: judged(t)[0], bounds=bounds, options={"xatol": 0.1})
-    return judged(found.x)[1], math.exp(found.x), True
+        # A plate leaves its tilt open, so a very long blend stands in for it in the comparison.
+        to_beat = blend(5 * max(scatter.shape)).against_others(smoothness) - _CLEARLY
+        rough = blend(_apart(scatter) / 2)
+        found = yield from rough.best_smoothness()
+        if rough.against_others(found) < to_beat:
+            model, smoothness = rough, found
+    sigma = model.judged(smoothness)[1] * scatter.scale
+    return replace(
+        model.settings, sigma=sigma, smoothness=float(np.clip(smoothness, 1e-4, 1e12))
+    ), True
+
+
+def _apart(scatter: Scatter) -> float:
+    """Return the typical distance between the data."""
+    return math.sqrt(np.prod(np.ptp(scatter.points, axis=0) + 1) / len(scatter.points))
 
 
 def _small_grids(scatter: Scatter) -> tuple[float, list[Scatter]]:
     """Return their pixel, in pixels of the full grid, and the data on each."""
     points, side = scatter.points, _SIDE if len(scatter.points) > 1000 else 3 * _SIDE // 2
     longest = max(scatter.shape) - 1
-    low, high = points.min(axis=0), points.max(axis=0)
-    apart = math.sqrt(np.prod(high - low + 1) / len(points))
-    pixel = max(1.0, min(apart / _NODES_BETWEEN_POINTS, longest / (side - 1)))
+    pixel = max(1.0, min(_apart(scatter) / _NODES_BETWEEN_POINTS, longest / (side - 1)))
     room = np.ceil(np.subtract(scatter.shape, 1) / pixel - 1e-9).astype(int) + 1
     shape = np.clip(room, 3, side)
     # Around data from all over: golden-ratio steps never fall into step with an image's rows.

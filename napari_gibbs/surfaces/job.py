@@ -41,6 +41,7 @@ class Surface:
     sigma: float
     smoothness: float
     explanation: str
+    _settings: SurfaceSettings = field(repr=False)  # with everything pinned
     _cuts: Cuts = field(repr=False)
     _wobble: Wobble = field(repr=False)
     _streams: list[np.random.Generator] = field(repr=False)  # for `std`, and for `sample`
@@ -67,18 +68,21 @@ def surface_job(
     cuts = find_cuts(scatter)
     require_enough_data(scatter, cuts, settings.plate_share)
     fitting = during(estimate(scatter, settings), Frame("Fitting the noise and smoothness", 0.1))
-    sigma, smoothness, told = yield from fitting
+    settings, told = yield from fitting
+    sigma, smoothness = settings.sigma or 0.0, settings.smoothness or 0.0
     energy = energy_of(scatter, cuts, settings.plate_share)
     grids = yield from during(Multigrid.build(energy, cuts, smoothness), Frame("Making grids", 0.3))
     pull = energy.data.T @ energy.targets
     # Never finer than float64 can resolve, nor coarser than a picture would show.
     energy_of_data = float(np.sum(energy.targets**2))
-    enough = np.clip(_SOLVED * sigma**2, 1e-20 * energy_of_data, 1e-10 * energy_of_data)
-    mean = yield from during(grids.solve(pull, enough), Frame("Solving", 0.6))
-    sigma *= scatter.scale
-    explanation = (
-        f"{len(scatter.heights):,} data, with noise {sigma:.3g} and smoothness {smoothness:.3g}."
+    enough = np.clip(
+        _SOLVED * (sigma / scatter.scale) ** 2, 1e-20 * energy_of_data, 1e-10 * energy_of_data
     )
+    mean = yield from during(grids.solve(pull, enough), Frame("Solving", 0.6))
+    name = settings.model.replace("-", " ")
+    name += f" of bending length {settings.bending_length:g}" * (name == "blend")
+    figures = f"noise {sigma:.3g} and smoothness {smoothness:.3g}"
+    explanation = f"A {name} on {len(scatter.heights):,} data, with {figures}."
     if not told:
         explanation += " So few cannot tell the noise, so the error bars are a guess. Pin both."
     return Surface(
@@ -86,6 +90,7 @@ def surface_job(
         sigma,
         smoothness,
         explanation,
+        settings,
         cuts,
         Wobble(energy, smoothness, grids),
         np.random.default_rng(rng).spawn(2),

@@ -11,7 +11,7 @@ from napari_gibbs.surfaces.energy import Energy
 from napari_gibbs.surfaces.multigrid import Multigrid
 
 # Samples for the variance: the error of a standard deviation is 1 / sqrt(2 n).
-_USUAL_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 12e6, 48, 1000
+_USUAL_WORK, _FEWEST_SAMPLES, _MOST_SAMPLES = 12e6, 48, 600
 _PROBING_CYCLES = 8
 # Beyond this many cycles to forget, a chain's samples are too alike, and solves are quicker.
 _SLOW_MIXING = 24

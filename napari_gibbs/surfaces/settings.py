@@ -7,7 +7,12 @@ from napari_gibbs.sampling.options import check_options, option
 
 # For a grid over scattered points: the least, usual and most pixels along its longer side.
 GRID_SIZES = (8, 256, 4096)
-MODELS = {"thin-plate": "Thin plate: smooth", "membrane": "Membrane: taut", "blend": "Blend"}
+MODELS = {
+    "auto": "Automatic",
+    "thin-plate": "Thin plate: smooth",
+    "membrane": "Membrane: taut",
+    "blend": "Blend",
+}
 
 
 @dataclass(frozen=True)
@@ -15,9 +20,10 @@ class SurfaceSettings:
     """None means "fit it from the data"; any other value pins the parameter."""
 
     model: str = option(
-        "thin-plate",
+        "auto",
         "Model",
-        "A thin plate resists bending and carries slopes on; a membrane resists stretching.",
+        "A thin plate resists bending, and a membrane stretching. Automatic takes the thin plate "
+        "unless the data are rougher, and then a blend.",
         str,
         choices=tuple(MODELS),
     )
@@ -53,4 +59,4 @@ class SurfaceSettings:
         """The weight of the thin plate's energy; the membrane has the rest."""
         if self.model == "blend":
             return self.bending_length**2 / (1 + self.bending_length**2)
-        return float(self.model == "thin-plate")
+        return float(self.model != "membrane")

@@ -7,6 +7,7 @@ from scipy.interpolate import griddata
 
 from napari_gibbs import interpolate_surface
 from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.simulate import correlated_noise
 from napari_gibbs.surfaces import posterior
 
 SHAPE = (15, 18)
@@ -93,6 +94,17 @@ def test_defaults_beat_cubic_griddata_and_their_intervals_cover():
     assert error.std() < 0.7 * np.nanstd(rival - hills(*grid))
     assert surface.sigma == pytest.approx(0.1, rel=0.15)
     assert np.mean(np.abs(error) < 1.96 * surface.std) > 0.92
+
+
+def test_rough_ground_gets_a_blend_whose_intervals_cover():
+    rng = np.random.default_rng(0)
+    truth = correlated_noise((64, 64), 30, rng)
+    values = np.where(
+        rng.random(truth.shape) < 0.08, truth + rng.normal(0, 0.1, truth.shape), np.nan
+    )
+    surface = interpolate_surface(values)
+    assert "blend" in surface.explanation
+    assert np.mean(np.abs(surface.mean - truth) < 1.96 * surface.std) > 0.9
 
 
 def test_the_noise_and_smoothness_of_a_sample_of_the_prior_are_found():
