@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from napari_gibbs.segmentation.result import Segmentation
     from napari_gibbs.surfaces.api import interpolate_surface
     from napari_gibbs.surfaces.job import Surface
+    from napari_gibbs.synthesis.api import synthesize
+    from napari_gibbs.synthesis.job import Synthesis
 
 __all__ = [
     "Measurement",
@@ -30,6 +32,7 @@ __all__ = [
     "Scan",
     "Segmentation",
     "Surface",
+    "Synthesis",
     "estimate_parameters",
     "interpolate_surface",
     "measure_labels",
@@ -37,6 +40,7 @@ __all__ = [
     "restore",
     "segment",
     "suggest_classes",
+    "synthesize",
     "write_scan",
 ]
 
@@ -50,6 +54,7 @@ _MODULES = {
     "Scan": "io.scan",
     "Segmentation": "segmentation.result",
     "Surface": "surfaces.job",
+    "Synthesis": "synthesis.job",
     "estimate_parameters": "api",
     "interpolate_surface": "surfaces.api",
     "measure_labels": "measure.api",
@@ -57,6 +62,7 @@ _MODULES = {
     "restore": "api",
     "segment": "api",
     "suggest_classes": "api",
+    "synthesize": "synthesis.api",
     "write_scan": "recipes.products",
 }
 

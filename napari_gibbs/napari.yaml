@@ -21,6 +21,9 @@ contributions:
     - id: napari-gibbs.surface
       title: Fit a surface with error bars
       python_name: napari_gibbs.widgets.surface.dock:SurfaceDock
+    - id: napari-gibbs.synthesize
+      title: Synthesise a porous medium
+      python_name: napari_gibbs.widgets.synthesis.dock:SynthesisDock
     - id: napari-gibbs.sample_rock
       title: Simulate a scan of a porous rock
       python_name: napari_gibbs.samples:rock
@@ -66,6 +69,8 @@ contributions:
       display_name: Measure
     - command: napari-gibbs.surface
       display_name: Surface
+    - command: napari-gibbs.synthesize
+      display_name: Synthesise
   sample_data:
     - key: rock
       command: napari-gibbs.sample_rock

@@ -43,10 +43,11 @@ def test_python_examples(code):
 
 
 @pytest.mark.usefixtures("beside_the_samples")
-@pytest.mark.parametrize("line", re.findall(r"^napari-gibbs ([a-z]+ .*)", TEXT, re.MULTILINE))
-def test_command_examples(line):
-    done = CliRunner().invoke(main, shlex.split(line))
-    assert done.exit_code == 0, done.output
+@pytest.mark.parametrize("block", re.findall(r"```sh\n(napari-gibbs .*?)```", TEXT, re.DOTALL))
+def test_command_examples(block):
+    for line in block.splitlines():
+        done = CliRunner().invoke(main, shlex.split(line, comments=True)[1:])
+        assert done.exit_code == 0, done.output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,6 +11,7 @@ from napari_gibbs.cli.measure import measure
 from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
 from napari_gibbs.cli.surface import surface
+from napari_gibbs.cli.synthesize import synthesize
 from napari_gibbs.cli.viewer import SAMPLES, launch
 
 
@@ -42,3 +43,4 @@ main.add_command(restore)
 main.add_command(measure)
 main.add_command(batch)
 main.add_command(surface)
+main.add_command(synthesize)

@@ -6,6 +6,7 @@ from napari_gibbs.simulate.noise import correlated_noise
 from napari_gibbs.simulate.rock import multiphase_rock, porous_rock
 from napari_gibbs.simulate.scanner import Scanner
 from napari_gibbs.simulate.silhouettes import silhouette
+from napari_gibbs.simulate.spheres import sphere_pack
 from napari_gibbs.simulate.vessel import stented_vessel
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "rectangles",
     "road_sign",
     "silhouette",
+    "sphere_pack",
     "stented_vessel",
 ]

@@ -35,6 +35,7 @@ class Dock(QWidget):
 
     READY = "Press Run."
     RUN_HELP = ""
+    INVITATIONS = (NO_IMAGE,)  # faults that are only what a new dock lacks, and no problem
 
     def __init__(self, viewer: Any, form: OptionForm) -> None:
         super().__init__()
@@ -174,7 +175,7 @@ class Dock(QWidget):
         except ValueError as error:
             self._fault = str(error)
         if self._fault != before and not self._task.busy:
-            self.status.say(self._fault or self.READY, self._fault not in ("", NO_IMAGE))
+            self.status.say(self._fault or self.READY, self._fault not in ("", *self.INVITATIONS))
         self._update_obstacles()
 
     def _update_obstacles(self) -> None:

@@ -49,7 +49,7 @@ def test_colour_and_calibration_read_back(image, axes):
     run("in.tif -o a.tif --sweeps 4")
     given, back = read_scan(Path("in.tif")), read_scan(Path("a.tif"))
     expected = napari_gibbs.restore(
-        data, spacing=given.spacing, channel_axis=given.channel_axis, sweeps=4
+        given.data, spacing=given.spacing, channel_axis=given.channel_axis, sweeps=4
     ).image
     if given.channel_axis is not None:
         expected = np.moveaxis(expected, given.channel_axis, back.channel_axis)

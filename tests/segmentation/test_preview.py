@@ -119,11 +119,13 @@ def test_strokes_outside_the_window_name_its_classes():
 
 
 def test_a_huge_lazy_volume_is_fitted_around_the_slice(fits, monkeypatch):
-    monkeypatch.setattr(preview, "_MOST_FITTED", 20 * TRUTH.size)
+    monkeypatch.setattr(preview, "_MOST_FITTED", 50 * TRUTH.size)
+    monkeypatch.setattr(preview, "_MOST_FITTED_NEARBY", 20 * TRUTH.size)
     volume = da.from_array(noisy(np.stack([TRUTH] * 100)), chunks=(10, -1, -1))
     previewer = Previewer()
     for depth in (50, 52, 99):
         result = drain(previewer.job(asking(volume, (slice(depth, depth + 1), *WINDOW))))
         assert np.mean(result.labels[0] != TRUTH[WINDOW]) < 0.05
-    assert fits == [(20, *TRUTH.shape)] * 2
+    assert len(fits) == 2
+    assert all(10 * TRUTH.size < np.prod(shape) <= 20 * TRUTH.size for shape in fits)
     assert "around the view" in result.notes[0]

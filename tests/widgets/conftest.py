@@ -6,8 +6,15 @@ import numpy as np
 import pytest
 
 from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.widgets.repeat import dialogs
 from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
+
+
+@pytest.fixture(autouse=True)
+def nobody_answers(monkeypatch):
+    """A dialog that waits for a user would hang the run."""
+    monkeypatch.setattr(dialogs, "ask_destination", lambda *_: None)
 
 
 @pytest.fixture

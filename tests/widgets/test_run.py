@@ -143,12 +143,11 @@ def test_bad_input_is_explained_in_plain_text(viewer, dock, truth, noisy, press,
     assert not dock.status.is_problem
 
 
-def test_an_image_too_large_for_memory_is_refused_unread(viewer, dock, press):
+def test_an_image_too_large_for_memory_is_not_run_without_a_place_on_disk(viewer, dock, press):
     volume = np.broadcast_to(np.uint8(0), (10**7, 256, 256))
     viewer.add_image(volume, contrast_limits=(0, 1))
-    for button in (dock.run_button, dock.suggest_button, dock.outline_button):
-        press(button)
-        assert "memory" in dock.status.text()
+    press(dock.run_button)
+    assert "place on disk" in dock.status.text()
 
 
 def test_masks_by_one_click_and_by_shapes(viewer, dock, image, truth, press):

@@ -48,6 +48,7 @@ class MeasureDock(Dock):
 
     READY = "Choose the labels, and press Run."
     RUN_HELP = "Measure the whole layer."
+    INVITATIONS = (NO_LABELS,)
 
     def __init__(self, napari_viewer: Any) -> None:
         form = OptionForm(MeasureSettings, {"zero": ZEROS, "reference_zero": ZEROS})
@@ -133,9 +134,7 @@ class MeasureDock(Dock):
         super()._settle()
         if self._task.busy:
             return
-        if self._fault == NO_LABELS:
-            self.status.say(NO_LABELS)
-        elif self.result is not None and not self._fault:
+        if self.result is not None and not self._fault:
             current = self._state() == self._measured
             if current and self.status.text() in (OUT_OF_DATE, self.READY):
                 self.status.say(self._done)

@@ -42,6 +42,7 @@ class SurfaceDock(Dock):
 
     READY = "Press Run. The noise and the smoothness are fitted for you."
     RUN_HELP = "Fit the surface."
+    INVITATIONS = (NO_DATA,)
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, OptionForm(SurfaceSettings, {"model": MODELS}))
@@ -172,11 +173,6 @@ class SurfaceDock(Dock):
     def _check(self) -> None:
         self._inputs()
         super()._check()
-
-    def _settle(self) -> None:
-        super()._settle()
-        if self._fault == NO_DATA and not self._task.busy and self.status.text() == NO_DATA:
-            self.status.say(NO_DATA)  # an invitation, not a problem
 
     def _on_data(self) -> None:
         self._fitted = None

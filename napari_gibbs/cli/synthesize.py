@@ -1,0 +1,71 @@
+"""``napari-gibbs synthesize``. The numerics are imported late, to keep ``--help`` quick."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from napari_gibbs.cli import files
+from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors, with_progress
+from napari_gibbs.cli.files import FILE
+from napari_gibbs.cli.running import check_targets
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.records import new_record, read_record
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.writing import require_savable, save
+from napari_gibbs.synthesis.settings import SynthesisSettings
+
+
+@click.command()
+@click.argument("examples", metavar="EXAMPLE...", nargs=-1, required=True, type=FILE)
+@click.option("-o", "--output", required=True, type=FILE, help="The sample: .tif, .zarr or .png.")
+@click.option("--shape", required=True, type=files.Shape(), help="Of the sample: Y,X or Z,Y,X.")
+@click.option("--pore", type=int, help="The pores' value; by default the lower of two.")
+@click.option("--mask", type=FILE, help="Learn only inside this. Our own labels need none.")
+@click.option("--known", type=FILE, help="An image of the sample's shape, with voxels to keep.")
+@click.option("--known-mask", type=FILE, help="Where --known holds.")
+@setting_flags(SynthesisSettings())
+@rng_flag
+@files.overwrite_flag
+def synthesize(
+    examples: tuple[Path, ...],
+    output: Path,
+    shape: tuple[int, ...],
+    pore: int | None,
+    mask: Path | None,
+    known: Path | None,
+    known_mask: Path | None,
+    rng: int,
+    overwrite: bool,
+    **chosen: Any,
+) -> None:
+    """Make a porous medium with the statistics of one or more segmented examples."""
+    from napari_gibbs.synthesis.comparison import compare
+    from napari_gibbs.synthesis.example import Inputs
+    from napari_gibbs.synthesis.job import synthesis_job
+
+    with user_errors():
+        settings = SynthesisSettings(**chosen)
+        check_targets({"labels": output}, [*examples, mask, known, known_mask], overwrite)
+        require_savable(output, overwrite, len(shape) == 2)
+        images = [files.read_labels(path) for path in examples]
+        inside, kept, where = (
+            path and files.read_labels(path) for path in (mask, known, known_mask)
+        )
+        ours = [(read_record(path) or {}).get("kind") == "labels" for path in examples]
+        # In our own labels, 0 is outside the mask.
+        masks = [
+            image if own and inside is None else inside
+            for image, own in zip(images, ours, strict=True)
+        ]
+        inputs = Inputs(images, shape, pore, masks, kept, where)
+        result = with_progress(synthesis_job(inputs, settings, rng))
+        for name, description in zip(("Example", "Sample"), compare(result), strict=True):
+            click.echo(f"{name}: {description.text()}")
+        first = read_scan(examples[0], labels=True, lazy=True)
+        spacing = first.spacing and (first.spacing[-1],) * len(shape)
+        scan = Scan(result.labels, "ZYX"[-len(shape) :], spacing, first.unit)
+        # A sample whose pores are 0 has no outside.
+        kind = "labels" if result.labels.min() > 0 else "phases"
+        save(output, scan, new_record(kind, settings=vars(settings), rng=rng), overwrite)
+        click.echo(f"Wrote the sample to {output}")

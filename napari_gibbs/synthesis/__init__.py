@@ -1,0 +1,1 @@
+"""New porous media with the statistics of an example, after Alexander et al. (2003)."""

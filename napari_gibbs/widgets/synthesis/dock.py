@@ -1,0 +1,211 @@
+"""The Synthesise dock."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QSpinBox, QWidget
+
+from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.synthesis.example import SHORTEST_OUTPUT, Inputs
+from napari_gibbs.synthesis.settings import WEIGHTINGS, SynthesisSettings
+from napari_gibbs.widgets.controls import Fold, form_layout, row, set_help
+from napari_gibbs.widgets.dock import Dock, Plan
+from napari_gibbs.widgets.image_dock import is_labels
+from napari_gibbs.widgets.layer_choice import LayerChoice
+from napari_gibbs.widgets.option_form import OptionForm
+from napari_gibbs.widgets.responsiveness import loading
+from napari_gibbs.widgets.section import section_of
+from napari_gibbs.widgets.synthesis.plots import SynthesisPlots
+from napari_gibbs.widgets.worker import Job, Progress
+
+NO_EXAMPLE = "Segment a scan first, or right-click a binary image and choose Convert to Labels."
+_CUBIC = 1.1
+
+
+def _box(low: int, high: int, value: int, help: str) -> QSpinBox:
+    box = QSpinBox()
+    box.setRange(low, high)
+    box.setValue(value)
+    box.setMinimumWidth(1)
+    set_help(box, help)
+    return box
+
+
+class SynthesisDock(Dock):
+    """Make new porous media with the statistics of a Labels layer."""
+
+    READY = "Say which class is the pores, and press Run."
+    RUN_HELP = "Make a sample."
+    INVITATIONS = (NO_EXAMPLE,)
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, OptionForm(SynthesisSettings, {"weighting": WEIGHTINGS}))
+        self.sample_layer: Any = None
+        self._example: Any = None  # that the sample is of
+        self._finished: np.ndarray | None = None  # to put back if a run does not end
+        self._look: dict[str, Any] = {}
+        self.example_choice = LayerChoice(self._viewer, self._is_example, optional=False)
+        self.known_choice = LayerChoice(self._viewer, self._is_example)
+        set_help(
+            self.example_choice, "A segmented scan. Beside two or more classes, 0 is left out."
+        )
+        set_help(self.known_choice, "Labels of the sample's shape. Voxels that are not 0 are kept.")
+        self.pore_box = _box(0, 65535, 1, "The label of the pores. All other classes are solid.")
+        self.depth_box = _box(1, 4096, 1, "The slices of the sample. 1 makes a 2D image.")
+        self.height_box = _box(SHORTEST_OUTPUT, 16384, 256, "The rows of the sample.")
+        self.width_box = _box(SHORTEST_OUTPUT, 16384, 256, "The columns of the sample.")
+        self.seed_box = _box(0, 2**31 - 1, 0, "Each seed gives another sample.")
+        self.plots, self.options_fold = SynthesisPlots(self._viewer), Fold("More options")
+        self._lay_out(self._main_part(), self.plots, self.options_fold)
+        if self._viewer.layers.selection.active in self.example_choice.offered:
+            self.example_choice.choose(self._viewer.layers.selection.active)
+        for choice in (self.example_choice, self.known_choice):
+            choice.chosen.connect(self._on_change)
+            choice.moved.connect(self._on_change)
+        self._begin()
+
+    def _is_example(self, layer: Any) -> bool:
+        return is_labels(layer) and not layer.metadata.get("synthetic")
+
+    def _main_part(self) -> QWidget:
+        part = QWidget()
+        layout = form_layout(part)
+        layout.addRow("Example", self.example_choice)
+        layout.addRow("Pore class", self.pore_box)
+        layout.addRow(
+            "Size z, y, x", row(self.depth_box, self.height_box, self.width_box, stretch=(1, 1, 1))
+        )
+        layout.addRow("Known voxels", self.known_choice)
+        layout.addRow("Seed", self.seed_box)
+        for name in self.form.controls:
+            self.form.add_row(layout if name == "periodic" else self.options_fold.form, name)
+        return part
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        given = "" if self.known_choice.layer is None else "The known voxels give the size."
+        sizes = self.depth_box, self.height_box, self.width_box
+        rest = self.example_choice, self.known_choice, self.pore_box, self.seed_box
+        return super()._obstacles() | dict.fromkeys(sizes, given) | dict.fromkeys(rest, "")
+
+    def _subject(self) -> Any:
+        return self.example_choice.layer
+
+    def _check(self) -> None:
+        example = self.example_choice.layer
+        if example is None:
+            raise ValueError(NO_EXAMPLE)
+        spacing = section_of(self._viewer, example).spacing
+        if max(spacing[-2:]) > _CUBIC * min(spacing[-2:]):
+            raise ValueError(f"The pixels of '{example.name}' are not square. Resample it first.")
+        super()._check()
+
+    def _run(self) -> None:
+        self._start(self._plan_run, pictures=True)
+
+    def _plan_run(self) -> Plan:
+        self._check()
+        layer, settings = self.example_choice.layer, self._settings()
+        section, pore, seed = (
+            section_of(self._viewer, layer),
+            self.pore_box.value(),
+            self.seed_box.value(),
+        )
+        example, known = section.of_labels(layer), self.known_choice.layer
+        shape: tuple[int, ...] = (
+            self.depth_box.value(),
+            self.height_box.value(),
+            self.width_box.value(),
+        )
+        shape = shape[shape[0] == 1 :]
+        if known is not None:
+            known = section_of(self._viewer, known).of_labels(known)
+            shape = known.shape
+        cubic = max(section.spacing) <= _CUBIC * min(section.spacing)
+        step, unit = abs(layer.scale[section.axes[-1]]), layer.units[section.axes[-1]]
+        self._look = {"scale": (step,) * len(shape), "units": (unit,) * len(shape)}
+        self._look |= {"name": f"{layer.name} synthetic", "colormap": layer.colormap, "opacity": 1}
+        self.findings.clear()
+        self.plots.show_comparison(())
+
+        def making() -> Job:
+            yield from loading()
+            from napari_gibbs.synthesis.comparison import compare
+            from napari_gibbs.synthesis.job import synthesis_job
+
+            slices = (
+                [example[(slice(k, k + 1),)][0] for k in _some(example.shape[0])]
+                if example.ndim == 3
+                else [example[()]]
+            )
+            outside = pore != 0 and np.count_nonzero(np.unique(slices)) > 1
+            # Thick slices say nothing of the shapes between them.
+            given = example if cubic else slices
+            inputs = Inputs(given, shape, pore, given if outside else None, known, known)
+            result = yield from synthesis_job(inputs, settings, seed)
+            yield Frame("Comparing with the example", 1.0)
+            return result, compare(result)
+
+        def use(done: tuple[Any, Any]) -> None:
+            result, compared = done
+            self._show(result.labels)
+            self._finished = result.labels
+            self.plots.show_steps(result.history)
+            self.plots.show_comparison(compared)
+            self.findings.setText(f"Example: {compared[0].text()}.\nSample: {compared[1].text()}.")
+            self.status.say(
+                "Made a sample. The energy does not fit its Euler number or percolation."
+            )
+
+        return making(), use
+
+    def _show(self, labels: np.ndarray) -> None:
+        layer, source = self.sample_layer, self.example_choice.layer
+        if layer in self._viewer.layers and layer.metadata.get("synthetic"):
+            if (layer.data.shape, self._example) == (labels.shape, source):
+                layer.data = labels
+                return
+            self._viewer.layers.remove(layer)
+        self._example, self._finished = source, None
+        # Beside the example, which it would otherwise hide.
+        corner = np.zeros(labels.ndim)
+        corner[-1] = (
+            1.05 * source.level_shapes[0][-1] * self._look["scale"][-1] + source.translate[-1]
+        )
+        layer = self._viewer.add_labels(
+            labels, translate=corner, metadata={"synthetic": True}, **self._look
+        )
+        layer.events.paint.connect(_hand_over)
+        self.sample_layer = layer
+        self._viewer.reset_view()
+        if labels.ndim == 3:
+            self._viewer.dims.set_point(-3, self._look["scale"][0] * (len(labels) // 2))
+
+    def _on_task_progress(self, progress: Progress) -> None:
+        super()._on_task_progress(progress)
+        self.plots.show_steps(progress.steps)
+        if progress.picture is not None:
+            self._show(progress.picture)
+
+    def _on_task_stop(self, message: str, problem: bool) -> None:
+        layer = self.sample_layer
+        if message and layer in self._viewer.layers and layer.metadata.get("synthetic"):
+            # Half a sample must not pass for one.
+            if self._finished is None:
+                QTimer.singleShot(0, lambda: self._discard(layer))
+            else:
+                layer.data = self._finished
+        super()._on_task_stop(message, problem)
+
+    def _discard(self, layer: Any) -> None:
+        if layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+
+def _some(count: int) -> range:
+    return range(0, count, count // 25 + 1)
+
+
+def _hand_over(event: Any) -> None:
+    """A sample that was painted on is the user's, and the next run leaves it alone."""
+    event.source.metadata["synthetic"] = False

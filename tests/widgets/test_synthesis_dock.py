@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from napari_gibbs.simulate import sphere_pack
+from napari_gibbs.widgets.synthesis.dock import SynthesisDock
+
+
+@pytest.fixture
+def dock(viewer, wait):
+    made = SynthesisDock(viewer)
+    viewer.window.add_dock_widget(made)
+    made.height_box.setValue(48)
+    made.width_box.setValue(64)
+    yield made
+    wait(made)
+
+
+def test_a_sample_appears_beside_its_example_and_is_replaced_by_the_next(viewer, dock, press):
+    example = sphere_pack((100, 100), 0.3, radius=4)
+    example[:5] = 0
+    viewer.add_labels(example, name="rock", scale=(2, 2))
+    dock.pore_box.setValue(5)
+    press(dock.run_button)
+    assert "no class 5" in dock.status.text()
+    dock.pore_box.setValue(1)
+    press(dock.run_button)
+    layer = viewer.layers["rock synthetic"]
+    first = layer.data.copy()
+    assert np.mean(first == 1) == pytest.approx(np.mean(example[5:] == 1), abs=1e-3)
+    assert layer.translate[1] > 200
+    assert "Euler number" in dock.findings.text()
+    dock.seed_box.setValue(1)
+    press(dock.run_button)
+    assert len(viewer.layers) == 2
+    assert np.mean(layer.data != first) > 0.2
+    layer.paint((5, 5), 3)
+    press(dock.run_button)
+    assert layer.data[5, 5] == 3
+    assert len(viewer.layers) == 3
