@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_gibbs import multiscale
     from napari_gibbs.api import estimate_parameters, restore, segment, suggest_classes
     from napari_gibbs.io.reading import read_scan
     from napari_gibbs.io.scan import Scan
@@ -36,6 +37,7 @@ __all__ = [
     "estimate_parameters",
     "interpolate_surface",
     "measure_labels",
+    "multiscale",
     "read_scan",
     "restore",
     "segment",
@@ -68,6 +70,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "multiscale":
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

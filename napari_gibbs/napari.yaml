@@ -21,6 +21,9 @@ contributions:
     - id: napari-gibbs.surface
       title: Fit a surface with error bars
       python_name: napari_gibbs.widgets.surface.dock:SurfaceDock
+    - id: napari-gibbs.texture
+      title: Fit, sample, denoise and classify textures
+      python_name: napari_gibbs.widgets.texture.dock:TextureDock
     - id: napari-gibbs.synthesize
       title: Synthesise a porous medium
       python_name: napari_gibbs.widgets.synthesis.dock:SynthesisDock
@@ -69,6 +72,8 @@ contributions:
       display_name: Measure
     - command: napari-gibbs.surface
       display_name: Surface
+    - command: napari-gibbs.texture
+      display_name: Texture
     - command: napari-gibbs.synthesize
       display_name: Synthesise
   sample_data:

@@ -12,6 +12,7 @@ from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
 from napari_gibbs.cli.surface import surface
 from napari_gibbs.cli.synthesize import synthesize
+from napari_gibbs.cli.texture import texture
 from napari_gibbs.cli.viewer import SAMPLES, launch
 
 
@@ -43,4 +44,5 @@ main.add_command(restore)
 main.add_command(measure)
 main.add_command(batch)
 main.add_command(surface)
+main.add_command(texture)
 main.add_command(synthesize)

@@ -1,0 +1,47 @@
+"""Segmentation without iteration, under the discrete quadtree of the paper's Eq. 5."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.multiscale.gmrf import grey_pixels
+
+
+def segment_quadtree(
+    image: Any, means: Sequence[float], sigma: float, stay: float = 0.95
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the likeliest class of each pixel, from 1, and the exact (K, *shape) probabilities.
+
+    A node keeps its parent's class with the probability `stay`, and otherwise takes any other. A
+    pixel is its class's mean plus white noise of standard deviation `sigma`. NaN is missing.
+    """
+    values, greys = grey_pixels(image), np.asarray(means, float)
+    count = greys.size
+    if not (greys.ndim == 1 and 2 <= count <= 255 and 0 < sigma < math.inf and 0 < stay < 1):
+        raise ValueError("Give 2 to 255 means, a sigma above 0, and a stay between 0 and 1.")
+    costs = np.nan_to_num((values - greys[:, None, None]) / sigma).astype(np.float32) ** 2 / 2
+    evidence = [np.exp(costs.min(axis=0) - costs)]
+    other = (1 - stay) / (count - 1)
+
+    def across(weights: np.ndarray) -> np.ndarray:
+        """Carry weights that sum to 1 along a branch, which is alike both ways."""
+        return np.asarray((stay - other) * (weights / weights.sum(axis=0)) + other)
+
+    messages = []
+    while max(evidence[-1].shape[1:]) > 1:
+        messages.append(across(evidence[-1]))
+        # A node beyond the image has no data below it.
+        even = np.pad(
+            messages[-1], [(0, 0), *((0, n % 2) for n in messages[-1].shape[1:])], constant_values=1
+        )
+        evidence.append(
+            even[:, ::2, ::2] * even[:, ::2, 1::2] * even[:, 1::2, ::2] * even[:, 1::2, 1::2]
+        )
+    belief = evidence.pop()
+    for below, message in zip(reversed(evidence), reversed(messages), strict=True):
+        above = (belief / belief.sum(axis=0)).repeat(2, 1).repeat(2, 2)
+        belief = below * across(above[:, : below.shape[1], : below.shape[2]] / message)
+    belief /= belief.sum(axis=0)
+    return (1 + belief.argmax(axis=0)).astype(np.uint8), belief

@@ -1,0 +1,167 @@
+"""A Gaussian signal or image whose values are read off the leaves of a tree."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.multiscale.sweeps import Level, downward, times, upward
+from napari_gibbs.sampling.inputs import real_array
+
+_MOST_COVARIED = 5000
+_MOST_LEAVES = 2**24
+# Of a covariance's largest eigenvalue: below this it is rounding.
+ROUNDING = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class TreeModel:
+    """A Gaussian model on a tree. Its constructor and its fields other than `shape` are private."""
+
+    shape: tuple[int, ...]
+    levels: list[Level]
+    readout: np.ndarray  # (outputs, the leaves' d)
+    places: np.ndarray  # (leaves, outputs): flat indices in the signal, or -1 beyond it
+    mean: float = 0.0
+
+    def sample(self, rng: int | np.random.Generator | None = 0) -> np.ndarray:
+        """Draw a signal, from the root down."""
+        random, states = np.random.default_rng(rng), np.zeros((1, 1, 0))
+        for level in self.levels:
+            count = len(level.gains)
+            kinds = np.arange(states.shape[1] * count) % count
+            noise = random.standard_normal((1, len(kinds), level.roots.shape[2]))
+            inherited = times(level.gains, kinds, np.repeat(states, count, axis=1))
+            states = inherited + times(level.roots, kinds, noise)
+        return self.mean + self._signal(states[0] @ self.readout.T)
+
+    def smooth(self, data: Any, noise: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the posterior mean and variance of the signal, in two sweeps.
+
+        `data` are the signal plus white noise of standard deviation `noise`. NaN is missing.
+        """
+        _, conditionals = upward(self.levels, self.readout, *self._on_leaves([data], noise))
+        means, variances = downward(self.levels, conditionals, self.readout)
+        return self.mean + self._signal(means[0]), self._signal(np.maximum(variances, 0))
+
+    def log_likelihood(self, data: Any, noise: float) -> float:
+        """Return the exact log density of `data`, as in `smooth`, in one sweep."""
+        return float(log_likelihoods(self, [data], noise)[0])
+
+    def covariance(self) -> np.ndarray:
+        """Return the covariance of all the values of a small model, flattened."""
+        if self.places.size > _MOST_COVARIED:
+            raise ValueError(f"The model has over {_MOST_COVARIED} values. Use a smaller one.")
+        joint = np.zeros((1, 0, 1, 0))  # node, state, node, state
+        for level in self.levels:
+            joint = np.einsum(
+                "iad,ndme,jbe->niamjb", level.gains, joint, level.gains, optimize=True
+            )
+            nodes, size = joint.shape[0] * joint.shape[1], joint.shape[2]
+            joint = joint.reshape(nodes, size, nodes, size)
+            for node in range(nodes):
+                root = level.roots[node % len(level.roots)]
+                joint[node, :, node] += root @ root.T
+        joint = np.einsum("ad,ndme,be->namb", self.readout, joint, self.readout, optimize=True)
+        order = self._signal(np.arange(self.places.size).reshape(self.places.shape)).ravel()
+        return np.asarray(joint.reshape(self.places.size, -1)[np.ix_(order, order)])
+
+    def _signal(self, outputs: np.ndarray) -> np.ndarray:
+        signal = np.empty(math.prod(self.shape) + 1, outputs.dtype)
+        signal[self.places] = outputs
+        return signal[:-1].reshape(self.shape)
+
+    def _on_leaves(self, batch: Any, noise: float) -> tuple[np.ndarray, np.ndarray, float]:
+        if not 0 < noise < math.inf:
+            raise ValueError(
+                f"noise is {noise}. Give a number above 0; for exact data, a small one."
+            )
+        signals = np.asarray(real_array(batch), float)
+        if signals.shape[1:] != self.shape:
+            raise ValueError(
+                f"The data have shape {signals.shape[1:]}, and the model {self.shape}. "
+                "Make the model for the data's shape."
+            )
+        data = signals.reshape(len(signals), -1)[:, self.places] - self.mean
+        seen = np.isfinite(data).all(axis=0) & (self.places >= 0)
+        return np.where(seen, data, 0), seen, noise**2
+
+
+def log_likelihoods(model: TreeModel, batch: Any, noise: float) -> np.ndarray:
+    """Return that of each of many signals. What one of them lacks is left out of all."""
+    return upward(model.levels, model.readout, *model._on_leaves(batch, noise))[0]
+
+
+def gaussian_tree(root: Any, transitions: Sequence[tuple[Any, Any]], *, ndim: int = 1) -> TreeModel:
+    """Return the model x(child) = A x(parent) + w of the paper's Eq. 1.
+
+    Parameters
+    ----------
+    root : (d, d) array
+        The covariance of the root's state, whose mean is 0.
+    transitions : sequence of (A, Q)
+        For each level below the root, A and the covariance Q of w, which may be singular: one
+        matrix for all children, or a stack with one for each. In 2D they come row by row.
+    ndim : {1, 2}
+        A dyadic tree or a quadtree. The signal is the leaves' states, in a row or in a square,
+        with a last axis for the state unless that is one number.
+    """
+    if ndim not in (1, 2) or 2 ** (ndim * len(transitions)) > _MOST_LEAVES:
+        raise ValueError(f"Give ndim 1 or 2, and a tree of at most {_MOST_LEAVES:,} leaves.")
+    levels = [root_level(np.atleast_2d(root))]
+    for number, pair in enumerate(transitions, 1):
+        gain, spread = (np.atleast_2d(np.asarray(matrix, float)) for matrix in pair)
+        size, before = gain.shape[-2], levels[-1].roots.shape[1]
+        try:
+            gains = np.broadcast_to(gain, (2**ndim, size, gain.shape[-1]))
+            spreads = np.broadcast_to(spread, (2**ndim, *spread.shape[-2:]))
+        except ValueError:
+            gains = spreads = np.empty((0, 0, 0))
+        if (gains.shape[2], *spreads.shape[1:]) != (before, size, size):
+            raise ValueError(
+                f"At level {number}, A has shape {gain.shape} and Q {spread.shape}. Give (d, "
+                f"{before}) and (d, d), once or for each of the {2**ndim} children."
+            )
+        levels.append(Level(gains, square_root(spreads)))
+    size, side = levels[-1].roots.shape[1], 2 ** len(transitions)
+    corners = leaf_corners(len(transitions), ndim)
+    places = np.ravel_multi_index(tuple(corners.T), (side,) * ndim)[:, None] * size + np.arange(
+        size
+    )
+    return TreeModel((side,) * ndim + (size,) * (size > 1), levels, np.eye(size), places)
+
+
+def root_level(covariance: np.ndarray) -> Level:
+    return Level(np.zeros((1, len(covariance), 0)), square_root(covariance)[None])
+
+
+def square_root(covariances: Any, scale: float = 0.0) -> np.ndarray:
+    """Return B such that B B' is the covariance. `scale` is that of what it was computed from."""
+    matrices = np.asarray(covariances, float)
+    if matrices.shape[-1] != matrices.shape[-2] or not np.isfinite(matrices).all():
+        raise ValueError(
+            f"A covariance has shape {matrices.shape}. Give a square of finite numbers."
+        )
+    values, vectors = np.linalg.eigh(matrices)
+    largest = max(float(np.abs(values).max()), scale)
+    if values.min() < -1e-6 * largest or np.abs(matrices - matrices.mT).max() > 1e-6 * largest:
+        raise ValueError("A covariance is not symmetric, or has a negative variance. Correct it.")
+    kept = (values > ROUNDING * largest).reshape(-1, values.shape[-1]).any(axis=0)
+    return np.asarray((vectors * np.sqrt(values.clip(0))[..., None, :])[..., kept])
+
+
+def leaf_corners(depth: int, ndim: int) -> np.ndarray:
+    """Return the place of each leaf, (leaves, ndim), in the order in which the tree holds them."""
+    corners, children = np.zeros((1, ndim), int), np.array(list(np.ndindex((2,) * ndim)))
+    for _ in range(depth):
+        corners = (2 * corners[:, None] + children).reshape(-1, ndim)
+    return corners
+
+
+def regression(cross: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Return the gain of the conditional mean, from a cross-covariance and a covariance."""
+    scale = np.where(np.diag(given) > 0, np.diag(given), np.inf) ** -0.5
+    inverse = np.linalg.pinv(given * np.outer(scale, scale), ROUNDING, hermitian=True)
+    return np.asarray(cross * scale @ inverse * scale)

@@ -1,0 +1,141 @@
+"""The Texture dock."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from napari_gibbs.multiscale.settings import TASKS, WAVELETS, TextureSettings
+from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.controls import button, form_layout, row, set_help
+from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan
+from napari_gibbs.widgets.image_dock import is_labels, is_scan
+from napari_gibbs.widgets.layer_choice import LayerChoice
+from napari_gibbs.widgets.option_form import OptionForm
+from napari_gibbs.widgets.responsiveness import loading
+from napari_gibbs.widgets.section import Section, section_of
+from napari_gibbs.widgets.segment.layers import class_colormap
+from napari_gibbs.widgets.worker import Job
+
+_ROLES = {"denoise": "texture estimate", "sample": "texture sample", "classify": "textures"}
+_STD = "texture deviation"
+_ADVICE = {
+    "marks": "Paint a patch of each texture with a label of its own.",
+    "gaps": "Paint over what is to be filled in.",
+}
+
+
+class TextureDock(Dock):
+    """Fit Gaussian textures to marked regions, and work with them on trees."""
+
+    READY = "Choose a task, and press Run."
+    RUN_HELP = "Fit the texture, and do the task."
+
+    def __init__(self, napari_viewer: Any) -> None:
+        labels = {"task": TASKS, "wavelet": WAVELETS}
+        super().__init__(napari_viewer, OptionForm(TextureSettings, labels))
+        self._seeds = itertools.count()
+        self.image_choice = LayerChoice(self._viewer, is_scan, optional=False)
+        self.drawings = {name: LayerChoice(self._viewer, is_labels) for name in _ADVICE}
+        self.paint_buttons = {name: button("Paint", help) for name, help in _ADVICE.items()}
+        set_help(self.image_choice, "A grey 2D image. NaN pixels are gaps.")
+        part = QWidget()
+        layout = form_layout(part)
+        layout.addRow("Image", self.image_choice)
+        for name, choice in self.drawings.items():
+            set_help(choice, _ADVICE[name])
+            layout.addRow(name.capitalize(), row(choice, self.paint_buttons[name]))
+            self.paint_buttons[name].clicked.connect(lambda _=False, name=name: self._paint(name))
+        for name in self.form.controls:
+            self.form.add_row(layout, name)
+        self._lay_out(part)
+        if self._viewer.layers.selection.active in self.image_choice.offered:
+            self.image_choice.choose(self._viewer.layers.selection.active)
+        for choice in (self.image_choice, *self.drawings.values()):
+            choice.chosen.connect(self._on_change)
+        self.image_choice.chosen.connect(lambda: self.form.reset(("sigma",)))
+        self._begin()
+
+    def _inapplicable(self) -> Mapping[str, str]:
+        if self.form.controls["task"].value() == "classify":
+            return {"texture": "All the marked textures are fitted."}
+        no_marks = "There are no marks, so the whole image is fitted."
+        unmarked = {"texture": no_marks} if self.drawings["marks"].layer is None else {}
+        return {"patch": "This is for classifying."} | unmarked
+
+    def _obstacles(self) -> dict[QWidget, str]:
+        no_image = NO_IMAGE if self.image_choice.layer is None else ""
+        choices = dict.fromkeys((self.image_choice, *self.drawings.values()), "")
+        return super()._obstacles() | choices | dict.fromkeys(self.paint_buttons.values(), no_image)
+
+    def _subject(self) -> Any:
+        return self.image_choice.layer
+
+    def _section(self) -> Section:
+        source = self.image_choice.layer
+        if source is None:
+            raise ValueError(NO_IMAGE)
+        section = section_of(self._viewer, source)
+        if source.rgb or len(section.axes) != 2:
+            raise ValueError(f"'{source.name}' is a volume or in colour. Choose a 2D grey image.")
+        return section
+
+    def _drawn(self, name: str) -> Any:
+        layer = self.drawings[name].layer
+        return None if layer is None else self._section().of_labels(layer)
+
+    def _check(self) -> None:
+        self._section()
+        for name in self.drawings:
+            self._drawn(name)
+        super()._check()
+
+    def _paint(self, name: str) -> None:
+        source, choice = self.image_choice.layer, self.drawings[name]
+        if choice.layer is None:
+            shape = tuple(source.level_shapes[0][: source.ndim].tolist())
+            layer = placement.place_blank(
+                self._viewer, source, name, shape, colormap=class_colormap()
+            )
+            layer.brush_size = 24
+            choice.choose(layer)
+        self._viewer.dims.ndisplay = 2
+        self._viewer.layers.selection.active = choice.layer
+        choice.layer.visible, choice.layer.mode = True, "paint"
+        self.status.say(_ADVICE[name])
+
+    def _plan_run(self) -> Plan:
+        source, section, settings = self.image_choice.layer, self._section(), self._settings()
+        image, marks, gaps = section.of_image(source), self._drawn("marks"), self._drawn("gaps")
+        seed = next(self._seeds)
+
+        def working() -> Job:
+            yield from loading()
+            from napari_gibbs.multiscale.texture import texture_job
+
+            mask = None if gaps is None else np.asarray(gaps) == 0
+            return (yield from texture_job(image, marks, mask, settings, seed))
+
+        def show(role: str, kind: str, data: np.ndarray, **style: Any) -> Any:
+            where = section.embedded(data), section.origin()
+            return placement.place(self._viewer, source, role, kind, *where, **style)
+
+        def use(result: Any) -> Iterator[None]:
+            role, fields = _ROLES[settings.task], list(result.fields.values())
+            self.findings.setText(result.explanation)
+            self.form.show_fitted({"sigma": fields[0].noise} if len(fields) == 1 else {})
+            if settings.task == "classify":
+                shown = show(role, "labels", result.image, colormap=class_colormap(), opacity=0.4)
+            else:
+                look = {"contrast_limits": source.contrast_limits, "colormap": source.colormap}
+                shown = show(role, "image", result.image, **look)
+            shown.visible = True
+            yield
+            if result.std is not None:
+                layer = show(_STD, "image", result.std, visible=False, colormap="inferno")
+                layer.contrast_limits_range = layer.contrast_limits = (0, float(result.std.max()))
+            self.status.say(f"The result is in '{shown.name}'.")
+
+        return working(), use

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from skimage import data
+
+from napari_gibbs.widgets.texture.dock import TextureDock
+
+
+@pytest.fixture
+def dock(viewer, wait):
+    made = TextureDock(viewer)
+    viewer.window.add_dock_widget(made)
+    yield made
+    wait(made)
+
+
+def test_marks_are_painted_and_each_task_gives_its_layer(viewer, dock, press):
+    image = np.hstack([data.brick()[:64, :64], data.grass()[:64, :64]])
+    viewer.add_image(image, name="wall", scale=(2, 2))
+    dock.form.controls["task"].set_value("classify")
+    press(dock.paint_buttons["marks"])
+    press(dock.run_button)
+    assert "mark 2 to" in dock.status.text()
+    marks = viewer.layers["wall marks"].data
+    marks[:40, :64], marks[:40, 64:] = 1, 2
+    press(dock.run_button)
+    assert viewer.layers["wall textures"].data[50, ::32].tolist() == [1, 1, 2, 2]
+    press(dock.paint_buttons["gaps"])
+    viewer.layers["wall gaps"].data[50:54, 10:14] = 1
+    dock.form.controls["task"].set_value("denoise")
+    press(dock.run_button)
+    deviation = viewer.layers["wall texture deviation"]
+    assert deviation.data[52, 12] > 3 * deviation.data[20, 20]
+    assert tuple(deviation.scale) == (2, 2)
