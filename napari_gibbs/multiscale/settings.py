@@ -32,9 +32,9 @@ class TextureSettings:
         sys.float_info.min,
     )
     horizontal_order: int = option(
-        3, "Horizontal order", _ORDER.format("horizontal"), int, 0, MOST_ORDER
+        2, "Horizontal order", _ORDER.format("horizontal"), int, 0, MOST_ORDER
     )
-    vertical_order: int = option(3, "Vertical order", _ORDER.format("vertical"), int, 0, MOST_ORDER)
+    vertical_order: int = option(2, "Vertical order", _ORDER.format("vertical"), int, 0, MOST_ORDER)
     wavelet: str = option(
         "db2", "Wavelet", "The basis in which sides are summed up.", str, choices=tuple(WAVELETS)
     )

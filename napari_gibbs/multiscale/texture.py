@@ -11,13 +11,13 @@ import psutil
 from napari_gibbs.multiscale.fields import wavelet_model
 from napari_gibbs.multiscale.gmrf import GMRF, grey_pixels
 from napari_gibbs.multiscale.model import TreeModel, log_likelihoods
-from napari_gibbs.multiscale.settings import LONGEST_SIDE, TextureSettings
+from napari_gibbs.multiscale.settings import TextureSettings
 from napari_gibbs.sampling.inputs import same_shape
 from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.sampling.windows import boxes_of, padded, within
 
 # Trees overlap by twice this, and each gives its middle, so that they meet without a seam.
-_HALO = 16
+_TREE_SIDE, _HALO = 128, 8
 _MOST_TEXTURES, _PATCH_PIXELS_AT_ONCE = 16, 500_000
 
 
@@ -29,11 +29,17 @@ class Textured:
 
     @property
     def explanation(self) -> str:
-        return "\n".join(
+        lines = [
             f"Texture {k}: weights {', '.join(f'{h:.3f}' for h in f.weights)}; "
             f"innovation {math.sqrt(f.variance):.3g}; noise {f.noise:.3g}."
             for k, f in self.fields.items()
-        )
+        ]
+        clean = all(f.noise**2 < 0.01 * f.variance for f in self.fields.values())
+        if self.std is not None and clean:
+            lines.append(
+                "No white noise stands apart from the texture. Pin its level to remove some."
+            )
+        return "\n".join(lines)
 
 
 def texture_job(
@@ -56,11 +62,11 @@ def texture_job(
     if settings.task == "classify":
         return Textured((yield from classified(values, fields, settings)), None, fields)
     field = fields[settings.texture]
-    model = _model(field, np.minimum(values.shape, LONGEST_SIDE).tolist(), settings)
+    model = _model(field, np.minimum(values.shape, _TREE_SIDE).tolist(), settings)
     mean, std = np.empty(values.shape), np.empty(values.shape)
     sampling, random = settings.task == "sample", np.random.default_rng(rng)
     known = np.full(values.shape, np.nan) if sampling else values
-    sides = [n if n <= LONGEST_SIDE else LONGEST_SIDE - 2 * _HALO for n in values.shape]
+    sides = [n if n <= _TREE_SIDE else _TREE_SIDE - 2 * _HALO for n in values.shape]
     cores = boxes_of(values.shape, sides)
     for done, core in enumerate(cores):
         yield Frame("Sampling" if sampling else "Smoothing", done / len(cores))

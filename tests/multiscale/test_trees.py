@@ -166,7 +166,7 @@ def test_noise_and_gaps_go_and_the_error_bars_cover_on_an_image_of_several_trees
 def test_a_sample_of_several_trees_has_no_seam():
     sample = run(data.gravel()[:64, :300], task="sample").image
     steps = np.diff(sample, axis=1).std(axis=0)
-    assert steps[223] < 1.5 * np.median(steps)
+    assert steps[[111, 223]].max() < 1.5 * np.median(steps)
     assert sample.std() == pytest.approx(data.gravel()[:64, :300].std(), rel=0.25)
 
 
