@@ -39,6 +39,9 @@ contributions:
     - id: napari-gibbs.sample_photo
       title: Open a photo of coins
       python_name: napari_gibbs.samples:photo
+    - id: napari-gibbs.sample_textures
+      title: Open a mosaic of three textures
+      python_name: napari_gibbs.samples:textures
     - id: napari-gibbs.sample_geman_1
       title: Simulate blobs in noise
       python_name: napari_gibbs.samples:geman_1
@@ -89,6 +92,9 @@ contributions:
     - key: photo
       command: napari-gibbs.sample_photo
       display_name: Coins (photo from scikit-image)
+    - key: textures
+      command: napari-gibbs.sample_textures
+      display_name: Brick, grass and gravel (mosaic of photos from scikit-image)
     - key: geman-1
       command: napari-gibbs.sample_geman_1
       display_name: Blobs in noise (simulated, Geman group 1)

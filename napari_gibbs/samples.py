@@ -91,6 +91,29 @@ def photo() -> list[LayerData]:
     return [_image_layer(data.coins(), "coins")]
 
 
+def textures() -> list[LayerData]:
+    """A mosaic of scikit-image's brick, grass and gravel, a mark on each, and its truth.
+
+    The marks and the truth number them in that order. Their mean greys are made equal, so that
+    only texture tells them apart.
+    """
+    rows, columns = np.ogrid[:384, :512]
+    truth = np.where(columns < 200 + rows // 4, 1, 2).astype(np.uint8)
+    truth[np.hypot(rows - 250, columns - 300) < 115] = 3
+    image, marks = np.zeros(truth.shape), np.zeros_like(truth)
+    photos = data.brick(), data.grass(), data.gravel()
+    corners = (32, 32), (24, 384), (202, 252)
+    for number, (photo, (top, left)) in enumerate(zip(photos, corners, strict=True), 1):
+        part = photo[:384][truth == number]
+        image[truth == number] = part - part.mean()
+        marks[top : top + 96, left : left + 96] = number
+    return [
+        (_to_uint8(image, -120, 135), {"name": "mosaic", "metadata": {"n_classes": 3}}, "image"),
+        (marks, {"name": "mosaic marks", "opacity": 0.4}, "labels"),
+        _hidden_labels(truth, "mosaic truth"),
+    ]
+
+
 def geman_1() -> list[LayerData]:
     """Blobs of five grey levels in additive noise."""
     return _experiment("geman-1", "simulated blobs")
