@@ -4,7 +4,14 @@ The names in ``__all__`` are public; every other name and module is private.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_gibbs.multiscale.discrete import segment_quadtree
+    from napari_gibbs.multiscale.fields import midline_model, wavelet_model
+    from napari_gibbs.multiscale.gmrf import GMRF
+    from napari_gibbs.multiscale.midpoint import brownian_motion, gauss_markov, markov_chain
+    from napari_gibbs.multiscale.model import TreeModel, gaussian_tree
 
 __all__ = [
     "GMRF",
@@ -36,3 +43,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

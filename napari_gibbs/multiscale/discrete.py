@@ -19,10 +19,13 @@ def segment_quadtree(
     """
     values, greys = grey_pixels(image), np.asarray(means, float)
     count = greys.size
-    if not (greys.ndim == 1 and 2 <= count <= 255 and 0 < sigma < math.inf and 0 < stay < 1):
-        raise ValueError("Give 2 to 255 means, a sigma above 0, and a stay between 0 and 1.")
-    costs = np.nan_to_num((values - greys[:, None, None]) / sigma).astype(np.float32) ** 2 / 2
-    evidence = [np.exp(costs.min(axis=0) - costs)]
+    if not (greys.ndim == 1 and 2 <= count <= 255 and np.isfinite(greys).all()):
+        raise ValueError(f"means is {means!r}. Give 2 to 255 finite numbers.")
+    if not (0 < sigma < math.inf and 0 < stay < 1):
+        raise ValueError(
+            f"sigma is {sigma} and stay {stay}. Give a sigma above 0, and a stay between 0 and 1."
+        )
+    evidence = [_likelihoods(values, greys, sigma)]
     other = (1 - stay) / (count - 1)
 
     def across(weights: np.ndarray) -> np.ndarray:
@@ -45,3 +48,14 @@ def segment_quadtree(
         belief = below * across(above[:, : below.shape[1], : below.shape[2]] / message)
     belief /= belief.sum(axis=0)
     return (1 + belief.argmax(axis=0)).astype(np.uint8), belief
+
+
+def _likelihoods(values: np.ndarray, greys: np.ndarray, sigma: float) -> np.ndarray:
+    """Return those of each class, scaled so that a pixel's greatest is 1."""
+    # The square of the pixel is common to all classes, and would overflow for a stark outlier.
+    centre = greys.mean()
+    offsets = ((greys - centre) / sigma)[:, None, None]
+    scores = offsets * ((values - centre) / sigma) - offsets**2 / 2
+    scores -= scores.max(axis=0)
+    scores[:, np.isnan(values)] = 0
+    return np.exp(np.maximum(scores, -200, out=scores).astype(np.float32))

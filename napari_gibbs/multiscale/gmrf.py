@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg, optimize
+from scipy import fft, optimize
 
 from napari_gibbs.sampling.inputs import read_pixels, real_array
 
@@ -14,6 +14,7 @@ _TORUS, _FIT_TORUS, _PATCH = 512, 96, 8
 _FEWEST_PIXELS, _FEWEST_PAIRS, _MOST_SIDE = 256, 30, 1024
 # Keeps the correlation length well below the torus on which it is worked out.
 _LEAST_PRECISION = 2e-3
+_MOST_NOISE = 1e6  # times the spread of the image
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,13 @@ class GMRF:
     def __post_init__(self) -> None:
         if np.shape(self.weights) != (4,) or not 0 < self.variance < math.inf:
             raise ValueError("Give four weights, and a variance above 0.")
-        if not _precision(self.weights, _FIT_TORUS).min() > 0:
+        if not (math.isfinite(self.mean) and 0 <= self.noise < math.inf):
+            raise ValueError(
+                f"mean is {self.mean} and noise {self.noise}. Give finite numbers, and a noise "
+                "that is not negative."
+            )
+        object.__setattr__(self, "weights", tuple(map(float, self.weights)))
+        if not (_waves(_FIT_TORUS) @ self.weights).max() < 1:
             raise ValueError(
                 f"The weights {self.weights} describe no field, as its spectrum is not positive. "
                 "Shrink them: their sizes may always sum to anything under 0.5."
@@ -53,47 +60,73 @@ class GMRF:
         takes a region of any shape.
         """
         mean, scale, patch = _patch_covariance(image, mask)
-        lags = tuple(
-            (grid[:, None] - grid) % _FIT_TORUS for grid in np.indices((_PATCH,) * 2).reshape(2, -1)
-        )
-
-        def decoded(x: np.ndarray) -> tuple[np.ndarray, float, float]:
-            # Any four numbers give a field, once the centre's precision lifts the spectrum clear.
-            bonds = np.append(x[:3], 1 - x[:3].sum())
-            lowest = (_precision(bonds, _FIT_TORUS) - 1).min()
-            centre = _LEAST_PRECISION + math.exp(min(x[3], 20)) - lowest
-            white = math.exp(min(x[5], 5)) if noise is None else (noise / scale) ** 2
-            return bonds / centre, math.exp(np.clip(x[4], -20, 20)), white
-
-        def cost(x: np.ndarray) -> float:
-            weights, variance, white = decoded(x)
-            model = _covariances(weights, variance, _FIT_TORUS)[lags] + (white + 1e-9) * np.eye(
-                len(patch)
+        if noise is not None and not 0 <= noise <= _MOST_NOISE * scale:
+            raise ValueError(
+                f"The noise level is {noise}, and the region's standard deviation {scale:.3g}. "
+                "Give a level from 0 to about that, in the image's unit, or let it be fitted."
             )
-            factor = linalg.cho_factor(model, check_finite=False)
-            explained = np.trace(linalg.cho_solve(factor, patch, check_finite=False))
-            return float(2 * np.log(np.diag(factor[0])).sum() + explained)
-
+        cost = _PatchCost(patch, None if noise is None else (noise / scale) ** 2)
         start = np.array([0.5, 0.5, 0.0, -2.0, -2.0, -3.0])
-        weights, variance, white = decoded(optimize.minimize(cost, start, method="L-BFGS-B").x)
+        bounds = [(None, None)] * 3 + [(-30, 20), (-20, 20), (-30, 5)]
+        best = optimize.minimize(cost, start, method="L-BFGS-B", jac=True, bounds=bounds).x
+        weights, variance, white, _ = cost.decoded(best)
         return cls(tuple(weights.tolist()), variance * scale**2, mean, math.sqrt(white) * scale)
+
+
+class _PatchCost:
+    """Twice the negative log-likelihood of patches with a known covariance, and its gradient.
+
+    Its six arguments are three bonds, and the logarithms of a lift, the variance and the noise's.
+    """
+
+    def __init__(self, patch: np.ndarray, white: float | None) -> None:
+        self._patch, self._white = patch, white
+        grids = np.indices((_PATCH,) * 2).reshape(2, -1)
+        down, across = ((grid[:, None] - grid) % _FIT_TORUS for grid in grids)
+        self._lags = down * _FIT_TORUS + across
+        self._waves = _waves(_FIT_TORUS)
+
+    def decoded(self, x: np.ndarray) -> tuple[np.ndarray, float, float, float]:
+        """Return the weights, the variance, that of the noise, and the centre's precision."""
+        # Any bonds give a field, once the centre's precision lifts the spectrum clear of 0.
+        bonds = np.append(x[:3], 1 - x[:3].sum())
+        centre = _LEAST_PRECISION + math.exp(x[3]) + (self._waves @ bonds).max()
+        white = math.exp(x[5]) if self._white is None else self._white
+        return bonds / centre, math.exp(x[4]), white, centre
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, variance, white, centre = self.decoded(x)
+        drop = self._waves @ weights
+        spectrum = variance / (1 - drop)
+        model = fft.irfft2(spectrum).ravel()[self._lags] + (white + 1e-9) * np.eye(_PATCH**2)
+        inverse = np.linalg.inv(model)
+        cost = np.linalg.slogdet(model)[1] + np.sum(inverse * self._patch)
+
+        by_model = inverse - inverse @ self._patch @ inverse
+        by_lag = np.bincount(self._lags.ravel(), by_model.ravel(), _FIT_TORUS**2)
+        by_spectrum = fft.rfft2(by_lag.reshape(_FIT_TORUS, -1), norm="forward").real
+        by_spectrum[:, 1:-1] *= 2  # these stand for their mirror images too
+        by_weights = np.einsum("ij,ijk->k", by_spectrum * spectrum / (1 - drop), self._waves)
+        by_centre = -by_weights @ weights / centre
+        by_bonds = by_weights / centre + by_centre * self._waves.reshape(-1, 4)[drop.argmax()]
+        by_logarithms = (
+            by_centre * math.exp(x[3]),
+            np.sum(by_spectrum * spectrum),
+            np.trace(by_model) * white * (self._white is None),
+        )
+        return float(cost), np.append(by_bonds[:3] - by_bonds[3], by_logarithms)
 
 
 def covariances(field: GMRF) -> np.ndarray:
     """Return the covariance at each offset, which may be negative, of a large torus."""
-    return _covariances(field.weights, field.variance, _TORUS)
+    spectrum = field.variance / np.maximum(1 - _waves(_TORUS) @ field.weights, 1e-9)
+    return np.asarray(fft.irfft2(spectrum))
 
 
-def _covariances(weights: Any, variance: float, side: int) -> np.ndarray:
-    return np.asarray(fft.irfft2(variance / np.maximum(_precision(weights, side), 1e-9)))
-
-
-def _precision(weights: Any, side: int) -> np.ndarray:
+def _waves(side: int) -> np.ndarray:
+    """Return what each weight takes from the precision, at each frequency of a torus."""
     down, across = 2 * np.pi * fft.fftfreq(side)[:, None], 2 * np.pi * fft.rfftfreq(side)
-    waves = (
-        h * np.cos(dy * down + dx * across) for h, (dy, dx) in zip(weights, NEIGHBOURS, strict=True)
-    )
-    return np.asarray(1 - 2 * sum(waves))
+    return np.stack([2 * np.cos(dy * down + dx * across) for dy, dx in NEIGHBOURS], axis=-1)
 
 
 def grey_pixels(image: Any, mask: Any = None) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.multiscale.model import TreeModel, regression, square_root
+from napari_gibbs.multiscale.model import TreeModel, regression, square_root, unit_free_root
 from napari_gibbs.multiscale.sweeps import Level
 from napari_gibbs.sampling.options import Option
 
@@ -30,7 +30,9 @@ def gauss_markov(transition: Any, noise: Any, initial: Any, length: int) -> Tree
     size = len(step)
     if not step.shape == spread.shape == start.shape == (size, size):
         raise ValueError("transition, noise and initial differ in shape. Give three (d, d) arrays.")
-    square_root(spread)
+    if not np.isfinite(step).all():
+        raise ValueError("transition holds NaN or infinity. Give finite numbers.")
+    square_root(spread)  # refuses what is no covariance
     depth = _depth(length)
     spans = [(step, spread)]  # F and the noise over 1, 2, 4, ... steps
     for _ in range(depth):
@@ -39,7 +41,7 @@ def gauss_markov(transition: Any, noise: Any, initial: Any, length: int) -> Tree
     if not np.isfinite(spans[-1][1]).all():
         raise ValueError("The process grows too fast for this length. Shorten it, or shrink F.")
     (f, q), same, none = spans[depth - 1], np.eye(size), np.zeros((size, size))
-    first, later = square_root(start), square_root(q)
+    first, later = unit_free_root(start), unit_free_root(q)
     lifts = np.block([[same, none, none], [f, same, none], [f @ f, f, same]])
     root = np.hstack(
         [lifts[:, :size] @ first, lifts[:, size:-size] @ later, lifts[:, -size:] @ later]
@@ -50,7 +52,7 @@ def gauss_markov(transition: Any, noise: Any, initial: Any, length: int) -> Tree
         pull = regression(q @ f.T, whole_q)
         ends = np.block([[same, none], [f - pull @ whole_f, pull], [none, same]])
         left = q - pull @ f @ q
-        bridge = square_root((left + left.T) / 2, np.abs(q).max())
+        bridge = unit_free_root((left + left.T) / 2, q)
         gains = np.stack([np.pad(ends, [(0, 0), side]) for side in ((0, size), (size, 0))])
         levels.append(Level(gains, np.stack([np.pad(bridge, [(size, size), (0, 0)])] * 2)))
     places = np.arange(2**depth * size).reshape(-1, 2 * size)

@@ -14,6 +14,8 @@ _MOST_COVARIED = 5000
 _MOST_LEAVES = 2**24
 # Of a covariance's largest eigenvalue: below this it is rounding.
 ROUNDING = 1e-11
+# Of the largest datum: with less noise than this, rounding would pass for evidence.
+_LEAST_NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,9 @@ class TreeModel:
     readout: np.ndarray  # (outputs, the leaves' d)
     places: np.ndarray  # (leaves, outputs): flat indices in the signal, or -1 beyond it
     mean: float = 0.0
+
+    def __repr__(self) -> str:
+        return f"<TreeModel of shape {self.shape}, with {len(self.levels)} levels>"
 
     def sample(self, rng: int | np.random.Generator | None = 0) -> np.ndarray:
         """Draw a signal, from the root down."""
@@ -86,7 +91,8 @@ class TreeModel:
             )
         data = signals.reshape(len(signals), -1)[:, self.places] - self.mean
         seen = np.isfinite(data).all(axis=0) & (self.places >= 0)
-        return np.where(seen, data, 0), seen, noise**2
+        data = np.where(seen, data, 0)
+        return data, seen, max(noise, _LEAST_NOISE * float(np.abs(data).max()))
 
 
 def log_likelihoods(model: TreeModel, batch: Any, noise: float) -> np.ndarray:
@@ -110,7 +116,10 @@ def gaussian_tree(root: Any, transitions: Sequence[tuple[Any, Any]], *, ndim: in
     """
     if ndim not in (1, 2) or 2 ** (ndim * len(transitions)) > _MOST_LEAVES:
         raise ValueError(f"Give ndim 1 or 2, and a tree of at most {_MOST_LEAVES:,} leaves.")
-    levels = [root_level(np.atleast_2d(root))]
+    first = unit_free_root(np.atleast_2d(root))
+    if first.ndim != 2:
+        raise ValueError(f"root has shape {np.shape(root)}. Give one (d, d) covariance.")
+    levels = [Level(np.zeros((1, len(first), 0)), first[None])]
     for number, pair in enumerate(transitions, 1):
         gain, spread = (np.atleast_2d(np.asarray(matrix, float)) for matrix in pair)
         size, before = gain.shape[-2], levels[-1].roots.shape[1]
@@ -124,7 +133,9 @@ def gaussian_tree(root: Any, transitions: Sequence[tuple[Any, Any]], *, ndim: in
                 f"At level {number}, A has shape {gain.shape} and Q {spread.shape}. Give (d, "
                 f"{before}) and (d, d), once or for each of the {2**ndim} children."
             )
-        levels.append(Level(gains, square_root(spreads)))
+        if not np.isfinite(gains).all():
+            raise ValueError(f"At level {number}, A holds NaN or infinity. Give finite numbers.")
+        levels.append(Level(gains, unit_free_root(spreads)))
     size, side = levels[-1].roots.shape[1], 2 ** len(transitions)
     corners = leaf_corners(len(transitions), ndim)
     places = np.ravel_multi_index(tuple(corners.T), (side,) * ndim)[:, None] * size + np.arange(
@@ -150,6 +161,24 @@ def square_root(covariances: Any, scale: float = 0.0) -> np.ndarray:
         raise ValueError("A covariance is not symmetric, or has a negative variance. Correct it.")
     kept = (values > ROUNDING * largest).reshape(-1, values.shape[-1]).any(axis=0)
     return np.asarray((vectors * np.sqrt(values.clip(0))[..., None, :])[..., kept])
+
+
+def unit_free_root(covariances: Any, source: np.ndarray | None = None) -> np.ndarray:
+    """Do as `square_root`, for states whose parts may be in very different units.
+
+    `source` is the covariance that these were computed from, if any.
+    """
+    matrices = np.asarray(covariances, float)
+    plain = square_root(matrices, 0.0 if source is None else np.abs(source).max())
+    diagonals = (matrices if source is None else source).diagonal(axis1=-2, axis2=-1)
+    variances = diagonals.reshape(-1, matrices.shape[-1]).max(axis=0)
+    if not ((variances > 0) & (variances < 1e-6 * variances.max())).any():
+        return plain
+    units = np.sqrt(np.where(variances > 0, variances, variances.max()))
+    try:
+        return np.asarray(units[:, None] * square_root(matrices / np.outer(units, units), 1.0))
+    except ValueError:  # the small variances were only rounding
+        return plain
 
 
 def leaf_corners(depth: int, ndim: int) -> np.ndarray:

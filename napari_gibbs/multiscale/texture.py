@@ -34,10 +34,10 @@ class Textured:
             f"innovation {math.sqrt(f.variance):.3g}; noise {f.noise:.3g}."
             for k, f in self.fields.items()
         ]
-        clean = all(f.noise**2 < 0.01 * f.variance for f in self.fields.values())
+        clean = all(f.noise**2 < 0.1 * f.variance for f in self.fields.values())
         if self.std is not None and clean:
             lines.append(
-                "No white noise stands apart from the texture. Pin its level to remove some."
+                "Little white noise stands apart from the texture. Pin its level to remove more."
             )
         return "\n".join(lines)
 
@@ -120,7 +120,10 @@ def classified(
 
 
 def _wanted(marks: np.ndarray, settings: TextureSettings) -> list[int]:
-    found = [int(number) for number in np.unique(marks[marks > 0])[: _MOST_TEXTURES + 1]]
+    numbers = np.unique(marks[marks > 0])
+    if not (np.isfinite(numbers).all() and (numbers == np.floor(numbers)).all()):
+        raise ValueError("The marks are not whole numbers. Number the textures 1, 2, 3 and so on.")
+    found = [int(number) for number in numbers]
     if settings.task != "classify":
         if settings.texture not in found:
             raise ValueError(

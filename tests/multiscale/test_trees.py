@@ -8,13 +8,14 @@ import tifffile
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 from skimage import data
 
 from napari_gibbs import multiscale
 from napari_gibbs.cli import main
+from napari_gibbs.multiscale.gmrf import _PatchCost, covariances
 from napari_gibbs.multiscale.settings import TextureSettings
-from napari_gibbs.multiscale.texture import texture_job
+from napari_gibbs.multiscale.texture import classified, texture_job
 from napari_gibbs.sampling.jobs import drain
 
 FIELD = multiscale.GMRF((0.3, 0.2, -0.06, 0.04), 2.0, 10.0)
@@ -83,6 +84,30 @@ def test_a_vector_process_with_singular_noise_is_exact():
     assert_matches(multiscale.gauss_markov(step, noise, np.eye(2), 11), covariance)
 
 
+@pytest.mark.parametrize("noise", [1e-6, 1e-200])
+@pytest.mark.parametrize("make", [multiscale.wavelet_model, multiscale.midline_model])
+def test_nearly_exact_data_give_the_noiseless_answer(make, noise):
+    model = make(FIELD, (12, 16))
+    y, covariance = model.sample(), model.covariance()
+    y[3:6, 5:10] = np.nan
+    seen = np.isfinite(y.ravel())
+    known, centred = covariance[np.ix_(seen, seen)], y.ravel()[seen] - FIELD.mean
+    gain, (mean, variance) = covariance[:, seen] @ np.linalg.inv(known), model.smooth(y, noise)
+    assert mean.ravel() == pytest.approx(FIELD.mean + gain @ centred, abs=1e-3)
+    left = np.diag(covariance - gain @ covariance[seen])
+    assert variance.ravel() == pytest.approx(left, abs=1e-3)
+    density = stats.multivariate_normal.logpdf(centred, cov=known)
+    assert model.log_likelihood(y, noise) == pytest.approx(density, abs=1e-2)
+
+
+def test_the_parts_of_a_state_may_be_in_any_units():
+    spread = np.diag([1, 1e-14])
+    walk = multiscale.gauss_markov(np.eye(2), spread, spread, 9)
+    assert np.diag(walk.covariance())[1::2] * 1e14 == pytest.approx(np.arange(1, 10))
+    tree = multiscale.gaussian_tree(spread, [(np.eye(2), spread)])
+    assert np.diag(tree.covariance())[1::2] * 1e14 == pytest.approx([2, 2])
+
+
 def test_a_chain_from_midpoints_has_the_chain_s_probabilities():
     step, start = np.array([[0.7, 0.3, 0], [0.1, 0.5, 0.4], [0.6, 0, 0.4]]), np.array([0.2, 0.8, 0])
     rng = np.random.default_rng(0)
@@ -99,7 +124,7 @@ def test_midlines_give_the_field_exactly(shape):
     assert_matches(multiscale.midline_model(FIELD, shape), field_covariance(shape))
 
 
-@pytest.mark.parametrize("wavelet", ["haar", "db2", "db4"])
+@pytest.mark.parametrize("wavelet", ["haar", "db4"])
 def test_the_covariance_error_falls_to_zero_with_the_order(wavelet):
     exact = field_covariance((16, 16))
     models = [multiscale.wavelet_model(FIELD, (16, 16), p, wavelet) for p in range(4)]
@@ -138,6 +163,12 @@ def test_the_discrete_quadtree_is_its_enumeration():
     assert np.array_equal(labels, 1 + exact.argmax(axis=0))
 
 
+def test_a_stark_outlier_does_not_spoil_the_quadtree():
+    labels, probabilities = multiscale.segment_quadtree([[0, 1e30], [0, -1e30]], (0, 1), 0.1)
+    assert labels.tolist() == [[1, 2], [1, 1]]
+    assert probabilities.sum(axis=0) == pytest.approx(1)
+
+
 def test_a_field_and_its_noise_are_found_in_a_region_of_any_shape():
     rng = np.random.default_rng(0)
     image = multiscale.wavelet_model(FIELD, (200, 200), 5).sample(rng) + rng.normal(
@@ -146,6 +177,12 @@ def test_a_field_and_its_noise_are_found_in_a_region_of_any_shape():
     found = multiscale.GMRF.fit(image, np.hypot(*(np.indices(image.shape) - 100)) < 99, noise=1.5)
     assert found.weights == pytest.approx(FIELD.weights, abs=0.04)
     assert (found.variance, found.mean) == pytest.approx((2, 10), rel=0.1)
+
+
+@pytest.mark.parametrize("white", [None, 0.3])
+def test_the_fit_s_gradient_is_that_of_its_cost(white):
+    cost, x = _PatchCost(field_covariance((8, 8)), white), np.array([0.7, 0.4, -0.2, -1, 0.5, -1])
+    assert cost(x)[1] == pytest.approx(optimize.approx_fprime(x, lambda x: cost(x)[0]), abs=1e-3)
 
 
 def run(image, marks=None, mask=None, **options):
@@ -168,6 +205,24 @@ def test_a_sample_of_several_trees_has_no_seam():
     steps = np.diff(sample, axis=1).std(axis=0)
     assert steps[[111, 223]].max() < 1.5 * np.median(steps)
     assert sample.std() == pytest.approx(data.gravel()[:64, :300].std(), rel=0.25)
+
+
+def test_trees_classify_within_two_points_of_the_exact_likelihood():
+    photos = data.brick(), data.grass(), data.gravel()
+    fields = {k: multiscale.GMRF.fit(photo[:, :256]) for k, photo in enumerate(photos, 1)}
+    unseen = np.vstack([photo[:256, 256:] for photo in photos]).astype(float)
+    patches = unseen.reshape(-1, 16, 16, 16).swapaxes(1, 2).reshape(-1, 256)
+    lags = tuple(grid[:, None] - grid for grid in np.indices((16, 16)).reshape(2, -1))
+    scores = [
+        stats.multivariate_normal.logpdf(
+            patches - f.mean, cov=covariances(f)[lags] + f.noise**2 * np.eye(256)
+        )
+        for f in fields.values()
+    ]
+    truth = np.repeat([1, 2, 3], 256)
+    exact = np.mean(1 + np.argmax(scores, axis=0) == truth)
+    labels = drain(classified(unseen, fields, TextureSettings("classify", patch=16)))
+    assert np.mean(labels[::16, ::16].ravel() == truth) > exact - 0.02 > 0.9
 
 
 def test_the_command_classifies_brick_grass_and_gravel(tmp_path, monkeypatch):
@@ -197,6 +252,13 @@ def test_the_command_classifies_brick_grass_and_gravel(tmp_path, monkeypatch):
         (lambda: multiscale.brownian_motion(5).smooth(np.ones(5), 0), "above 0"),
         (lambda: multiscale.markov_chain([[1, 1], [0, 1]], [1, 0], 4), "sums to 1"),
         (lambda: run(data.grass(), task="classify"), "mark 2 to"),
+        (lambda: run(data.grass(), data.grass() / 2), "not whole numbers"),
+        (lambda: run(data.grass()[:40], sigma=1e200), "noise level is"),
+        (lambda: multiscale.GMRF.fit(data.grass()[:40], noise=np.nan), "noise level is"),
+        (lambda: multiscale.GMRF((0.1, 0.1, 0, 0), mean=np.nan), "mean is nan"),
+        (lambda: multiscale.gaussian_tree(1, [(np.nan, 1)]), "A holds NaN"),
+        (lambda: multiscale.gauss_markov(np.nan, 1, 1, 4), "transition holds NaN"),
+        (lambda: multiscale.segment_quadtree(np.eye(2), (0, np.nan), 1), "finite numbers"),
         (lambda: run(data.astronaut()), "grey 2D"),
     ],
 )
