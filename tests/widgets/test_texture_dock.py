@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from skimage import data
 
+from napari_gibbs import samples
 from napari_gibbs.widgets.texture.dock import TextureDock
 
 
@@ -31,3 +32,21 @@ def test_marks_are_painted_and_each_task_gives_its_layer(viewer, dock, press):
     deviation = viewer.layers["wall texture deviation"]
     assert deviation.data[52, 12] > 3 * deviation.data[20, 20]
     assert tuple(deviation.scale) == (2, 2)
+
+
+def test_the_sample_is_classified_in_its_marks_colours_and_the_last_result_shows(
+    viewer, dock, press, wait
+):
+    image, marks, truth = samples.textures()
+    viewer.add_image(image[0], **image[1])
+    dock.form.controls["task"].set_value("classify")
+    wait(dock)
+    assert "choose the marks" in dock.run_button.toolTip()
+    painted = viewer.add_labels(marks[0], **marks[1])
+    press(dock.run_button)
+    found = viewer.layers["mosaic textures"]
+    assert np.mean((found.data == truth[0])[marks[0] == 0]) > 0.85
+    assert np.array_equal(found.get_color(2), painted.get_color(2))
+    dock.form.set_values({"task": "sample", "horizontal_order": 0, "vertical_order": 0})
+    press(dock.run_button)
+    assert (found.visible, viewer.layers["mosaic texture sample"].visible) == (False, True)

@@ -21,6 +21,7 @@ from napari_gibbs.widgets.worker import Job
 
 _ROLES = {"denoise": "texture estimate", "sample": "texture sample", "classify": "textures"}
 _STD = "texture deviation"
+_NO_MARKS = "To classify, choose the marks, or press Paint and mark each texture."
 _ADVICE = {
     "marks": "Paint a patch of each texture with a label of its own.",
     "gaps": "Paint over what is to be filled in.",
@@ -32,6 +33,7 @@ class TextureDock(Dock):
 
     READY = "Choose a task, and press Run."
     RUN_HELP = "Fit the texture, and do the task."
+    INVITATIONS: Any = (NO_IMAGE, _NO_MARKS)
 
     def __init__(self, napari_viewer: Any) -> None:
         labels = {"task": TASKS, "wavelet": WAVELETS}
@@ -56,7 +58,24 @@ class TextureDock(Dock):
         for choice in (self.image_choice, *self.drawings.values()):
             choice.chosen.connect(self._on_change)
         self.image_choice.chosen.connect(lambda: self.form.reset(("sigma",)))
+        self.image_choice.chosen.connect(self._find_drawings)
+        self._viewer.layers.events.inserted.connect(self._on_insert)
+        self._find_drawings()
         self._begin()
+
+    def _find_drawings(self) -> None:
+        for layer in self._viewer.layers:
+            self._adopt(layer)
+
+    def _on_insert(self, event: Any) -> None:
+        self._adopt(event.value)
+
+    def _adopt(self, layer: Any) -> None:
+        """Choose a layer that is named as the image's marks or gaps, as the sample's is."""
+        source = self.image_choice.layer
+        for name, choice in self.drawings.items():
+            if source is not None and is_labels(layer) and layer.name == f"{source.name} {name}":
+                choice.choose(layer)
 
     def _inapplicable(self) -> Mapping[str, str]:
         if self.form.controls["task"].value() == "classify":
@@ -90,6 +109,8 @@ class TextureDock(Dock):
         self._section()
         for name in self.drawings:
             self._drawn(name)
+        if self.form.controls["task"].value() == "classify" and self._drawn("marks") is None:
+            raise ValueError(_NO_MARKS)
         super()._check()
 
     def _paint(self, name: str) -> None:
@@ -109,7 +130,7 @@ class TextureDock(Dock):
     def _plan_run(self) -> Plan:
         source, section, settings = self.image_choice.layer, self._section(), self._settings()
         image, marks, gaps = section.of_image(source), self._drawn("marks"), self._drawn("gaps")
-        seed = next(self._seeds)
+        seed, painted = next(self._seeds), self.drawings["marks"].layer
 
         def working() -> Job:
             yield from loading()
@@ -127,11 +148,15 @@ class TextureDock(Dock):
             self.findings.setText(result.explanation)
             self.form.show_fitted({"sigma": fields[0].noise} if len(fields) == 1 else {})
             if settings.task == "classify":
-                shown = show(role, "labels", result.image, colormap=class_colormap(), opacity=0.4)
+                shown = show(role, "labels", result.image, opacity=0.4)
+                shown.colormap = painted.colormap
             else:
                 look = {"contrast_limits": source.contrast_limits, "colormap": source.colormap}
                 shown = show(role, "image", result.image, **look)
-            shown.visible = True
+            # The result of another task may lie on top, and would hide this one.
+            for other, layer in placement.made_from(self._viewer, source).items():
+                if other in (*_ROLES.values(), _STD):
+                    layer.visible = layer is shown
             yield
             if result.std is not None:
                 layer = show(_STD, "image", result.std, visible=False, colormap="inferno")
