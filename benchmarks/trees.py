@@ -12,9 +12,11 @@ from skimage import data
 from napari_gibbs import multiscale
 from napari_gibbs.multiscale.gmrf import covariances
 from napari_gibbs.multiscale.settings import TextureSettings
-from napari_gibbs.multiscale.texture import classified
+from napari_gibbs.multiscale.texture import classified, texture_job
 from napari_gibbs.sampling.jobs import drain
-from napari_gibbs.segmentation.classes import nearest_class
+from napari_gibbs.segmentation.job import Inputs
+from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.simulate import porous_rock
 
 TEXTURES = {1: data.brick(), 2: data.grass(), 3: data.gravel()}
@@ -29,9 +31,9 @@ def dense(field: multiscale.GMRF, side: int) -> np.ndarray:
 def seconds(call, *arguments) -> float:
     times = []
     for _ in range(3):
-        began = time.process_time()
+        began = time.perf_counter()
         call(*arguments)
-        times.append(time.process_time() - began)
+        times.append(time.perf_counter() - began)
     return min(times)
 
 
@@ -57,6 +59,19 @@ def costs() -> None:
         print(f"| {side} | " + " | ".join(f"{1e6 * t / side**2:.2f}" for t in spent) + " |")
 
 
+def whole_images() -> None:
+    print("\n| Side | Denoise, s | Microseconds a pixel |\n" + "|---" * 3 + "|")
+    for side in (512, 1024, 2048):
+        image, marks = np.tile(TEXTURES[3], (side // 512,) * 2), np.zeros((side, side), np.uint8)
+        marks[:128, :128] = 1
+        job, began = texture_job(image, marks, None, TextureSettings(sigma=5)), None
+        for frame in job:
+            if began is None and frame.stage == "Smoothing":
+                began = time.perf_counter()
+        spent = time.perf_counter() - began
+        print(f"| {side} | {spent:.1f} | {1e6 * spent / side**2:.1f} |")
+
+
 def accuracy() -> None:
     print("\n| Patch | Exact | p = 0 | 1 | 2 | 3 |\n" + "|---" * 6 + "|")
     unseen = np.vstack([image[:, 256:] for image in TEXTURES.values()]).astype(float)
@@ -76,20 +91,32 @@ def accuracy() -> None:
         print(f"| {side} | " + " | ".join(f"{share:.1%}" for share in right) + " |")
 
 
+def first_frame(image: np.ndarray) -> np.ndarray:
+    request = PreviewRequest(Inputs(image), SegmentSettings(2), (slice(0, 1024),) * 2, 0)
+    return next(Previewer().job(request)).snapshot()
+
+
 def first_frames() -> None:
-    print("\n| Method | % wrong | ms |\n" + "|---" * 3 + "|")
+    """The preview finds its own classes. The quadtree is given them, and its best `stay`."""
+    print("\n| Noise | First frame, % wrong | ms | Quadtree, % wrong | ms |\n" + "|---" * 5 + "|")
     truth = porous_rock((1024, 1024), grain_size=24)
-    noise = np.random.default_rng(0).normal(0, 0.5, truth.shape)
-    image = (ndimage.gaussian_filter(truth * 1.0, 0.8) + noise).astype(np.float32)
-    for name, label in (
-        ("Blur and threshold", lambda: nearest_class(ndimage.gaussian_filter(image, 1.2), (1, 2))),
-        ("Quadtree", lambda: multiscale.segment_quadtree(image, (1, 2), 0.5)[0]),
-    ):
-        print(f"| {name} | {100 * np.mean(label() != truth):.2f} | {1e3 * seconds(label):.0f} |")
+    clean = ndimage.gaussian_filter(truth * 1.0, 0.8)
+    noise = np.random.default_rng(0).standard_normal(truth.shape)
+    for sigma in (0.25, 0.5, 1.0):
+        image = (clean + sigma * noise).astype(np.float32)
+        given = image, (1, 2), sigma
+        present = np.mean(first_frame(image) != truth)
+        stays = (0.8, 0.9, 0.95, 0.99)
+        tree = min(np.mean(multiscale.segment_quadtree(*given, s)[0] != truth) for s in stays)
+        print(
+            f"| {sigma} | {100 * present:.1f} | {1e3 * seconds(first_frame, image):.0f} "
+            f"| {100 * tree:.1f} | {1e3 * seconds(multiscale.segment_quadtree, *given):.0f} |"
+        )
 
 
 if __name__ == "__main__":
     errors()
     costs()
+    whole_images()
     accuracy()
     first_frames()
