@@ -121,7 +121,7 @@ create_environment() {
 install_packages() {
     [ -x "$VENV/bin/uv" ] || "$VENV/bin/python" -m pip install -q --disable-pip-version-check uv ||
         true
-    "$VENV/bin/uv" pip install -q --python "$VENV/bin/python" "$@" ||
+    "$VENV/bin/uv" pip install -q --compile-bytecode --python "$VENV/bin/python" "$@" ||
         "$VENV/bin/python" -m pip install -q --disable-pip-version-check "$@"
 }
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,7 @@ from napari_gibbs.segmentation.job import (
     usable_pins,
 )
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation, Step
 from napari_gibbs.segmentation.scene import bytes_needed
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, SegmentSettings
@@ -94,10 +95,16 @@ def fit(
     return Model(
         solver,
         halo_of(reach_of(standard, settings), scene.spacing),
-        functools.partial(bytes_needed, channels=channels, settings=settings),
+        functools.partial(_block_bytes, channels=channels, settings=settings),
         kinds | ({"bias": None} if shading else {}),
         result,
     )
+
+
+def _block_bytes(shape: Sequence[int], channels: int, settings: SegmentSettings) -> int:
+    # A block's results are also rounded, cropped and compressed, each in a copy.
+    copies = math.prod(shape) * (28 + 8 * settings.n_classes)
+    return bytes_needed(shape, channels, settings) + copies * (len(shape) == 3)
 
 
 def reach_of(p: Parameters, settings: SegmentSettings) -> float:
@@ -144,5 +151,5 @@ class _Solver:
         probabilities /= _STEPS
         arrays |= {"labels": labels, "probabilities": probabilities}
         arrays["uncertainty"] = uncertainty_of(labels, probabilities)
-        counts = [int(np.count_nonzero(labels == k)) for k in range(1, count + 1)]
+        counts = class_sizes(labels, count).tolist()
         return arrays, {"counts": counts, "sampled": sampled.tolist()}

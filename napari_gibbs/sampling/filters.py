@@ -1,20 +1,29 @@
 """Fast float32 filters that respect a mask. Images have up to three axes."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy import float32, uint64
 
-from napari_gibbs.sampling.stencil import Stencil, as_volume
+from napari_gibbs.sampling.padded import Padded
+from napari_gibbs.sampling.stencil import Stencil
 from napari_gibbs.sampling.threads import share_out
 from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.sampling.windows import Window, slabs_of, within
+
+_RUN = 1024
+
+
+def gaussian_reach(width: float) -> int:
+    return 0 if width < 0.2 else int(3 * width + 0.7)
 
 
 def gaussian_taps(width: float) -> np.ndarray:
     """Return a sampled Gaussian that sums to 1; a single tap where it would change nothing."""
-    if width < 0.2:
+    if not (radius := gaussian_reach(width)):
         return np.ones(1)
-    radius = int(3 * width + 0.7)
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
     return taps / taps.sum()
 
@@ -24,48 +33,84 @@ class MaskedBlur:
 
     def __init__(self, inside: np.ndarray, widths: Sequence[float] | np.ndarray) -> None:
         self._inside = inside
-        self._stencils = []
-        for axis, width in enumerate(widths):
-            taps = gaussian_taps(width)
-            if len(taps) > 1:
-                offsets = np.zeros((len(taps), inside.ndim), np.int64)
-                offsets[:, axis] = np.arange(len(taps)) - len(taps) // 2
-                self._stencils.append(Stencil(offsets, taps))
-        self._scale = inside / np.maximum(self._sum(inside.astype(float32)), float32(1e-6))
+        taps = [gaussian_taps(width) for width in widths]
+        self._reach = [len(t) // 2 for t in taps]
+        self._stencils = [
+            Stencil(np.outer(np.arange(len(t)) - len(t) // 2, along), t)
+            for t, along in zip(taps, np.eye(inside.ndim, dtype=np.int64), strict=True)
+            if len(t) > 1
+        ]
+        count = np.count_nonzero(inside)
+        self._whole = count == inside.size
+        lines = [np.ones(n, bool) for n in inside.shape] if self._whole else _shadows(inside)
+        # The weight inside a box, or a grid of boxes, is a product of one factor for each axis.
+        self._factors = None
+        if math.prod(map(np.count_nonzero, lines)) == count:
+            self._factors = [
+                (line / np.convolve(line, t)[r : r + len(line)].clip(1e-6)).astype(float32)
+                for line, t, r in zip(lines, taps, self._reach, strict=True)
+            ]
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
-        blurred = self._sum(np.multiply(image, self._inside, dtype=float32))
-        blurred *= self._scale
-        return blurred
+        out = np.empty(image.shape, float32)
 
-    def _sum(self, image: np.ndarray) -> np.ndarray:
-        for stencil in self._stencils:
-            image = correlate(image, stencil)
-        return image
+        def blur(core: Window, wider: Window) -> None:
+            inside, part = self._inside[wider], within(core, wider)
+            values = image[wider] if self._whole else image[wider] * inside
+            result = out[core]
+            result[...] = _filtered(values, part, self._stencils)
+            if self._factors is None:
+                weight = _filtered(inside, part, self._stencils)
+                result *= inside[part] / np.maximum(weight, float32(1e-6))
+            else:
+                first, *rest = np.ix_(*(f[s] for f, s in zip(self._factors, core, strict=True)))
+                result *= first
+                result *= math.prod(rest)
+
+        _in_slabs(blur, image.shape, self._reach)
+        return out
+
+
+def _shadows(inside: Any) -> list[np.ndarray]:
+    """Return, for each axis, the positions along it that the mask reaches."""
+    first = inside.reshape(len(inside), -1).any(axis=1)
+    return [first] if inside.ndim == 1 else [first, *_shadows(inside.any(axis=0))]
 
 
 def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
     """Return sum_t weight_st image_t, with zeros beyond the border."""
-    out = np.zeros(image.shape, float32)
     if not len(stencil):
-        return out
-    volume, offsets = as_volume(image, image.ndim), stencil.offsets_3d()
-    reach = np.abs(offsets).max(axis=0)
-    wide = np.zeros(volume.shape + 2 * reach, float32)
-    wide[tuple(map(slice, reach, reach + volume.shape))] = volume
-    strides = np.array(wide.strides) // wide.itemsize
-    spare = (0, -len(stencil) % 4)
-    arguments = (
-        volume.shape,
-        strides,
-        wide.ravel(),
-        np.pad((offsets + reach) @ strides, spare),
-        np.pad(stencil.weights, spare).astype(float32),
-        out.ravel(),
-    )
-    rows = np.arange(volume.shape[0] * volume.shape[1])
-    share_out(lambda part: _correlate_rows(part, *arguments), rows, image.size * len(stencil) > 4e6)
+        return np.zeros(image.shape, float32)
+    out = np.empty(image.shape, float32)
+
+    def fill(core: Window, wider: Window) -> None:
+        out[core] = _filtered(image[wider], within(core, wider), [stencil])
+
+    _in_slabs(fill, image.shape, stencil.reach.tolist())
     return out
+
+
+def _in_slabs(
+    work: Callable[[Window, Window], object], shape: tuple[int, ...], reach: Sequence[int]
+) -> None:
+    """Work on slabs, which stay in the cache and keep the scratch small."""
+    share_out(lambda part: [work(*slab) for slab in part], slabs_of(shape, reach, 32))
+
+
+def _filtered(image: np.ndarray, part: Window, stencils: Sequence[Stencil]) -> np.ndarray:
+    """Return `part` of the image after some stencils. Only the first may cross the first axis."""
+    reach = np.max([np.zeros(image.ndim, int), *(stencil.reach for stencil in stencils)], axis=0)
+    layout = Padded(image.shape, reach)
+    flat = layout.pack(image, float32)
+    spare = np.zeros(flat.size, float32)
+    for stencil in stencils:
+        count = -(-len(stencil) // 4) * 4
+        steps, weights = np.zeros(count, np.int64), np.zeros(count, float32)
+        steps[: len(stencil)] = stencil.offsets @ layout.strides
+        weights[: len(stencil)] = stencil.weights
+        _correlate_span(flat, steps, weights, spare, *layout.span(part[0]))
+        flat, spare = spare, flat
+    return layout.view(flat)[part]
 
 
 def squared_gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -76,6 +121,21 @@ def squared_gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
         known = np.moveaxis(inside, axis, 0)
         step = (values[2:] - values[:-2]) * (known[2:] & known[:-2])
         out[1:-1] += float32(0.25) * step * step
+    return total
+
+
+def squared_gradient_at(image: np.ndarray, inside: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Return `squared_gradient` at some flat indices alone."""
+    values, known = image.ravel(), inside.ravel()
+    total, stride = np.zeros(len(sites), float32), 1
+    for size in reversed(image.shape):
+        position = sites // stride
+        position -= position // size * size
+        reach = stride * ((position > 0) & (position < size - 1))
+        ahead, behind = sites + reach, sites - reach
+        step = (values.take(ahead) - values.take(behind)) * (known.take(ahead) & known.take(behind))
+        total += float32(0.25) * step * step
+        stride *= size
     return total
 
 
@@ -94,20 +154,6 @@ def window_extreme(image: np.ndarray, radius: int, extreme: np.ufunc) -> np.ndar
 
 
 @kernel
-def paired_run(shape: tuple[int, int, int], row: int, offset: np.ndarray) -> tuple[int, int, int]:
-    """Pair the sites of a row with their neighbours at `offset`.
-
-    Return the flat index of the first site, that of its neighbour, and the number of pairs.
-    """
-    depth, height, width = shape
-    z, y = row // height + offset[0], row % height + offset[1]
-    if z < 0 or z >= depth or y < 0 or y >= height or abs(offset[2]) >= width:
-        return 0, 0, 0
-    x = max(0, -offset[2])
-    return row * width + x, (z * height + y) * width + x + offset[2], width - abs(offset[2])
-
-
-@kernel
 def add_runs(
     out: np.ndarray, to: int, source: np.ndarray, at: int, offsets: np.ndarray,
     weights: np.ndarray, n: int,
@@ -123,15 +169,11 @@ def add_runs(
 
 
 @kernel
-def _correlate_rows(
-    rows: np.ndarray,
-    shape: tuple[int, int, int],
-    strides: np.ndarray,
-    wide: np.ndarray,
-    steps: np.ndarray,
-    weights: np.ndarray,
-    out: np.ndarray,
+def _correlate_span(
+    flat: np.ndarray, steps: np.ndarray, weights: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
-    for row in rows:
-        at = row // shape[1] * strides[0] + row % shape[1] * strides[1]
-        add_runs(out, row * shape[2], wide, at, steps, weights, shape[2])
+    for at in range(start, stop, _RUN):
+        n = min(_RUN, stop - at)
+        for j in range(n):
+            out[uint64(at + j)] = 0
+        add_runs(out, at, flat, at, steps, weights, n)

@@ -31,6 +31,21 @@ def read_pixels(image: Any, mask: Any, channel_axis: int | None) -> tuple[np.nda
     return data, inside
 
 
+def spread_sites(inside: np.ndarray, about: int) -> np.ndarray:
+    """Return the flat indices of evenly spread sites that are not zero; all, if they are few."""
+    count, flat = np.count_nonzero(inside), inside.ravel()
+    # An odd stride does not keep to the same columns of the usual even widths.
+    stride = count // about | 1
+    if count == flat.size:
+        return np.arange(0, count, stride)
+    found, passed = [], 0
+    for start in range(0, flat.size, 2**17):
+        sites = np.flatnonzero(flat[start : start + 2**17] != 0)
+        found.append(start + sites[-passed % stride :: stride])
+        passed += len(sites)
+    return np.concatenate(found)
+
+
 def spatial_shape(shape: Sequence[int], channel_axis: int | None) -> tuple[tuple[int, ...], int]:
     """Return the shape without its channel axis, and the number of channels."""
     sizes, channels = list(shape), 1

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.sampling.windows import Window
+
 # Runs are multiples of the widest unrolled byte loop, which leaves no scalar remainder.
 _ALIGNMENT = 128
-_SHORTEST_TILE = 8192
+_TILE_SITES = 65_536
 
 
 def _round_up(count: int, step: int) -> int:
@@ -45,7 +47,9 @@ class Lattice:
         on the shape alone, which keeps results independent of the thread count.
         """
         end = self._guard + self._run
-        starts = np.arange(self._guard, end, max(self._guard, _SHORTEST_TILE))
+        # Many colours leave short planes, which must still be enough to share out.
+        shortest = int(np.clip(_TILE_SITES // len(self.colours), 1024, 8192))
+        starts = np.arange(self._guard, end, max(self._guard, _round_up(shortest, 1024)))
         ranges = np.stack([starts, np.append(starts[1:], end)], axis=1)
         return ranges[0::2].copy(), ranges[1::2].copy()
 
@@ -59,25 +63,40 @@ class Lattice:
     def pack(self, array: np.ndarray, dtype: type) -> np.ndarray:
         """Lay out (..., *shape) as (..., size), with zeros for padding."""
         packed: np.ndarray = np.zeros((*array.shape[: -len(self.shape)], self.size), dtype)
-        for cells, sites in self._matching_views(packed, array):
-            cells[...] = sites
+        self.put(packed, array)
         return packed
 
-    def unpack(self, packed: np.ndarray) -> np.ndarray:
+    def put(self, packed: np.ndarray, array: np.ndarray, window: Window | None = None) -> None:
+        """Write `array`, which shows `window` of the image or all of it, into `packed`."""
+        if array.size:
+            for cells, sites in self._matching_views(packed, array, window):
+                cells[...] = sites
+
+    def unpack(self, packed: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Undo `pack`."""
-        array = np.empty((*packed.shape[:-1], *self.shape), packed.dtype)
-        for cells, sites in self._matching_views(packed, array):
+        array = np.empty((*packed.shape[:-1], *self.shape), packed.dtype) if out is None else out
+        for cells, sites in self._matching_views(packed, array, None):
             sites[...] = cells
         return array
 
     def _matching_views(
-        self, packed: np.ndarray, array: np.ndarray
+        self, packed: Any, array: Any, window: Window | None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for index, colour in enumerate(self.colours):
-            taken: tuple[Any, ...] = (..., *map(slice, colour, self.shape, self.period))
-            sites = array[taken]
-            start = index * self.plane + self._guard
-            plane = packed[..., start : start + math.prod(self._cells)]
-            cells = plane.reshape(*packed.shape[:-1], *self._cells)
-            filled: tuple[Any, ...] = (..., *map(slice, sites.shape[-len(self.shape) :]))
-            yield cells[filled], sites
+        window = window or tuple(slice(0, size) for size in self.shape)
+        planes = packed.reshape(*packed.shape[:-1], len(self.colours), self.plane)
+        planes = planes[..., self._guard : self._guard + math.prod(self._cells)]
+        planes = planes.reshape(*planes.shape[:-1], *self._cells)
+        # For each axis and each colour along it: its cells, and its sites within the window.
+        axes = [
+            [
+                (
+                    slice(-((c - w.start) // p), -((c - w.stop) // p)),
+                    slice((c - w.start) % p, None, p),
+                )
+                for c in range(p)
+            ]
+            for w, p in zip(window, self.period, strict=True)
+        ]
+        for index, pairs in enumerate(itertools.product(*axes)):
+            cells, sites = zip(*pairs, strict=True)
+            yield planes[(..., index, *cells)], array[(..., *sites)]

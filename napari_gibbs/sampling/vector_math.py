@@ -3,6 +3,7 @@
 Numba widens integers to 64 bits, so each step is cast back.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -11,13 +12,19 @@ import numpy as np
 from numpy import float32, int32, uint32
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile serially and without the GIL: numba's own threads can abort napari.
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile serially and without the GIL: numba's own threads can abort napari."""
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return cast("Callable[..., Any]", jit(cache=True)(function))
+    except RuntimeError:
+        # With nowhere to write, as in a read-only container, each process compiles for itself.
+        return cast("Callable[..., Any]", jit()(function))
 
-    Kernels assume finite numbers.
-    """
-    compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-    return cast("Callable[..., Any]", compiled(function))
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that meets only finite numbers."""
+    return compiled(function, fastmath=True)
 
 
 def draw_key(rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 Window = tuple[slice, ...]
+_LEAST_SLAB = 80_000  # sites; below that, Python's overhead shows
 
 
 def covers(outer: Window, inner: Window) -> bool:
@@ -31,6 +32,14 @@ def boxes_of(shape: Sequence[int], sides: Sequence[int]) -> list[Window]:
         for size, side in zip(shape, sides, strict=True)
     ]
     return list(itertools.product(*cuts))
+
+
+def slabs_of(shape: Sequence[int], halos: Sequence[int], most: int) -> list[tuple[Window, Window]]:
+    """Cut an image into at most `most` slabs. Return each, and each with its halo."""
+    axis = next(axis for axis, size in enumerate(shape) if 2 * size >= max(shape))
+    count = min(most, math.prod(shape) // _LEAST_SLAB, shape[axis] // max(2 * halos[axis], 1))
+    sides = [-(-size // max(count, 1)) if i == axis else size for i, size in enumerate(shape)]
+    return [(core, padded(core, halos, shape)) for core in boxes_of(shape, sides)]
 
 
 def sizes_of(window: Window) -> tuple[int, ...]:

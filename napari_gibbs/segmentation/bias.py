@@ -19,7 +19,7 @@ from napari_gibbs.segmentation.start import nearest_class
 Origin = tuple[tuple[int, ...], Callable[[Any], Any]]
 
 _DEGREE = {2: 6, 3: 4}
-_SAMPLES = 10_000
+_SAMPLES, _PIECE = 10_000, 192
 # The field must cut the scatter within classes to this share, and leave them this far apart.
 _LEAST_GAIN, _LEAST_SEPARATION = 0.88, 4.2
 
@@ -105,8 +105,11 @@ def _scatter(greys: np.ndarray, weights: np.ndarray, means: np.ndarray) -> float
 
 def _solve(design: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
     weighted = design * weights
+    # In pieces too small for BLAS to share out: on a busy computer its threads wait for ages.
+    pieces = [slice(start, start + _PIECE) for start in range(0, len(weights), _PIECE)]
+    gram = sum(weighted[:, piece] @ design[:, piece].T for piece in pieces)
     ridge = 1e-6 * weights.sum() * np.eye(len(design))
-    return np.linalg.solve(weighted @ design.T + ridge, weighted @ target)
+    return np.linalg.solve(gram + ridge, np.einsum("tn,n->t", weighted, target))
 
 
 def _alternate(

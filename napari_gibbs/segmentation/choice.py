@@ -10,6 +10,7 @@ from napari_gibbs.segmentation import noise, search
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.classes import Trial
 from napari_gibbs.segmentation.estimators import (
+    AXIAL_SMOOTHNESS,
     LARGEST_BLUR,
     LEAST_BLUR,
     fit_blur,
@@ -27,6 +28,8 @@ from napari_gibbs.segmentation.smoothness import feature_size
 
 _FEWEST_CORE_SITES = 500
 _LARGE_FEATURE = 9
+# The correlation of adjacent residuals: with two classes, and with more.
+_WHITE_ENOUGH = (0.35, 0.07)
 _SEARCHED_BLUR, _SETTLED = 0.45, 0.02
 # With classes this many noise levels apart, first labels are good enough to measure the blur.
 _CLEAR_SEPARATION = 4.0
@@ -45,6 +48,8 @@ def choose_model(
     labels = trial.labels
     if settings.model not in ("auto", *CORRELATED_MODELS):
         p = replace(trial.parameters, model=settings.model, smoothness=0.5)
+        if _suits_six_neighbours(scene, trial):
+            p = replace(p, smoothness=AXIAL_SMOOTHNESS, diagonal_bonds=False)
         return with_pins(p, settings), labels, "as you chose"
     automatic = settings.model == "auto"
     plain = independent_start(scene, trial, settings)
@@ -64,6 +69,21 @@ def choose_model(
         # Diagonal bonds round off the corners of large shapes, which these edges do resolve.
         p = fit_prior(scene, found, replace(p, diagonal_bonds=False), settings)
     return p, found, f"because the noise is even and {kind}, and the edges are {edges}"
+
+
+def _suits_six_neighbours(scene: Scene, trial: Trial) -> bool:
+    """Say whether this is a volume in about white noise.
+
+    Six neighbours remove specks with a third of the tension that 26 need, and so shrink pores
+    less. Only tension removes blobs of correlated noise, and the rims of blurred edges.
+    """
+    if len(scene.shape) == 2 or min(scene.shape) < 8 or max(scene.spacing) > 2:
+        return False
+    residual = np.moveaxis(
+        residuals(scene, trial.labels, trial.parameters), int(np.argmin(scene.spacing)), 0
+    )
+    correlation = (residual[1:] * residual[:-1]).sum() / max((residual * residual).sum(), 1e-12)
+    return bool(correlation < _WHITE_ENOUGH[len(trial.parameters.means) > 2])
 
 
 def independent_start(scene: Scene, trial: Trial, settings: SegmentSettings) -> Parameters:

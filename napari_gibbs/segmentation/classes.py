@@ -6,11 +6,13 @@ it only proposes. Each proposal is then tried on the image, and judged by the re
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from napari_gibbs.sampling.filters import squared_gradient
+from napari_gibbs.sampling.filters import squared_gradient_at
+from napari_gibbs.sampling.inputs import spread_sites
 from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.estimators import fit_greys
 from napari_gibbs.segmentation.histogram import Histogram, Peaks
@@ -40,15 +42,15 @@ class Survey:
 
     @classmethod
     def of(cls, scene: Scene, width: float, most: int = _MOST_SAMPLES) -> "Survey":
-        smooth = scene.blur(width)(scene.grey)
-        sites = np.flatnonzero(scene.inside)
-        sites = sites[:: len(sites) // most | 1]
-        slopes = squared_gradient(smooth, scene.inside).ravel()[sites]
+        smooth = scene.blur(width)(scene.grey) if width else scene.grey
+        sites = spread_sites(scene.inside, most)
+        slopes = squared_gradient_at(smooth, scene.inside, sites)
         typical = max(float(np.median(slopes)), 1e-3 * float(slopes.mean()), 1e-12)
         # The floor keeps a class of thin features, which is all slope, in sight.
         flatness = (1 + slopes / (6 * typical)) ** -2 + 1e-3
         return cls(width, smooth, sites, smooth.ravel()[sites], flatness)
 
+    @cached_property
     def histogram(self) -> Histogram:
         return Histogram.of(self.greys, self.flatness)
 
@@ -68,7 +70,7 @@ def survey_classes(scene: Scene, count: int) -> tuple[Survey, Peaks]:
     best = None
     for width in _WIDTHS:
         survey = Survey.of(scene, width)
-        peaks = survey.histogram().best_peaks(count)
+        peaks = survey.histogram.best_peaks(count)
         if best is not None and separation(peaks) < 1.2 * separation(best[1]):
             break
         best = survey, peaks
@@ -99,7 +101,7 @@ def adopt(means: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def propose_means(survey: Survey, peaks: Peaks, known: np.ndarray) -> list[np.ndarray]:
     """Return distinct sets of means: the likeliest, flattened k-means, and split-and-merge."""
-    count, flat, whole = len(known), survey.histogram(), Histogram.of(survey.greys)
+    count, flat, whole = len(known), survey.histogram, Histogram.of(survey.greys)
     proposals = [peaks.means, whole.k_means(count, 0.5)]
     if count > 2:
         for extra in (whole.k_means(count + 1, 0.5), flat.best_peaks(count + 1).means):
@@ -160,7 +162,8 @@ def best_trial(
             p = replace(p, means=fitted.means)
             yield
         thresholded = scene.constrained(nearest_class(smooth, fitted.means))
-        trials.append(Trial(fitted, thresholded, labels, count_flaws(labels, fitted.means)))
+        flaws = count_flaws(labels, fitted.means) if len(proposals) > 1 else 0
+        trials.append(Trial(fitted, thresholded, labels, flaws))
     fewest = min(trial.flaws for trial in trials)
     sound = [trial for trial in trials if trial.flaws == fewest]
     tightest = min(trial.sigma for trial in sound)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from napari_gibbs.sampling.inputs import spread_sites
 from napari_gibbs.sampling.jobs import Frame, during
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.mixtures import fit_mixture
@@ -49,8 +50,7 @@ def first_mixtures(
     labels = np.zeros(scene.shape, np.uint8) if scene.seeds is None else scene.seeds.copy()
     painted = np.array([(labels == k + 1).any() for k in range(count)])
     if not painted.all():
-        sites = np.flatnonzero(scene.inside)
-        sites = sites[:: len(sites) // 4000 | 1]
+        sites = spread_sites(scene.inside, 4000)
         blur = scene.blur(1.0)
         points = np.stack([blur(channel).ravel()[sites] for channel in scene.values], axis=1)
         centres, cluster = _k_means(points, count, rng)
@@ -90,8 +90,7 @@ def example_mixtures(scene: Scene, labels: np.ndarray, settings: SegmentSettings
 
 
 def _colours(scene: Scene, labels: np.ndarray, k: int) -> np.ndarray:
-    sites = np.flatnonzero(labels == k + 1)
-    return scene.values.reshape(len(scene.values), -1)[:, sites[:: len(sites) // 3000 | 1]].T
+    return scene.values.reshape(len(scene.values), -1)[:, spread_sites(labels == k + 1, 3000)].T
 
 
 def _describe(

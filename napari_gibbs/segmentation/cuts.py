@@ -13,6 +13,7 @@ from napari_gibbs.sampling.threads import share_out
 from napari_gibbs.sampling.vector_math import kernel
 from napari_gibbs.segmentation.maxflow import minimum_cut
 from napari_gibbs.segmentation.posterior import Posterior
+from napari_gibbs.segmentation.regions import painted
 
 # Cuts are made tile by tile, which bounds their time and memory and lets threads share them.
 _TILE_SIDE = {2: 280, 3: 40}
@@ -32,9 +33,9 @@ def swap_regions(posterior: Posterior, labels: np.ndarray, shifted: bool = False
         spins = (labels == b + 1).view(np.int8) - (labels == a + 1).view(np.int8)
         gain = p.unary[a] - p.unary[b]
         if len(p.coupling) and p.n_classes > 2:
-            levels = np.append(0, p.levels).astype(np.float32)
-            levels[[a + 1, b + 1]] = middle
-            gain -= np.float32(step) * correlate(levels[labels], p.coupling)
+            levels = p.levels.astype(float)
+            levels[[a, b]] = middle
+            gain -= np.float32(step) * correlate(painted(labels, levels), p.coupling)
         plain = _folded(p.potts + p.coupling * (-0.5 * step**2))
         before = as_volume(spins.copy(), labels.ndim)
         arguments = (

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from napari_gibbs.sampling.inputs import spread_sites
+from napari_gibbs.sampling.padded import Padded
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, edge_scale, shared_sigma
 from napari_gibbs.segmentation.parameters import (
@@ -13,7 +15,7 @@ from napari_gibbs.segmentation.parameters import (
     smallest_gap,
     with_pins,
 )
-from napari_gibbs.segmentation.regions import class_sums
+from napari_gibbs.segmentation.regions import class_sums, painted
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODELS, SegmentSettings
 from napari_gibbs.segmentation.smoothness import fitting_tension, least_squares, pseudo_likelihood
@@ -23,6 +25,8 @@ LEAST_BLUR = 0.4
 LARGEST_BLUR = 2.5
 # A slack prior breaks up below this range of smoothness, and freezes the chain above it.
 _STIFFNESS, _AXIAL_STIFFNESS = {2: (0.55, 0.7), 3: (0.45, 0.55)}, 0.3
+# Six neighbours hold a voxel firmly at this. More would only shrink what is curved.
+AXIAL_SMOOTHNESS = 0.15
 # Strokes together weigh at least this much against the rest of their class.
 _STROKE_WEIGHT = 0.3
 
@@ -76,21 +80,23 @@ def fit_prior(
     else:
         far = prior.ring(scene.spacing) * (-p.detail / bond)
         beta = pseudo_likelihood(labels, count, near + far if p.detail else near)
+    if settings.smoothness is None and slack:
+        stiff = float(np.clip(beta, *_STIFFNESS[labels.ndim]))
+        beta = stiff if p.diagonal_bonds else _AXIAL_STIFFNESS
+    elif settings.smoothness is None and not p.diagonal_bonds:
+        beta = min(beta, AXIAL_SMOOTHNESS)
+    detail = _fitting_detail(scene, labels, p, beta) if slack else 0.0
+    # Bonds of the pairwise models are weakened by the noise; their mean must match the labels.
+    return with_pins(replace(p, smoothness=min(beta / bond, 3.0), detail=detail * bond), settings)
+
+
+def _fitting_detail(scene: Scene, labels: np.ndarray, p: Parameters, beta: float) -> float:
     separation = smallest_gap(p.means) / shared_sigma(p)
     tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p), separation)
-    if slack and settings.smoothness is None:
-        beta = (
-            float(np.clip(beta, *_STIFFNESS[labels.ndim])) if p.diagonal_bonds else _AXIAL_STIFFNESS
-        )
     if not p.diagonal_bonds:
         # A slanting boundary crosses more of these bonds than one along an axis.
         tension *= np.pi / 4
-    detail = max(1 - tension / max(prior.TENSION * beta, 1e-9), 0)
-    # Bonds of the pairwise models are weakened by the noise; their mean must match the labels.
-    p = replace(
-        p, smoothness=min(beta / bond, 3.0), detail=min(detail, 0.95) * bond if slack else 0.0
-    )
-    return with_pins(p, settings)
+    return float(np.clip(1 - tension / max(prior.TENSION * beta, 1e-9), 0, 0.95))
 
 
 def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: float = 0) -> float:
@@ -100,12 +106,14 @@ def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: flo
     """
     p = parameters
     form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, NARROW)
-    diagonal, painted = form.diagonal(scene.inside), _painted(labels, p.means)
+    diagonal, sharp = form.diagonal(scene.inside), painted(labels, p.means)
 
     def misfit(width: float) -> float:
-        residual = scene.grey - scene.blur(width)(painted)
+        residual = scene.grey - scene.blur(width)(sharp)
         return float((residual * form.apply(residual, diagonal)).sum(dtype=float))
 
+    if not near and misfit(LEAST_BLUR - 0.02) < misfit(LEAST_BLUR + 0.02):
+        return 0.0
     bounds = (0.75 * near, min(1.3 * near, LARGEST_BLUR)) if near else (0.25, LARGEST_BLUR)
     best = minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.03})
     return round(float(best.x), 2) if best.x >= LEAST_BLUR else 0.0
@@ -113,17 +121,13 @@ def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: flo
 
 def residuals(scene: Scene, labels: np.ndarray, parameters: Parameters) -> np.ndarray:
     """Return the image less what the model expects of `labels`; 0 outside the mask."""
-    expected = _painted(labels, parameters.means)
+    expected = painted(labels, parameters.means)
     if parameters.blur and parameters.model in CORRELATED_MODELS:
         expected = scene.blur(parameters.blur)(expected)
     residual = scene.grey - expected
     # Hot pixels would swamp the variance. Nothing that a class explains lies this far out.
     limit = max(float(np.ptp(parameters.means)), 6 * shared_sigma(parameters))
     return residual.clip(-limit, limit, out=residual)
-
-
-def _painted(labels: np.ndarray, means: tuple[float, ...]) -> np.ndarray:
-    return np.take(np.array((0, *means), np.float32), labels)
 
 
 def _means(scene: Scene, labels: np.ndarray, p: Parameters) -> tuple[float, ...]:
@@ -151,12 +155,11 @@ def _means(scene: Scene, labels: np.ndarray, p: Parameters) -> tuple[float, ...]
 
 def _mean_bond(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     """Return the mean contrast weight between neighbours of one class."""
-    scale, total, count = edge_scale(p), 0.0, 0
-    for offset in prior.neighbours(scene.spacing).half().offsets:
-        here = tuple(slice(max(0, -o), -o if o > 0 else None) for o in offset)
-        there = tuple(slice(max(0, o), o if o < 0 else None) for o in offset)
-        same = (labels[here] == labels[there]) & scene.inside[here]
-        steps = ((scene.values[:, *here] - scene.values[:, *there]) ** 2).sum(axis=0)
-        total += float((np.maximum(1 - steps * np.float32(0.5 / scale**2), 0) * same).sum())
-        count += int(np.count_nonzero(same))
-    return max(total / count, 0.3) if count else 1.0
+    near = prior.neighbours(scene.spacing, p.diagonal_bonds).half()
+    layout = Padded(labels.shape, near.reach)
+    flat, values = layout.pack(labels, np.uint8), layout.pack(scene.values, np.float32)
+    here = spread_sites(flat, 10_000)
+    there = here + (near.offsets @ layout.strides)[:, None]
+    steps = ((values.take(there, axis=1) - values[:, None, here]) ** 2).sum(axis=0)
+    bonds = np.maximum(1 - 0.5 * steps[flat[there] == flat[here]] / edge_scale(p) ** 2, 0)
+    return max(float(bonds.mean()), 0.3) if bonds.size else 1.0

@@ -89,6 +89,7 @@ def _find_classes(
     yield
     part = excerpt(scene, scene.constrained(nearest_class(survey.smooth, proposals[0])))
     smooth = part.blur(survey.width)(part.grey)
+    del survey  # with its smoothed copy of the whole image
     return part, (yield from classes.best_trial(part, smooth, proposals, settings, rng))
 
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.sampling.jobs import Frame, during, portion, recorded
+from napari_gibbs.sampling.windows import slabs_of
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, fit_model
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
+from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation, Step
 from napari_gibbs.segmentation.scene import Scene, make_scene, require_contrast, require_memory
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -58,7 +60,7 @@ def segmentation_job(
     even = fit.shading.removed(scene)
     solving = solve(even, fit.parameters, settings, random, fit.labels)
     labels, probabilities, sampled_counts = yield from portion(solving, _FITTING_SHARE, 1)
-    counts = np.array([np.count_nonzero(labels == k) for k in range(1, settings.n_classes + 1)])
+    counts = class_sizes(labels, settings.n_classes)
     notes = empty_class_notes(counts)
     if len(scene.values) > 1 and (settings.bias or settings.rings):
         notes.append("No bias or rings were taken off: that works on grey images only.")
@@ -66,6 +68,12 @@ def segmentation_job(
         notes.append("A constant border takes up a class. Mask it, with the field of view.")
     if scene is not given:
         notes.append("The correlated models work in grey, so the channels were averaged.")
+    bias = None
+    if fit.shading:
+        # In place of the image, which is our own copy and no longer needed.
+        bias = np.subtract(scene.grey, even.grey, out=scene.grey)
+        bias *= np.float32(scene.scale)
+    del even
     return Segmentation(
         labels=labels,
         probabilities=probabilities,
@@ -73,7 +81,7 @@ def segmentation_job(
         parameters=with_pins(
             parameters or scene.to_image_units(fit.parameters), usable_pins(settings, fit)
         ),
-        bias=(scene.grey - even.grey) * np.float32(scene.scale) if fit.shading else None,
+        bias=bias,
         explanation=fit.explanation,
         stop_reason=fit.stop_reason,
         notes=tuple(notes),
@@ -167,6 +175,7 @@ def _is_padded(scene: Scene) -> bool:
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Return the probability of the classes that were not chosen; 0 outside the mask."""
     doubt = np.zeros(labels.shape, np.float32)
-    for label, probability in enumerate(probabilities, 1):
-        doubt += probability * (labels != label)
+    for slab, _ in slabs_of(labels.shape, [0] * labels.ndim, 64):
+        for label, probability in enumerate(probabilities, 1):
+            doubt[slab] += probability[slab] * (labels[slab] != label)
     return doubt.clip(0, 1, out=doubt)

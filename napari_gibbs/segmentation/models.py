@@ -1,12 +1,14 @@
 """From an image and parameters to the posterior of each model."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from napari_gibbs.sampling.filters import squared_gradient
+from napari_gibbs.sampling.filters import gaussian_reach, squared_gradient
 from napari_gibbs.sampling.stencil import Stencil
+from napari_gibbs.sampling.windows import Window, within
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.mixtures import mixture_costs
 from napari_gibbs.segmentation.parameters import Parameters, neighbour_correlation, smallest_gap
@@ -18,6 +20,7 @@ from napari_gibbs.segmentation.settings import CORRELATED_MODELS, PAIRWISE_MODEL
 NARROW = 1.0
 # In standard units. A noise-free image must not divide by zero.
 SMALLEST_SIGMA = 1e-3
+_SLOPE_WIDTH = 0.7
 # In nats, but for the reach, which is in pixels.
 _SUREST_COLOUR, _STROKE_PULL, _STROKE_REACH = 6.0, 4.0, 12.0
 
@@ -49,6 +52,21 @@ def build_posterior(scene: Scene, parameters: Parameters, radius: float | None =
     return Posterior(unary, scene.inside, potts, guided, guide, coupling, means - centre)
 
 
+def posterior_in_slabs(scene: Scene, parameters: Parameters) -> Iterator[tuple[Window, Posterior]]:
+    """Yield windows that cover the scene, each with its part of `build_posterior`."""
+    for window, wider in scene.slabs(_reach(scene, parameters)):
+        yield window, build_posterior(scene.part(wider), parameters).part(within(window, wider))
+
+
+def _reach(scene: Scene, p: Parameters) -> int:
+    """Return from how far away the image enters the costs of a site."""
+    if p.mixtures:
+        return 0 if scene.seeds is None else max(scene.shape)
+    if p.model in CORRELATED_MODELS:
+        return int(_stencil_radius(p.blur, len(scene.shape))) + 2 * gaussian_reach(p.blur)
+    return gaussian_reach(_SLOPE_WIDTH) + 1 if p.blur else 0
+
+
 def _colour_costs(scene: Scene, p: Parameters) -> np.ndarray:
     costs = mixture_costs(scene.values, p.mixtures)
     # Mixtures are too sure of themselves in shadows and highlights.
@@ -78,12 +96,11 @@ def _stencil_radius(blur: float, ndim: int) -> float:
 
 
 def edge_scale(parameters: Parameters) -> float:
-    """Return the unit of grey in the paper's Eq. 10, which assumes noise of about 0.5."""
+    """Return the unit of grey in the paper's Eq. 10."""
     p = parameters
-    # In any smaller unit, a pixel far enough out to be mislabelled would also lose its bonds.
-    # A quiet class bids strongly for the outliers of a noisy one, which need firmer bonds.
-    noise_unit = 2 * max(p.sigmas) * min(max(p.sigmas) / min(p.sigmas), 2)
-    return p.edge_scale or max(noise_unit, smallest_gap(p.means))
+    # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
+    # then looks weaker, which loosens them further, until the labels are a plain threshold.
+    return p.edge_scale or max(6 * max(p.sigmas), smallest_gap(p.means))
 
 
 def shared_sigma(parameters: Parameters) -> float:
@@ -98,7 +115,7 @@ def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:
     grey, mixed = scene.grey, None
     if p.blur and len(p.means) > 2:
         # A pixel on a steep slope holds two materials, and is no evidence for a third between.
-        slope = squared_gradient(scene.blur(0.7)(grey), scene.inside)
+        slope = squared_gradient(scene.blur(_SLOPE_WIDTH)(grey), scene.inside)
         mixed = slope * np.float32(0.5 * p.blur**2)
     costs = np.empty((len(p.means), *scene.shape), np.float32)
     for cost, mean, sigma in zip(costs, p.means, p.sigmas, strict=True):

@@ -1,13 +1,17 @@
 """Gaussian noise with covariance sigma^2 (floor [d = 0] + (1 - floor) exp(-d / range))."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import float32, uint64
 from scipy import fft
 
 from napari_gibbs.sampling.filters import MaskedBlur, correlate, gaussian_taps
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
+from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.segmentation.regions import class_sums
 
 _LAGS = (1, 2, 3, 5, 8, 13, 21)
 _RANGES = tuple(np.geomspace(0.5, 30, 80).round(2).tolist())
@@ -117,7 +121,7 @@ def fit_noise(
         s if n >= _SHORTEST_AXIS else 1e3 for s, n in zip(spacing, known.shape, strict=True)
     )
     width = _SMOOTHING if blurred else 0.0
-    plain = float(np.mean(residual[known] ** 2, dtype=float)) ** 0.5 if known.any() else 0.0
+    plain = _mean_square(residual, known) ** 0.5
     if blurred:
         residual = MaskedBlur(known, width / np.array(spacing))(residual)
     lags, halves = _variogram(residual, known)
@@ -127,7 +131,7 @@ def fit_noise(
     floors = np.linspace(0, 1, 101)[:, None] ** 2 if floor is None else np.array([[floor]])
     white, *coloured = _model_variograms(spacing, lags, ranges, width)
     # The variance counts as the variogram far away.
-    halves = np.append(halves, np.mean(residual[known] ** 2, dtype=float))
+    halves = np.append(halves, _mean_square(residual, known))
     weights = np.append([max(1 / (lag * spacing[axis]), 0.25) for axis, lag in lags], 0.5)
     ratios = (floors * white + (1 - floors) * np.array(coloured)[:, None]) / halves
     sills = (ratios @ weights) / (ratios**2 @ weights)
@@ -137,18 +141,41 @@ def fit_noise(
     return float(np.sqrt(sills[i, j])), found, float(floors[j, 0])
 
 
+def _mean_square(residual: np.ndarray, known: np.ndarray) -> float:
+    sums, sizes = class_sums(residual * residual, known.view(np.uint8), 1)
+    return float(sums[0] / max(sizes[0], 1))
+
+
 def _variogram(residual: np.ndarray, known: np.ndarray) -> tuple[_Lags, np.ndarray]:
     """Return each (axis, lag) that has enough pairs, and half their mean squared difference."""
     found = {}
     for axis in range(residual.ndim):
-        values, valid = np.moveaxis(residual, axis, 0), np.moveaxis(known, axis, 0)
-        for lag in (lag for lag in _LAGS if max(lag + 1, _SHORTEST_AXIS) <= len(values)):
-            both = valid[lag:] & valid[:-lag]
-            if (count := np.count_nonzero(both)) >= 30:
-                steps = values[lag:] - values[:-lag]
-                steps *= both
-                found[axis, lag] = float(np.square(steps, out=steps).sum()) / (2 * count)
+        size, step = residual.shape[axis], math.prod(residual.shape[axis + 1 :])
+        rows = (np.ascontiguousarray(a).reshape(-1, size * step) for a in (residual, known))
+        values, valid = rows
+        for lag in (lag for lag in _LAGS if max(lag + 1, _SHORTEST_AXIS) <= size):
+            total, count = _squared_steps(values, valid.view(np.uint8), lag * step)
+            if count >= 30:
+                found[axis, lag] = total / (2 * count)
     return tuple(found), np.array(list(found.values()))
+
+
+@kernel
+def _squared_steps(values: np.ndarray, valid: np.ndarray, shift: int) -> tuple[float, float]:
+    """Return the sum and the number of squared steps between valid sites `shift` apart in a row."""
+    total = count = 0.0
+    length = values.shape[1] - shift
+    for row in range(values.shape[0]):
+        for start in range(0, length, 1024):
+            squares, pairs = float32(0), float32(0)
+            for j in range(start, min(start + 1024, length)):
+                a, b = uint64(j), uint64(j + shift)
+                both, step = float32(valid[row, a] & valid[row, b]), values[row, a] - values[row, b]
+                squares += both * step * step
+                pairs += both
+            total += float(squares)
+            count += float(pairs)
+    return total, count
 
 
 @functools.lru_cache(16)

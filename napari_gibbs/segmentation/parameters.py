@@ -41,7 +41,7 @@ class Parameters:
         As in `segment`.
     edge_scale : float
         The pairwise models cut the bond between neighbours that differ by sqrt(2) times this.
-        0 stands for twice the noise level, or the smallest gap between means if that is more.
+        0 stands for six times the noise level, or the smallest gap between means if that is more.
     diagonal_bonds : bool
         Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
     evened : bool

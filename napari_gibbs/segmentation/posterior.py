@@ -1,15 +1,16 @@
 """The one form that every model's posterior takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy import float32, uint64
+from numpy import float32, int32, uint64
 
-from napari_gibbs.sampling.filters import paired_run
-from napari_gibbs.sampling.stencil import Stencil, as_volume
-from napari_gibbs.sampling.threads import share_out
+from napari_gibbs.sampling.padded import Padded
+from napari_gibbs.sampling.stencil import Stencil
 from napari_gibbs.sampling.vector_math import kernel
-from napari_gibbs.segmentation.sweep_kernels import contrast_weights
+from napari_gibbs.sampling.windows import Window
+from napari_gibbs.segmentation.regions import class_sums, painted
+from napari_gibbs.segmentation.sweep_kernels import RUN, contrast_weights
 
 # Far beyond any real cost, yet small enough for float32 sums.
 FORBIDDEN = 1e6
@@ -42,59 +43,56 @@ class Posterior:
 
     def energy(self, labels: np.ndarray) -> float:
         """Return E(labels)."""
-        ndim = labels.ndim
-        volume = as_volume(labels, ndim)
-        levels = np.append(0, self.levels).astype(float32)
-        site_levels = levels[labels].ravel() if len(self.coupling) else levels[:0]
         terms = [self.potts.half(), self.guided.half(), self.coupling.half()]
-        arguments = (
-            volume.shape,
-            volume.ravel(),
-            self.unary.reshape(self.n_classes, -1),
-            self.guide.reshape(len(self.guide), labels.size),
-            site_levels,
-            np.concatenate([term.offsets_3d() for term in terms]),
-            np.concatenate([term.weights for term in terms]).astype(float32),
+        layout = Padded(labels.shape, np.max([term.reach for term in terms], axis=0))
+        flat = layout.pack(labels, np.uint8)
+        pairs = _pair_energy(
+            *layout.span(),
+            flat,
+            layout.pack(self.guide, float32),
+            painted(flat if len(self.coupling) else flat[:0], self.levels),
+            np.concatenate([term.offsets for term in terms]) @ layout.strides,
+            np.concatenate([term.weights for term in terms]),
             np.repeat([_POTTS, _GUIDED, _COUPLING], [len(term) for term in terms]),
         )
-        rows = np.arange(volume.shape[0] * volume.shape[1])
-        shares = share_out(lambda part: _row_energies(part, *arguments), rows, labels.size > 50_000)
-        return float(np.concatenate(shares).sum())
+        own = (class_sums(cost, labels == k, 1)[0][0] for k, cost in enumerate(self.unary, 1))
+        return float(pairs + sum(own))
+
+    def part(self, window: Window) -> "Posterior":
+        unary, guide = self.unary[:, *window], self.guide[:, *window]
+        return replace(self, unary=unary, inside=self.inside[window], guide=guide)
 
 
 _POTTS, _GUIDED, _COUPLING = range(3)
 
 
 @kernel
-def _row_energies(
-    rows: np.ndarray,
-    shape: tuple[int, int, int],
+def _pair_energy(
+    start: int,
+    stop: int,
     labels: np.ndarray,
-    unary: np.ndarray,
     guide: np.ndarray,
     site_levels: np.ndarray,
-    offsets: np.ndarray,
+    steps: np.ndarray,
     weights: np.ndarray,
     kinds: np.ndarray,
-) -> np.ndarray:
-    width = shape[2]
-    energies = np.zeros(rows.size)
-    pair = np.empty(width, float32)
-    for i, row in enumerate(rows):
-        for site in range(row * width, (row + 1) * width):
-            if labels[site]:
-                energies[i] += unary[labels[site] - 1, site]
-        for tap in range(weights.size):
-            here, there, n = paired_run(shape, row, offsets[tap])
-            total = float32(0)
+) -> float:
+    energy, pair = 0.0, np.empty(RUN, float32)
+    for here in range(start, stop, RUN):
+        n = min(RUN, stop - here)
+        for tap in range(steps.size):
+            there, total, cut = here + steps[tap], float32(0), int32(0)
             if kinds[tap] == _COUPLING:
                 for j in range(n):
                     total += site_levels[uint64(here + j)] * site_levels[uint64(there + j)]
-            else:
-                channels = guide.shape[0] if kinds[tap] == _GUIDED else 0
-                contrast_weights(pair, guide[:channels], here, there, n, float32(1))
+            elif kinds[tap] == _POTTS:
                 for j in range(n):
                     a, b = labels[uint64(here + j)], labels[uint64(there + j)]
-                    total += pair[uint64(j)] * float32((a != b) & (a != 0) & (b != 0))
-            energies[i] += weights[tap] * total
-    return energies
+                    cut = int32(cut + int32((a != b) & (min(a, b) != 0)))
+            else:
+                contrast_weights(pair, guide, here, there, n, float32(1))
+                for j in range(n):
+                    a, b = labels[uint64(here + j)], labels[uint64(there + j)]
+                    total += pair[uint64(j)] * float32((a != b) & (min(a, b) != 0))
+            energy += weights[tap] * (total + cut)
+    return energy

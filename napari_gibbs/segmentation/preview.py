@@ -90,15 +90,15 @@ class Previewer:
         fit, region = memory.fit, memory.region
         p = with_pins(fit.parameters, usable_pins(memory.scene.standard_settings(settings), fit))
         window = within(request.window, region)
-        scene = fit.shading.removed(_part(memory.scene, window), window)
+        scene = fit.shading.removed(memory.scene.part(window), window)
         first = _coarsely(
-            within(window, window), len(scene.values), lambda w: first_labels(_part(scene, w), p)
+            within(window, window), len(scene.values), lambda w: first_labels(scene.part(w), p)
         )
         yield Frame("Labelling", 0.0, first.copy)
 
         wider = _with_halo(window, memory.scene.shape)
         scene, core = (
-            fit.shading.removed(_part(memory.scene, wider), wider),
+            fit.shading.removed(memory.scene.part(wider), wider),
             within(window, wider),
         )
 
@@ -188,7 +188,7 @@ def _quick_labels(
     except ValueError:
         return None
     stride = math.ceil((scene.inside.size / _MOST_SKETCHED) ** 0.5)
-    sparse = _part(scene, tuple(slice(0, size, stride) for size in scene.shape))
+    sparse = scene.part(tuple(slice(0, size, stride) for size in scene.shape))
     if not sparse.inside.any():
         return None
     standard = scene.standard_settings(settings)
@@ -206,12 +206,6 @@ def _cropped(inputs: Inputs, window: Window) -> Inputs:
     image = crop(inputs.image, window, inputs.channel_axis)
     mask, seeds = crop(inputs.mask, window), crop(inputs.seeds, window)
     return replace(inputs, image=image, mask=mask, seeds=seeds)
-
-
-def _part(scene: Scene, window: Window) -> Scene:
-    seeds = None if scene.seeds is None else scene.seeds[window].copy()
-    values, inside = scene.values[:, *window].copy(), scene.inside[window].copy()
-    return replace(scene, values=values, inside=inside, seeds=seeds)
 
 
 def _fit_region(shape: tuple[int, ...], window: Window) -> Window:

@@ -1,18 +1,50 @@
 """The shapes that labels form: cores, and rims along blurred edges."""
 
 import numpy as np
+from numpy import float32, uint8, uint64
 
 from napari_gibbs.sampling.filters import window_extreme
+from napari_gibbs.sampling.vector_math import kernel
 
 # A middle class with this share of its pixels between a darker and a brighter one is a rim.
 _RIM_SHARE = 0.8
 
 
+def class_sizes(labels: np.ndarray, count: int) -> np.ndarray:
+    return np.array([np.count_nonzero(labels == k) for k in range(1, count + 1)], np.int64)
+
+
 def class_sums(image: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the sum of `image` over each class, and the size of each."""
-    members = [labels == label for label in range(1, count + 1)]
-    sums = [(image * member).sum(dtype=float) for member in members]
-    return np.array(sums), np.array([np.count_nonzero(member) for member in members])
+    sums = np.zeros(count)
+    _add_up(
+        image.astype(float32, copy=False).ravel(), labels.astype(uint8, copy=False).ravel(), sums
+    )
+    return sums, class_sizes(labels, count)
+
+
+@kernel
+def _add_up(values: np.ndarray, labels: np.ndarray, sums: np.ndarray) -> None:
+    for start in range(0, values.size, 512):
+        for k in range(sums.size):
+            label, total = uint8(k + 1), float32(0)
+            for j in range(start, min(start + 512, values.size)):
+                total += values[uint64(j)] * float32(labels[uint64(j)] == label)
+            sums[k] += total
+
+
+def painted(labels: np.ndarray, values: np.ndarray | tuple[float, ...]) -> np.ndarray:
+    """Return the value of each site's class as float32, and 0 outside the mask."""
+    out = np.empty(labels.shape, float32)
+    _look_up(np.array((0, *values), float32), labels.astype(uint8, copy=False).ravel(), out.ravel())
+    return out
+
+
+@kernel
+def _look_up(table: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
+    # numpy would first widen every label to 64 bits.
+    for j in range(labels.size):
+        out[uint64(j)] = table[labels[uint64(j)]]
 
 
 def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
@@ -50,7 +82,7 @@ def _ranks_around(
     labels: np.ndarray, means: np.ndarray | tuple[float, ...], radius: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each site's rank by grey, from 1, and the lowest and highest within `radius`."""
-    ranks = np.take(np.append(0, np.argsort(np.argsort(means)) + 1).astype(np.uint8), labels)
+    ranks = painted(labels, np.argsort(np.argsort(means)) + 1).astype(uint8)
     # Less one, so that the outside wraps round to 255 and is never the lowest.
     lowest = window_extreme(ranks - np.uint8(1), radius, np.minimum) + np.uint8(1)
     return ranks, lowest, window_extreme(ranks, radius, np.maximum)

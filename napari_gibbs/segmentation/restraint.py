@@ -16,7 +16,7 @@ from napari_gibbs.segmentation.chain import Chain
 from napari_gibbs.segmentation.estimators import residuals
 from napari_gibbs.segmentation.models import build_posterior
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.regions import class_sums, interior
+from napari_gibbs.segmentation.regions import class_sizes, class_sums, interior
 from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -41,7 +41,7 @@ def fit_with_restraint(
     count = len(parameters.means)
 
     def shares(labels: np.ndarray) -> np.ndarray:
-        sizes = np.array([np.count_nonzero(labels == k + 1) for k in range(count)])
+        sizes = class_sizes(labels, count)
         return sizes / sizes.sum()
 
     wanted, allowed = shares(thresholded), np.full(count, _RIM_LOSS)

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gibbs.sampling.filters import MaskedBlur
+from napari_gibbs.sampling.inputs import spread_sites
 from napari_gibbs.sampling.stencil import as_volume
 from napari_gibbs.sampling.vector_math import kernel
 from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation.parameters import smallest_gap
-from napari_gibbs.segmentation.regions import interior
+from napari_gibbs.segmentation.regions import interior, painted
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.start import nearest_class
 
@@ -123,7 +124,7 @@ class _Slice:
         """Return the slice less the classes it shows without `rings`, and where edges are far."""
         labels = nearest_class(self._blur(self._grey - rings), self._means) * self._inside
         known = interior(labels, 1) | (self._inside & ~interior(self._inside.view(np.uint8), 1))
-        return self._grey - np.take(np.append(0, self._means).astype(np.float32), labels), known
+        return self._grey - painted(labels, self._means), known
 
     def profiles(self, arcs: np.ndarray, starkest: float) -> np.ndarray:
         size = (int(arcs.max()) // 4 + 1) * 4
@@ -151,14 +152,11 @@ def _find_axis(
     residual: np.ndarray, known: np.ndarray, inside: np.ndarray, width: float
 ) -> tuple[tuple[float, float], float]:
     """Return the centre about which alternate sectors agree best, and how well they do."""
-    sites = np.flatnonzero(known)
-    stride = len(sites) // _SAMPLES | 1
+    sites = spread_sites(known, _SAMPLES)
+    stride = np.count_nonzero(known) // _SAMPLES | 1
     # A large image is sampled sparsely, so each sample first gathers the pixels around it.
     gathering = 0.3 * np.sqrt(stride - 1)
-    fine = MaskedBlur(known, [gathering] * 2)(residual) - MaskedBlur(known, [3 + width] * 2)(
-        residual
-    )
-    sites = sites[::stride]
+    near, far = (MaskedBlur(known, [w, w])(residual).take(sites) for w in (gathering, 3 + width))
     rows, columns = np.unravel_index(sites, known.shape)
     middle = (np.array(known.shape) - 1) / 2
     centroid = np.array(
@@ -171,7 +169,7 @@ def _find_axis(
     angles = np.arctan2(rows - guesses[-1][0], columns - guesses[-1][1])
     # Few, wide sectors: streaks and correlated noise do not reach from one into the next.
     half = (angles // (np.pi / 4) % 2).astype(np.int64)
-    samples = rows.astype(np.float32), columns.astype(np.float32), half, fine.ravel()[sites]
+    samples = rows.astype(np.float32), columns.astype(np.float32), half, near - far
 
     def best_around(
         centres: list[np.ndarray], radius: float, step: float

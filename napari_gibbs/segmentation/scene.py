@@ -17,6 +17,7 @@ from napari_gibbs.sampling.inputs import (
     spatial_shape,
 )
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
+from napari_gibbs.sampling.windows import Window, slabs_of
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
 from napari_gibbs.segmentation.settings import CHAINS, SegmentSettings
 
@@ -47,6 +48,22 @@ class Scene:
 
     def with_grey(self, grey: np.ndarray) -> "Scene":
         return replace(self, values=(grey * self.inside)[None].astype(np.float32, copy=False))
+
+    def part(self, window: Window) -> "Scene":
+        """Return a window of the scene, which may share its memory."""
+        return replace(
+            self,
+            values=np.ascontiguousarray(self.values[:, *window]),
+            inside=np.ascontiguousarray(self.inside[window]),
+            seeds=None if self.seeds is None else np.ascontiguousarray(self.seeds[window]),
+        )
+
+    def slabs(self, reach: int = 0, most: int = 16) -> list[tuple[Window, Window]]:
+        """Return windows that cover the scene, and each with `reach` around it.
+
+        Work that needs scratch arrays goes slab by slab, so that they stay a small share.
+        """
+        return slabs_of(self.shape, [reach] * len(self.shape), most)
 
     def blur(self, width: float) -> MaskedBlur:
         """Return a Gaussian filter of one physical width along every axis."""
@@ -111,8 +128,14 @@ def make_scene(
 
 
 def bytes_needed(shape: Sequence[int], channels: int, settings: SegmentSettings) -> int:
-    chains = 2 * CHAINS if settings.estimator == "tempered" else 1
-    return math.prod(shape) * (32 + 12 * channels + (8 + 8 * chains) * settings.n_classes)
+    """Return a job's peak memory, with room for an image that has yet to be read."""
+    count, sites = settings.n_classes, math.prod(shape)
+    if settings.estimator == "tempered":
+        return sites * (32 + 12 * channels + (8 + 16 * CHAINS) * count)
+    # Colours, and the rings of a slice, are not worked on slab by slab.
+    if channels > 1 or len(shape) == 2:
+        return sites * (32 + 12 * channels + 16 * count)
+    return sites * (32 if count == 2 else 24 + 9 * count)
 
 
 def require_memory(shape: Sequence[int], channels: int, settings: SegmentSettings) -> None:
@@ -186,8 +209,10 @@ def _standardised(data: np.ndarray, inside: np.ndarray, offset: float, scale: fl
     slab = max(1, 50_000 // inside[0].size)
     for start in range(0, len(inside), slab):
         rows = slice(start, start + slab)
+        part = data[:, rows].astype(float)
         with np.errstate(over="ignore"):
-            part = (data[:, rows].astype(float) - offset) / scale
+            part -= offset
+            part /= scale
         part.clip(-_FARTHEST_VALUE, _FARTHEST_VALUE, out=part)
         np.copyto(values[:, rows], part, where=inside[rows], casting="same_kind")
     for channel in values:
@@ -197,8 +222,8 @@ def _standardised(data: np.ndarray, inside: np.ndarray, offset: float, scale: fl
 
 def _tame_hot_pixels(values: np.ndarray) -> None:
     """Bring lone pixels far outside the usual range back to it, or they would take a class."""
-    stray = np.abs(values) > _STRAY_VALUE
-    if stray.any():
+    if max(values.max(), -values.min()) > _STRAY_VALUE:
+        stray = np.abs(values) > _STRAY_VALUE
         box = box_offsets([1] * values.ndim)
         lone = stray & (correlate(stray, Stencil(box, np.ones(len(box)))) < 1.5)
         values[lone] = values[lone].clip(-0.5, 0.5)

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.sampling.windows import within
 from napari_gibbs.segmentation import prior
 from napari_gibbs.segmentation.cuts import swap_regions
 from napari_gibbs.segmentation.models import NARROW, build_posterior, independent_costs
@@ -19,6 +20,8 @@ from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import CORRELATED_MODELS
 
 ROUNDS = 4
+# A large image is searched slab by slab, to bound the memory. Cuts go tile by tile in any case.
+_LEAST_SLABBED, _SLABS, _SLAB_HALO = 4_000_000, 6, 4
 _OPENING_SMOOTHNESS, _OPENING_GREY_WEIGHT = 0.2, 0.2
 _SMOOTHNESS, _REFUND, _OUTLINE_WIDTH = 0.3, 0.7, 4.0
 
@@ -46,6 +49,18 @@ def search_round(
     scene: Scene, parameters: Parameters, labels: np.ndarray, index: int
 ) -> Generator[None, None, np.ndarray]:
     """Return the labels after round `index` of the search."""
+    if scene.inside.size < _LEAST_SLABBED or parameters.mixtures:
+        return (yield from _round(scene, parameters, labels, index))
+    found = np.empty_like(labels)
+    for window, wider in scene.slabs(_SLAB_HALO, _SLABS):
+        part = yield from _round(scene.part(wider), parameters, labels[wider], index)
+        found[window] = part[within(window, wider)]
+    return found
+
+
+def _round(
+    scene: Scene, parameters: Parameters, labels: np.ndarray, index: int
+) -> Generator[None, None, np.ndarray]:
     labels = labels.copy()
     if _is_stiff(parameters):
         yield from swap_regions(build_posterior(scene, parameters), labels, index % 2 == 1)

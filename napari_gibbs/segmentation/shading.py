@@ -1,7 +1,7 @@
 """What is taken off an image before it is labelled: a bias field, and rings."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,11 +28,15 @@ class Shading:
         """Return the scene, which shows `window` of the image or all of it, made even."""
         if not self:
             return scene
-        window = window or tuple(slice(0, size) for size in scene.shape)
-        grey = scene.grey
-        for part in (self.bias, self.rings):
-            grey = grey if part is None else part.removed(grey, window)
-        return scene.with_grey(grey)
+        corner = [part.start for part in window] if window else [0] * len(scene.shape)
+        values = np.empty((1, *scene.shape), np.float32)
+        for slab, _ in scene.slabs():
+            grey = scene.part(slab).grey
+            place = tuple(slice(c + s.start, c + s.stop) for c, s in zip(corner, slab, strict=True))
+            for part in (self.bias, self.rings):
+                grey = grey if part is None else part.removed(grey, place)
+            np.multiply(grey, scene.inside[slab], out=values[0][slab])
+        return replace(scene, values=values)
 
     def describe(self) -> str:
         found = [

@@ -1,10 +1,14 @@
 """Estimators of the prior's smoothness and detail from a complete labelling."""
 
 import numpy as np
+from numpy import uint64
 from scipy.optimize import minimize_scalar
 
-from napari_gibbs.sampling.stencil import Stencil, as_volume
+from napari_gibbs.sampling.inputs import spread_sites
+from napari_gibbs.sampling.padded import Padded
+from napari_gibbs.sampling.stencil import Stencil
 from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.segmentation.regions import class_sizes
 
 _MOST_SITES = 30_000
 # A clean mask has no isolated pixels, and would drive the estimate to infinity.
@@ -13,14 +17,14 @@ LARGEST_SMOOTHNESS = 0.7
 
 def pseudo_likelihood(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float:
     """Return the factor on `stencil` that best predicts each label from those around it."""
-    sites = _sample_sites(labels)
-    votes = _votes(labels, n_classes, sites, stencil)
-    rows = np.arange(len(sites))
-    votes -= votes[labels.ravel()[sites] - 1, rows]
-    # Most sites lie deep inside a region and are all alike: a few stand for the rest.
-    deep = np.isclose(votes.sum(axis=0), (1 - n_classes) * stencil.weights.sum())
-    kept = ~deep | (rows % 16 == 0)
-    votes, weights = votes[:, kept], np.where(deep, 16.0, 1.0)[kept]
+    own, votes = _votes(labels, n_classes, stencil)
+    votes -= votes[own, np.arange(len(own))]
+    # Far fewer patterns of votes occur than there are sites. Any odd mixture tells them apart.
+    mixture = np.sqrt(np.arange(2, n_classes + 2) + np.pi)
+    patterns, inverse = np.unique((mixture @ votes).round(9), return_inverse=True)
+    chosen = np.empty(len(patterns), np.intp)
+    chosen[inverse] = np.arange(len(own))
+    votes, weights = votes.take(chosen, axis=1), np.bincount(inverse)
 
     def loss(beta: float) -> float:
         scores = beta * votes
@@ -37,8 +41,13 @@ def feature_size(labels: np.ndarray) -> float:
     """
     along = np.moveaxis(labels, labels.ndim - 1 - int(np.argmax(labels.shape[::-1])), 0)
     crossings = np.count_nonzero((along[1:] > 0) & (along[:-1] > 0) & (along[1:] != along[:-1]))
-    sizes = _class_sizes(labels)
-    return float((sum(sizes) - max(sizes) + 50) / (crossings + 1))
+    return float((_minority(labels) + 50) / (crossings + 1))
+
+
+def _minority(labels: np.ndarray) -> int:
+    """Count the sites of all classes but the largest."""
+    sizes = class_sizes(labels, int(labels.max()))
+    return int(sizes.sum() - sizes.max())
 
 
 def fitting_tension(
@@ -54,8 +63,7 @@ def fitting_tension(
     depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
     growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
     # Slack would breed specks of a class that is rare, or within a noise level of the next.
-    sizes = _class_sizes(labels)
-    rarity = 0.01 * sum(sizes) / max(sum(sizes) - max(sizes), 1)
+    rarity = 0.01 * np.count_nonzero(labels) / max(_minority(labels), 1)
     growth = max(growth, min(max(rarity, (1.3 / max(separation, 1e-3)) ** 2), 2.6))
     # Among three classes, slack also favours a rim of the third.
     return (0.85 - 0.6 * depth) * (max(growth, 1.9) if labels.max() > 2 else growth)
@@ -67,9 +75,7 @@ def least_squares(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float
     For two classes a and b, log(N_a / N_b) = beta * (votes for a - votes for b) among the sites
     that share that difference of votes.
     """
-    sites = _sample_sites(labels)
-    votes = _votes(labels, n_classes, sites, stencil)
-    own = labels.ravel()[sites] - 1
+    own, votes = _votes(labels, n_classes, stencil)
     moment = square = 0.0
     for a, b in zip(*np.triu_indices(n_classes, 1), strict=True):
         either = (own == a) | (own == b)
@@ -83,34 +89,22 @@ def least_squares(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float
     return float(np.clip(moment / square, 0, LARGEST_SMOOTHNESS)) if square else LARGEST_SMOOTHNESS
 
 
-def _sample_sites(labels: np.ndarray) -> np.ndarray:
-    sites = np.flatnonzero(labels)
-    # An odd stride does not keep to the same columns of the usual even widths.
-    return sites[:: len(sites) // _MOST_SITES | 1].copy()
-
-
-def _votes(labels: np.ndarray, n_classes: int, sites: np.ndarray, stencil: Stencil) -> np.ndarray:
-    """Return the stencil's weight on each class around each site: (K, sites)."""
-    volume = as_volume(labels, labels.ndim)
-    padded = np.pad(volume, [(0, 0)] * (3 - labels.ndim) + [(3, 3)] * labels.ndim)
-    where = np.array(np.unravel_index(sites, volume.shape))
-    where[-labels.ndim :] += 3
-    strides = np.array(padded.strides)
-    steps = stencil.offsets_3d() @ strides
-    votes = _tally(padded.ravel(), n_classes, strides @ where, steps, stencil.weights)
-    return np.ascontiguousarray(votes.T[1:])
+def _votes(labels: np.ndarray, n_classes: int, stencil: Stencil) -> tuple[np.ndarray, np.ndarray]:
+    """Return the class, from 0, of some sites, and the weight on each around them: (K, sites)."""
+    layout = Padded(labels.shape, stencil.reach)
+    flat = layout.pack(labels, np.uint8)
+    sites = spread_sites(flat, _MOST_SITES)
+    votes = np.zeros((n_classes + 1, len(sites)))
+    _tally(flat, sites, stencil.offsets @ layout.strides, stencil.weights, votes)
+    return flat[sites] - 1, votes[1:]
 
 
 @kernel
 def _tally(
-    labels: np.ndarray, n_classes: int, sites: np.ndarray, steps: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    votes = np.zeros((sites.size, n_classes + 1))
-    for tap in range(steps.size):
-        for i in range(sites.size):
-            votes[i, labels[np.uint64(sites[i] + steps[tap])]] += weights[tap]
-    return votes
-
-
-def _class_sizes(labels: np.ndarray) -> list[int]:
-    return [int(np.count_nonzero(labels == k)) for k in range(1, int(labels.max()) + 1)]
+    labels: np.ndarray, sites: np.ndarray, steps: np.ndarray, weights: np.ndarray, votes: np.ndarray
+) -> None:
+    for first in range(0, sites.size, 256):
+        for tap in range(steps.size):
+            step, weight = steps[tap], weights[tap]
+            for i in range(first, min(first + 256, sites.size)):
+                votes[labels[uint64(sites[uint64(i)] + step)], uint64(i)] += weight

@@ -9,11 +9,11 @@ from napari_gibbs.sampling.jobs import Frame, during
 from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.chain import Chain
-from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.segmentation.models import build_posterior, posterior_in_slabs
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.start import first_labels, likeliest_class
+from napari_gibbs.segmentation.start import first_labels
 from napari_gibbs.segmentation.tempering import TemperedChain, flattened
 
 FEWEST_SWEEPS = 60
@@ -44,21 +44,16 @@ def solve(
                 labels = yield from during(cuts, Frame("Searching regions"))
                 yield Frame("Searching regions", 0.0, labels.copy)
 
-    posterior = build_posterior(scene, parameters)
-    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / posterior.unary.size, FEWEST_SWEEPS, 240))
+    work = scene.inside.size * settings.n_classes
+    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, 240))
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
-        simple = flattened(posterior)
-        if parameters.model != "hmf":
-            simple = build_posterior(scene, replace(parameters, model="hmf", noise_range=0.0))
-        chain = TemperedChain(posterior, simple, labels, rng)
+        chain = _tempered_chain(scene, parameters, labels, rng)
         for _ in chain.build_ladder():
             yield Frame("Spacing the temperatures")
     else:
-        chain = Chain(posterior, labels, rng)
-
-    def most_probable() -> np.ndarray:
-        return scene.constrained(likeliest_class(chain.probabilities())[0])
+        chain = Chain(posterior_in_slabs(scene, parameters), labels, rng)
+    del labels
 
     annealing = np.geomspace(1, _COLDEST, sweeps + 1 if settings.estimator == "map" else 1)[1:]
     total, burn_in = sweeps + len(annealing), sweeps // 4
@@ -68,11 +63,20 @@ def solve(
         chain.sweep(record=sweep >= burn_in)
         if sweep in sampled:
             counts.append(chain.class_counts(counted))
-        snapshot = most_probable if sweep >= burn_in else lambda: chain.labels
+        snapshot = chain.most_probable if sweep >= burn_in else lambda: chain.labels
         yield Frame("Sampling", (sweep + 1) / total, snapshot)
     for sweep, temperature in enumerate(annealing, sweeps):
         chain.sweep(temperature)
         yield Frame("Annealing", (sweep + 1) / total, lambda: chain.labels)
-    probabilities = chain.probabilities()
-    labels = chain.labels if len(annealing) else likeliest_class(probabilities)[0]
-    return scene.constrained(labels), probabilities, np.array(counts, np.int64)
+    labels = scene.constrained(chain.labels if len(annealing) else chain.most_probable())
+    return labels, chain.finish(), np.array(counts, np.int64)
+
+
+def _tempered_chain(
+    scene: Scene, parameters: Parameters, labels: np.ndarray, rng: np.random.Generator
+) -> TemperedChain:
+    posterior = build_posterior(scene, parameters)
+    if parameters.model == "hmf":
+        return TemperedChain(posterior, flattened(posterior), labels, rng)
+    simple = build_posterior(scene, replace(parameters, model="hmf", noise_range=0.0))
+    return TemperedChain(posterior, simple, labels, rng)

@@ -36,7 +36,7 @@ def suggested_classes(inputs: Inputs) -> int:
 
 def _count_classes(scene: Scene) -> int:
     survey = Survey.of(scene, 1.5 if len(scene.shape) == 2 else 1.0)
-    histogram, best = survey.histogram(), 2
+    histogram, best = survey.histogram, 2
     for count in range(3, _MOST + 1):
         peaks = histogram.best_peaks(count)
         distinct = smallest_gap(peaks.means) > _LEAST_GAP * np.ptp(peaks.means) / (count - 1)

@@ -29,6 +29,42 @@ def contrast_weights(
 
 
 @kernel
+def _add_spins(votes: np.ndarray, spins: np.ndarray, here: int, n: int, steps: np.ndarray) -> None:
+    """Write the sum of the spins at an even number of `steps` from each of `n` sites."""
+    for j in range(n):
+        votes[uint64(j)] = 0
+    by_six = steps.size - steps.size % 6
+    for tap in range(0, by_six, 6):
+        a, b, c = here + steps[tap], here + steps[tap + 1], here + steps[tap + 2]
+        d, e, f = here + steps[tap + 3], here + steps[tap + 4], here + steps[tap + 5]
+        for j in range(n):
+            three = int8(spins[uint64(a + j)] + spins[uint64(b + j)] + spins[uint64(c + j)])
+            more = int8(spins[uint64(d + j)] + spins[uint64(e + j)] + spins[uint64(f + j)])
+            votes[uint64(j)] += int8(three + more)
+    for tap in range(by_six, steps.size, 2):
+        a, b = here + steps[tap], here + steps[tap + 1]
+        for j in range(n):
+            votes[uint64(j)] += int8(spins[uint64(a + j)] + spins[uint64(b + j)])
+
+
+@kernel
+def _add_guided_grey(
+    odds: np.ndarray, spins: np.ndarray, grey: np.ndarray, here: int, n: int,
+    steps: np.ndarray, weights: np.ndarray,
+) -> None:  # fmt: skip
+    """Add the guided bonds of one channel: `contrast_weights` times spins, in a single loop."""
+    for tap in range(0, steps.size, 2):
+        a, b = here + steps[tap], here + steps[tap + 1]
+        half_a, half_b = float32(0.5) * weights[tap], float32(0.5) * weights[tap + 1]
+        for j in range(n):
+            own = grey[uint64(here + j)]
+            to_a, to_b = own - grey[uint64(a + j)], own - grey[uint64(b + j)]
+            bond_a = max(float32(2) - to_a * to_a, float32(0)) * float32(spins[uint64(a + j)])
+            bond_b = max(float32(2) - to_b * to_b, float32(0)) * float32(spins[uint64(b + j)])
+            odds[uint64(j)] += half_a * bond_a + half_b * bond_b
+
+
+@kernel
 def sweep_two_classes(
     tiles: np.ndarray,
     plane: int,
@@ -60,20 +96,21 @@ def sweep_two_classes(
                 for j in range(n):
                     odds[uint64(j)] = 0
                 for group in range(weights.size):
-                    for j in range(n):
-                        votes[uint64(j)] = 0
-                    for tap in range(starts[group], starts[group + 1], 2):
-                        a, b = here + steps[colour, tap], here + steps[colour, tap + 1]
-                        for j in range(n):
-                            votes[uint64(j)] += int8(spins[uint64(a + j)] + spins[uint64(b + j)])
+                    _add_spins(
+                        votes, spins, here, n, steps[colour, starts[group] : starts[group + 1]]
+                    )
                     weight = weights[group]
                     for j in range(n):
                         odds[uint64(j)] += weight * float32(votes[uint64(j)])
-                for tap in range(guided_weights.size):
-                    there = here + guided_steps[colour, tap]
-                    contrast_weights(pair, guide, here, there, n, guided_weights[tap])
-                    for j in range(n):
-                        odds[uint64(j)] += pair[uint64(j)] * float32(spins[uint64(there + j)])
+                if guide.shape[0] == 1:
+                    near = guided_steps[colour]
+                    _add_guided_grey(odds, spins, guide[0], here, n, near, guided_weights)
+                else:
+                    for tap in range(guided_weights.size):
+                        there = here + guided_steps[colour, tap]
+                        contrast_weights(pair, guide, here, there, n, guided_weights[tap])
+                        for j in range(n):
+                            odds[uint64(j)] += pair[uint64(j)] * float32(spins[uint64(there + j)])
                 start = uint32(shift + uint32(here * STRIDE & 0xFFFFFFFF))
                 for j in range(n):
                     chance = uniform(COUNTERS[uint64(j)], start, scramble)
@@ -104,11 +141,14 @@ def _draw_classes(
     best, total = scratch[0], scratch[1]
     for j in range(n):
         best[uint64(j)] = scores[0, uint64(j)]
-        total[uint64(j)] = 0
         drawn[uint64(j)] = 1
     for k in range(1, scores.shape[0]):
+        # Into the other row: a maximum in place becomes a masked store, which is slow on AMD.
+        best, total = total, best
         for j in range(n):
-            best[uint64(j)] = max(scores[k, uint64(j)], best[uint64(j)])
+            best[uint64(j)] = max(scores[k, uint64(j)], total[uint64(j)])
+    for j in range(n):
+        total[uint64(j)] = 0
     for k in range(scores.shape[0]):
         for j in range(n):
             odds = fast_exp(coldness * (scores[k, uint64(j)] - best[uint64(j)]))
@@ -127,6 +167,28 @@ def _draw_classes(
             reached = (chance[uint64(j)] > float32(0)) & (share > float32(1e-12))
             drawn[uint64(j)] = max(drawn[uint64(j)], label if reached else uint8(0))
             chance[uint64(j)] -= share
+
+
+@kernel
+def _count_label(
+    votes: np.ndarray, labels: np.ndarray, label: uint8, here: int, n: int, steps: np.ndarray
+) -> None:
+    """Write how many of the sites at an even number of `steps` from each of `n` have `label`."""
+    for j in range(n):
+        votes[uint64(j)] = 0
+    by_four = steps.size - steps.size % 4
+    for tap in range(0, by_four, 4):
+        a, b = here + steps[tap], here + steps[tap + 1]
+        c, d = here + steps[tap + 2], here + steps[tap + 3]
+        for j in range(n):
+            two = uint8(labels[uint64(a + j)] == label) + uint8(labels[uint64(b + j)] == label)
+            more = uint8(labels[uint64(c + j)] == label) + uint8(labels[uint64(d + j)] == label)
+            votes[uint64(j)] += uint8(two + more)
+    if by_four < steps.size:
+        a, b = here + steps[-2], here + steps[-1]
+        for j in range(n):
+            two = uint8(labels[uint64(a + j)] == label) + uint8(labels[uint64(b + j)] == label)
+            votes[uint64(j)] += uint8(two)
 
 
 @kernel
@@ -179,15 +241,8 @@ def sweep_many_classes(
                     for j in range(n):
                         scores[k, uint64(j)] = -unary[k, uint64(here + j)] - level * pair[uint64(j)]
                     for group in range(weights.size):
-                        for j in range(n):
-                            votes[uint64(j)] = 0
-                        for tap in range(starts[group], starts[group + 1], 2):
-                            a, b = here + steps[colour, tap], here + steps[colour, tap + 1]
-                            for j in range(n):
-                                first_vote = uint8(labels[uint64(a + j)] == label)
-                                votes[uint64(j)] += first_vote + uint8(
-                                    labels[uint64(b + j)] == label
-                                )
+                        taps = steps[colour, starts[group] : starts[group + 1]]
+                        _count_label(votes, labels, label, here, n, taps)
                         weight = weights[group]
                         for j in range(n):
                             scores[k, uint64(j)] += weight * float32(votes[uint64(j)])

@@ -66,6 +66,13 @@ class TemperedChain:
     def labels(self) -> np.ndarray:
         return self._chains[0].labels
 
+    def most_probable(self) -> np.ndarray:
+        return self._chains[0].most_probable()
+
+    def finish(self) -> np.ndarray:
+        del self._chains[1:], self._model, self._simple
+        return self._chains[0].finish()
+
     def probabilities(self) -> np.ndarray:
         return self._chains[0].probabilities()
 

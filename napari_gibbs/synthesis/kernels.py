@@ -3,13 +3,13 @@
 The sample is a torus. `wrap[axis, REACH + i]` is the flat offset of index i along an axis.
 """
 
+import functools
 from typing import Any
 
-import numba
 import numpy as np
 from numpy import uint32, uint64
 
-from napari_gibbs.sampling.vector_math import STRIDE, fast_log, uniform
+from napari_gibbs.sampling.vector_math import STRIDE, compiled, fast_log, uniform
 
 REACH = 64
 # Bits of a voxel's state.
@@ -19,7 +19,7 @@ TILE = 8
 _SLACK = 1.5
 
 # Without reference counting, which would cost more than the flip. These allocate nothing.
-_lean = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_lean = functools.partial(compiled, _nrt=False)
 
 
 @_lean

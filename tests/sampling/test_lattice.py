@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from napari_gibbs.sampling.lattice import Lattice
 from napari_gibbs.sampling.stencil import box_offsets
+from napari_gibbs.sampling.windows import boxes_of
 
 axes = st.lists(st.tuples(st.integers(1, 9), st.integers(0, 3)), min_size=2, max_size=3)
 
@@ -22,6 +23,16 @@ def test_steps_reach_the_neighbour_or_padding(axes):
     steps = lattice.steps(offsets)[sites // lattice.plane]
     for offset, step in zip(offsets, steps.T, strict=True):
         np.testing.assert_array_equal(packed[sites + step], padded[tuple((where + offset + 3).T)])
+
+
+@given(axes, st.integers(1, 5))
+def test_packing_box_by_box_is_packing_the_whole(axes, side):
+    shape, reach = zip(*axes, strict=True)
+    lattice, packed = Lattice(shape, reach), np.zeros(Lattice(shape, reach).size, int)
+    numbered = np.arange(1, np.prod(shape) + 1).reshape(shape)
+    for box in boxes_of(shape, [side + 1, *[side + 3] * (len(shape) - 1)]):
+        lattice.put(packed, numbered[box], box)
+    np.testing.assert_array_equal(packed, lattice.pack(numbered, int))
 
 
 def test_tiles_of_one_parity_are_out_of_each_others_reach():

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -48,3 +52,21 @@ def test_fast_log_is_the_logarithm():
 def test_normal_numbers_are_standard_normal():
     pairs = np.random.default_rng(0).random((20_000, 2), np.float32) + np.float32(1e-9)
     assert stats.kstest([normal(*pair) for pair in pairs], "norm").pvalue > 0.01
+
+
+def test_a_kernel_works_where_no_cache_can_be_written(tmp_path):
+    # Files where the folders would be: unlike permissions, they also stop root.
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from napari_gibbs.sampling.vector_math import kernel\n"
+        "@kernel\n"
+        "def doubled(x): return 2 * x\n"
+        "print(doubled(21), doubled.stats.cache_path)"
+    )
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
+    run = subprocess.run(
+        [sys.executable, script], env=os.environ | nowhere, capture_output=True, text=True
+    )
+    assert run.stdout.split() == ["42", "None"], run.stderr

@@ -30,6 +30,31 @@ def radii(size):
     return np.hypot(*(np.indices((size, size)) - size / 2 + 0.5))
 
 
+@pytest.mark.parametrize("model", ["hmf", "pmf", "hmf-cn", "gpmf"])
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_every_model_keeps_up_with_a_tuned_blur_in_heavy_white_noise(model, ndim):
+    shape = (200, 200) if ndim == 2 else (48, 48, 48)
+    field = ndimage.gaussian_filter(
+        np.random.default_rng(1).normal(size=shape), 11 - 8 * (ndim > 2)
+    )
+    truth = 1 + (field > 0)
+    image = scan(truth, 0, 0.7)
+    tuned = min(
+        100 * np.mean((ndimage.gaussian_filter(image, width) > 1.5) != (truth == 2))
+        for width in (0.8, 1, 1.5, 2, 3)
+    )
+    result = napari_gibbs.segment(image, 2, model=model)
+    assert wrong(result, truth) < 1.1 * tuned
+    np.testing.assert_allclose(result.parameters.sigmas, 0.7, rtol=0.03)
+
+
+def test_a_volume_in_correlated_noise_keeps_all_its_neighbours():
+    truth = porous_rock((40, 48, 48), 0.3, grain_size=24, rng=0)
+    for white, correlated, diagonal in ((0.5, 0, False), (0.1, 0.5, True)):
+        result = napari_gibbs.segment(scan(truth, 0, white, correlated), 2, model="hmf")
+        assert result.parameters.diagonal_bonds == diagonal
+
+
 @pytest.mark.parametrize("model", ["auto", "gpmf"])
 def test_region_search_clears_blobs_of_correlated_noise(model):
     truth = silhouette(200, rng=3)

@@ -34,6 +34,8 @@ def tiny(model, shape, count, seed=0, **changes):
     spacing = (1.0, 1.0) if len(shape) == 2 else (1.5, 1.0, 1.0)
     sigmas = (0.5,) * count if model in ("hmf-cn", "gpmf") else (0.4, 0.6, 0.5)[:count]
     p = Parameters(model, (0.0, 0.6, 1.3)[:count], sigmas, 0.2, noise_range=2.0, noise_floor=0.2)
+    # A unit in which some bonds are weakened and some are cut.
+    changes = {"edge_scale": 0.3 * (count - 1)} | changes
     return Scene(grey[None], inside, None, spacing), replace(p, **changes)
 
 
@@ -58,9 +60,7 @@ def enumerate_energies(scene, p):
         energies = (0.5 * (residual / sigma) ** 2 + np.log(sigma)).sum(axis=1)
     bonds = p.smoothness * pair_matrix(prior.neighbours(scene.spacing), scene.inside)
     if p.model in ("pmf", "gpmf"):
-        bonds *= np.maximum(
-            1 - 0.5 * ((y[:, None] - y) / (2 * max(p.sigmas) ** 2 / min(p.sigmas))) ** 2, 0
-        )
+        bonds *= np.maximum(1 - 0.5 * ((y[:, None] - y) / p.edge_scale) ** 2, 0)
     bonds -= p.detail * p.smoothness * pair_matrix(prior.ring(scene.spacing), scene.inside)
     same = states[:, :, None] == states[:, None, :]
     return states, energies - 0.5 * (same * bonds).sum(axis=(1, 2))
