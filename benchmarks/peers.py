@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -23,7 +24,7 @@ from skimage import data, filters
 
 SIDE, NOISE = 96, 0.6
 # The peers' settings are the best of a few tried with the truth in hand.
-BLUR, CUT_WEIGHT, DIPY_BETA, WALKER_BETA = 1.2, 1.0, 0.1, 10
+BLUR, CUT_WEIGHT, DIPY_BETA, WALKER_BETA = 0.85, 0.85, 0.6, 10
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the image and the truth
 
 
@@ -51,12 +52,12 @@ def graph_cut(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return graph.get_grid_segments(nodes)
 
 
-def dipy_hmrf(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def dipy_hmrf(image: np.ndarray, truth: np.ndarray, **limit: int) -> np.ndarray:
     from dipy.segment.tissue import TissueClassifierHMRF
 
-    # It adds a class for the background, and interprets its input as brain tissue.
-    labels = TissueClassifierHMRF(verbose=False).classify(image.astype(float), 1, DIPY_BETA)[1]
-    return labels > 0
+    # It clips negative values, and adds a class for the background.
+    positive = image.astype(float) - image.min() + 0.01
+    return TissueClassifierHMRF(verbose=False).classify(positive, 2, DIPY_BETA, **limit)[1] == 2
 
 
 def random_walker(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -89,6 +90,7 @@ def ours(model: str, image: np.ndarray, truth: np.ndarray) -> np.ndarray:
 METHODS: dict[str, Method] = {
     "Blur + Otsu threshold": blur_and_threshold,
     "dipy `TissueClassifierHMRF`": dipy_hmrf,
+    "The same, stopped at 10 iterations": partial(dipy_hmrf, max_iter=10),
     "PyMaxflow, one cut": graph_cut,
     "scikit-image random walker": random_walker,
     "Random forest on multiscale features": random_forest,
@@ -120,25 +122,38 @@ def in_new_process(name: str, side: int = SIDE) -> tuple[float, float, float]:
         return pool.submit(measured, name, side).result()
 
 
-def first_results() -> list[float]:
-    """Return the seconds from a new process to a result: with no cache, and then with one."""
+def first_frame(side: int) -> tuple[float, float]:
+    """Return the milliseconds of blur + threshold on a view, and of our first picture of it."""
+    from napari_gibbs.segmentation.job import Inputs
+    from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+    from napari_gibbs.segmentation.settings import SegmentSettings
+
+    truth = data.binary_blobs(side, 10 / side, rng=1, boundary_mode="wrap")
+    image = truth + NOISE * np.random.default_rng(1).standard_normal(truth.shape, np.float32)
+    request = PreviewRequest(Inputs(image), SegmentSettings(), (slice(0, side),) * 2, 0)
+    rivals = (
+        partial(blur_and_threshold, image, truth),
+        lambda: next(Previewer().job(request)).snapshot(),
+    )
+    turns = [[timeit.timeit(rival, number=1) for rival in rivals] for _ in range(21)]
+    return tuple(1000 * np.median(turns, axis=0))
+
+
+def first_results(model: str) -> list[float]:
+    """Return the seconds from starting Python to a result: with no cache, and then with one."""
     program = (
-        "import numpy, napari_gibbs, sys;"
-        "napari_gibbs.segment(numpy.load(sys.argv[1]), 2, model=sys.argv[2])"
+        "import numpy, napari_gibbs, sys, time;"
+        "napari_gibbs.segment(numpy.load(sys.argv[1]), 2, model=sys.argv[2]);"
+        "print(time.time())"
     )
     seconds = []
-    for model in ("hmf", "auto"):
-        with tempfile.TemporaryDirectory() as folder:
-            np.save(path := Path(folder) / "volume.npy", volume()[0])
-            for _ in range(2):
-                start = time.perf_counter()
-                subprocess.run(
-                    [sys.executable, "-c", program, path, model],
-                    env=os.environ | {"NUMBA_CACHE_DIR": folder},
-                    check=True,
-                )
-                seconds.append(time.perf_counter() - start)
-    return seconds
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "volume.npy", volume()[0])
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        for _ in range(4):
+            command, start = [sys.executable, "-c", program, path, model], time.time()
+            seconds.append(float(subprocess.check_output(command, env=environment)) - start)
+    return [seconds[0], float(np.median(seconds[1:]))]
 
 
 def main() -> None:
@@ -151,10 +166,13 @@ def main() -> None:
             seconds, _, peak = in_new_process(name, side)
             rate = 1e9 * seconds / side**3
             print(f"| {name} | {side} | {seconds:.2f} | {rate:.0f} | {peak:.1f} |", flush=True)
-    print("\n| Model | First ever result | From a new process |\n|---|---|---|")
-    print(
-        "| `hmf` | {:.1f} s | {:.1f} s |\n| `auto` | {:.1f} s | {:.1f} s |".format(*first_results())
-    )
+    print("\n| View | Blur + threshold | First frame | Ratio |\n|---|---|---|---|")
+    for side in (256, 512, 1024, 2048):
+        floor, frame = first_frame(side)
+        print(f"| {side}² | {floor:.1f} ms | {frame:.1f} ms | {frame / floor:.1f} |", flush=True)
+    print("\n| Model | First result ever | From a new process |\n|---|---|---|")
+    for model in ("hmf", "auto"):
+        print("| `{}` | {:.1f} s | {:.1f} s |".format(model, *first_results(model)), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 name: napari-gibbs
-display_name: Gibbs
+# The same as the name, or the menu would not know a dock that a script or another dock opened.
+display_name: napari-gibbs
 categories: [Segmentation, Image Processing]
 contributions:
   commands:

@@ -11,6 +11,7 @@ SAMPLES = {
     **dict.fromkeys(
         ("geman-1", "geman-1-blurred", "geman-2", "geman-2-blurred", "geman-3"), "Restore"
     ),
+    "textures": "Texture",
 }
 _PLUGIN = "napari-gibbs"
 _WITHOUT_VIEWER = "or segment without the viewer: napari-gibbs segment IN -o OUT --classes K"

@@ -24,8 +24,11 @@ class Quantity(NamedTuple):
     def texts(self) -> list[str]:
         """Return the values rounded for reading."""
         form = ".3%" if self.is_share else "," if self.values.dtype.kind == "i" else ".5g"
+        # One notation for the whole row, so that its numbers compare at a glance.
+        if form == ".5g" and np.nanmax(self.values, initial=0) >= 1e5:
+            form = ".4e"
         texts = ("" if math.isnan(value) else format(value, form) for value in self.values.tolist())
-        return [re.sub(r"e\+?(-?)0*", r"e\1", text) for text in texts]
+        return [re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text) for text in texts]
 
 
 def quantities(m: Measurement, *, empty: bool = False) -> list[Quantity]:
@@ -66,11 +69,15 @@ def summary(m: Measurement) -> list[str]:
     if m.agreement is not None:
         scored = f"{m.agreement.confusion.sum():,} {_count_name(m).lower()}"
         lines.append(f"Error rate: {m.agreement.error_rate:.3%} of {scored}.")
-    line = f"Pores in phase {pores.phase}: {pores.counts.sum():,}."
+    index = m.phases.index(pores.phase)
+    lines.append(f"Porosity (phase {pores.phase}): {m.fractions[index]:.2%}.")
     if len(pores.counts):
         largest = pores.voxels[0] / (pores.voxels @ pores.counts)
-        line += f" The largest is {largest:.1%} of their space. Closed porosity: {_closed(m):.3%}."
-    return [*lines, line]
+        lines.append(
+            f"Connected pores: {pores.counts.sum():,}. The largest holds {largest:.1%} of the "
+            f"pore space, and closed ones {_closed(m) / m.fractions[index]:.1%}."
+        )
+    return lines
 
 
 def phase_table(m: Measurement) -> Table:

@@ -92,4 +92,4 @@ def explanation_of(parameters: RestoreParameters, settings: RestoreSettings) -> 
 
 
 def filling_notes(missing: Any) -> tuple[str, ...]:
-    return (f"{missing:,} masked pixels were filled in.",) if missing else ()
+    return (f"{missing:,} damaged or missing pixels were filled in.",) if missing else ()

@@ -9,6 +9,7 @@ import numpy as np
 from napari_gibbs.sampling.jobs import Frame, during, portion, recorded
 from napari_gibbs.sampling.windows import slabs_of
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, fit_model
+from napari_gibbs.segmentation.notes import empty_class_notes, masking_notes
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
 from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation, Step
@@ -64,8 +65,7 @@ def segmentation_job(
     notes = empty_class_notes(counts)
     if len(scene.values) > 1 and (settings.bias or settings.rings):
         notes.append("No bias or rings were taken off: that works on grey images only.")
-    if _is_padded(scene):
-        notes.append("A constant border takes up a class. Mask it, with the field of view.")
+    notes += masking_notes(scene, labels, fit.parameters)
     if scene is not given:
         notes.append("The correlated models work in grey, so the channels were averaged.")
     bias = None
@@ -89,13 +89,6 @@ def segmentation_job(
         sampled_counts=sampled_counts,
         counts=counts,
     )
-
-
-def empty_class_notes(counts: np.ndarray) -> list[str]:
-    return [
-        f"Class {k + 1} came out empty: the image may have fewer than {len(counts)} classes."
-        for k in np.flatnonzero(counts == 0)
-    ]
 
 
 def prepare(
@@ -160,16 +153,6 @@ def require_near(scene: Scene, means: list[float | None]) -> None:
                 f"The class grey {mean:g} is far from any in this image, which lie around "
                 f"{scene.offset:g}. Give means in the image's unit, or fit anew."
             )
-
-
-def _is_padded(scene: Scene) -> bool:
-    """Say whether all corners, and a good part of the image, hold one value in a varied image."""
-    corners = np.ix_(*[[0, -1]] * len(scene.shape))
-    grey = scene.values[0]
-    if not scene.inside[corners].all() or np.ptp(grey[corners]) > 0:
-        return False
-    sample = grey.ravel()[:: grey.size // 5000 | 1]
-    return bool(np.mean(sample == grey.flat[0]) > 0.05 and len(np.unique(sample)) > 20)
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from napari_gibbs.sampling.windows import Window, around, covers, crop, padded, 
 from napari_gibbs.segmentation import classes, colour
 from napari_gibbs.segmentation.fitting import Fit, as_model_sees, uses_mixtures
 from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
+from napari_gibbs.segmentation.notes import masking_notes
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene, require_contrast
@@ -108,13 +109,14 @@ class Previewer:
 
         start = None if fit.labels is None or p != fit.parameters else fit.labels[wider]
         labels, probabilities, _ = yield from relay(solve(scene, p, settings, rng, start), cropped)
+        nearby = () if memory.scene.shape == shape else (_FITTED_NEARBY,)
         return Preview(
             labels[core].copy(),
             uncertainty_of(labels[core], probabilities[:, *core]),
             memory.scene.to_image_units(p),
             fit.explanation,
             fit.stop_reason,
-            () if memory.scene.shape == shape else (_FITTED_NEARBY,),
+            (*nearby, *masking_notes(scene.part(core), labels[core], p)),
             memory.history,
         )
 

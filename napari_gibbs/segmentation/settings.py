@@ -17,9 +17,9 @@ MODELS = {
 CORRELATED_MODELS = ("hmf-cn", "gpmf")
 PAIRWISE_MODELS = ("pmf", "gpmf")
 ESTIMATORS = {
-    "mpm": "Most probable label (MPM)",
-    "map": "Best single map (MAP)",
-    "tempered": "MPM by parallel tempering",
+    "mpm": "MPM: likeliest label",
+    "map": "MAP: best single map",
+    "tempered": "MPM by tempering",
 }
 
 

@@ -82,7 +82,7 @@ def surface_job(
     name = settings.model.replace("-", " ")
     name += f" of bending length {settings.bending_length:g}" * (name == "blend")
     figures = f"noise {sigma:.3g} and smoothness {smoothness:.3g}"
-    explanation = f"A {name} on {len(scatter.heights):,} data, with {figures}."
+    explanation = f"A {name} on {len(scatter.heights):,} heights, with {figures}."
     if not told:
         explanation += " So few cannot tell the noise, so the error bars are a guess. Pin both."
     return Surface(

@@ -27,7 +27,7 @@ class Description:
     def text(self) -> str:
         shares = " / ".join(f"{share:.0%}" for share in self.percolating)
         return (
-            f"porosity {self.porosity:.4f}; Euler number {self.euler:.0f} a million "
+            f"porosity {self.porosity:.2%}; Euler number {self.euler:.0f} a million "
             f"{'voxels' if self.ndim == 3 else 'pixels (2D)'}; percolating along "
             f"{' / '.join('zyx'[-self.ndim :])}: {shares}"
         )

@@ -1,9 +1,10 @@
 """Small widgets that the docks share."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -14,9 +15,23 @@ from qtpy.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QSpinBox,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QVBoxLayout,
     QWidget,
 )
+
+_LAYOUT_MS = 30  # for nested layouts to take a new size
+
+
+def one_shot(parent: QObject, slot: Callable[[], object]) -> QTimer:
+    """Return a timer that calls `slot` once for each burst of starts."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(slot)
+    return timer
 
 
 def set_tip(widget: QWidget, text: str) -> None:
@@ -48,6 +63,14 @@ def check_box(text: str, help: str) -> QCheckBox:
     made = QCheckBox(text)
     set_help(made, help)
     return made
+
+
+def whole_number_box(low: int, high: int, value: int, help: str) -> QSpinBox:
+    box = QSpinBox()
+    box.setRange(low, high)
+    box.setValue(value)
+    set_help(box, help)
+    return box
 
 
 def row(*widgets: QWidget, stretch: tuple[int, ...] = (1,)) -> QWidget:
@@ -119,6 +142,17 @@ class ComboBox(QComboBox):
         """Leave the wheel to the dock's scroll area."""
         event.ignore()
 
+    def paintEvent(self, event: Any) -> None:
+        """Shorten a long item in the middle, as layers' names differ at the end."""
+        painter, look = QStylePainter(self), QStyleOptionComboBox()
+        self.initStyleOption(look)
+        box = QStyle.ComplexControl.CC_ComboBox
+        field = self.style().subControlRect(box, look, QStyle.SubControl.SC_ComboBoxEditField, self)
+        middle = Qt.TextElideMode.ElideMiddle
+        look.currentText = self.fontMetrics().elidedText(look.currentText, middle, field.width())
+        painter.drawComplexControl(box, look)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, look)
+
 
 class Fold(QWidget):
     """A heading that folds a form away."""
@@ -132,9 +166,20 @@ class Fold(QWidget):
         self._body = QWidget()
         self.form = form_layout(self._body)
         column(self, self.heading, self._body)
+        self._soon = one_shot(self, self._scroll_into_view)
         self.heading.toggled.connect(self._show_body)
         self._show_body(False)
 
     def _show_body(self, shown: bool) -> None:
         self.heading.setText(f"{'▾' if shown else '▸'} {self._title}")
         self._body.setVisible(shown)
+        if shown:
+            self._soon.start(_LAYOUT_MS)
+
+    def _scroll_into_view(self) -> None:
+        area = self.parent()
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parent()
+        if area is not None:
+            bar, spare = area.verticalScrollBar(), area.viewport().height() - self.height()
+            bar.setValue(max(bar.value(), self.y() - max(spare, 0)))

@@ -1,5 +1,6 @@
 """What every dock has: settings, Run and Cancel, a status line, and one layout."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +8,22 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_gibbs.widgets.controls import PlainLabel, button, column, row, scrolling, set_obstacle
+from napari_gibbs.widgets.controls import (
+    PlainLabel,
+    button,
+    column,
+    one_shot,
+    row,
+    scrolling,
+    set_obstacle,
+)
+from napari_gibbs.widgets.neighbours import arrival
 from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.status_line import StatusLine
 from napari_gibbs.widgets.task import Task
 from napari_gibbs.widgets.worker import Job, Progress, message_of
 
-NO_IMAGE = "Open an image, or try File > Open Sample > Gibbs."
+NO_IMAGE = "Open an image, or try File > Open Sample > napari-gibbs."
 
 # A job, and what to do with its result: see `Task.start`.
 Plan = tuple[Job, Callable[[Any], Any]]
@@ -48,12 +58,12 @@ class Dock(QWidget):
         self.status = StatusLine(viewer)
         self.findings = PlainLabel()
         self._fault = ""  # why the controls, as they stand, cannot be run
+        self._started = 0.0
+        self._just_stopped = False  # with a message, which a change of layer must not wipe
         self._next: Callable[[], Plan] | None = None
         self._task = Task(viewer, self)
         # Layers must not be added or removed from within napari's own layer events.
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._settle)
+        self._soon = one_shot(self, self._settle)
         self.form.changed.connect(self._on_option)
         self.run_button.clicked.connect(self._run)
         self.cancel_button.clicked.connect(self._task.cancel)
@@ -81,6 +91,8 @@ class Dock(QWidget):
         """Stop all work when the dock is closed, which napari does by orphaning it."""
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self._on_close()
+        elif event.type() == QEvent.Type.ParentChange:
+            QTimer.singleShot(0, arrival(self._viewer, self, Dock))
         return bool(super().event(event))
 
     # For subclasses to give
@@ -113,6 +125,8 @@ class Dock(QWidget):
         self.setMinimumWidth(340)
 
     def _begin(self) -> None:
+        if not self.status.text():
+            self.status.say(self.READY)
         self._settle()
 
     def _settings(self) -> Any:
@@ -126,9 +140,13 @@ class Dock(QWidget):
         except ValueError as error:
             self.status.say(message_of(error), problem=True)
             return
+        self._started = time.monotonic()
         self._task.start(self._subject(), job, use, pictures=pictures)
         self.status.show_progress(Progress())
         self._settle()
+
+    def _say_done(self, what: str, more: str = "") -> None:
+        self.status.say(f"{what} in {time.monotonic() - self._started:.1f} s{more}.")
 
     def _then(self, plan: Callable[[], Plan]) -> None:
         """Start a task once the current one, from within which this is called, has ended."""
@@ -158,6 +176,7 @@ class Dock(QWidget):
     def _on_task_stop(self, message: str, problem: bool) -> None:
         if message:
             self.status.say(message, problem)
+            self._just_stopped = True
         self._update_obstacles()
         self._on_change()
         plan, self._next = self._next, None
@@ -175,7 +194,10 @@ class Dock(QWidget):
         except ValueError as error:
             self._fault = str(error)
         if self._fault != before and not self._task.busy:
-            self.status.say(self._fault or self.READY, self._fault not in ("", *self.INVITATIONS))
+            text = self._fault or self.READY
+            text = f"{self.status.text()} {text}" if self._just_stopped else text
+            self.status.say(text, self._fault not in ("", *self.INVITATIONS))
+        self._just_stopped = False
         self._update_obstacles()
 
     def _update_obstacles(self) -> None:

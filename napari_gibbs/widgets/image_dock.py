@@ -1,6 +1,5 @@
 """A dock that fits a model to one image layer, with a live preview of what is in view."""
 
-import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.plots import Plots
 from napari_gibbs.widgets.preview_controller import Order, PreviewController
 from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
-from napari_gibbs.widgets.section import LazyArray, Section, section_of
+from napari_gibbs.widgets.section import LazyArray, Section, place_in_words, section_of
 from napari_gibbs.widgets.shape_mask import mask_of_shapes
 from napari_gibbs.widgets.view_window import middle_of, visible_window
 from napari_gibbs.widgets.worker import Job, Progress, message_of
@@ -92,6 +91,11 @@ class ImageDock(Dock):
     def start_preview(self) -> None:
         """Tick Live preview."""
         self.live_box.setChecked(True)
+
+    def offer(self, layer: Any) -> None:
+        """Turn to an image that was just loaded, unless a job is running."""
+        if is_scan(layer) and not self._task.busy:
+            self.image_choice.choose(layer)
 
     def setup(self) -> Setup:
         """Return what Run would use. The last fit, reused or not, is in `parameters`."""
@@ -182,8 +186,6 @@ class ImageDock(Dock):
     # Following changes
 
     def _begin(self) -> None:
-        if self._viewer.layers.selection.active in self.image_choice.offered:
-            self.image_choice.choose(self._viewer.layers.selection.active)
         self._on_image()
         super()._begin()
 
@@ -193,12 +195,15 @@ class ImageDock(Dock):
 
     def _on_image(self) -> None:
         source = self.image_choice.layer
+        dropped = ""
         for choice in self._choices:
             if choice is not self.image_choice and placement.made_for_another(choice.layer, source):
+                dropped += f" '{choice.layer.name}' is of another image, and is no longer used."
                 choice.choose(None)
         self._forget_fit()
-        if source is not None and not self._task.busy:
-            self.status.say(self._fault if self._fault not in ("", NO_IMAGE) else self.READY)
+        if source is not None and not (self._task.busy or self._just_stopped):
+            advice = self._fault if self._fault not in ("", NO_IMAGE) else self.READY
+            self.status.say(advice + dropped)
 
     def _on_move(self) -> None:
         self._moves += 1
@@ -274,9 +279,7 @@ class ImageDock(Dock):
             self.status.say(message_of(error), problem=True)
             return
         choice.choose(layer)
-        self._viewer.dims.ndisplay = 2  # napari has no brush in 3D display
-        self._viewer.layers.selection.active = layer
-        layer.visible, layer.mode = True, "paint"
+        placement.pick_tool(self._viewer, layer, "paint")
         self.status.say(advice)
 
     # The preview
@@ -318,9 +321,9 @@ class ImageDock(Dock):
     def _plan_run(self) -> Plan:
         (source, section, arrays), settings = self._inputs(), self._settings()
         target = Target(source, section, tuple(slice(0, n) for n in section.shape), settings)
-        job, started = self._run_job(arrays, settings), time.monotonic()
+        job = self._run_job(arrays, settings)
         self._watched = target if self.SHOWS_RUN else None
-        return job, lambda outcome: self._show_run(target, time.monotonic() - started, outcome)
+        return job, lambda outcome: self._show_run(target, outcome)
 
     def _on_task_progress(self, progress: Progress) -> None:
         self._show_progress(self._watched, progress)
@@ -332,13 +335,14 @@ class ImageDock(Dock):
             self.live_box.setChecked(False)
         super()._on_task_stop(message, problem)
 
-    def _show_run(self, target: Target, seconds: float, outcome: Any) -> Iterator[None]:
+    def _show_run(self, target: Target, outcome: Any) -> Iterator[None]:
         self.live_box.setChecked(False)
         self._show_outcome(outcome)
         yield
         yield from self._publish(target, outcome)
-        section, names = target.section, target.source.axis_labels
-        size = " × ".join(map(str, section.shape))
-        others = [a for a, n in enumerate(section.layer_shape) if a not in section.axes and n > 1]
-        where = "".join(f", at {section.point[a]} on axis {names[a]}" for a in others)
-        self.status.say(f"{self.DONE} {size} pixels in {seconds:.1f} s{where}.")
+        section = target.section
+        size, unit = (
+            " × ".join(map(str, section.shape)),
+            "voxels" if len(section.axes) == 3 else "pixels",
+        )
+        self._say_done(f"{self.DONE} {size} {unit}", place_in_words(target.source, section))

@@ -8,13 +8,14 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 
 from napari_gibbs.widgets.controls import ComboBox
-from napari_gibbs.widgets.placement import transform_events
+from napari_gibbs.widgets.placement import made_as, transform_events
 
 _REVISIONS = itertools.count(1)
+_RESULTS = ("labels", "restored", "textures")
 
 
 class LayerChoice(ComboBox):
-    """Offers the layers that `accepts` passes; with `optional`, also none."""
+    """Offers the layers that `accepts` passes; with `optional`, also none, and starts on that."""
 
     chosen = Signal()
     edited = Signal()
@@ -26,18 +27,21 @@ class LayerChoice(ComboBox):
         self._viewer, self._accepts, self._optional = viewer, accepts, optional
         self.offered: list[Any] = []
         self._view: Any = None
+        self._makeshift = False  # the layer was taken for want of a better one, which may yet come
         self.layer: Any = None
         self.revision = 0  # new whenever the layer's content may have changed
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.moved, events.renamed):
             event.connect(self._refill)
-        self.currentIndexChanged.connect(self._on_index)
+        self.currentIndexChanged.connect(self._on_pick)
+        self.activated.connect(self._on_pick)
         self._refill()
 
     def choose(self, layer: Any) -> None:
         """Choose a layer that is on offer."""
         self._refill()
         self.setCurrentIndex(self.offered.index(layer))
+        self._makeshift = False
 
     def _refill(self) -> None:
         offered = [layer for layer in self._viewer.layers if self._accepts(layer)]
@@ -45,9 +49,22 @@ class LayerChoice(ComboBox):
         self.blockSignals(True)
         self.clear()
         self.addItems(["None" if layer is None else layer.name for layer in self.offered])
-        if self.layer in self.offered:
+        if self.layer in self.offered and not self._makeshift:
             self.setCurrentIndex(self.offered.index(self.layer))
+        elif offered and not self._optional:
+            best = max(reversed(offered), key=self._promise)
+            self.setCurrentIndex(offered.index(best))
+            self._makeshift = not all(self._promise(best)[:2])
         self.blockSignals(False)
+        self._on_index()
+
+    def _promise(self, layer: Any) -> tuple[bool, ...]:
+        """Rank a layer by how likely the user means it. Masks, strokes and hidden ones are not."""
+        selected = layer is self._viewer.layers.selection.active
+        return made_as(layer) in (None, *_RESULTS), layer.visible, selected
+
+    def _on_pick(self) -> None:
+        self._makeshift = False
         self._on_index()
 
     def _on_index(self) -> None:

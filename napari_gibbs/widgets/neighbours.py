@@ -1,14 +1,74 @@
-"""Passing from one of the plugin's docks to another."""
+"""How the plugin's docks share one window: as tabs, which pass work to each other."""
 
+import weakref
+from collections.abc import Callable
 from typing import Any
+
+from qtpy.compat import isalive
+from qtpy.QtWidgets import QDockWidget, QOpenGLWidget
+
+_PLUGIN = "napari-gibbs"
+_GUARDED: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def docks_of(viewer: Any, kind: type) -> list[Any]:
+    docks = viewer.window.dock_widgets.values() if hasattr(viewer, "window") else ()
+    return [dock for dock in docks if isinstance(dock, kind)]
 
 
 def raise_dock(viewer: Any, kind: type, name: str) -> Any:
-    """Bring a dock to the front. If there is none, open the manifest's widget `name` as a tab."""
-    window = viewer.window
-    dock: Any = next((d for d in window.dock_widgets.values() if isinstance(d, kind)), None)
-    if dock is None:
-        dock = window.add_plugin_dock_widget("napari-gibbs", name, tabify=True)[1]
+    """Bring a dock to the front. If there is none, open the manifest's widget `name`."""
+    dock = next(iter(docks_of(viewer, kind)), None)
+    dock = dock or viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[1]
     dock.parent().show()
     dock.parent().raise_()
     return dock
+
+
+def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
+    """Call this as napari begins to add a dock, and what it returns once napari has finished.
+
+    The dock then becomes a tab beside the others of its `kind`. Stacked, they overflow a laptop.
+    """
+    others = [neighbour.parent() for neighbour in docks_of(viewer, kind) if neighbour is not dock]
+    others = [other for other in others if not (other.isFloating() or other.isHidden())]
+    size = others[0].window().size() if others else None
+
+    def move_in() -> None:
+        frame = dock.parent() if isalive(dock) else None
+        window = frame.parent() if isinstance(frame, QDockWidget) else None
+        if window is None:
+            return
+        frame.setWindowTitle(frame.windowTitle().removesuffix(f" ({_PLUGIN})"))  # the tab's text
+        _guard_canvas(viewer, window)
+        area = window.dockWidgetArea(frame)
+        beside = [
+            other for other in others if isalive(other) and window.dockWidgetArea(other) == area
+        ]
+        if beside:
+            window.tabifyDockWidget(beside[0], frame)
+            frame.show()
+            frame.raise_()
+            if not (window.isMaximized() or window.isFullScreen()):
+                window.layout().activate()
+                window.resize(size)  # the moment's stacking has stretched it
+
+    return move_in
+
+
+def _guard_canvas(viewer: Any, window: Any) -> None:
+    """Make the canvas's OpenGL context current whenever a layer is removed.
+
+    napari then frees the layer's buffers in whichever context is current. Under Qt 6 that is the
+    window's own once a dock has been redrawn, and the next frame crashes the process.
+    """
+    canvas = window.centralWidget().findChild(QOpenGLWidget)
+    if canvas is not None and canvas not in _GUARDED:
+        _GUARDED.add(canvas)
+        held = weakref.ref(canvas)
+        viewer.layers.events.removing.connect(lambda _: _make_current(held()))
+
+
+def _make_current(canvas: Any) -> None:
+    if canvas is not None and isalive(canvas):
+        canvas.makeCurrent()

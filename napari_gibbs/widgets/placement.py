@@ -31,6 +31,11 @@ def role_of(layer: Any) -> str | None:
     return record.role if record and record.ours else None
 
 
+def made_as(layer: Any) -> str | None:
+    """Return what a layer was made as, even if it has become the user's since."""
+    return _RECORDS[layer].role if layer in _RECORDS else None
+
+
 def made_from(viewer: Any, source: Any) -> dict[str, Any]:
     """Return the layers in the viewer that are still ours to update, by role."""
     return {
@@ -137,6 +142,13 @@ def place_blank(viewer: Any, source: Any, role: str, shape: tuple[int, ...], **s
     layer.brush_size = max(3, max(shape) // 80)
     viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
     return layer
+
+
+def pick_tool(viewer: Any, layer: Any, mode: str) -> None:
+    """Put a layer's brush or pen in the user's hand."""
+    viewer.dims.ndisplay = 2  # napari has neither in 3D display
+    viewer.layers.selection.active = layer
+    layer.visible, layer.mode = True, mode
 
 
 def remove(viewer: Any, layer: Any) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
+from napari_gibbs.widgets.controls import one_shot
 from napari_gibbs.widgets.view_window import view_events
 from napari_gibbs.widgets.worker import Job, Worker, message_of
 
@@ -38,9 +39,7 @@ class PreviewController(QObject):
         self._worker.progressed.connect(self._on_progress)
         self._worker.finished.connect(self._on_finish)
         self._worker.failed.connect(self.failed)
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._update)
+        self._soon = one_shot(self, self._update)
         for event in view_events(viewer):
             event.connect(self.invalidate)
 

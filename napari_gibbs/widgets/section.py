@@ -119,6 +119,19 @@ def section_of(viewer: Any, layer: Any) -> Section:
     return Section(shape, axes, point, tuple(float(f"{steps[axis]:.6g}") for axis in axes))
 
 
+def place_in_words(layer: Any, section: Section) -> str:
+    """Return such as ", at 3 on axis t" for each axis that the section leaves out."""
+    # Labels of one time point have a single index there, and are shifted to it.
+    shift = np.round(np.divide(layer.translate, layer.scale))
+    return "".join(
+        f", at {section.point[axis] if size > 1 else shift[axis]:.0f} on axis {name}"
+        for axis, (size, name) in enumerate(
+            zip(section.layer_shape, layer.axis_labels, strict=True)
+        )
+        if axis not in section.axes and (size > 1 or shift[axis])
+    )
+
+
 def finest_data(layer: Any) -> Any:
     """Return a layer's array at full resolution, unread."""
     return layer.data[0] if layer.multiscale else layer.data

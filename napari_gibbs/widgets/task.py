@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
+from napari_gibbs.widgets.controls import one_shot
 from napari_gibbs.widgets.worker import Job, Worker
 
 _BREATH_MS = 5
@@ -25,9 +26,7 @@ class Task(QObject):
         self._worker.progressed.connect(self.progressed)
         self._worker.finished.connect(self._on_finish)
         self._worker.failed.connect(self._on_failure)
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._show_more)
+        self._timer = one_shot(self, self._show_more)
         viewer.layers.events.removed.connect(self._on_removal)
 
     @property
@@ -73,7 +72,7 @@ class Task(QObject):
 
     def _on_removal(self, event: Any) -> None:
         if event.value is self._layer:
-            self._stop("Cancelled, as the image was deleted.")
+            self._stop("Cancelled, as its layer was deleted.")
 
     def _on_finish(self, result: Any) -> None:
         def showing(use: Any) -> Iterator[None]:

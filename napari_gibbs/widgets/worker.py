@@ -7,6 +7,7 @@ at any moment, and no frame of a superseded job is ever delivered.
 import logging
 import threading
 import time
+import weakref
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -65,7 +66,7 @@ class _Runner:
                 self.running = True
                 threading.Thread(target=self._serve, name="napari-gibbs-worker").start()
 
-    def cancel(self) -> None:
+    def cancel(self, *_: Any) -> None:
         if self.ticket is not None:
             self.ticket.cancelled = True
             self.ticket.first_drawn.set()
@@ -150,7 +151,9 @@ class Worker(QObject):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._deliver)
-        self.destroyed.connect(lambda: runner.cancel())
+        # No lambda: the garbage collector would gut it before Qt calls it, and crash.
+        self.destroyed.connect(runner.cancel)
+        weakref.finalize(self, runner.cancel)
 
     @property
     def busy(self) -> bool:

@@ -37,7 +37,7 @@ def test_flags_give_what_the_api_gives(image):
     )
     for name, values in (("a", expected.image), ("s", expected.std), ("l", expected.lines)):
         np.testing.assert_array_equal(read_scan(Path(f"{name}.tif")).data, values, strict=True)
-    assert "9 masked pixels" in done.output
+    assert "9 damaged or missing pixels" in done.output
 
 
 @pytest.mark.parametrize("axes", ["YXS", "ZYX", "ZCYX"])

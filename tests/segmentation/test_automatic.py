@@ -158,3 +158,15 @@ def test_the_choice_is_explained(blur, white, correlated, words):
 def test_broad_stripes_are_suggested_as_classes_not_as_a_bias():
     stripes = np.repeat([[60, 120, 180]], 80, axis=0).repeat(40, axis=1)
     assert napari_gibbs.suggest_classes(scan(stripes, 0, 6)) == 3
+
+
+def test_air_around_a_porous_sample_is_pointed_out_unless_it_is_masked():
+    core = radii(200) < 85
+    image = scan(np.where(core, porous_rock((200, 200), 0.2, grain_size=20, rng=0), 1), 0.7, 0.2)
+
+    def warned(image, **keywords):
+        return "surrounds the sample" in " ".join(napari_gibbs.segment(image, 2, **keywords).notes)
+
+    assert warned(image)
+    assert not warned(image, mask=core)
+    assert not warned(scan(silhouette(200, rng=3), 0.7, 0.2))

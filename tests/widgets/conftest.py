@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets.repeat import dialogs
+from napari_gibbs.widgets import dialogs
 from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
 

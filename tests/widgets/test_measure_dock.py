@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
+from qtpy.QtWidgets import QApplication, QFileDialog
 
+from napari_gibbs.widgets import dialogs
+from napari_gibbs.widgets.dialogs import ask_destination
 from napari_gibbs.widgets.measure.dock import NO_LABELS, OUT_OF_DATE, MeasureDock
 
 
@@ -39,7 +40,7 @@ def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, 
     assert measure.result.counts[1] == (labels.data == 2).sum()
 
 
-def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path):
+def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeypatch):
     series = np.stack([[truth] * 3, [3 - truth] * 3])
     place = {"scale": (1, 0.004, 2, 2), "units": ("s", "mm", "um", "um")}
     viewer.add_labels(series, name="<b>=core", **place)
@@ -63,16 +64,15 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path):
     dock.copy_button.click()
     assert QApplication.clipboard().text().splitlines()[1].endswith("\tyes")
 
-    def answer(which):
-        QTimer.singleShot(0, lambda: QApplication.activeModalWidget().button(which).click())
-        dialog.accept()
+    monkeypatch.setattr(dialogs, "ask_destination", ask_destination)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "t"), ""))
+
+    def answer(replace):
+        monkeypatch.setattr(dialogs, "confirm", lambda *_: replace)
+        dock.save_button.click()
         wait(dock)
         return (tmp_path / "t.csv").read_text(encoding="utf-8-sig")
 
     (tmp_path / "t.csv").write_text("old")
-    dock.save_button.click()
-    dialog = dock.findChild(QFileDialog)
-    dialog.hide()  # or the name could not be set
-    dialog.selectFile(str(tmp_path / "t"))
-    assert answer(QMessageBox.StandardButton.No) == "old"
-    assert answer(QMessageBox.StandardButton.Yes).startswith("Pore,Voxels,Volume (µm³)")
+    assert answer(False) == "old"
+    assert answer(True).startswith("Pore,Voxels,Volume (µm³)")

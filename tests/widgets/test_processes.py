@@ -90,3 +90,46 @@ def test_wrong_arguments_are_refused_before_a_window_opens(tmp_path):
         launch([], "pebble")
     with pytest.raises(ValueError, match="does not exist"):
         launch([tmp_path / "scan.tif"], None)
+
+
+# Nothing may keep a closed dock alive here: the garbage collector has to take it.
+CLOSING = """
+import gc
+import napari
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+
+viewer = napari.Viewer()
+
+def steps():
+    for turn in range(6):
+        viewer.add_image(np.ones((8, 64, 64) if turn % 5 == 0 else (64, 64), "f4"))
+        for index in range(turn % 3):
+            viewer.add_labels(np.ones((64, 64), "u1"), visible=index == 1)
+        for name in ("Segment", ["Restore", "Surface", "Texture"][turn % 3]):
+            frame = viewer.window.add_plugin_dock_widget("napari-gibbs", name)[0]
+            yield
+            viewer.window.remove_dock_widget(frame)
+            del frame
+            yield
+        viewer.layers.clear()
+        gc.collect()
+    yield
+    print("survived")
+    viewer.close()
+    QApplication.quit()
+
+going, timer = steps(), QTimer()
+timer.timeout.connect(lambda: next(going, None))
+timer.start(100)
+napari.run()
+"""
+
+
+def test_closing_docks_and_then_deleting_layers_does_not_crash():
+    done = subprocess.run(
+        [sys.executable, "-c", CLOSING], capture_output=True, text=True, timeout=400
+    )
+    assert (done.returncode, done.stdout.split()[-1:]) == (0, ["survived"]), done.stderr
+    assert "Traceback" not in done.stderr

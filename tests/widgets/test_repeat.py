@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication
 from napari_gibbs import read_scan
 from napari_gibbs.cli import main
 from napari_gibbs.io.records import read_record
-from napari_gibbs.widgets.repeat import dialogs
+from napari_gibbs.widgets import dialogs
 from napari_gibbs.widgets.restore.dock import RestoreDock
 
 

@@ -11,7 +11,9 @@ from napari_gibbs.widgets.segment.dock import SegmentDock
 
 @pytest.fixture
 def dock(viewer, open_dock):
-    return open_dock(viewer, RestoreDock)
+    dock = open_dock(viewer, RestoreDock)
+    dock.overlay_choice.set_value("likely")  # so few sweeps leave the lines crowded
+    return dock
 
 
 def names(viewer):

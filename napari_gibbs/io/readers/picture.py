@@ -52,7 +52,7 @@ def read_stored(path: Path, labels: bool) -> Scan:
     except UnidentifiedImageError:
         raise ValueError(
             f"{path} cannot be read: it is damaged, or in no format that is known here. Export it "
-            "as TIFF, or if it is raw values, give --shape and --dtype."
+            "as TIFF, or if it is raw values, give it the ending .raw."
         ) from None
     except Image.DecompressionBombError as error:
         raise ValueError(

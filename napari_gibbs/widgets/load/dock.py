@@ -5,17 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QWidget
+from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_gibbs.io.description import describe
 from napari_gibbs.io.readers.errors import DatasetNeeded, LayoutNeeded
 from napari_gibbs.io.readers.formats import SUFFIXES
 from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.widgets import dialogs
 from napari_gibbs.widgets.controls import button, check_box, column, row, set_help
 from napari_gibbs.widgets.dock import Dock, Plan
+from napari_gibbs.widgets.image_dock import ImageDock
 from napari_gibbs.widgets.load.layers import Loaded, load
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
+from napari_gibbs.widgets.neighbours import docks_of
 from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.worker import Job
 
@@ -66,12 +69,11 @@ class LoadDock(Dock):
 
     def _choose_file(self) -> None:
         kinds = f"Scans ({_PATTERNS});;All files (*)"
-        chosen, _ = QFileDialog.getOpenFileName(self, "Load", str(self._path().parent), kinds)
-        if chosen:
+        if chosen := dialogs.ask_file(self, "Load", kinds):
             self.open(chosen)
 
     def _choose_folder(self) -> None:
-        if chosen := QFileDialog.getExistingDirectory(self, "Load", str(self._path().parent)):
+        if chosen := dialogs.ask_folder(self, "Load"):
             self.open(chosen)
 
     def _obstacles(self) -> dict[QWidget, str]:
@@ -94,6 +96,9 @@ class LoadDock(Dock):
         layer = outcome.add_to(self._viewer)
         self._viewer.reset_view()
         self.voxel_size.layer_choice.choose(layer)
+        for dock in docks_of(self._viewer, ImageDock):
+            dock.offer(layer)
+        dialogs.remember_folder(path)
         lines = describe(outcome.scan)
         if not isinstance(outcome.scan.data, np.ndarray):
             lines.append("It is large, so it stays on disk and is read as it is needed.")

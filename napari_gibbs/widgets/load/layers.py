@@ -33,7 +33,8 @@ def load(path: Path, **keywords: Any) -> Loaded:
     labels = keywords.get("labels") or record.get("kind") == "labels"
     if labels and (scan.channel_axis is not None or scan.data.dtype.kind == "f"):
         raise ValueError(
-            f"{path} is in colour or has fractions, so is no labels. Untick 'As labels'."
+            f"{path} is in colour or has fractions, and labels are whole numbers. "
+            "Untick 'As labels'."
         )
     colour = scan.axes.endswith("C")
     axes = scan.axes.removesuffix("C")

@@ -62,6 +62,12 @@ class VoxelSize(QWidget):
                 factor = METRES[own] / METRES[unit] if own and unit else 1
                 field.setText(f"{abs(layer.scale[axes[name]]) * factor:.10g}")
                 field.setCursorPosition(0)
+        # Left empty, they follow what is typed for x.
+        for name in axes.keys() - {"x"}:
+            if self.fields[name].text() == self.fields["x"].text():
+                self.fields[name].clear()
+        for name in "zy":
+            self.fields[name].setPlaceholderText("as x" if name in axes else "")
         self.unit.set_value(unit or "pixel")
         set_obstacle(self.apply_button, nothing)
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_gibbs.io.tables import tab_separated
 from napari_gibbs.measure import report
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import ZEROS, MeasureSettings
+from napari_gibbs.widgets import dialogs
 from napari_gibbs.widgets.arrays import Checksum
 from napari_gibbs.widgets.controls import (
     Fold,
@@ -30,10 +31,11 @@ from napari_gibbs.widgets.measure import jobs
 from napari_gibbs.widgets.measure.plots import MeasurePlots
 from napari_gibbs.widgets.measure.table import PhaseTable
 from napari_gibbs.widgets.option_form import Choice, OptionForm
-from napari_gibbs.widgets.section import finest_data
+from napari_gibbs.widgets.section import finest_data, place_in_words
 
 NO_LABELS = "Segment an image first, or right-click a layer and choose Convert to Labels."
 OUT_OF_DATE = "The layers or settings have changed since these were measured. Press Run."
+_NO_SIZE = "It has no voxel size. Set one in the Load dock."
 _MOST_COPIED = 100_000
 
 
@@ -72,8 +74,6 @@ class MeasureDock(Dock):
         self._results.hide()
         self._lay_out(self._main_part(), self._results, self.options_fold)
 
-        if self._viewer.layers.selection.active in self.labels_choice.offered:
-            self.labels_choice.choose(self._viewer.layers.selection.active)
         for choice in (self.labels_choice, self.reference_choice):
             for signal in (choice.chosen, choice.edited, choice.moved):
                 signal.connect(self._on_change)
@@ -147,7 +147,9 @@ class MeasureDock(Dock):
         def use(result: Measurement) -> None:
             self.result, self._measured, self._name = result, state, request.labels.name
             size = " × ".join(f"{step:.4g}" for step in result.spacing)
-            self._done = f"Measured '{self._name}'.\nVoxel size: {size} {result.unit}."
+            size = f"Voxel size: {size} {result.unit}." if request.spacing else _NO_SIZE
+            where = place_in_words(request.labels, request.section)
+            self._done = f"Measured '{self._name}'{where}.\n{size}"
             self._show(result, [self._colour(request.labels, phase) for phase in result.phases])
             self.status.say(self._done)
 
@@ -180,18 +182,12 @@ class MeasureDock(Dock):
         self.status.say(f"Copied the table of {self.table_choice.value()}.")
 
     def _ask_where_to_save(self) -> None:
-        stem = "".join(c if c.isalnum() or c in " -_" else "_" for c in self._name)
-        # The dialog adds the suffix itself, and so asks before it overwrites that very file.
-        dialog = QFileDialog(self, "Save the table", "", "CSV (*.csv)")
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix("csv")
-        dialog.selectFile(f"{stem} {self.table_choice.value()}.csv")
-        dialog.fileSelected.connect(self._save)
-        dialog.finished.connect(dialog.deleteLater)
-        dialog.open()
+        name = f"{self._name} {self.table_choice.value()}"
+        if path := dialogs.ask_destination(self, "Save the table", name, {"CSV (*.csv)": ".csv"}):
+            self._save(path)
 
-    def _save(self, path: str) -> None:
+    def _save(self, path: Path) -> None:
         def use(_: None) -> None:
-            self.status.say(f"Saved {Path(path).name}.")
+            self.status.say(f"Saved {path.name}.")
 
-        self._start(lambda: (jobs.save_job(Path(path), self._table()), use))
+        self._start(lambda: (jobs.save_job(path, self._table()), use))

@@ -45,7 +45,7 @@ class MeasurePlots(Plots):
             return
         profile, pores = result.profiles[self.along.value()], result.pores
         pens = [pg.mkPen(colour if colour.alpha() else self.ink) for colour in self._colours]
-        self.profile_title.setText(f"Fraction (%), by {result.unit}")
+        self.profile_title.setText(f"Fraction (%) at a position ({result.unit})")
         self.profile.draw(
             [
                 {"x": profile.positions, "y": 100 * shares, "pen": pen, "connect": "finite"}

@@ -7,9 +7,9 @@ from typing import Any
 from qtpy.QtWidgets import QLineEdit, QTableWidget, QTableWidgetItem
 
 from napari_gibbs.io.writing import FORMATS
+from napari_gibbs.widgets import dialogs
 from napari_gibbs.widgets.controls import Fold, button, check_box, row, set_help, set_tip
 from napari_gibbs.widgets.option_form import Choice
-from napari_gibbs.widgets.repeat import dialogs
 
 _FORMAT_NAMES = ("ImageJ TIFF", "OME-TIFF", "OME-Zarr", "PNG (2D labels)")
 _SHOWN = ("fraction", "sigma")
@@ -19,8 +19,8 @@ class BatchFold(Fold):
     def __init__(self) -> None:
         super().__init__("Batch")
         self.sources: list[Path] = []
-        self.files_button = button("Add files", "Add scans, one in each file.")
-        self.slices_button = button("Add folder", "Add one scan that is a folder of slices.")
+        self.files_button = button("Add files…", "Add scans, one in each file.")
+        self.slices_button = button("Add folder…", "Add one scan that is a folder of slices.")
         self.clear_button = button("Clear", "Empty the list.")
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -28,7 +28,7 @@ class BatchFold(Fold):
         self.table.setFixedHeight(150)
         self.folder_edit = QLineEdit()
         set_help(self.folder_edit, "The folder for the results and summary.csv.")
-        self.folder_button = button("Choose", "Choose the folder for the results.")
+        self.folder_button = button("Choose…", "Choose the folder for the results.")
         self.refit_choice = Choice({True: "Fit to each file", False: "Keep those shown here"})
         set_help(self.refit_choice, "Keep them for scans that were made alike, to compare them.")
         self.format_choice = Choice(dict(zip(FORMATS, _FORMAT_NAMES, strict=True)))
@@ -72,7 +72,12 @@ class BatchFold(Fold):
         for index, source in enumerate(self.sources):
             done = rows[index] if index < len(rows) else {}
             cells = [source.name, done.get("status", "")]
-            cells += [f"{done[name]:.4g}" if name in done else "" for name in figures]
+            cells += [
+                format(done[name], ".2%" if name.endswith("fraction") else ".4g")
+                if name in done
+                else ""
+                for name in figures
+            ]
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)
                 set_tip(item, done.get("error") or str(source))

@@ -1,6 +1,5 @@
 """An image dock whose work can be saved, repeated, and applied to many files."""
 
-import re
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QApplication, QDoubleSpinBox, QSpinBox, QWidget
+from qtpy.QtWidgets import QApplication, QDoubleSpinBox, QWidget
 
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.recipes.products import PRODUCTS, save_product, stores_beside
@@ -16,12 +15,11 @@ from napari_gibbs.recipes.recipe import Recipe, fingerprint_of
 from napari_gibbs.recipes.running import Outcome, with_refit
 from napari_gibbs.recipes.script import python_script
 from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.controls import Fold, button, row, set_help
+from napari_gibbs.widgets import dialogs, placement
+from napari_gibbs.widgets.controls import Fold, button, row, set_help, whole_number_box
 from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.option_form import Choice, OptionForm
-from napari_gibbs.widgets.repeat import dialogs
 from napari_gibbs.widgets.repeat.batch_fold import BatchFold
 from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
 from napari_gibbs.widgets.repeat.stored import Look, needs_blocks, publish_stored, stored_job
@@ -32,10 +30,13 @@ _MOST_SEED = 2**31 - 1
 
 
 @dataclass(frozen=True, eq=False)
-class _LastRun:
+class _Run:
     outcome: Outcome
     source: Callable[[], Any]
-    layer: Callable[[], Any]  # the main result's, which the user may have painted on since
+
+
+# By the main result's layer, oldest first. Not kept in a dock, which may be closed and reopened.
+_RUNS: "weakref.WeakKeyDictionary[Any, _Run]" = weakref.WeakKeyDictionary()
 
 
 class RecipeDock(ImageDock):
@@ -45,7 +46,6 @@ class RecipeDock(ImageDock):
 
     def __init__(self, viewer: Any, form: OptionForm) -> None:
         super().__init__(viewer, form)
-        self._last: _LastRun | None = None
         self._batching = False
         self._block: tuple[int, ...] | None = None  # of the last run or recipe, to repeat it
         self.memory_box = QDoubleSpinBox()
@@ -56,20 +56,19 @@ class RecipeDock(ImageDock):
         self.options_fold.form.addRow("Memory", self.memory_box)
         self.memory_box.valueChanged.connect(self._forget_block)
         self.image_choice.chosen.connect(self._forget_block)
-        self.seed_box = QSpinBox()
-        self.seed_box.setRange(0, _MOST_SEED)
-        set_help(self.seed_box, "The same seed gives the same result.")
+        self.seed_box = whole_number_box(0, _MOST_SEED, 0, "The same seed gives the same result.")
         names = {kind: name.capitalize() for kind, (name, _) in PRODUCTS[self.JOB].items()}
         self.product_choice = Choice(names)
-        self.save_button = button("Save as", "Save the last run's result, with its recipe in it.")
-        self.save_recipe_button = button("Save recipe", "Save all that it takes to repeat this.")
-        self.load_recipe_button = button("Load recipe", "Set up as in a recipe or a saved result.")
+        self.save_button = button("Save as…", "Save the last run's result, with its recipe in it.")
+        self.save_recipe_button = button("Save recipe…", "Save all that it takes to repeat this.")
+        self.load_recipe_button = button("Load recipe…", "Set up as in a recipe or a saved result.")
         self.copy_button = button("Copy as Python", "Put a script that does this on the clipboard.")
         self.save_fold, self.batch_fold = Fold("Save and repeat"), BatchFold()
         form_rows = self.save_fold.form
         form_rows.addRow("Result", row(self.product_choice, self.save_button))
-        form_rows.addRow("Seed", row(self.seed_box, self.copy_button))
+        form_rows.addRow("Seed", self.seed_box)
         form_rows.addRow(row(self.save_recipe_button, self.load_recipe_button, stretch=(1, 1)))
+        form_rows.addRow(self.copy_button)
         self.save_button.clicked.connect(self._save_result)
         self.save_recipe_button.clicked.connect(self._save_recipe)
         self.load_recipe_button.clicked.connect(self._load_recipe)
@@ -107,8 +106,7 @@ class RecipeDock(ImageDock):
         return Draft(recipe, arrays)
 
     def _obstacles(self) -> dict[QWidget, str]:
-        last, batch = self._last, self.batch_fold
-        current = last is not None and last.source() is self.image_choice.layer
+        batch, current = self.batch_fold, self._result_layer() is not None
         needing_a_setup = (self.save_recipe_button, self.copy_button, batch.run_button)
         needing_an_image = (
             self.seed_box,
@@ -146,8 +144,18 @@ class RecipeDock(ImageDock):
     def _remember(self, outcome: Outcome, source: Any) -> Any:
         layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
         layer.metadata["recipe"] = outcome.recipe
-        self._last = _LastRun(outcome, weakref.ref(source), weakref.ref(layer))
+        _RUNS.pop(layer, None)
+        _RUNS[layer] = _Run(outcome, weakref.ref(source))
         return layer
+
+    def _result_layer(self) -> Any:
+        """Return the layer of this job's last run on the chosen image, or None."""
+        source = self.image_choice.layer
+        for layer, run in reversed(list(_RUNS.items())):
+            ours = run.outcome.recipe.job == self.JOB and layer in self._viewer.layers
+            if ours and source is not None and run.source() is source:
+                return layer
+        return None
 
     # Runs in blocks
 
@@ -188,26 +196,29 @@ class RecipeDock(ImageDock):
 
     def _on_removal(self, event: Any) -> None:
         super()._on_removal(event)
-        if self._last is not None and event.value is self._last.source():
-            self._last = None
+        for layer, run in list(_RUNS.items()):
+            if event.value is layer or event.value is run.source():
+                del _RUNS[layer]  # and with it the image and the result's other arrays
+        self._on_change()
 
     def _file_name(self, ending: str) -> str:
-        return re.sub(r'[\\/:*?"<>|]', "_", f"{self.image_choice.layer.name}-{ending}")
+        return f"{self.image_choice.layer.name}-{ending}"
 
     def _save_result(self) -> None:
-        last, kind = self._last, self.product_choice.value()
+        layer, kind = self._result_layer(), self.product_choice.value()
         filters = {
             k: v for k, v in dialogs.RESULT_FILTERS.items() if v != ".png" or kind == "labels"
         }
         path = dialogs.ask_destination(self, "Save the result", self._file_name(kind), filters)
-        if last is None or path is None:
+        if layer is None or path is None:
             return
         # The layer shows the result's own array, so what was painted on it is saved too.
-        edited = kind == "labels" and placement.was_edited(last.layer())
+        edited = kind == "labels" and placement.was_edited(layer)
+        outcome = _RUNS[layer].outcome
 
         def saving() -> Job:
             yield Frame("Saving")
-            save_product(path, last.outcome, kind, overwrite=True, edited=edited or None)
+            save_product(path, outcome, kind, overwrite=True, edited=edited or None)
 
         by_hand = " Its record says that it was painted on." * edited
         self._start(lambda: (saving(), lambda _: self.status.say(f"Saved {path}.{by_hand}")))

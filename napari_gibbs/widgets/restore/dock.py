@@ -98,10 +98,6 @@ class RestoreDock(RestorePanel):
     def _on_insertion(self, event: Any) -> None:
         self._consider_as_kernel(event.value)
 
-    def _on_removal(self, event: Any) -> None:
-        super()._on_removal(event)
-        self._on_change()  # it may have been the result, or an overlay's image
-
     def _on_overlay_mode(self) -> None:
         for overlay in self._overlays.values():
             overlay.set_mode(self.overlay_choice.value())

@@ -2,20 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import Colormap
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_gibbs.sampling.windows import Window, covers, padded, within
 from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.controls import one_shot
 from napari_gibbs.widgets.restore.layers import LINES
 from napari_gibbs.widgets.restore.line_tile import Tile, line_tile
 from napari_gibbs.widgets.section import Section, linear_part, world_per_unit
 from napari_gibbs.widgets.view_window import shown_axes, view_events, visible_window
 
-MODES = {"likely": "Most probable", "probabilities": "Probabilities", "hidden": "Hidden"}
+MODES = {
+    "sparse": "Unless crowded",
+    "likely": "Most probable",
+    "probabilities": "Probabilities",
+    "hidden": "Hidden",
+}
+# Beyond this share of their sites, as in a texture, lines would hide the image.
+_CROWDED = 0.1
 _FINEST = 64  # samples for each pixel
 _MARGIN = 0.15  # of the view, drawn beyond each side, so that a short pan needs no new picture
 _MOST_SAMPLES = 4_000_000  # in one plane
@@ -32,6 +41,11 @@ class Lines:
     window: Window
     values: np.ndarray
 
+    @cached_property
+    def crowded(self) -> bool:
+        sample = self.values.ravel()[:: self.values.size // 50_000 | 1]
+        return bool(np.mean(sample > 0.5) > _CROWDED)
+
 
 class LineOverlay(QObject):
     """Keeps the lines layer of one image. A preview's lines stand in for those of the result."""
@@ -43,9 +57,7 @@ class LineOverlay(QObject):
         self._preview: Lines | None = None
         self._drawn: tuple[Any, Window] | None = None
         self.layer: Any = None
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._follow_view)
+        self._soon = one_shot(self, self._follow_view)
         for event in self._events():
             event.connect(self._on_view)
 
@@ -109,7 +121,8 @@ class LineOverlay(QObject):
 
     def _update_layer(self, whole: bool) -> None:
         lines = self._preview or self._result
-        if lines is None or self._mode == "hidden" or len(lines.section.point) != self._source.ndim:
+        hidden = self._mode == "hidden" or (self._mode == "sparse" and lines and lines.crowded)
+        if lines is None or hidden or len(lines.section.point) != self._source.ndim:
             layer, self.layer = self.layer, None
             placement.remove(self._viewer, layer)
             return
@@ -153,7 +166,7 @@ class LineOverlay(QObject):
 
     def _place(self, tile: Tile, section: Section, box: Window) -> None:
         values = tile.values
-        if self._mode == "likely":
+        if self._mode != "probabilities":
             values = (values > 127) * np.uint8(255)
         if min(tile.step) >= 1:
             values = values // 2  # they are as wide as pixels, so let the image show through

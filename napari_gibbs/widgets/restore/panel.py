@@ -47,7 +47,7 @@ class RestorePanel(RecipeDock):
             is_region, "What is painted in these labels, or lies in these shapes, is filled in."
         )
         self.paint_button = button("Paint", "Pick the brush, on a new damage layer if need be.")
-        self.segment_button = button("Segment it", "Open the restored image in the Segment dock.")
+        self.segment_button = button("Segment", "Open the restored image in the Segment dock.")
         self.overlay_choice = Choice(MODES)
         set_help(self.overlay_choice, "The edges that were found, drawn between the pixels.")
         self.std_box = check_box(
@@ -94,6 +94,9 @@ class RestorePanel(RecipeDock):
             self.segment_button: no_result if self._restored_layer() is None else "",
         }
 
+    def _actions(self) -> QWidget:
+        return row(super()._actions(), self.segment_button)
+
     def _main_part(self) -> QWidget:
         part = QWidget()
         layout = form_layout(part)
@@ -102,9 +105,7 @@ class RestorePanel(RecipeDock):
             self.form.add_row(layout, name)
         layout.addRow("Blur kernel", self.kernel_choice)
         layout.addRow("Damage", row(self.damage_choice, self.paint_button))
-        layout.addRow("Show lines", row(self.overlay_choice, self.segment_button))
-        for widget in (self.paint_button, self.segment_button):
-            widget.setMinimumWidth(self.segment_button.sizeHint().width())
+        layout.addRow("Show lines", self.overlay_choice)
         return part
 
     def _fill_folds(self) -> None:

@@ -8,14 +8,22 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Points, Shapes
-from qtpy.QtWidgets import QDoubleSpinBox, QFileDialog, QSpinBox, QWidget
+from qtpy.QtWidgets import QDoubleSpinBox, QWidget
 
 from napari_gibbs.io.points import PointTable, read_points
 from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.surfaces.scatter import Inputs
 from napari_gibbs.surfaces.settings import GRID_SIZES, MODELS, SurfaceSettings
-from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.controls import button, check_box, form_layout, row, set_help
+from napari_gibbs.widgets import dialogs, placement
+from napari_gibbs.widgets.controls import (
+    Fold,
+    button,
+    check_box,
+    form_layout,
+    row,
+    set_help,
+    whole_number_box,
+)
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_region, is_scan
 from napari_gibbs.widgets.layer_choice import LayerChoice
@@ -58,21 +66,20 @@ class SurfaceDock(Dock):
         set_help(self.data_choice, "An image with NaN in its gaps, or points with a feature z.")
         set_help(self.image_choice, "Read each point's height from this image, and use its grid.")
         set_help(self.missing_choice, "What is painted here, or lies in these shapes, is a gap.")
-        self.open_button = button("Open CSV", "Open a table of x, y, z and perhaps weight.")
-        self.size_box, self.roughness_box = QSpinBox(), QDoubleSpinBox()
-        self.size_box.setRange(*GRID_SIZES[::2])
-        self.size_box.setValue(GRID_SIZES[1])
+        self.open_button = button("Open CSV…", "Open a table of x, y, z and perhaps weight.")
+        least, usual, most = GRID_SIZES
+        self.size_box = whole_number_box(
+            least, most, usual, "The pixels along the longer side of the grid over the points."
+        )
+        self.roughness_box, self.options_fold = QDoubleSpinBox(), Fold("More options")
         self.roughness_box.setRange(0, 100)
         self.roughness_box.setValue(1)
-        set_help(self.size_box, "The pixels along the longer side of the grid over the points.")
         set_help(self.roughness_box, "√T: multiplies a sample's deviation. 1 is the posterior's.")
         self.std_box = check_box("Add a standard deviation layer", "It takes longer than the mean.")
         self.std_box.setChecked(True)
         self.sample_button = button("Draw a sample", "Show a typical, fractal surface.")
         self.mesh_button = button("Show in 3D", "Show the last surface or sample as a mesh.")
-        self._lay_out(self._main_part(), self._sampling_part())
-        if viewer.layers.selection.active in self.data_choice.offered:
-            self.data_choice.choose(viewer.layers.selection.active)
+        self._lay_out(self._main_part(), self._sampling_part(), self.options_fold)
         for choice in self._choices():
             choice.chosen.connect(self._on_change)
             choice.edited.connect(self._on_change)
@@ -128,9 +135,9 @@ class SurfaceDock(Dock):
         for name, choice in self.cut_choices.items():
             layout.addRow(name.capitalize(), row(choice, self.draw_buttons[name]))
         for name in self.form.controls:
-            self.form.add_row(layout, name)
-        layout.addRow("Grid size", self.size_box)
-        layout.addRow(self.std_box)
+            self.form.add_row(self.options_fold.form if name == "bending_length" else layout, name)
+        self.options_fold.form.addRow("Grid size", self.size_box)
+        self.options_fold.form.addRow(self.std_box)
         return part
 
     def _sampling_part(self) -> QWidget:
@@ -182,8 +189,8 @@ class SurfaceDock(Dock):
 
     def _ask_for_table(self) -> None:
         kinds = "Tables (*.csv *.tsv *.txt *.xyz);;All files (*)"
-        if name := QFileDialog.getOpenFileName(self, "Open a table of x, y, z", "", kinds)[0]:
-            self.open_table(Path(name))
+        if path := dialogs.ask_file(self, "Open a table of x, y, z", kinds):
+            self.open_table(path)
 
     def _draw(self, name: str) -> None:
         choice = self.cut_choices[name]
@@ -198,9 +205,7 @@ class SurfaceDock(Dock):
             choice.choose(
                 self._viewer.add_shapes(name=name, ndim=2, face_color="transparent", **style)
             )
-        self._viewer.dims.ndisplay = 2
-        self._viewer.layers.selection.active = choice.layer
-        choice.layer.mode = "add_polyline"
+        placement.pick_tool(self._viewer, choice.layer, "add_polyline")
         self.status.say("Click along the line, double-click to end it, and press Run.")
 
     def _plan_run(self) -> Plan:
@@ -224,7 +229,7 @@ class SurfaceDock(Dock):
                 )
                 yield
             self._show_heights(fitted, MEAN, fitted.surface.mean)
-            self.status.say("Fitted the surface.")
+            self._say_done("Fitted the surface")
             if with_std:
                 self._then(partial(self._plan_std, fitted))
 
@@ -247,7 +252,7 @@ class SurfaceDock(Dock):
 
         def use(sample: np.ndarray) -> None:
             self._show_heights(fitted, SAMPLE, sample)
-            self.status.say("Drew a sample. Press again for another.")
+            self._say_done("Drew a sample", ". Press again for another")
 
         return sample_job(fitted.surface, self.roughness_box.value()), use
 

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QSpinBox, QWidget
 from napari_gibbs.sampling.jobs import Frame
 from napari_gibbs.synthesis.example import SHORTEST_OUTPUT, Inputs
 from napari_gibbs.synthesis.settings import WEIGHTINGS, SynthesisSettings
-from napari_gibbs.widgets.controls import Fold, form_layout, row, set_help
+from napari_gibbs.widgets.controls import Fold, form_layout, row, set_help, whole_number_box
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels
 from napari_gibbs.widgets.layer_choice import LayerChoice
@@ -21,15 +21,6 @@ from napari_gibbs.widgets.worker import Job, Progress
 
 NO_EXAMPLE = "Segment a scan first, or right-click a binary image and choose Convert to Labels."
 _CUBIC = 1.1
-
-
-def _box(low: int, high: int, value: int, help: str) -> QSpinBox:
-    box = QSpinBox()
-    box.setRange(low, high)
-    box.setValue(value)
-    box.setMinimumWidth(1)
-    set_help(box, help)
-    return box
 
 
 class SynthesisDock(Dock):
@@ -51,15 +42,20 @@ class SynthesisDock(Dock):
             self.example_choice, "A segmented scan. Beside two or more classes, 0 is left out."
         )
         set_help(self.known_choice, "Labels of the sample's shape. Voxels that are not 0 are kept.")
-        self.pore_box = _box(0, 65535, 1, "The label of the pores. All other classes are solid.")
-        self.depth_box = _box(1, 4096, 1, "The slices of the sample. 1 makes a 2D image.")
-        self.height_box = _box(SHORTEST_OUTPUT, 16384, 256, "The rows of the sample.")
-        self.width_box = _box(SHORTEST_OUTPUT, 16384, 256, "The columns of the sample.")
-        self.seed_box = _box(0, 2**31 - 1, 0, "Each seed gives another sample.")
+        self.pore_box = whole_number_box(
+            0, 65535, 1, "The label of the pores. All other classes are solid."
+        )
+        self.depth_box = whole_number_box(
+            1, 4096, 1, "The slices of the sample. 1 makes a 2D image."
+        )
+        self.height_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The rows of the sample.")
+        self.width_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The columns of the sample.")
+        self.seed_box = whole_number_box(0, 2**31 - 1, 0, "Each seed gives another sample.")
+        for box in (self.depth_box, self.height_box, self.width_box):
+            box.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)  # three must fit in a row
+            box.setStyleSheet("min-width: 30px; padding: 1px 4px")
         self.plots, self.options_fold = SynthesisPlots(self._viewer), Fold("More options")
         self._lay_out(self._main_part(), self.plots, self.options_fold)
-        if self._viewer.layers.selection.active in self.example_choice.offered:
-            self.example_choice.choose(self._viewer.layers.selection.active)
         for choice in (self.example_choice, self.known_choice):
             choice.chosen.connect(self._on_change)
             choice.moved.connect(self._on_change)
@@ -138,24 +134,24 @@ class SynthesisDock(Dock):
                 if example.ndim == 3
                 else [example[()]]
             )
-            outside = pore != 0 and np.count_nonzero(np.unique(slices)) > 1
+            values = np.unique(slices)
+            outside = pore != 0 and np.count_nonzero(values) > 1
             # Thick slices say nothing of the shapes between them.
             given = example if cubic else slices
             inputs = Inputs(given, shape, pore, given if outside else None, known, known)
             result = yield from synthesis_job(inputs, settings, seed)
             yield Frame("Comparing with the example", 1.0)
-            return result, compare(result)
+            cut = bool(outside and 0 in values)
+            return result, compare(result), "Example" + ", a box inside its mask" * cut
 
-        def use(done: tuple[Any, Any]) -> None:
-            result, compared = done
+        def use(done: tuple[Any, Any, str]) -> None:
+            result, compared, name = done
             self._show(result.labels)
             self._finished = result.labels
             self.plots.show_steps(result.history)
             self.plots.show_comparison(compared)
-            self.findings.setText(f"Example: {compared[0].text()}.\nSample: {compared[1].text()}.")
-            self.status.say(
-                "Made a sample. The energy does not fit its Euler number or percolation."
-            )
+            self.findings.setText(f"{name}: {compared[0].text()}.\nSample: {compared[1].text()}.")
+            self._say_done("Made a sample", ". Compare its connectivity, which is not fitted")
 
         return making(), use
 

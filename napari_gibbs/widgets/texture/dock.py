@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.multiscale.settings import TASKS, WAVELETS, TextureSettings
 from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.controls import button, form_layout, row, set_help
+from napari_gibbs.widgets.controls import Fold, button, form_layout, row, set_help
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels, is_scan
 from napari_gibbs.widgets.layer_choice import LayerChoice
@@ -20,6 +20,7 @@ from napari_gibbs.widgets.segment.layers import class_colormap
 from napari_gibbs.widgets.worker import Job
 
 _ROLES = {"denoise": "texture estimate", "sample": "texture sample", "classify": "textures"}
+_MAIN = ("texture", "patch", "sigma")
 _STD = "texture deviation"
 _NO_MARKS = "To classify, choose the marks, or press Paint and mark each texture."
 _ADVICE = {
@@ -46,15 +47,16 @@ class TextureDock(Dock):
         part = QWidget()
         layout = form_layout(part)
         layout.addRow("Image", self.image_choice)
+        self.form.add_row(layout, "task")
         for name, choice in self.drawings.items():
             set_help(choice, _ADVICE[name])
             layout.addRow(name.capitalize(), row(choice, self.paint_buttons[name]))
             self.paint_buttons[name].clicked.connect(lambda _=False, name=name: self._paint(name))
+        self.options_fold = Fold("More options")
         for name in self.form.controls:
-            self.form.add_row(layout, name)
-        self._lay_out(part)
-        if self._viewer.layers.selection.active in self.image_choice.offered:
-            self.image_choice.choose(self._viewer.layers.selection.active)
+            if name != "task":
+                self.form.add_row(layout if name in _MAIN else self.options_fold.form, name)
+        self._lay_out(part, self.options_fold)
         for choice in (self.image_choice, *self.drawings.values()):
             choice.chosen.connect(self._on_change)
         self.image_choice.chosen.connect(lambda: self.form.reset(("sigma",)))
@@ -62,6 +64,11 @@ class TextureDock(Dock):
         self._viewer.layers.events.inserted.connect(self._on_insert)
         self._find_drawings()
         self._begin()
+
+    def start_preview(self) -> None:
+        """Show at once what the marks make of the image; a run is quick."""
+        self.form.set_values({"task": "classify"})
+        self._run()
 
     def _find_drawings(self) -> None:
         for layer in self._viewer.layers:
@@ -122,9 +129,7 @@ class TextureDock(Dock):
             )
             layer.brush_size = 24
             choice.choose(layer)
-        self._viewer.dims.ndisplay = 2
-        self._viewer.layers.selection.active = choice.layer
-        choice.layer.visible, choice.layer.mode = True, "paint"
+        placement.pick_tool(self._viewer, choice.layer, "paint")
         self.status.say(_ADVICE[name])
 
     def _plan_run(self) -> Plan:
@@ -161,6 +166,6 @@ class TextureDock(Dock):
             if result.std is not None:
                 layer = show(_STD, "image", result.std, visible=False, colormap="inferno")
                 layer.contrast_limits_range = layer.contrast_limits = (0, float(result.std.max()))
-            self.status.say(f"The result is in '{shown.name}'.")
+            self._say_done(f"Made '{shown.name}'")
 
         return working(), use

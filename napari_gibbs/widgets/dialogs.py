@@ -1,5 +1,6 @@
-"""The questions that saving and batching ask."""
+"""The questions about files that docks ask. Each starts in the folder of the last answer."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,22 @@ RESULT_FILTERS = {
 RECIPE_FILTERS = {"Recipe (*.json)": ".json"}
 
 
+class _Last:
+    folder = Path()
+
+
+def remember_folder(path: Path) -> Path:
+    """Start the next question beside `path`, and return that."""
+    _Last.folder = path.absolute().parent
+    return path
+
+
 def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, str]) -> Path | None:
     """Return where to save, with the chosen format's ending. What is there may be replaced."""
     text, chosen = QFileDialog.getSaveFileName(
         parent,
         title,
-        name,
+        str(_Last.folder / re.sub(r'[\\/:*?"<>|]', "_", name)),
         ";;".join(filters),
         options=QFileDialog.Option.DontConfirmOverwrite,
     )
@@ -30,7 +41,7 @@ def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, s
     if not text.lower().endswith((*filters.values(), ".tiff")):
         text += filters.get(chosen) or next(iter(filters.values()))
     # Asked here, as Qt would ask of the name before it has its ending.
-    path = Path(text)
+    path = remember_folder(Path(text))
     return path if not path.exists() or confirm(parent, f"{path} exists. Replace it?") else None
 
 
@@ -49,16 +60,21 @@ def confirm(parent: QWidget, question: str) -> bool:
     return bool(box.exec() == buttons.Yes)
 
 
+def ask_file(parent: QWidget, title: str, kinds: str) -> Path | None:
+    text = QFileDialog.getOpenFileName(parent, title, str(_Last.folder), kinds)[0]
+    return remember_folder(Path(text)) if text else None
+
+
 def ask_recipe(parent: QWidget) -> Path | None:
     kinds = "Recipes and results (*.json *.tif *.tiff *.png);;All files (*)"
-    text, _ = QFileDialog.getOpenFileName(parent, "Load a recipe", "", kinds)
-    return Path(text) if text else None
+    return ask_file(parent, "Load a recipe", kinds)
 
 
 def ask_files(parent: QWidget) -> list[Path]:
-    return [Path(text) for text in QFileDialog.getOpenFileNames(parent, "Add scans")[0]]
+    texts = QFileDialog.getOpenFileNames(parent, "Add scans", str(_Last.folder))[0]
+    return [remember_folder(Path(text)) for text in texts]
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
-    text = QFileDialog.getExistingDirectory(parent, title)
-    return Path(text) if text else None
+    text = QFileDialog.getExistingDirectory(parent, title, str(_Last.folder))
+    return remember_folder(Path(text)) if text else None
