@@ -41,7 +41,7 @@ class Chain:
             del p, unary  # before the next part is made
         self._no_totals = self._totals = self._unary[..., :0].copy()
         self._counted: Any = None
-        self.recorded = 0
+        self._sites = self.recorded = 0
         self.labels = labels
 
     def _lay_out(self, p: Posterior, shape: tuple[int, ...]) -> None:
@@ -93,7 +93,8 @@ class Chain:
         state = self._state if window is None else self._state * self._counted
         if self._two_classes:
             second = int(np.count_nonzero(state > 0))
-            return [int(np.count_nonzero(state)) - second, second]
+            self._sites = self._sites or int(np.count_nonzero(state))
+            return [self._sites - second, second]
         return class_sizes(state, len(self._levels)).tolist()
 
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:

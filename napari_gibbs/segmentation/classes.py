@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from napari_gibbs.sampling.filters import squared_gradient_at
 from napari_gibbs.sampling.inputs import spread_sites
@@ -93,7 +93,9 @@ def known_means(scene: Scene, settings: SegmentSettings) -> np.ndarray:
 def adopt(means: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Put each known mean in place of the nearest proposal; the rest fill up in rising order."""
     given = ~np.isnan(known)
-    taken = linear_sum_assignment((known[given, None] - means) ** 2)[1]
+    if not given.any():
+        return np.sort(means)
+    taken = scipy.optimize.linear_sum_assignment((known[given, None] - means) ** 2)[1]
     result = known.copy()
     result[~given] = np.sort(np.delete(means, taken))
     return result

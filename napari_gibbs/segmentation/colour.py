@@ -6,8 +6,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+import scipy
 
 from napari_gibbs.sampling.inputs import spread_sites
 from napari_gibbs.sampling.jobs import Frame, during
@@ -57,7 +56,11 @@ def first_mixtures(
         taught = np.array(
             [_colours(scene, labels, k).mean(axis=0) for k in range(count) if painted[k]]
         )
-        taken = linear_sum_assignment(cdist(taught, centres))[1] if painted.any() else []
+        taken = (
+            scipy.optimize.linear_sum_assignment(scipy.spatial.distance.cdist(taught, centres))[1]
+            if painted.any()
+            else []
+        )
         spare = [c for c in np.argsort(centres.sum(axis=1)) if c not in taken]
         for k, index in zip(np.flatnonzero(~painted), spare, strict=True):
             labels.ravel()[sites[(cluster == index) & (labels.ravel()[sites] == 0)]] = k + 1
@@ -144,10 +147,10 @@ def _k_means(
     for _ in range(3):
         centres = points[[rng.integers(len(points))]].astype(float)
         while len(centres) < count:
-            odds = cdist(points, centres, "sqeuclidean").min(axis=1) + 1e-12
+            odds = scipy.spatial.distance.cdist(points, centres, "sqeuclidean").min(axis=1) + 1e-12
             centres = np.vstack([centres, points[rng.choice(len(points), p=odds / odds.sum())]])
         for _ in range(10):
-            distances = cdist(points, centres, "sqeuclidean")
+            distances = scipy.spatial.distance.cdist(points, centres, "sqeuclidean")
             members = np.eye(count)[distances.argmin(axis=1)]
             centres = (members.T @ points + 1e-9 * centres) / (members.sum(axis=0)[:, None] + 1e-9)
         runs.append((distances.min(axis=1).sum(), centres, distances.argmin(axis=1)))

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from napari_gibbs.sampling.filters import correlate
 from napari_gibbs.sampling.stencil import Stencil, as_volume, box_offsets
@@ -77,7 +77,7 @@ def _folded(stencil: Stencil) -> Stencil:
     normals = (normals / np.linalg.norm(normals, axis=1)[:, None])[(normals >= 0).all(axis=1)].T
     group = np.abs(near.offsets) @ 2 ** np.arange(ndim) - 1
     costs = np.eye(group.max() + 1)[group].T @ np.abs(near.offsets @ normals)
-    weights = nnls(costs.T, stencil.weights @ np.abs(stencil.offsets @ normals))[0]
+    weights = scipy.optimize.nnls(costs.T, stencil.weights @ np.abs(stencil.offsets @ normals))[0]
     return Stencil(near.offsets, weights[group])
 
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from napari_gibbs.sampling.inputs import spread_sites
+from napari_gibbs.sampling.minimum import lowest_point
 from napari_gibbs.sampling.padded import Padded
 from napari_gibbs.segmentation import noise, prior
 from napari_gibbs.segmentation.models import NARROW, SMALLEST_SIGMA, edge_scale, shared_sigma
@@ -115,8 +115,8 @@ def fit_blur(scene: Scene, labels: np.ndarray, parameters: Parameters, near: flo
     if not near and misfit(LEAST_BLUR - 0.02) < misfit(LEAST_BLUR + 0.02):
         return 0.0
     bounds = (0.75 * near, min(1.3 * near, LARGEST_BLUR)) if near else (0.25, LARGEST_BLUR)
-    best = minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.03})
-    return round(float(best.x), 2) if best.x >= LEAST_BLUR else 0.0
+    best = lowest_point(misfit, *bounds, 0.025)
+    return round(best, 2) if best >= LEAST_BLUR else 0.0
 
 
 def residuals(scene: Scene, labels: np.ndarray, parameters: Parameters) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from napari_gibbs.sampling.filters import gaussian_reach, squared_gradient
 from napari_gibbs.sampling.stencil import Stencil
@@ -87,7 +87,7 @@ def _favour_nearby_strokes(unary: np.ndarray, scene: Scene, pull: float) -> None
     for label, cost in enumerate(unary, 1):
         elsewhere = np.asarray(scene.seeds != label)
         if not elsewhere.all():
-            distance = ndimage.distance_transform_edt(elsewhere, scene.spacing)
+            distance = scipy.ndimage.distance_transform_edt(elsewhere, scene.spacing)
             cost -= pull * np.exp(distance / -_STROKE_REACH)
 
 

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy import float32, uint64
-from scipy import fft
 
 from napari_gibbs.sampling.filters import MaskedBlur, correlate, gaussian_taps
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
@@ -77,7 +77,7 @@ def _spectrum(steps: np.ndarray, noise_range: float, floor: float, size: int) ->
     # A grid several ranges wide, or the cut-off covariance would ring.
     refine = int(np.clip(np.ceil(6 * noise_range / (size - 1)), 1, 4))
     lags = np.meshgrid(*(np.arange((size - 1) * refine + 1) * s for s in steps), indexing="ij")
-    power = fft.dctn(np.exp(-np.sqrt(sum(lag**2 for lag in lags)) / noise_range), type=1)
+    power = scipy.fft.dctn(np.exp(-np.sqrt(sum(lag**2 for lag in lags)) / noise_range), type=1)
     power = power[(slice(None, None, refine),) * len(steps)]
     return floor + (1 - floor) * np.maximum(power, power.flat[-1])
 

@@ -1,7 +1,7 @@
 """What a user should know of a result before trusting its class fractions."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.scene import Scene
@@ -45,6 +45,6 @@ def _surrounds_and_fills_pores(labels: np.ndarray, label: int) -> bool:
     member = plane[::stride, ::stride] == label
     if np.concatenate([member[0], member[-1], member[:, 0], member[:, -1]]).mean() < 0.9:
         return False
-    sample = ndimage.binary_fill_holes(~member)
+    sample = scipy.ndimage.binary_fill_holes(~member)
     pores = member & sample
-    return bool(pores.sum() > 0.02 * sample.sum() and ndimage.label(pores)[1] >= 10)
+    return bool(pores.sum() > 0.02 * sample.sum() and scipy.ndimage.label(pores)[1] >= 10)

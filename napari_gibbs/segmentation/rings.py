@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from napari_gibbs.sampling.filters import MaskedBlur
 from napari_gibbs.sampling.inputs import spread_sites
@@ -137,7 +137,7 @@ class _Slice:
         # along the radius leaves true concentric edges alone.
         sums, counts = (total.sum(axis=1) for total in totals(self._grey, self._inside))
         seen, thin = sums[counts > 0] / counts[counts > 0], np.zeros(len(sums))
-        trend = ndimage.median_filter(seen, max(len(seen) // 3, 30) | 1, mode="mirror")
+        trend = scipy.ndimage.median_filter(seen, max(len(seen) // 3, 30) | 1, mode="mirror")
         thin[counts > 0] = seen - trend
         profiles = np.repeat((thin * counts / (counts + 15)).clip(-starkest, starkest), 4)
         for _ in range(2):

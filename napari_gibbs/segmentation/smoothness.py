@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy import uint64
-from scipy.optimize import minimize_scalar
 
 from napari_gibbs.sampling.inputs import spread_sites
+from napari_gibbs.sampling.minimum import lowest_point
 from napari_gibbs.sampling.padded import Padded
 from napari_gibbs.sampling.stencil import Stencil
 from napari_gibbs.sampling.vector_math import kernel
@@ -31,7 +31,7 @@ def pseudo_likelihood(labels: np.ndarray, n_classes: int, stencil: Stencil) -> f
         top = scores.max(axis=0)
         return float((np.log(np.exp(scores - top).sum(axis=0)) + top) @ weights)
 
-    return float(minimize_scalar(loss, bounds=(0, LARGEST_SMOOTHNESS), options={"xatol": 2e-3}).x)
+    return lowest_point(loss, 0, LARGEST_SMOOTHNESS, 1e-3)
 
 
 def feature_size(labels: np.ndarray) -> float:

@@ -30,20 +30,22 @@ def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
 
     The dock then becomes a tab beside the others of its `kind`. Stacked, they overflow a laptop.
     """
-    others = [neighbour.parent() for neighbour in docks_of(viewer, kind) if neighbour is not dock]
-    others = [other for other in others if not (other.isFloating() or other.isHidden())]
-    size = others[0].window().size() if others else None
+    neighbours = [neighbour for neighbour in docks_of(viewer, kind) if neighbour is not dock]
+    windows = [frame.parent() for neighbour in neighbours if (frame := neighbour.parent())]
+    size = next((window.size() for window in windows if window), None)
 
     def move_in() -> None:
         frame = dock.parent() if isalive(dock) else None
-        window = frame.parent() if isinstance(frame, QDockWidget) else None
-        if window is None:
+        if not isinstance(frame, QDockWidget) or frame.parent() is None:
             return
+        window: Any = frame.parent()
         frame.setWindowTitle(frame.windowTitle().removesuffix(f" ({_PLUGIN})"))  # the tab's text
         _guard_canvas(viewer, window)
         area = window.dockWidgetArea(frame)
         beside = [
-            other for other in others if isalive(other) and window.dockWidgetArea(other) == area
+            other
+            for other in (neighbour.parent() for neighbour in neighbours if isalive(neighbour))
+            if other and _is_docked(other) and window.dockWidgetArea(other) == area
         ]
         if beside:
             window.tabifyDockWidget(beside[0], frame)
@@ -54,6 +56,10 @@ def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
                 window.resize(size)  # the moment's stacking has stretched it
 
     return move_in
+
+
+def _is_docked(frame: QDockWidget) -> bool:
+    return not (frame.isFloating() or frame.isHidden())
 
 
 def _guard_canvas(viewer: Any, window: Any) -> None:

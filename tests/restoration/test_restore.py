@@ -140,7 +140,7 @@ def test_masked_pixels_are_filled_in_whatever_they_hold():
     assert np.array_equal(result.image, restore(np.where(good, image, np.nan)).image)
     assert psnr(result.image[~good], FLAT[~good]) > 25
     assert result.std[48:52, 8:13].mean() > 2 * result.std[good].mean()
-    assert "548 masked pixels" in result.notes[0]
+    assert "548 damaged or missing pixels" in result.notes[0]
 
 
 def test_units_threads_and_reused_parameters_change_nothing(monkeypatch):

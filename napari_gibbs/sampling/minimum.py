@@ -1,0 +1,24 @@
+"""The minimum of a function of one number.
+
+Importing scipy.optimize for it would take longer than a whole segmentation.
+"""
+
+from collections.abc import Callable
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def lowest_point(
+    function: Callable[[float], float], low: float, high: float, within: float
+) -> float:
+    """Return where a function with one valley is lowest between two bounds, by golden section."""
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left, at_right = function(left), function(right)
+    while (high - low) * _GOLDEN > 2 * within:
+        if at_left < at_right:
+            high, right, at_right = right, left, at_left
+            at_left = function(left := high - _GOLDEN * (high - low))
+        else:
+            low, left, at_left = left, right, at_right
+            at_right = function(right := low + _GOLDEN * (high - low))
+    return (low + right) / 2 if at_left < at_right else (left + high) / 2
