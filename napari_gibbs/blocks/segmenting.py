@@ -18,12 +18,7 @@ from napari_gibbs.sampling.jobs import Frame, drain, recorded
 from napari_gibbs.sampling.windows import Window
 from napari_gibbs.segmentation import search
 from napari_gibbs.segmentation.fitting import as_model_sees
-from napari_gibbs.segmentation.job import (
-    Inputs,
-    prepare,
-    uncertainty_of,
-    usable_pins,
-)
+from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
 from napari_gibbs.segmentation.notes import empty_class_notes
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.regions import class_sizes

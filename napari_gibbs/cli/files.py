@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -75,6 +75,14 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for flag in reversed(_READING_FLAGS):
         flag(gathered)
     return gathered
+
+
+def require_distinct(targets: Iterable[Path], sources: Iterable[Path | None] = ()) -> None:
+    taken = {path.resolve() for path in sources if path}
+    for path in targets:
+        if path.resolve() in taken:
+            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
+        taken.add(path.resolve())
 
 
 def read_source(path: Path, reading: Reading, default_time: int | None = None) -> Scan:

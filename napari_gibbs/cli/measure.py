@@ -69,11 +69,10 @@ def measure(
 
 
 def _check_targets(targets: list[Path], overwrite: bool) -> None:
-    for index, path in enumerate(targets):
+    files.require_distinct(targets)
+    for path in targets:
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is not a table's name. End it in .csv.")
-        if path.resolve() in [other.resolve() for other in targets[:index]]:
-            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
         require_writable(path, overwrite)
 
 

@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from napari_gibbs.cli.common import with_progress
-from napari_gibbs.cli.files import FILE, Reading, read_source
+from napari_gibbs.cli.files import FILE, Reading, read_source, require_distinct
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.recipes.products import PRODUCTS, deliver
@@ -64,11 +64,8 @@ def check_targets(
     targets: Mapping[str, Path], sources: Iterable[Path | None], overwrite: bool
 ) -> None:
     """Refuse, before any work is done, outputs that would fail or lose a file."""
-    taken = {path.resolve() for path in sources if path}
+    require_distinct(targets.values(), sources)
     for kind, path in targets.items():
-        if path.resolve() in taken:
-            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
-        taken.add(path.resolve())
         if kind == "recipe":
             require_writable(path, overwrite)
         else:

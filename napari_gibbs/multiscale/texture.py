@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 
 from napari_gibbs.multiscale.fields import wavelet_model
 from napari_gibbs.multiscale.gmrf import GMRF, grey_pixels
@@ -14,6 +13,7 @@ from napari_gibbs.multiscale.model import TreeModel, log_likelihoods
 from napari_gibbs.multiscale.settings import TextureSettings
 from napari_gibbs.sampling.inputs import same_shape
 from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.sampling.memory import require_free
 from napari_gibbs.sampling.windows import boxes_of, padded, within
 
 # Trees overlap by twice this, and each gives its middle, so that they meet without a seam.
@@ -47,8 +47,7 @@ def texture_job(
 ) -> Generator[Frame, None, Textured]:
     """Fit the textures that `marks` numbers, and do the task. Pixels where `mask` is 0 are gaps."""
     yield Frame("Reading the image")
-    if 48 * math.prod(image.shape) > psutil.virtual_memory().available:
-        raise MemoryError("The image is too large for the free memory. Crop or bin it.")
+    require_free(48 * math.prod(image.shape), "A texture of this size", "Crop or bin the image.")
     values = grey_pixels(image, mask)
     marked = (
         np.full(values.shape, settings.texture)

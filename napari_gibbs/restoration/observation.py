@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import psutil
 
 from napari_gibbs.restoration.degradation import Sensor, blur_kernel
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.sampling.inputs import read_pixels, real_array, relative_spacing, spatial_shape
+from napari_gibbs.sampling.memory import require_free
 
 # In units of the image's usual range: a stray 1e30 must not overflow float32 squares.
 _FARTHEST_VALUE = 1e6
@@ -53,7 +53,11 @@ def observe(inputs: Inputs, settings: RestoreSettings) -> Observation:
     shape, channels = spatial_shape(image.shape, inputs.channel_axis)
     spacing = relative_spacing(inputs.spacing, len(shape))
     kernel = blur_kernel(inputs.psf, settings.blur, shape, spacing)
-    _require_memory(shape, channels, kernel is not None)
+    require_free(
+        bytes_needed(shape, channels, kernel is not None),
+        f"Restoring {' x '.join(map(str, shape))} pixels",
+        "Crop or bin the image, or restore it in parts with the same parameters.",
+    )
     data, known = read_pixels(image, inputs.mask, inputs.channel_axis)
     if not known.any():
         raise ValueError(
@@ -96,14 +100,3 @@ def upright(o: Observation) -> tuple[Observation, list[int]]:
 
 def bytes_needed(shape: Sequence[int], channels: int, blurred: bool) -> int:
     return math.prod(shape) * (60 + (110 if blurred else 60) * channels)
-
-
-def _require_memory(shape: Sequence[int], channels: int, blurred: bool) -> None:
-    needed = bytes_needed(shape, channels, blurred)
-    free = psutil.virtual_memory().available
-    if needed > free:
-        raise MemoryError(
-            f"Restoring {' x '.join(map(str, shape))} pixels needs about {needed / 1e9:.1f} GB of "
-            f"memory, and {free / 1e9:.1f} GB is free. Crop or bin the image, or restore it in "
-            "parts with the same parameters."
-        )

@@ -33,6 +33,16 @@ class Budget:
         return max(self.total - PROGRAM_BYTES, self.total // 4)
 
 
+def require_free(needed: int, job: str, cure: str) -> None:
+    """Refuse a job that would not fit in the free memory."""
+    free = psutil.virtual_memory().available
+    if needed > free:
+        raise MemoryError(
+            f"{job} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "
+            f"{cure}"
+        )
+
+
 def size_in_bytes(memory: Any) -> int:
     size = memory
     if isinstance(memory, str):

@@ -7,9 +7,10 @@ import math
 from typing import Any
 
 import numpy as np
-import psutil
 from scipy import ndimage
 from skimage import filters, transform
+
+from napari_gibbs.sampling.memory import require_free
 
 _TOUCHING = np.ones((3, 3), dtype=bool)
 # The outline is found on a reduced copy, which also averages the noise away.
@@ -100,8 +101,7 @@ def sample_outline(image: np.ndarray) -> np.ndarray:
 def named_mask(name: str, image: Any, channel_axis: int | None) -> np.ndarray:
     """Return the "outline" or the "field-of-view" of an image, which may be lazy or in colour."""
     # The image, its grey copy and a few arrays of flags.
-    if 12 * math.prod(image.shape) > psutil.virtual_memory().available:
-        raise MemoryError("The image is too large for the free memory. Crop or bin it.")
+    require_free(12 * math.prod(image.shape), "Finding the mask", "Crop or bin the image.")
     image = np.asarray(image)
     grey = image if channel_axis is None else image.mean(axis=channel_axis, dtype=np.float32)
     return sample_outline(grey) if name == "outline" else field_of_view(grey)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import psutil
 
 from napari_gibbs.sampling.filters import MaskedBlur, correlate
 from napari_gibbs.sampling.inputs import (
@@ -16,6 +15,7 @@ from napari_gibbs.sampling.inputs import (
     same_shape,
     spatial_shape,
 )
+from napari_gibbs.sampling.memory import require_free
 from napari_gibbs.sampling.stencil import Stencil, box_offsets
 from napari_gibbs.sampling.windows import Window, slabs_of
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
@@ -140,14 +140,11 @@ def bytes_needed(shape: Sequence[int], channels: int, settings: SegmentSettings)
 
 def require_memory(shape: Sequence[int], channels: int, settings: SegmentSettings) -> None:
     """Refuse a job that would not fit in the free memory."""
-    needed, n_classes = bytes_needed(shape, channels, settings), settings.n_classes
-    free = psutil.virtual_memory().available
-    if needed > free:
-        raise MemoryError(
-            f"Segmenting {' x '.join(map(str, shape))} pixels into {n_classes} classes needs about "
-            f"{needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "
-            "Crop or bin the image, or segment it in parts with the same parameters."
-        )
+    require_free(
+        bytes_needed(shape, channels, settings),
+        f"Segmenting {' x '.join(map(str, shape))} pixels into {settings.n_classes} classes",
+        "Crop or bin the image, or segment it in parts with the same parameters.",
+    )
 
 
 def checked_labels(name: str, labels: Any, shape: tuple[int, ...], n_classes: int) -> np.ndarray:

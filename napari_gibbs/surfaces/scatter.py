@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 
 from napari_gibbs.sampling.inputs import real_array, relative_spacing, same_shape
+from napari_gibbs.sampling.memory import require_free
 
 BYTES_A_PIXEL = 1300
 
@@ -96,12 +96,8 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
     if np.shape(shape) != (2,) or np.asarray(shape).dtype.kind not in "ui" or min(shape) < 3:
         raise ValueError(f"The grid's shape is {shape}. Give rows and columns, 3 or more of each.")
     rows, columns = map(int, shape)
-    needed, free = BYTES_A_PIXEL * rows * columns, psutil.virtual_memory().available
-    if needed > free:
-        raise MemoryError(
-            f"A surface of {rows} x {columns} needs about {needed / 1e9:.1f} GB of memory, and "
-            f"{free / 1e9:.1f} GB is free. Use a coarser grid, or a part of the image."
-        )
+    cure = "Use a coarser grid, or a part of the image."
+    require_free(BYTES_A_PIXEL * rows * columns, f"A surface of {rows} x {columns}", cure)
     return rows, columns
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 
 from napari_gibbs.sampling.inputs import real_array, require_shape, same_shape
+from napari_gibbs.sampling.memory import require_free
 
 SHORTEST_SIDE, _FEWEST_OF_A_PHASE = 24, 50
 SHORTEST_OUTPUT = 8
@@ -46,12 +46,8 @@ def checked_shape(shape: Any) -> tuple[int, ...]:
     if not whole or len(shape) not in (2, 3) or min(shape) < SHORTEST_OUTPUT:
         raise ValueError(f"shape is {shape!r}. Give 2 or 3 lengths of {SHORTEST_OUTPUT} or more.")
     sizes = tuple(map(int, shape))
-    needed, free = _BYTES_A_VOXEL * math.prod(sizes), psutil.virtual_memory().available
-    if needed > free:
-        raise MemoryError(
-            f"A sample of {' x '.join(map(str, sizes))} needs about {needed / 1e9:.1f} GB of "
-            f"memory, and {free / 1e9:.1f} GB is free. Ask for a smaller one."
-        )
+    sample = f"A sample of {' x '.join(map(str, sizes))}"
+    require_free(_BYTES_A_VOXEL * math.prod(sizes), sample, "Ask for a smaller one.")
     return sizes
 
 
