@@ -1,9 +1,9 @@
-"""Write the pictures of the docks in docs/images, or only those named: dock, restore-dock.
+"""Write the pictures of the docks in docs/images.
 
 With no display: xvfb-run -a -s "-screen 0 1366x768x24" python scripts/make_screenshot.py
 """
 
-import sys
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from skimage import data
 
 from napari_gibbs.cli.viewer import open_viewer
 
-FOLDER = Path(__file__).parents[1] / "docs" / "images"
+ROOT = Path(__file__).parents[1]
 
 
 def wait_until(done: Callable[[], bool]) -> None:
@@ -27,48 +27,64 @@ def wait_until(done: Callable[[], bool]) -> None:
     loop.exec()
 
 
-def segmented() -> tuple[Any, Any]:
-    """Segment the simulated rock as a user would."""
-    viewer, dock = open_viewer([], "rock")
+def save(viewer: Any, name: str) -> None:
+    target = ROOT / "docs" / "images" / f"{name}.png"
+    wait_until(lambda: True)  # for the window to be drawn
+    pixels = viewer.window.screenshot(canvas_only=False, flash=False)
+    Image.fromarray(pixels[..., :3]).save(target, optimize=True)
+    print(f"Wrote {target} ({target.stat().st_size // 1000} kB)")
+
+
+def press(dock: Any, button: Any) -> None:
+    wait_until(lambda: dock.idle)
+    button.click()
+    wait_until(lambda: dock.idle)
+
+
+def tutorial() -> None:
+    """Take the tutorial's steps."""
+    viewer, load = open_viewer([], None, "Load")
     viewer.window.resize(1366, 768)
-    for button in (dock.outline_button, dock.run_button):
-        button.click()
-        wait_until(lambda: dock.idle)
-    viewer.reset_view()
-    return viewer, dock
+    load.path_field.setText("sample_data/rock.tif")
+    press(load, load.run_button)
+    save(viewer, "tutorial-load")
+
+    segment = viewer.window.add_plugin_dock_widget("napari-gibbs", "Segment")[1]
+    press(segment, segment.outline_button)
+    press(segment, segment.run_button)
+    save(viewer, "dock")
+
+    labels, doubt = viewer.layers["rock labels"], viewer.layers["rock uncertainty"]
+    labels.visible, doubt.visible = False, True
+    save(viewer, "tutorial-uncertainty")
+    labels.visible, doubt.visible = True, False
+
+    press(segment, segment.measure_button)
+    measure = viewer.window.dock_widgets["Measure (napari-gibbs)"]
+    wait_until(lambda: measure.idle)
+    save(viewer, "tutorial-measure")
+    viewer.close()
 
 
-def restored() -> tuple[Any, Any]:
+def restoration() -> None:
     """Restore scikit-image's cameraman with noise added, and zoom in on the lines."""
     viewer, dock = open_viewer([], None, "Restore")
     viewer.window.resize(1366, 768)
     noisy = data.camera() + np.random.default_rng(0).normal(0, 20, (512, 512))
     viewer.add_image(noisy, name="camera", contrast_limits=(0, 255))
-    wait_until(lambda: dock.idle)
-    dock.run_button.click()
-    wait_until(lambda: dock.idle)
+    press(dock, dock.run_button)
     viewer.scene.camera.center, viewer.scene.camera.zoom = (160, 260), 4
-    return viewer, dock
-
-
-SCENES = {"dock": segmented, "restore-dock": restored}
-
-
-def save(name: str) -> None:
-    """Set a scene, and save the window."""
-    settings, target = get_settings().application, FOLDER / f"{name}.png"
-    usual, settings.gui_notification_level = settings.gui_notification_level, "error"
-    try:
-        viewer, dock = SCENES[name]()
-        wait_until(lambda: dock.idle)
-        pixels = viewer.window.screenshot(canvas_only=False, flash=False)
-        viewer.close()
-    finally:
-        settings.gui_notification_level = usual
-    Image.fromarray(pixels[..., :3]).save(target, optimize=True)
-    print(f"Wrote {target} ({target.stat().st_size // 1000} kB)")
+    wait_until(lambda: dock.idle)
+    save(viewer, "restore-dock")
+    viewer.close()
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or SCENES:
-        save(name)
+    settings = get_settings().application
+    usual, settings.gui_notification_level = settings.gui_notification_level, "error"
+    try:
+        with contextlib.chdir(ROOT):
+            tutorial()
+            restoration()
+    finally:
+        settings.gui_notification_level = usual
