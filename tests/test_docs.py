@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -32,6 +33,14 @@ def test_every_public_name_is_in_the_reference(name):
     assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("name", main.commands)
+def test_every_command_and_flag_is_in_the_manual(name):
+    assert f"`{name} " in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    flags = [flag for flag in main.commands[name].params if isinstance(flag, click.Option)]
+    spellings = [(*flag.opts, f"`{flag.name}`") for flag in flags]
+    assert [names for names in spellings if not any(name in TEXT for name in names)] == []
+
+
 @pytest.mark.usefixtures("beside_the_samples")
 @pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", TEXT, re.DOTALL))
 def test_python_examples(code):
@@ -52,5 +61,10 @@ def test_command_examples(block):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -99,5 +99,5 @@ def _require_qt() -> None:
     except ImportError as error:
         raise ValueError(
             f"The viewer needs Qt, which could not be loaded ({error}). "
-            f'Install it with pip install "napari-gibbs[pyqt5]", {_WITHOUT_VIEWER}'
+            f'Install it with pip install "napari[pyqt5]", {_WITHOUT_VIEWER}'
         ) from error
