@@ -122,6 +122,19 @@ def in_new_process(name: str, side: int = SIDE) -> tuple[float, float, float]:
         return pool.submit(measured, name, side).result()
 
 
+def seconds_in_turns() -> dict[str, float]:
+    """Return each method's median time. They take turns, so a busy spell slows them all alike."""
+    image, truth = volume()
+    times: dict[str, list[float]] = {name: [] for name in METHODS}
+    for method in METHODS.values():
+        method(*volume(48))
+    for _ in range(11):
+        for name, method in METHODS.items():
+            if sum(times[name]) < 30:
+                times[name].append(timeit.timeit(partial(method, image, truth), number=1))
+    return {name: float(np.median(seconds)) for name, seconds in times.items()}
+
+
 def first_frame(side: int) -> tuple[float, float]:
     """Return the milliseconds of blur + threshold on a view, and of our first picture of it."""
     from napari_gibbs.segmentation.job import Inputs
@@ -158,8 +171,9 @@ def first_results(model: str) -> list[float]:
 
 def main() -> None:
     print(f"| {SIDE}³ | Seconds | % wrong | Peak bytes a voxel |\n|---|---|---|---|")
-    for name in METHODS:
-        print("| {} | {:.2f} | {:.2f} | {:.0f} |".format(name, *in_new_process(name)), flush=True)
+    for name, seconds in seconds_in_turns().items():
+        _, wrong, peak = in_new_process(name)
+        print(f"| {name} | {seconds:.2f} | {wrong:.2f} | {peak:.0f} |", flush=True)
     print("\n| Model | Side | Seconds | ns a voxel | Peak bytes a voxel |\n|---|---|---|---|---|")
     for name in ("`hmf`", "`auto`"):
         for side in (SIDE, 207, 446):  # each has ten times the voxels
