@@ -1,4 +1,4 @@
-"""The figures in docs/measure.md: python benchmarks/measuring.py surface|coverage|speed."""
+"""Accuracy and speed of measuring: python benchmarks/measuring.py surface|coverage|speed."""
 
 import sys
 import time
