@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSize, QTimer
@@ -17,7 +18,7 @@ from napari_gibbs.widgets.controls import (
     scrolling,
     set_obstacle,
 )
-from napari_gibbs.widgets.neighbours import arrival
+from napari_gibbs.widgets.neighbours import arrival, bring_forward
 from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.status_line import StatusLine
 from napari_gibbs.widgets.task import Task
@@ -93,6 +94,8 @@ class Dock(QWidget):
             self._on_close()
         elif event.type() == QEvent.Type.ParentChange:
             QTimer.singleShot(0, arrival(self._viewer, self, Dock))
+        elif event.type() == QEvent.Type.Show and not event.spontaneous():
+            QTimer.singleShot(0, partial(bring_forward, self))  # Qt leaves it behind other tabs
         return bool(super().event(event))
 
     # For subclasses to give

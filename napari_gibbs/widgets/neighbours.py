@@ -25,6 +25,12 @@ def raise_dock(viewer: Any, kind: type, name: str) -> Any:
     return dock
 
 
+def bring_forward(dock: Any) -> None:
+    """Select a dock's tab, if it still has one."""
+    if isalive(dock) and isinstance(frame := dock.parent(), QDockWidget):
+        frame.raise_()
+
+
 def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
     """Call this as napari begins to add a dock, and what it returns once napari has finished.
 

@@ -38,6 +38,21 @@ def test_all_docks_are_tabs_that_fit_a_small_screen(make_napari_viewer, qtbot):
     assert [frame.windowTitle() for frame in frames] == list(DOCKS)
 
 
+def test_a_hidden_dock_comes_back_in_front(make_napari_viewer, qtbot):
+    viewer = make_napari_viewer(show=True)
+    first, second = (
+        viewer.window.add_dock_widget(DOCKS[name](viewer), name=name)
+        for name in ("Segment", "Load")
+    )
+    qtbot.waitUntil(lambda: first.parent().tabifiedDockWidgets(first) == [second])
+    qtbot.waitUntil(lambda: first.visibleRegion().isEmpty())
+    first.hide()
+    qtbot.wait(10)
+    first.show()  # as the Plugins menu does
+    qtbot.waitUntil(lambda: second.visibleRegion().isEmpty())
+    assert not first.visibleRegion().isEmpty()
+
+
 def test_a_dock_starts_on_the_visible_image_and_not_on_the_hidden_original(viewer, open_dock):
     for data, keywords, _ in samples.geman_2_blurred():
         viewer.add_image(data, **keywords)
