@@ -103,13 +103,13 @@ def resident(field: str) -> int:
     return 1024 * int(next(line for line in lines if line.startswith(field)).split()[1])
 
 
-def measured(name: str, side: int) -> tuple[float, float, float]:
+def measured(name: str, side: int, runs: int) -> tuple[float, float, float]:
     """Return the median seconds, the percentage wrong and the peak bytes a voxel."""
     METHODS[name](*volume(48))  # imports, and loads the kernels
     image, truth = volume(side)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, times, peak = resident("VmRSS"), [], 0
-    while len(times) < 7 and sum(times) < 8:
+    while len(times) < runs and sum(times) < 8:
         start = time.perf_counter()
         wrong = 100 * np.mean(METHODS[name](image, truth) != truth)
         times.append(time.perf_counter() - start)
@@ -117,9 +117,9 @@ def measured(name: str, side: int) -> tuple[float, float, float]:
     return float(np.median(times)), float(wrong), peak / image.size
 
 
-def in_new_process(name: str, side: int = SIDE) -> tuple[float, float, float]:
+def in_new_process(name: str, side: int, runs: int) -> tuple[float, float, float]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measured, name, side).result()
+        return pool.submit(measured, name, side, runs).result()
 
 
 def seconds_in_turns() -> dict[str, float]:
@@ -172,12 +172,12 @@ def first_results(model: str) -> list[float]:
 def main() -> None:
     print(f"| {SIDE}³ | Seconds | % wrong | Peak bytes a voxel |\n|---|---|---|---|")
     for name, seconds in seconds_in_turns().items():
-        _, wrong, peak = in_new_process(name)
+        _, wrong, peak = in_new_process(name, SIDE, runs=1)
         print(f"| {name} | {seconds:.2f} | {wrong:.2f} | {peak:.0f} |", flush=True)
     print("\n| Model | Side | Seconds | ns a voxel | Peak bytes a voxel |\n|---|---|---|---|---|")
     for name in ("`hmf`", "`auto`"):
         for side in (SIDE, 207, 446):  # each has ten times the voxels
-            seconds, _, peak = in_new_process(name, side)
+            seconds, _, peak = in_new_process(name, side, runs=7)
             rate = 1e9 * seconds / side**3
             print(f"| {name} | {side} | {seconds:.2f} | {rate:.0f} | {peak:.1f} |", flush=True)
     print("\n| View | Blur + threshold | First frame | Ratio |\n|---|---|---|---|")
