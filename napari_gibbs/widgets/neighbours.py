@@ -21,7 +21,7 @@ def raise_dock(viewer: Any, kind: type, name: str) -> Any:
     dock = next(iter(docks_of(viewer, kind)), None)
     dock = dock or viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[1]
     dock.parent().show()
-    dock.parent().raise_()
+    bring_forward(dock)
     return dock
 
 
