@@ -16,7 +16,24 @@ from napari_gibbs.cli.texture import texture
 from napari_gibbs.cli.viewer import SAMPLES, launch
 
 
-@click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        # `napari FILE` opens a file, so its users try the same here.
+        if args[0] not in self.commands and Path(args[0]).exists() and not ctx.resilient_parsing:
+            ctx.fail(
+                f"{args[0]} is a path, not a command. Put --open before it to view it, "
+                "or a command such as segment."
+            )
+        return super().resolve_command(ctx, args)
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="napari-gibbs")
 @click.option(
     "--sample",
