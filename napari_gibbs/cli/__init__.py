@@ -1,5 +1,6 @@
 """The command line. Only the viewer needs Qt."""
 
+import os
 from pathlib import Path
 
 import click
@@ -21,7 +22,8 @@ class _Commands(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         # `napari FILE` opens a file, so its users try the same here.
-        if args[0] not in self.commands and Path(args[0]).exists() and not ctx.resilient_parsing:
+        is_path = os.path.exists(args[0])  # noqa: PTH110 (Path.exists can raise)
+        if is_path and args[0] not in self.commands and not ctx.resilient_parsing:
             ctx.fail(
                 f"{args[0]} is a path, not a command. Put --open before it to view it, "
                 "or a command such as segment."

@@ -25,3 +25,7 @@ def test_a_folder_named_like_a_command_does_not_hide_it():
 
 def test_a_mistyped_command_is_not_taken_for_a_path():
     assert "No such command" in CliRunner().invoke(main, ["segmnet"]).output
+
+
+def test_a_name_too_long_to_look_up_is_no_command_either():
+    assert "No such command" in CliRunner().invoke(main, ["a" * 300]).output
