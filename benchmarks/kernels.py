@@ -11,12 +11,11 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from napari_gibbs.sampling.threads import THREADS_VARIABLE
-from napari_gibbs.segmentation.chain import Chain
-from napari_gibbs.segmentation.models import build_posterior
+from napari_gibbs.lattice.threads import THREADS_VARIABLE
+from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.scene import Scene
-from napari_gibbs.segmentation.start import first_labels
+from napari_gibbs.segmentation.solving.gibbs_chain import Chain
 
 SHAPES = [(2048, 2048), (160, 160, 160)]
 CORRELATED = {"noise_range": 3.0, "noise_floor": 0.3}
@@ -82,7 +81,11 @@ def main() -> None:
                 model, rest = MODELS[name]
                 p = Parameters(model, tuple(range(count)), (0.6,) * count, 0.4, **rest)
                 rng = np.random.default_rng(0)
-                chain = Chain(build_posterior(scene, p), first_labels(scene, p), rng)
+                chain = Chain(
+                    model_named(p.model).posterior(scene, p),
+                    model_named(p.model).first_labels(scene, p),
+                    rng,
+                )
                 chain.sweep()
                 sweeps = [(plain, 1), (chain.sweep, 1), (chain.sweep, 2)]
                 found = rates(sweeps, [grey.size, scene.inside.size, scene.inside.size])

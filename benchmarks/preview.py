@@ -44,9 +44,9 @@ def scenes():
 
 
 def time_core():
-    from napari_gibbs.sampling.jobs import drain
-    from napari_gibbs.segmentation.job import Inputs
+    from napari_gibbs.jobs.frames import drain
     from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+    from napari_gibbs.segmentation.scene import Inputs
 
     def first_frame(previewer, request):
         started = time.perf_counter()
@@ -167,8 +167,8 @@ def time_lines():
     import napari
     from qtpy.QtCore import QObject
 
+    from napari_gibbs.widgets.layers.section import section_of
     from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
-    from napari_gibbs.widgets.section import section_of
 
     viewer, parent, drawn = napari.Viewer(), QObject(), []
     image = viewer.add_image(next(scenes())[1])

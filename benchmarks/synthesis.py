@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 
 from napari_gibbs import synthesize
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.simulate import porous_rock, sphere_pack
 from napari_gibbs.synthesis.comparison import compare
 from napari_gibbs.synthesis.example import Inputs

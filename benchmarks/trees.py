@@ -10,12 +10,12 @@ from scipy import ndimage, stats
 from skimage import data
 
 from napari_gibbs import multiscale
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.multiscale.gmrf import covariances
 from napari_gibbs.multiscale.settings import TextureSettings
 from napari_gibbs.multiscale.texture import classified, texture_job
-from napari_gibbs.sampling.jobs import drain
-from napari_gibbs.segmentation.job import Inputs
 from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.simulate import porous_rock
 

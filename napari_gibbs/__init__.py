@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from napari_gibbs.io.scan import Scan
     from napari_gibbs.measure.api import measure_labels
     from napari_gibbs.measure.result import Measurement
-    from napari_gibbs.recipes.products import write_scan
-    from napari_gibbs.recipes.recipe import Recipe
     from napari_gibbs.restoration.parameters import RestoreParameters
     from napari_gibbs.restoration.result import Restoration
+    from napari_gibbs.running.products import write_scan
+    from napari_gibbs.running.recipe import Recipe
     from napari_gibbs.segmentation.parameters import Parameters
     from napari_gibbs.segmentation.result import Segmentation
     from napari_gibbs.surfaces.api import interpolate_surface
@@ -50,7 +50,7 @@ __all__ = [
 _MODULES = {
     "Measurement": "measure.result",
     "Parameters": "segmentation.parameters",
-    "Recipe": "recipes.recipe",
+    "Recipe": "running.recipe",
     "Restoration": "restoration.result",
     "RestoreParameters": "restoration.parameters",
     "Scan": "io.scan",
@@ -65,7 +65,7 @@ _MODULES = {
     "segment": "api",
     "suggest_classes": "api",
     "synthesize": "synthesis.api",
-    "write_scan": "recipes.products",
+    "write_scan": "running.products",
 }
 
 

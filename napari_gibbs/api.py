@@ -8,23 +8,25 @@ from typing import Any, cast
 
 import numpy as np
 
-from napari_gibbs.recipes.products import run_to
-from napari_gibbs.recipes.recipe import Recipe, kept_mask
-from napari_gibbs.recipes.resources import Resources
-from napari_gibbs.recipes.running import as_scan
+from napari_gibbs.io.scan import as_scan
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.jobs.inputs import real_array, relative_spacing
+from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration import observation
 from napari_gibbs.restoration.job import restoration_job
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Restoration
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.inputs import real_array, relative_spacing
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.running.products import run_to
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 from napari_gibbs.segmentation.example import parameters_from_example
-from napari_gibbs.segmentation.job import Inputs, segmentation_job
+from napari_gibbs.segmentation.job import segmentation_job
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.result import Segmentation
+from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
-from napari_gibbs.segmentation.suggestion import suggested_classes
 
 _DEFAULT = SegmentSettings()
 

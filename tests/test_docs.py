@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 import napari_gibbs
 from napari_gibbs.cli import main
+from napari_gibbs.jobs.options import options_of
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.options import options_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 ROOT = Path(__file__).parents[1]

@@ -12,10 +12,10 @@ from napari_gibbs.cli.files import FILE
 from napari_gibbs.cli.running import refit_flag, resource_flags
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.writing import FORMATS
-from napari_gibbs.recipes.products import PRODUCTS
-from napari_gibbs.recipes.recipe import Recipe
-from napari_gibbs.recipes.running import with_refit
-from napari_gibbs.sampling.jobs import Frame, relay
+from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.running.products import PRODUCTS
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.run import with_refit
 
 _EXTRAS = [kind for products in PRODUCTS.values() for kind in list(products)[1:]]
 
@@ -46,7 +46,7 @@ def batch(
 
     A file that fails is named, the rest go on, and the exit status is 1.
     """
-    from napari_gibbs.recipes.batch import SUMMARY, Batch, batch_job
+    from napari_gibbs.running.batch import SUMMARY, Batch, batch_job
 
     def told(frame: Frame) -> Frame:
         if frame.step and frame.step["status"] == "ok":

@@ -8,8 +8,8 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from napari_gibbs.sampling.jobs import drain
-from napari_gibbs.sampling.options import options_of
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.jobs.options import options_of
 
 R = TypeVar("R")
 

@@ -11,9 +11,9 @@ from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.recipes.recipe import kept_mask
-from napari_gibbs.recipes.resources import Resources
 from napari_gibbs.restoration.parameters import PINNABLE
 from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.running.resources import Resources
 
 _EXTRAS = ("std", "lines", "recipe")
 

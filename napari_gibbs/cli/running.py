@@ -12,10 +12,12 @@ from napari_gibbs.cli.common import with_progress
 from napari_gibbs.cli.files import FILE, Reading, read_source, require_distinct
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.writing import require_savable
-from napari_gibbs.recipes.products import PRODUCTS, deliver
-from napari_gibbs.recipes.recipe import JOBS, Recipe
-from napari_gibbs.recipes.resources import Resources
-from napari_gibbs.recipes.running import recipe_job, with_refit
+from napari_gibbs.recipes.files import save_recipe
+from napari_gibbs.recipes.recipe import JOBS
+from napari_gibbs.running.products import PRODUCTS, deliver
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.run import recipe_job, with_refit
 
 refit_flag = click.option(
     "--refit/--fixed",
@@ -98,5 +100,5 @@ def run_and_save(
     for kind, path in products.items():
         click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")
     if "recipe" in targets:
-        outcome.recipe.save(targets["recipe"], overwrite=overwrite)
+        save_recipe(outcome.recipe, targets["recipe"], overwrite)
         click.echo(f"Wrote the recipe to {targets['recipe']}")

@@ -10,10 +10,11 @@ from napari_gibbs.cli import files, running
 from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.recipes.recipe import NAMED_MASKS, Recipe, kept_mask
-from napari_gibbs.recipes.resources import Resources
-from napari_gibbs.recipes.running import inputs_of
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.recipes.recipe import NAMED_MASKS, kept_mask
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.run import inputs_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
@@ -87,8 +88,8 @@ def segment(
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
-    from napari_gibbs.blocks.sample import MOST_READ_WHOLE, manageable
-    from napari_gibbs.segmentation.suggestion import suggested_classes
+    from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
+    from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 
     inputs = inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE)
     return suggested_classes(drain(manageable(inputs)))
@@ -96,7 +97,7 @@ def _suggested(recipe: Recipe, scan: Any) -> int:
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
     from napari_gibbs.segmentation.example import parameters_from_example
-    from napari_gibbs.segmentation.job import Inputs
+    from napari_gibbs.segmentation.scene import Inputs
 
     other = read_scan(image).at_time(None)
     taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)

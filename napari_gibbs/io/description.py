@@ -1,7 +1,7 @@
 """A scan in words, for the command line and the Load dock."""
 
-from napari_gibbs.io.readers.sources import bytes_of, in_words, shape_in_words
-from napari_gibbs.io.readers.units import spacing_in_words
+from napari_gibbs.io.parsing.sources import bytes_of, in_words, shape_in_words
+from napari_gibbs.io.parsing.units import spacing_in_words
 from napari_gibbs.io.scan import Scan
 
 _AXIS_NAMES = {"T": "time", "C": "channel", "Z": "z", "Y": "y", "X": "x"}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gibbs.io.readers.headers import folded, lines_of
+from napari_gibbs.io.parsing.headers import folded, lines_of
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz")
 _MOST_BYTES = 200e6

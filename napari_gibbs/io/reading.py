@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.readers.axes import in_standard_order
-from napari_gibbs.io.readers.errors import naming_failures
+from napari_gibbs.io.parsing.axes import in_standard_order
+from napari_gibbs.io.parsing.errors import naming_failures
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import as_dask, is_large
+from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.readers.formats import open_scan
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import as_dask, is_large
-from napari_gibbs.io.readers.units import chosen_unit
 from napari_gibbs.io.scan import Scan
 
 

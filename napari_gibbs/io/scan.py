@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from napari_gibbs.jobs.inputs import real_array, spatial_shape
+
 
 @dataclass(frozen=True, eq=False)
 class Scan:
@@ -54,3 +56,13 @@ class Scan:
         where = (slice(None),) * self.axes.index("T") + (index or 0,)
         levels = tuple(level[where] for level in self.levels)
         return replace(self, data=self.data[where], axes=self.axes.replace("T", ""), levels=levels)
+
+
+def as_scan(image: Any, channel_axis: int | None) -> Scan:
+    if isinstance(image, Scan):
+        return image
+    image = real_array(image)
+    axes = list("ZYX"[-len(spatial_shape(image.shape, channel_axis)[0]) :])
+    if channel_axis is not None:
+        axes.insert(channel_axis % len(image.shape), "C")
+    return Scan(image, "".join(axes))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.job import Inputs, measurement_job
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import MeasureSettings
-from napari_gibbs.sampling.jobs import drain
 
 
 def measure_labels(

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.measure.kernels import count_values, recode
 from napari_gibbs.measure.settings import HIGHEST_LABEL
 from napari_gibbs.measure.slabs import Slabs, in_volume
-from napari_gibbs.sampling.jobs import Frame
 
 MOST_VALUES = 32
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.jobs.inputs import real_array, relative_spacing
 from napari_gibbs.measure import fractions
 from napari_gibbs.measure.agreement import compare, listed
 from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
@@ -16,8 +18,6 @@ from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.measure.slabs import in_volume, plan_slabs
 from napari_gibbs.measure.surface import SurfaceTally
-from napari_gibbs.sampling.inputs import real_array, relative_spacing
-from napari_gibbs.sampling.jobs import Frame, portion
 
 _CENSUS_SHARE = 0.2
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from napari_gibbs.sampling.options import check_options, option
+from napari_gibbs.jobs.options import check_options, option
 
 HIGHEST_LABEL = 65535
 CONNECTIVITIES = ("faces", "edges", "corners")

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
+from napari_gibbs.jobs.memory import size_in_bytes
 from napari_gibbs.measure.settings import HIGHEST_LABEL
-from napari_gibbs.sampling.memory import size_in_bytes
 
 T = TypeVar("T")
 

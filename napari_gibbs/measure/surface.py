@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
+from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.measure.kernels import count_border_crossings, count_crossings
 from napari_gibbs.measure.slabs import in_volume
-from napari_gibbs.sampling.threads import share_out
 
 _BLOCK = 32_768  # stays in the cache, and within the kernel's 16-bit count
 _NORMALS = 2000

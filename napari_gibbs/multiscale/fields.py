@@ -9,6 +9,7 @@ import numpy as np
 import pywt
 from scipy import linalg
 
+from napari_gibbs.jobs.options import Option
 from napari_gibbs.multiscale.gmrf import GMRF, covariances
 from napari_gibbs.multiscale.model import (
     TreeModel,
@@ -19,7 +20,6 @@ from napari_gibbs.multiscale.model import (
 )
 from napari_gibbs.multiscale.settings import LONGEST_SIDE, MOST_ORDER, WAVELETS
 from napari_gibbs.multiscale.sweeps import Level
-from napari_gibbs.sampling.options import Option
 
 _LONGEST_EXACT = 129
 _QUADRANTS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, optimize
 
-from napari_gibbs.sampling.inputs import read_pixels, real_array
+from napari_gibbs.jobs.inputs import read_pixels, real_array
 
 NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _TORUS, _FIT_TORUS, _PATCH = 512, 96, 8

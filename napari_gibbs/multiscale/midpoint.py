@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.options import Option
 from napari_gibbs.multiscale.model import TreeModel, regression, square_root, unit_free_root
 from napari_gibbs.multiscale.sweeps import Level
-from napari_gibbs.sampling.options import Option
 
 _LENGTH = Option("", "", int, 1, 2**24)
 

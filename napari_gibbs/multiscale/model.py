@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.inputs import real_array
 from napari_gibbs.multiscale.sweeps import Level, downward, times, upward
-from napari_gibbs.sampling.inputs import real_array
 
 _MOST_COVARIED = 5000
 _MOST_LEAVES = 2**24

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from napari_gibbs.sampling.options import check_options, option
+from napari_gibbs.jobs.options import check_options, option
 
 LONGEST_SIDE, MOST_ORDER = 256, 5
 WAVELETS = {"haar": "Haar", "db2": "Daubechies, 4 taps", "db4": "Daubechies, 8 taps"}

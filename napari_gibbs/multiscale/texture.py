@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.inputs import same_shape
+from napari_gibbs.jobs.memory import require_free
+from napari_gibbs.lattice.windows import boxes_of, padded, within
 from napari_gibbs.multiscale.fields import wavelet_model
 from napari_gibbs.multiscale.gmrf import GMRF, grey_pixels
 from napari_gibbs.multiscale.model import TreeModel, log_likelihoods
 from napari_gibbs.multiscale.settings import TextureSettings
-from napari_gibbs.sampling.inputs import same_shape
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.sampling.memory import require_free
-from napari_gibbs.sampling.windows import boxes_of, padded, within
 
 # Trees overlap by twice this, and each gives its middle, so that they meet without a seam.
 _TREE_SIDE, _HALO = 128, 8

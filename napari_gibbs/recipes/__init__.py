@@ -1,1 +1,1 @@
-"""Recipes: all that it takes to repeat a job, on the same scan or on others."""
+"""The stored form of a job, which is all that it takes to repeat it. Nothing here runs one."""

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, Recipe
+from napari_gibbs.jobs.options import Option
+from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, StoredRecipe
 from napari_gibbs.restoration import parameters as restoring
-from napari_gibbs.sampling.options import Option
 from napari_gibbs.segmentation import parameters as segmenting
 
 FORMAT, VERSION = "napari-gibbs recipe", 1
@@ -30,7 +30,7 @@ def embedded(name: str, drawing: np.ndarray) -> dict[str, Any]:
 
 
 def encode(
-    recipe: Recipe, store: Callable[[str, np.ndarray], dict[str, Any]] = embedded
+    recipe: StoredRecipe, store: Callable[[str, np.ndarray], dict[str, Any]] = embedded
 ) -> dict[str, Any]:
     """Return JSON values. `store` is given each drawing, and says how to find it again."""
     r = recipe
@@ -54,7 +54,7 @@ def encode(
     return dict(_plain(content))
 
 
-def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> Recipe:
+def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> StoredRecipe:
     """Return the recipe. `fetch` reads a drawing from a file beside it."""
     if not isinstance(content, dict) or content.get("format", FORMAT) != FORMAT:
         raise ValueError("This is not a napari-gibbs recipe. Save one from a dock or a command.")
@@ -76,7 +76,7 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> Re
     refit = _FLAG.checked("The recipe's refit", content.get("refit", parameters is None))
     if not refit and parameters is None:
         raise ValueError("The recipe has no parameters to keep. Set refit to true.")
-    return Recipe(
+    return StoredRecipe(
         job,
         settings,
         parameters,

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.atomic import replacing, require_writable
+from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import read_record
 from napari_gibbs.io.writing import SUFFIXES
 from napari_gibbs.recipes.encoding import decode, encode
-from napari_gibbs.recipes.recipe import Recipe
+from napari_gibbs.recipes.recipe import StoredRecipe
 
 _MOST_BYTES = 64e6
 
 
-def save_recipe(recipe: Recipe, path: Path, overwrite: bool) -> None:
+def save_recipe(recipe: StoredRecipe, path: Path, overwrite: bool) -> None:
     import tifffile
 
     require_writable(path, overwrite)
@@ -39,13 +40,11 @@ def save_recipe(recipe: Recipe, path: Path, overwrite: bool) -> None:
         partial.write_text(text + "\n", encoding="utf-8")
 
 
-def load_recipe(path: Path) -> Recipe:
+def load_recipe(path: Path) -> StoredRecipe:
     if not path.exists():
         raise ValueError(f"The recipe {path} does not exist. Check the path.")
 
     def fetch(name: str) -> np.ndarray:
-        from napari_gibbs.io.reading import read_scan
-
         if Path(name).name != name or not (path.parent / name).is_file():
             raise ValueError(f"The recipe needs the file {name} beside it. Copy that along too.")
         return np.asarray(read_scan(path.parent / name, labels=True).data)

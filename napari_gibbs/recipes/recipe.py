@@ -3,15 +3,14 @@
 import math
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.windows import crop
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.inputs import spatial_shape
-from napari_gibbs.sampling.windows import crop
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -26,12 +25,8 @@ MOST_KEPT = 2**28
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """All that it takes to repeat a segmentation or a restoration.
-
-    Get one from `Recipe.load` or `Recipe.from_dict`; the constructor and the fields other than
-    ``job`` and ``parameters`` are private.
-    """
+class StoredRecipe:
+    """All that it takes to repeat a segmentation or a restoration."""
 
     job: str
     settings: Any
@@ -48,48 +43,6 @@ class Recipe:
     time: int | None = None
     channel: int | None = None
     block: tuple[int, ...] | None = None  # if it was cut into blocks
-
-    @classmethod
-    def load(cls, path: str | Path) -> "Recipe":
-        """Read a recipe's JSON file, or the recipe that a saved result records."""
-        from napari_gibbs.recipes.files import load_recipe
-
-        return load_recipe(Path(path))
-
-    @classmethod
-    def from_dict(cls, content: dict[str, Any]) -> "Recipe":
-        """Make a recipe of what its JSON file would hold."""
-        from napari_gibbs.recipes.encoding import decode
-
-        return decode(content)
-
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a JSON file, with any mask and strokes in files beside it."""
-        from napari_gibbs.recipes.files import save_recipe
-
-        save_recipe(self, Path(path), overwrite)
-
-    def run(
-        self,
-        scan: Any,
-        *,
-        refit: bool | None = None,
-        channel_axis: int | None = None,
-        memory: int | str | None = None,
-        output: str | Path | None = None,
-        scheduler: Any = None,
-    ) -> Any:
-        """Return the result of `segment` or `restore` for a `Scan` or an array.
-
-        `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
-        `channel_axis` is for an array. The other arguments are those of `segment`.
-        """
-        from napari_gibbs.recipes.products import run_to
-        from napari_gibbs.recipes.running import as_scan, with_refit
-
-        return run_to(
-            with_refit(self, refit), as_scan(scan, channel_axis), memory, output, scheduler
-        )
 
 
 def fingerprint_of(image: Any, channel_axis: int | None) -> str:

@@ -5,11 +5,11 @@ import pprint
 from typing import Any
 
 from napari_gibbs.recipes.encoding import encode
-from napari_gibbs.recipes.recipe import Recipe
+from napari_gibbs.recipes.recipe import StoredRecipe
 
 
 def python_script(
-    recipe: Recipe, reading: dict[str, Any] | None, layer: str, index: str, is_colour: bool
+    recipe: StoredRecipe, reading: dict[str, Any] | None, layer: str, index: str, is_colour: bool
 ) -> str:
     """Return a script that gives the recipe's result.
 
@@ -38,7 +38,7 @@ def python_script(
     return "\n".join([*head, *body, "print(result.explanation)", ""])
 
 
-def _plain_call(recipe: Recipe, from_file: bool, is_colour: bool) -> str:
+def _plain_call(recipe: StoredRecipe, from_file: bool, is_colour: bool) -> str:
     settings, defaults = vars(recipe.settings), vars(type(recipe.settings)())
     keywords = {name: value for name, value in settings.items() if value != defaults[name]}
     keywords.pop("n_classes", None)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.filters import gaussian_taps
+from napari_gibbs.lattice.filters import gaussian_taps
 
 
 @dataclass(frozen=True)

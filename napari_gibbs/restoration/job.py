@@ -1,16 +1,17 @@
 """A whole restoration as a job: fit, then anneal."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame, portion, recorded, relay
 from napari_gibbs.restoration.observation import Inputs, observe
 from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
-from napari_gibbs.restoration.result import Estimate, Restoration, Step
+from napari_gibbs.restoration.repairs import MISSING, count_repairs, repair_notes
+from napari_gibbs.restoration.result import Estimate, Restoration
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.jobs import Frame, portion, recorded, relay
 
 _FITTING_SHARE = 0.3
 
@@ -48,18 +49,28 @@ def restoration_job(
         take = frame.snapshot
         return replace(frame, snapshot=take and (lambda: _laid_out(take(), inputs)))
 
-    history: list[Step] = []
     annealing = relay(method.solve(observation, parameters, settings, solving), as_given)
-    estimate = _laid_out((yield from portion(recorded(annealing, history), share, 1)), inputs)
-    return Restoration(
+    estimate, history = yield from portion(recorded(annealing), share, 1)
+    estimate = _laid_out(estimate, inputs)
+    repairs = ~observation.known * np.uint8(MISSING)
+    repairs = repairs if estimate.repairs is None else np.maximum(repairs, estimate.repairs)
+    return replace(
+        conclude(parameters, settings, count_repairs(repairs)),
         image=estimate.image,
         lines=estimate.lines,
         std=estimate.std,
-        parameters=parameters,
-        explanation=explanation_of(parameters, settings),
-        notes=filling_notes(np.count_nonzero(~observation.known)) + estimate.notes,
-        history=tuple(history),
+        history=history,
+        repairs=repairs,
     )
+
+
+def conclude(
+    parameters: RestoreParameters, settings: RestoreSettings, repairs: Sequence[int]
+) -> Restoration:
+    """Return a result with all that is said of it, but still without its arrays."""
+    absent: Any = None
+    explanation = _method(settings).explain(parameters, settings)
+    return Restoration(absent, absent, None, parameters, explanation, repair_notes(repairs), ())
 
 
 def _method(settings: RestoreSettings) -> Any:
@@ -84,12 +95,4 @@ def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
     given = np.dtype(getattr(inputs.image, "dtype", float))
     image = arranged(estimate.image, np.promote_types(given, np.float32))
     std = None if estimate.std is None else arranged(estimate.std, np.float32)
-    return Estimate(image, np.ascontiguousarray(estimate.lines, np.float32), std, estimate.notes)
-
-
-def explanation_of(parameters: RestoreParameters, settings: RestoreSettings) -> str:
-    return str(_method(settings).explain(parameters, settings))
-
-
-def filling_notes(missing: Any) -> tuple[str, ...]:
-    return (f"{missing:,} damaged or missing pixels were filled in.",) if missing else ()
+    return Estimate(image, np.ascontiguousarray(estimate.lines, np.float32), std, estimate.repairs)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.inputs import read_pixels, real_array, relative_spacing, spatial_shape
+from napari_gibbs.jobs.memory import require_free
 from napari_gibbs.restoration.degradation import Sensor, blur_kernel
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.inputs import read_pixels, real_array, relative_spacing, spatial_shape
-from napari_gibbs.sampling.memory import require_free
 
 # In units of the image's usual range: a stray 1e30 must not overflow float32 squares.
 _FARTHEST_VALUE = 1e6

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+from napari_gibbs.jobs.options import options_of
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.options import options_of
 
 PINNABLE = ("sigma", "texture", "smoothness", "line_cost")
 

@@ -7,15 +7,16 @@ from typing import TypeVar
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.inputs import read_pixels, real_array, relative_spacing, spatial_shape
+from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, sizes_of, within
 from napari_gibbs.restoration.degradation import blur_kernel
 from napari_gibbs.restoration.job import fitting_job, restoration_job
 from napari_gibbs.restoration.observation import Inputs
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
+from napari_gibbs.restoration.repairs import count_repairs, repair_notes
 from napari_gibbs.restoration.result import Estimate, Step
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.inputs import read_pixels, real_array, relative_spacing, spatial_shape
-from napari_gibbs.sampling.jobs import Frame, relay
-from napari_gibbs.sampling.windows import Window, around, covers, crop, padded, sizes_of, within
 
 R = TypeVar("R")
 
@@ -101,7 +102,8 @@ class Previewer:
         subject, parameters = found
         if draft is None or draft.parameters != with_pins(parameters, request.settings):
             draft = yield from _behind(_solve(request, context, parameters), draft)
-        return replace(draft, notes=() if sizes_of(subject.region) == shape else (_FITTED_NEARBY,))
+        nearby = () if sizes_of(subject.region) == shape else (_FITTED_NEARBY,)
+        return replace(draft, notes=(*nearby, *draft.notes))
 
     def _fit(
         self, request: PreviewRequest, wanted: _Subject, context: Window
@@ -154,7 +156,10 @@ def _solve(
     inputs = _cropped(request.inputs, context)
     job = restoration_job(inputs, request.settings, parameters, request.rng)
     done = yield from relay(job, cropped)
-    return Preview(cut(done.image, done.lines), done.parameters, done.explanation, (), done.history)
+    notes = repair_notes(count_repairs(done.repairs[core]))
+    return Preview(
+        cut(done.image, done.lines), done.parameters, done.explanation, notes, done.history
+    )
 
 
 def _context(

@@ -1,6 +1,7 @@
 """What a restoration job yields and returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Estimate:
     image: np.ndarray
     lines: np.ndarray
     std: np.ndarray | None = None
-    notes: tuple[str, ...] = ()
+    repairs: np.ndarray | None = None  # see `repairs`
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +59,5 @@ class Restoration:
     explanation: str
     notes: tuple[str, ...]
     history: tuple[Step, ...]
+    # Private: see `repairs`.
+    repairs: Any = field(default=None, repr=False)

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from napari_gibbs.sampling.options import check_options, option
+from napari_gibbs.jobs.options import check_options, option
 
 MAX_LEVELS = 64
 LINES = {"binary": "On or off", "oriented": "Oriented (grey levels only)", "none": "None"}

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.options import options_of
+from napari_gibbs.jobs.options import options_of
 from napari_gibbs.segmentation.settings import SegmentSettings
+
+# In standard units. A noise-free image must not divide by zero.
+SMALLEST_SIGMA = 1e-3
 
 
 @dataclass(frozen=True)
@@ -121,3 +124,11 @@ def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
     if settings.sigma is not None:
         pins["sigmas"] = (settings.sigma,) * len(parameters.means)
     return replace(parameters, **pins)
+
+
+def shared_sigma(parameters: Parameters) -> float:
+    return max(float(np.mean(parameters.sigmas)), SMALLEST_SIGMA)
+
+
+def middle_grey(parameters: Parameters) -> float:
+    return (min(parameters.means) + max(parameters.means)) / 2

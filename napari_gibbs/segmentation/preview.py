@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.inputs import spatial_shape
-from napari_gibbs.sampling.jobs import Frame, recorded, relay
-from napari_gibbs.sampling.windows import Window, around, covers, crop, padded, within
-from napari_gibbs.segmentation import classes, colour
-from napari_gibbs.segmentation.fitting import Fit, as_model_sees, uses_mixtures
-from napari_gibbs.segmentation.job import Inputs, prepare, uncertainty_of, usable_pins
-from napari_gibbs.segmentation.notes import masking_notes
-from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.result import Step
-from napari_gibbs.segmentation.scene import Scene, require_contrast
+from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.windows import Window, around, covers, padded, within
+from napari_gibbs.segmentation.checking.notes import overview_window
+from napari_gibbs.segmentation.fit import Fit, mixture_model, prepare
+from napari_gibbs.segmentation.fitting import classes
+from napari_gibbs.segmentation.fitting.colours import first_mixtures
+from napari_gibbs.segmentation.fitting.histogram import Histogram
+from napari_gibbs.segmentation.job import conclude
+from napari_gibbs.segmentation.labelling import label, uncertainty_of
+from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.regions import nearest_class
+from napari_gibbs.segmentation.result import Segmentation
+from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.solvers import solve
-from napari_gibbs.segmentation.start import first_labels
 
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
@@ -45,25 +48,11 @@ class PreviewRequest:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
-    """The finished preview. The arrays have the window's shape."""
-
-    labels: np.ndarray
-    uncertainty: np.ndarray
-    parameters: Parameters
-    explanation: str
-    stop_reason: str
-    notes: tuple[str, ...]
-    history: tuple[Step, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class _Memory:
     key: Hashable
     region: Window
     scene: Scene  # of the region
     fit: Fit
-    history: tuple[Step, ...]
 
 
 class Previewer:
@@ -77,8 +66,8 @@ class Previewer:
         # A fit that a newer request interrupted goes on where it stopped.
         self._fitting: tuple[Hashable, Window, Generator[Frame, None, _Memory]] | None = None
 
-    def job(self, request: PreviewRequest) -> Generator[Frame, None, Preview]:
-        """Yield frames whose snapshots have the window's shape; the first one at once."""
+    def job(self, request: PreviewRequest) -> Generator[Frame, None, Segmentation]:
+        """Return the result for the window. Frames have snapshots of it, the first one at once."""
         settings, rng = request.settings, np.random.default_rng(request.rng)
         shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
         key, memory = _fit_key(request), self._memory
@@ -88,36 +77,30 @@ class Previewer:
                 yield Frame("First guess", 0.0, sketch.copy)
             memory = yield from self._fit(request, key, _fit_region(shape, request.window))
 
-        fit, region = memory.fit, memory.region
-        p = with_pins(fit.parameters, usable_pins(memory.scene.standard_settings(settings), fit))
-        window = within(request.window, region)
-        scene = fit.shading.removed(memory.scene.part(window), window)
+        fit, whole = memory.fit, memory.scene
+        p = fit.pinned(fit.parameters, whole.standard_settings(settings))
+        fit = fit if p == fit.parameters else replace(fit, parameters=p, labels=None)
+        window = within(request.window, memory.region)
+        even = fit.shading.removed(whole.part(window), window)
         first = _coarsely(
-            within(window, window), len(scene.values), lambda w: first_labels(scene.part(w), p)
+            within(window, window),
+            len(even.values),
+            lambda w: fit.model.first_labels(even.part(w), p),
         )
         yield Frame("Labelling", 0.0, first.copy)
 
-        wider = _with_halo(window, memory.scene.shape)
-        scene, core = (
-            fit.shading.removed(memory.scene.part(wider), wider),
-            within(window, wider),
-        )
-
-        def cropped(frame: Frame) -> Frame:
-            take = frame.snapshot
-            return replace(frame, snapshot=take and (lambda: take()[core].copy()))
-
-        start = None if fit.labels is None or p != fit.parameters else fit.labels[wider]
-        labels, probabilities, _ = yield from relay(solve(scene, p, settings, rng, start), cropped)
-        nearby = () if memory.scene.shape == shape else (_FITTED_NEARBY,)
-        return Preview(
-            labels[core].copy(),
-            uncertainty_of(labels[core], probabilities[:, *core]),
-            memory.scene.to_image_units(p),
-            fit.explanation,
-            fit.stop_reason,
-            (*nearby, *masking_notes(scene.part(core), labels[core], p)),
-            memory.history,
+        wider = _with_halo(window, whole.shape)
+        done = yield from label(whole.part(wider), fit, settings, rng, wider, within(window, wider))
+        seen = overview_window(done.labels.shape)
+        overview = whole.part(window).part(seen)
+        told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)
+        return replace(
+            told,
+            labels=done.labels,
+            probabilities=done.probabilities,
+            uncertainty=uncertainty_of(done.labels, done.probabilities),
+            bias=done.bias,
+            notes=told.notes if whole.shape == shape else (_FITTED_NEARBY, *told.notes),
         )
 
     def _fit(
@@ -156,11 +139,10 @@ def _fit_job(
 ) -> Generator[Frame, None, _Memory]:
     free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
     settings = replace(request.settings, **free)  # type: ignore[arg-type]
-    history: list[Step] = []
-    scene = _cropped(request.inputs, region).scene(settings.n_classes)
+    scene = request.inputs.cropped(region).scene(settings.n_classes)
     fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
-    scene, fit = yield from recorded(fitting, history)
-    return _Memory(key, region, scene, fit, tuple(history))
+    scene, fit = yield from fitting
+    return _Memory(key, region, scene, fit)
 
 
 def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:
@@ -169,11 +151,11 @@ def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | N
     return _coarsely(request.window, channels, lambda sparse: _quick_labels(request, sparse, rng))
 
 
-def _coarsely(window: Window, channels: int, label: Callable[[Window], Any]) -> Any:
-    """Return `label` of the window; of a large one, label every few pixels and enlarge that."""
+def _coarsely(window: Window, channels: int, labels_of: Callable[[Window], Any]) -> Any:
+    """Return `labels_of` the window; of a large one, label every few pixels and enlarge that."""
     shape = [part.stop - part.start for part in window]
     step = math.ceil((channels**2 * math.prod(shape) / _MOST_SKETCH_VALUES) ** 0.5)
-    labels = label(tuple(slice(part.start, part.stop, step) for part in window))
+    labels = labels_of(tuple(slice(part.start, part.stop, step) for part in window))
     if labels is not None and step > 1:
         for axis, size in reversed(list(enumerate(shape))):
             labels = labels.take(np.arange(size) // step, axis)
@@ -184,7 +166,8 @@ def _quick_labels(
     request: PreviewRequest, window: Window, rng: np.random.Generator
 ) -> np.ndarray | None:
     settings, count = request.settings, request.settings.n_classes
-    scene = as_model_sees(_cropped(request.inputs, window).scene(count), settings.model)
+    model = model_named(settings.model)
+    scene = model.seen(request.inputs.cropped(window).scene(count))
     try:
         require_contrast(scene, count)
     except ValueError:
@@ -194,20 +177,14 @@ def _quick_labels(
     if not sparse.inside.any():
         return None
     standard = scene.standard_settings(settings)
-    if uses_mixtures(sparse, standard):
-        return first_labels(scene, colour.first_mixtures(sparse, standard, rng, 2))
+    if mixed := mixture_model(model, sparse, standard):
+        return mixed.first_labels(scene, first_mixtures(mixed.name, sparse, standard, rng, 2))
     blur = scene.blur(1.2)
     smooth = blur(scene.grey)
     every = tuple(slice(None, None, stride) for _ in scene.shape)
-    greys = classes.Histogram.of(smooth[every][sparse.inside])
+    greys = Histogram.of(smooth[every][sparse.inside])
     means = classes.adopt(greys.k_means(count, 0.5), classes.known_means(sparse, standard))
-    return scene.constrained(classes.nearest_class(smooth, means))
-
-
-def _cropped(inputs: Inputs, window: Window) -> Inputs:
-    image = crop(inputs.image, window, inputs.channel_axis)
-    mask, seeds = crop(inputs.mask, window), crop(inputs.seeds, window)
-    return replace(inputs, image=image, mask=mask, seeds=seeds)
+    return scene.constrained(nearest_class(smooth, means))
 
 
 def _fit_region(shape: tuple[int, ...], window: Window) -> Window:

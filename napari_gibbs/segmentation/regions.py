@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32, uint8, uint64
 
-from napari_gibbs.sampling.filters import window_extreme
-from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.lattice.filters import window_extreme
+from napari_gibbs.lattice.vector_math import kernel
 
 # A middle class with this share of its pixels between a darker and a brighter one is a rim.
 _RIM_SHARE = 0.8
@@ -86,3 +86,25 @@ def _ranks_around(
     # Less one, so that the outside wraps round to 255 and is never the lowest.
     lowest = window_extreme(ranks - np.uint8(1), radius, np.minimum) + np.uint8(1)
     return ranks, lowest, window_extreme(ranks, radius, np.maximum)
+
+
+def nearest_class(grey: np.ndarray, means: np.ndarray | tuple[float, ...]) -> np.ndarray:
+    """Return the number, from 1, of the mean nearest to each value."""
+    order = np.argsort(means)
+    rising = np.asarray(means)[order]
+    rank = np.ones(grey.shape, np.uint8)
+    for threshold in (rising[1:] + rising[:-1]) / 2:
+        rank += grey > np.float32(threshold)
+    return rank if (np.diff(order) > 0).all() else np.append(0, order + 1).astype(np.uint8)[rank]
+
+
+def likeliest_class(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number, from 1, of the greatest of (K, *shape) scores, and that score.
+
+    This is many times faster than argmax over the first axis.
+    """
+    best, labels = scores[0].copy(), np.ones(scores.shape[1:], np.uint8)
+    for label, score in enumerate(scores[1:], 2):
+        np.maximum(labels, (score > best) * np.uint8(label), out=labels)
+        np.maximum(best, score, out=best)
+    return labels, best

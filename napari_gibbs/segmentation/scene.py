@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.filters import MaskedBlur, correlate
-from napari_gibbs.sampling.inputs import (
+from napari_gibbs.jobs.inputs import (
     read_pixels,
     real_array,
     relative_spacing,
     same_shape,
     spatial_shape,
 )
-from napari_gibbs.sampling.memory import require_free
-from napari_gibbs.sampling.stencil import Stencil, box_offsets
-from napari_gibbs.sampling.windows import Window, slabs_of
+from napari_gibbs.jobs.memory import require_free
+from napari_gibbs.lattice.filters import MaskedBlur, correlate
+from napari_gibbs.lattice.stencil import Stencil, box_offsets
+from napari_gibbs.lattice.windows import Window, crop, slabs_of
 from napari_gibbs.segmentation.parameters import Parameters, rescaled
 from napari_gibbs.segmentation.settings import CHAINS, SegmentSettings
 
@@ -88,42 +88,48 @@ class Scene:
         return replace(settings, means=means, sigma=settings.sigma and settings.sigma / self.scale)
 
 
-def make_scene(
-    image: Any,
-    n_classes: int,
-    *,
-    mask: Any = None,
-    seeds: Any = None,
-    spacing: Sequence[float] | None = None,
-    channel_axis: int | None = None,
-    units: tuple[float, float] | None = None,
-) -> Scene:
-    """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass.
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The arrays of a job, which may be lazy. They are read, never changed."""
 
-    `units` are the offset and the scale, where they must be those of another scene.
-    """
-    image = real_array(image)
-    shape, channels = spatial_shape(image.shape, channel_axis)
-    require_memory(shape, channels, SegmentSettings(n_classes))
-    steps = relative_spacing(spacing, len(shape))
-    if len(shape) == 3 and shape[0] == 1:
-        # A lone slice has no neighbours, which is as if they were far away.
-        steps = (1e3, *relative_spacing(steps[1:], 2))
-    data, inside = read_pixels(image, mask, channel_axis)
-    offset, scale = units or _usual_range(data, inside)
-    values = _standardised(data, inside, offset, scale)
-    strokes = (
-        None
-        if seeds is None
-        else checked_labels("strokes (seeds)", seeds, shape, n_classes) * inside
-    )
-    return Scene(
-        values,
-        inside,
-        strokes if np.any(strokes) else None,
-        steps,
-        offset,
-        scale,  # type: ignore[arg-type]
+    image: Any
+    mask: Any = None
+    seeds: Any = None
+    spacing: Sequence[float] | None = None
+    channel_axis: int | None = None
+
+    def scene(self, n_classes: int, units: tuple[float, float] | None = None) -> Scene:
+        """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass.
+
+        `units` are the offset and the scale, where they must be those of another scene.
+        """
+        image = real_array(self.image)
+        shape, channels = spatial_shape(image.shape, self.channel_axis)
+        require_memory(shape, channels, SegmentSettings(n_classes))
+        steps = relative_spacing(self.spacing, len(shape))
+        if len(shape) == 3 and shape[0] == 1:
+            steps = without_short_axes((1, *relative_spacing(steps[1:], 2)), shape, 2)
+        data, inside = read_pixels(image, self.mask, self.channel_axis)
+        offset, scale = units or _usual_range(data, inside)
+        values, strokes = _standardised(data, inside, offset, scale), None
+        if self.seeds is not None:
+            strokes = checked_labels("strokes (seeds)", self.seeds, shape, n_classes) * inside
+            strokes = strokes if strokes.any() else None
+        return Scene(values, inside, strokes, steps, offset, scale)
+
+    def cropped(self, window: Window) -> "Inputs":
+        image = crop(self.image, window, self.channel_axis)
+        return replace(
+            self, image=image, mask=crop(self.mask, window), seeds=crop(self.seeds, window)
+        )
+
+
+def without_short_axes(
+    spacing: Sequence[float], shape: Sequence[int], shortest: int
+) -> tuple[float, ...]:
+    """Return the spacing with each shorter axis so coarse that nothing reaches along it."""
+    return tuple(
+        1e3 if size < shortest else step for step, size in zip(spacing, shape, strict=True)
     )
 
 

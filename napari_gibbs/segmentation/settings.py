@@ -3,19 +3,11 @@
 import sys
 from dataclasses import dataclass
 
-from napari_gibbs.sampling.options import check_options, option
+from napari_gibbs.jobs.options import check_options, option
+from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
 
 MAX_CLASSES = 16
 CHAINS = 4  # of parallel tempering
-MODELS = {
-    "auto": "Automatic",
-    "hmf": "HMF: independent noise",
-    "pmf": "PMF: follows edges",
-    "hmf-cn": "HMF-CN: correlated noise",
-    "gpmf": "GPMF: edges and correlated noise",
-}
-CORRELATED_MODELS = ("hmf-cn", "gpmf")
-PAIRWISE_MODELS = ("pmf", "gpmf")
 ESTIMATORS = {
     "mpm": "MPM: likeliest label",
     "map": "MAP: best single map",
@@ -36,7 +28,7 @@ class SegmentSettings:
         MAX_CLASSES,
     )
     model: str = option(
-        "auto",
+        AUTOMATIC,
         "Model",
         "The Markov field. Automatic chooses from the image's noise and edges.",
         str,
@@ -136,7 +128,7 @@ class SegmentSettings:
             pinned = [mean for mean in self.means if mean is not None]
             if len(set(pinned)) < len(pinned):
                 raise ValueError("Two classes are pinned to one grey value. Make the means differ.")
-        if self.class_variances and self.model in CORRELATED_MODELS:
+        if self.class_variances and not MODELS[self.model].has_class_variances:
             raise ValueError(
                 f"The model {self.model} has one noise level for all classes. "
                 "Turn off class_variances, or choose hmf or pmf."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.surfaces.job import Surface, surface_job
 from napari_gibbs.surfaces.scatter import Inputs
 from napari_gibbs.surfaces.settings import SurfaceSettings

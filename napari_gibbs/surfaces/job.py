@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import Frame, drain, during
-from napari_gibbs.sampling.options import Option
+from napari_gibbs.jobs.frames import Frame, drain, during
+from napari_gibbs.jobs.options import Option
 from napari_gibbs.surfaces.cuts import Cuts, find_cuts
 from napari_gibbs.surfaces.energy import energy_of, require_enough_data
 from napari_gibbs.surfaces.estimation import estimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import Frame, during
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.surfaces.energy import Energy
 from napari_gibbs.surfaces.multigrid import Multigrid
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.lattice.vector_math import kernel
 
 
 @kernel

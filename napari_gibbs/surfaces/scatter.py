@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.inputs import real_array, relative_spacing, same_shape
-from napari_gibbs.sampling.memory import require_free
+from napari_gibbs.jobs.inputs import real_array, relative_spacing, same_shape
+from napari_gibbs.jobs.memory import require_free
 
 BYTES_A_PIXEL = 1300
 

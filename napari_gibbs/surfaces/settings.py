@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from napari_gibbs.sampling.options import check_options, option
+from napari_gibbs.jobs.options import check_options, option
 
 # For a grid over scattered points: the least, usual and most pixels along its longer side.
 GRID_SIZES = (8, 256, 4096)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_gibbs.sampling.stencil import as_volume
+from napari_gibbs.lattice.stencil import as_volume
 from napari_gibbs.synthesis import kernels, statistics
 from napari_gibbs.synthesis.kernels import FIXED, PORE, REACH, UNCOUNTED
 from napari_gibbs.synthesis.settings import SynthesisSettings

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.synthesis.example import Inputs
 from napari_gibbs.synthesis.job import Synthesis, synthesis_job
 from napari_gibbs.synthesis.settings import SynthesisSettings

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.inputs import real_array, require_shape, same_shape
-from napari_gibbs.sampling.memory import require_free
+from napari_gibbs.jobs.inputs import real_array, require_shape, same_shape
+from napari_gibbs.jobs.memory import require_free
 
 SHORTEST_SIDE, _FEWEST_OF_A_PHASE = 24, 50
 SHORTEST_OUTPUT = 8

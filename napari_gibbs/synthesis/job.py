@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.synthesis.annealer import Annealer
 from napari_gibbs.synthesis.example import (
     FREE,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import uint32, uint64
 
-from napari_gibbs.sampling.vector_math import STRIDE, compiled, fast_log, uniform
+from napari_gibbs.lattice.vector_math import STRIDE, compiled, fast_log, uniform
 
 REACH = 64
 # Bits of a voxel's state.

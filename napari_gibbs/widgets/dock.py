@@ -9,7 +9,9 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_gibbs.widgets.controls import (
+from napari_gibbs.widgets.background.task import Task
+from napari_gibbs.widgets.background.worker import Job, Progress, message_of
+from napari_gibbs.widgets.controls.basic import (
     PlainLabel,
     button,
     column,
@@ -18,11 +20,9 @@ from napari_gibbs.widgets.controls import (
     scrolling,
     set_obstacle,
 )
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.neighbours import arrival, bring_forward
-from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.status_line import StatusLine
-from napari_gibbs.widgets.task import Task
-from napari_gibbs.widgets.worker import Job, Progress, message_of
 
 NO_IMAGE = "Open an image, or try File > Open Sample > napari-gibbs."
 

@@ -7,20 +7,20 @@ from typing import Any
 from napari.layers import Image, Labels, Shapes
 from qtpy.QtWidgets import QWidget
 
-from napari_gibbs.sampling.windows import Window
-from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.arrays import Arrays
-from napari_gibbs.widgets.controls import Fold, check_box, row, set_help
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.widgets.background.preview_controller import Order, PreviewController
+from napari_gibbs.widgets.background.worker import Job, Progress, message_of
+from napari_gibbs.widgets.controls.basic import Fold, check_box, row, set_help
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import OptionForm
+from napari_gibbs.widgets.controls.plots import Plots
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan, Setup
-from napari_gibbs.widgets.layer_choice import LayerChoice
-from napari_gibbs.widgets.option_form import OptionForm
-from napari_gibbs.widgets.plots import Plots
-from napari_gibbs.widgets.preview_controller import Order, PreviewController
-from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
-from napari_gibbs.widgets.section import LazyArray, Section, place_in_words, section_of
-from napari_gibbs.widgets.shape_mask import mask_of_shapes
-from napari_gibbs.widgets.view_window import middle_of, visible_window
-from napari_gibbs.widgets.worker import Job, Progress, message_of
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.arrays import Arrays
+from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.layers.section import LazyArray, Section, place_in_words, section_of
+from napari_gibbs.widgets.layers.shape_mask import mask_of_shapes
+from napari_gibbs.widgets.layers.view_window import middle_of, visible_window
 
 RESTORED = "restored"  # the one role of our layers that is a scan in its own right
 

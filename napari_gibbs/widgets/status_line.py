@@ -5,8 +5,8 @@ from typing import Any
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from napari_gibbs.widgets.controls import PlainLabel, column
-from napari_gibbs.widgets.worker import Progress
+from napari_gibbs.widgets.background.worker import Progress
+from napari_gibbs.widgets.controls.basic import PlainLabel, column
 
 _STEPS = 100
 

@@ -13,10 +13,10 @@ from skimage import data
 
 from napari_gibbs import multiscale
 from napari_gibbs.cli import main
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.multiscale.gmrf import _PatchCost, covariances
 from napari_gibbs.multiscale.settings import TextureSettings
 from napari_gibbs.multiscale.texture import classified, texture_job
-from napari_gibbs.sampling.jobs import drain
 
 FIELD = multiscale.GMRF((0.3, 0.2, -0.06, 0.04), 2.0, 10.0)
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from napari_gibbs import Recipe, read_scan, restore, segment, write_scan
 from napari_gibbs.cli import main
-from napari_gibbs.segmentation.masks import field_of_view
+from napari_gibbs.masks.field_of_view import field_of_view
 
 VERSION_1 = Path(__file__).with_name("version-1.json")
 ROWS, COLUMNS = np.ogrid[:40, :48]

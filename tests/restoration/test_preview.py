@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from napari_gibbs import restore
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.restoration import preview as core
 from napari_gibbs.restoration.observation import Inputs
 from napari_gibbs.restoration.preview import Previewer, PreviewRequest
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.jobs import drain
 
 ROWS, COLUMNS = np.ogrid[:96, :128]
 SCENE = 60.0 + 80 * (np.hypot(ROWS - 40, COLUMNS - 70) < 25)

@@ -4,11 +4,13 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.segmentation import preview
-from napari_gibbs.segmentation.job import Inputs, segmentation_job
+from napari_gibbs.segmentation.job import segmentation_job
+from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
-from napari_gibbs.segmentation.settings import MODELS, SegmentSettings
+from napari_gibbs.segmentation.scene import Inputs
+from napari_gibbs.segmentation.settings import SegmentSettings
 
 ROWS, COLUMNS = np.ogrid[:80, :100]
 TRUTH = (1 + (np.hypot(ROWS - 30, COLUMNS - 60) < 24)).astype(np.uint8)

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import napari_gibbs
-from napari_gibbs.sampling.threads import THREADS_VARIABLE
+from napari_gibbs.lattice.threads import THREADS_VARIABLE
+from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.simulate import correlated_noise, multiphase_rock, porous_rock
-
-MODELS = ["auto", "hmf", "pmf", "hmf-cn", "gpmf"]
 
 
 def noisy(truth, sigma=0.25):

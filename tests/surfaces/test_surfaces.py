@@ -6,7 +6,7 @@ from scipy import fft
 from scipy.interpolate import griddata
 
 from napari_gibbs import interpolate_surface
-from napari_gibbs.sampling.jobs import drain
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.simulate import correlated_noise
 from napari_gibbs.surfaces import posterior
 

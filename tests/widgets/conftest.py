@@ -5,8 +5,8 @@ import threading
 import numpy as np
 import pytest
 
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets import dialogs
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
 

@@ -20,7 +20,7 @@ import napari_gibbs.widgets.restore.dock
 import napari_gibbs.widgets.segment.dock
 from qtpy.QtCore import QEventLoop, QTimer
 
-assert "napari_gibbs.sampling.vector_math" not in sys.modules, "kernels loaded by the GUI thread"
+assert "napari_gibbs.lattice.vector_math" not in sys.modules, "kernels loaded by the GUI thread"
 
 def wait(done, meanwhile=lambda: None):
     loop, timer = QEventLoop(), QTimer()

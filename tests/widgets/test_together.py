@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 from napari_gibbs import samples
-from napari_gibbs.widgets import dialogs
+from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.load.dock import LoadDock
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.restore.dock import RestoreDock

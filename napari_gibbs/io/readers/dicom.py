@@ -9,11 +9,11 @@ import numpy as np
 import pydicom
 from natsort import natsorted
 
-from napari_gibbs.io.readers import sources
-from napari_gibbs.io.readers.errors import dataset_needed, naming_failures, some_of, truncated
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Box, Rescaled, Source, Stack
-from napari_gibbs.io.readers.units import calibrated
+from napari_gibbs.io.parsing import sources
+from napari_gibbs.io.parsing.errors import dataset_needed, naming_failures, some_of, truncated
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Box, Rescaled, Source, Stack
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 # Positions are rounded in the file. A missing slice is off by a whole step.

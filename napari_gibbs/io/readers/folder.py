@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from napari_gibbs.io.parsing.errors import some_of
+from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.readers import skyscan, slices
-from napari_gibbs.io.readers.errors import some_of
 from napari_gibbs.io.readers.formats import format_by_name, format_of, open_scan
-from napari_gibbs.io.readers.request import Request
 from napari_gibbs.io.scan import Scan
 
 _NO_DEPTH = "Slices do not say how far apart they are. That was taken from a pixel's width."

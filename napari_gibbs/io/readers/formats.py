@@ -4,8 +4,8 @@ import importlib
 from dataclasses import replace
 from pathlib import Path
 
-from napari_gibbs.io.readers.headers import find_file
-from napari_gibbs.io.readers.request import Request
+from napari_gibbs.io.parsing.headers import find_file
+from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.io.scan import Scan
 

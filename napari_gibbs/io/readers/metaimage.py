@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gibbs.io.readers import sources
-from napari_gibbs.io.readers.errors import truncated
-from napari_gibbs.io.readers.headers import Header, data_file, lines_of, start_of
+from napari_gibbs.io.parsing import sources
+from napari_gibbs.io.parsing.errors import truncated
+from napari_gibbs.io.parsing.headers import Header, data_file, lines_of, start_of
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.readers.raw import described_values
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 _TYPES = {

@@ -6,10 +6,10 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_gibbs.io.readers import sources
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Bytes, Rescaled
-from napari_gibbs.io.readers.units import calibrated
+from napari_gibbs.io.parsing import sources
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Bytes, Rescaled
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 

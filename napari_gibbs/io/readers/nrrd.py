@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.readers import sources
-from napari_gibbs.io.readers.axes import named_axes
-from napari_gibbs.io.readers.headers import Header, data_file, lines_of, start_of
+from napari_gibbs.io.parsing import sources
+from napari_gibbs.io.parsing.axes import named_axes
+from napari_gibbs.io.parsing.headers import Header, data_file, lines_of, start_of
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.readers.raw import described_values
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 _BLANK_LINE = re.compile(rb"\r\n\r\n|\n\r?\n|\r\r")

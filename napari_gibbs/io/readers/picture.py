@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from PIL import ExifTags, Image, ImageMode, UnidentifiedImageError
 
-from napari_gibbs.io.readers.colours import plain_colours
-from napari_gibbs.io.readers.errors import truncated
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Box, Source, require_plausible
+from napari_gibbs.io.parsing.colours import plain_colours
+from napari_gibbs.io.parsing.errors import truncated
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Box, Source, require_plausible
 from napari_gibbs.io.scan import Scan
 
 _LABEL_MARK = "napari_gibbs_format"

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.readers.errors import LayoutNeeded
-from napari_gibbs.io.readers.raw_guess import suggest_layouts
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Bytes, bytes_of, shape_in_words
+from napari_gibbs.io.parsing.errors import LayoutNeeded
+from napari_gibbs.io.parsing.raw_guess import suggest_layouts
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Bytes, bytes_of, shape_in_words
 from napari_gibbs.io.scan import Scan
 
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+from napari_gibbs.io.parsing.headers import Header
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.readers import slices
-from napari_gibbs.io.readers.headers import Header
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 # Other sections have the pixel sizes of the camera and of the projections.

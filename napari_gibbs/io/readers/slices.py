@@ -5,12 +5,12 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from napari_gibbs.io.parsing.colours import plain_colours
+from napari_gibbs.io.parsing.errors import dataset_needed, naming_failures, some_of
+from napari_gibbs.io.parsing.numbering import numbering_step, series_in
+from napari_gibbs.io.parsing.sources import Stack, shape_in_words
 from napari_gibbs.io.readers import picture, tiff
-from napari_gibbs.io.readers.colours import plain_colours
-from napari_gibbs.io.readers.errors import dataset_needed, naming_failures, some_of
 from napari_gibbs.io.readers.formats import format_by_name
-from napari_gibbs.io.readers.numbering import numbering_step, series_in
-from napari_gibbs.io.readers.sources import Stack, shape_in_words
 from napari_gibbs.io.scan import Scan
 
 _CLUTTER = ("thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "@eadir")

@@ -10,13 +10,13 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from napari_gibbs.io.readers import sources
-from napari_gibbs.io.readers.axes import named_axes
-from napari_gibbs.io.readers.colours import plain_colours
-from napari_gibbs.io.readers.errors import truncated
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Box, Bytes, Source, Stack
-from napari_gibbs.io.readers.units import calibrated
+from napari_gibbs.io.parsing import sources
+from napari_gibbs.io.parsing.axes import named_axes
+from napari_gibbs.io.parsing.colours import plain_colours
+from napari_gibbs.io.parsing.errors import truncated
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Box, Bytes, Source, Stack
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 _COMPRESSION = tifffile.COMPRESSION

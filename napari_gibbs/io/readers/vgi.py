@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from napari_gibbs.io.readers.headers import Header, data_file, folded
+from napari_gibbs.io.parsing.headers import Header, data_file, folded
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import shape_in_words
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.readers.raw import described_values
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import shape_in_words
-from napari_gibbs.io.readers.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 _KINDS = {"float": "f", "unsignedinteger": "u", "signedinteger": "i", "integer": "i"}

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from napari_gibbs.io.readers.axes import named_axes
-from napari_gibbs.io.readers.errors import dataset_needed, truncated
-from napari_gibbs.io.readers.request import Request
-from napari_gibbs.io.readers.sources import Box, Source, shape_in_words
-from napari_gibbs.io.readers.units import calibrated
+from napari_gibbs.io.parsing.axes import named_axes
+from napari_gibbs.io.parsing.errors import dataset_needed, truncated
+from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.sources import Box, Source, shape_in_words
+from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.scan import Scan
 
 

@@ -10,7 +10,7 @@ import zarr
 
 from napari_gibbs.io.records import KEY
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.sampling.windows import Window, boxes_of, crop
+from napari_gibbs.lattice.windows import Window, boxes_of, crop
 
 CHUNK_SIDES = {2: 512, 3: 64}
 _COARSEST = 256

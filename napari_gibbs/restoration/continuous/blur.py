@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 from scipy import fft
 
-from napari_gibbs.sampling.threads import thread_count
+from napari_gibbs.lattice.threads import thread_count
 
 _MOST_STEPS, _TOLERANCE = 5, 0.05
 

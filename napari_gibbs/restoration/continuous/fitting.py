@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
 from napari_gibbs.restoration.continuous.piecewise import piecewise_estimate
@@ -16,7 +17,6 @@ from napari_gibbs.restoration.continuous.textured import textured_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.jobs import Frame, relay
 
 # Smoothness and line cost: a stiff membrane for flat regions, and a soft one for shaded scenes.
 _MEMBRANES = {"binary": ((5.0, 0.5), (1.6, 1.0)), "none": ((0.8, 1.0), (0.3, 1.0))}

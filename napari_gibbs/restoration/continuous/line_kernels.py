@@ -8,7 +8,7 @@ pixel is drawn after them. Loops run along a row of pixels that share no clique,
 import numpy as np
 from numpy import float32, int32, uint8, uint32, uint64
 
-from napari_gibbs.sampling.vector_math import (
+from napari_gibbs.lattice.vector_math import (
     COUNTERS,
     STRIDE,
     fast_exp,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import float32
 
+from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.restoration import cliques
 from napari_gibbs.restoration.continuous.line_kernels import update_rows
-from napari_gibbs.sampling.threads import share_out
 
 _ENERGY_PIXELS = 4000
 

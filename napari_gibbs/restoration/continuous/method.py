@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator
 import numpy as np
 from numpy import float32
 
+from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.restoration.continuous.fitting import fit
 from napari_gibbs.restoration.continuous.piecewise import Piecewise, piecewise_estimate
 from napari_gibbs.restoration.continuous.problem import pose
@@ -12,9 +13,9 @@ from napari_gibbs.restoration.continuous.strays import without_strays
 from napari_gibbs.restoration.continuous.textured import textured_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters
+from napari_gibbs.restoration.repairs import PADDING
 from napari_gibbs.restoration.result import Estimate, Step
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.jobs import Frame, relay
 
 __all__ = ["explain", "fit", "solve"]
 
@@ -29,8 +30,8 @@ def solve(
 ) -> Generator[Frame, None, Estimate]:
     given = observation
     observation, order = upright(given)
-    observation, padding, notes = without_strays(observation, parameters)
-    back = np.argsort(order)
+    observation, repairs = without_strays(observation, parameters)
+    back, padding = np.argsort(order), repairs == PADDING
 
     def as_given(values: np.ndarray, lines: np.ndarray, std: np.ndarray | None = None) -> Estimate:
         image, axes = problem.scene(values), (0, *(back + 1))
@@ -39,7 +40,9 @@ def solve(
             image[:, padding], lines[:, padding] = kept, 0
             std = None if std is None else std * ~padding
         std = None if std is None else std.transpose(axes)
-        return Estimate(image.transpose(axes), lines[back].transpose(axes), std, notes)
+        return Estimate(
+            image.transpose(axes), lines[back].transpose(axes), std, repairs.transpose(back)
+        )
 
     problem = pose(observation, parameters, settings.noise == "multiplicative")
     share = float32(1 - parameters.texture)

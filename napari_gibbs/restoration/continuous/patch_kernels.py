@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32, uint64
 
-from napari_gibbs.sampling.filters import add_runs
-from napari_gibbs.sampling.vector_math import kernel
+from napari_gibbs.lattice.filters import add_runs
+from napari_gibbs.lattice.vector_math import kernel
 
 # Patches done at a time: their coefficients stay in the cache.
 _RUN = 136

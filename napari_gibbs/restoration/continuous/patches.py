@@ -11,9 +11,9 @@ import numpy as np
 from numpy import float32
 from scipy import fft
 
+from napari_gibbs.lattice.stencil import as_volume
+from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.restoration.continuous.patch_kernels import shrink_patches
-from napari_gibbs.sampling.stencil import as_volume
-from napari_gibbs.sampling.threads import share_out
 
 _BAND = 32  # rows of patches in one piece of work; at least the height of a patch
 _NO_GUIDE = np.zeros(0, float32)

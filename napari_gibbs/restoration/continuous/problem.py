@@ -8,13 +8,13 @@ from numpy import float32
 from scipy import fft
 from scipy import ndimage as ndi
 
+from napari_gibbs.lattice.filters import MaskedBlur
+from napari_gibbs.lattice.windows import Window
 from napari_gibbs.restoration.continuous.blur import deconvolved, filtered, transfer_of
 from napari_gibbs.restoration.continuous.noise import Spectrum, channel_basis, mixed, spectra_of
 from napari_gibbs.restoration.degradation import Sensor
 from napari_gibbs.restoration.observation import Observation
 from napari_gibbs.restoration.parameters import RestoreParameters
-from napari_gibbs.sampling.filters import MaskedBlur
-from napari_gibbs.sampling.windows import Window
 
 # Beyond the kernel's reach, so that the FFT's seam touches no datum and few patches.
 _MARGIN = 6

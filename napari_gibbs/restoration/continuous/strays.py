@@ -5,27 +5,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage as ndi
 
+from napari_gibbs.lattice.filters import window_extreme
 from napari_gibbs.restoration.observation import Observation
 from napari_gibbs.restoration.parameters import RestoreParameters
-from napari_gibbs.sampling.filters import window_extreme
+from napari_gibbs.restoration.repairs import PADDING, STRAY
 
 # In noise levels: the step at which a pixel does not belong with its neighbours.
 _ABRUPT = 8
 
 
-def without_strays(
-    o: Observation, parameters: RestoreParameters
-) -> tuple[Observation, np.ndarray, tuple[str, ...]]:
-    """Return the observation with stray pixels masked, where it is padded, and what to tell."""
+def without_strays(o: Observation, parameters: RestoreParameters) -> tuple[Observation, np.ndarray]:
+    """Return the observation with stray pixels masked, and the map of these repairs."""
     padding, hot = _stray_pixels(o, parameters.sigma / o.scale)
     known = o.known & ~padding & ~hot
     if not known.any():
-        return o, np.zeros_like(padding), ()
-    notes = ["Constant padding was left as it is."] * bool(padding.any())
-    notes += [f"{hot.sum():,} lone pixels, too sharp for the blur, were filled in."] * bool(
-        hot.any()
-    )
-    return replace(o, known=known), padding, tuple(notes)
+        return o, np.zeros(o.shape, np.uint8)
+    return replace(o, known=known), np.where(padding, np.uint8(PADDING), hot * np.uint8(STRAY))
 
 
 def _stray_pixels(o: Observation, sigma: float) -> tuple[np.ndarray, np.ndarray]:

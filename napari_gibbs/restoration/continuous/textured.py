@@ -5,10 +5,10 @@ from collections.abc import Generator
 import numpy as np
 from numpy import float32
 
+from napari_gibbs.lattice.filters import MaskedBlur
 from napari_gibbs.restoration.continuous.noise import Spectrum
 from napari_gibbs.restoration.continuous.patches import shrink
 from napari_gibbs.restoration.continuous.problem import Problem
-from napari_gibbs.sampling.filters import MaskedBlur
 
 # A cosine is switched on beyond this many noise variances: for a guide, and while iterating.
 _GUIDE_THRESHOLD, _ITERATED_THRESHOLD = 8.0, 5.0

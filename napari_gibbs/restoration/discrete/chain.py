@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
+from napari_gibbs.lattice.stencil import box_offsets
+from napari_gibbs.lattice.threads import share_out
+from napari_gibbs.lattice.vector_math import draw_key
 from napari_gibbs.restoration.discrete import sweep_kernels as kernels
 from napari_gibbs.restoration.discrete.footprints import footprints
 from napari_gibbs.restoration.discrete.grid import Grid
@@ -12,9 +15,6 @@ from napari_gibbs.restoration.discrete.line_energies import CODES, STATES, cliqu
 from napari_gibbs.restoration.discrete.problem import Problem
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Estimate
-from napari_gibbs.sampling.stencil import box_offsets
-from napari_gibbs.sampling.threads import share_out
-from napari_gibbs.sampling.vector_math import draw_key
 
 _CURVES = {
     "none": kernels.LINEAR,

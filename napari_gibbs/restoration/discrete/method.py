@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.restoration.discrete.chain import Chain
 from napari_gibbs.restoration.discrete.noise_level import fit_sigma
 from napari_gibbs.restoration.discrete.problem import Problem, pose
@@ -15,7 +16,6 @@ from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.result import Estimate, Step
 from napari_gibbs.restoration.schedule import quenched, temperatures
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.jobs import Frame
 
 _SWEEPS = 300
 _START_TEMPERATURE = {"geometric": 2.0, "logarithmic": 3.0}

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.restoration.discrete.chain import Chain
 from napari_gibbs.restoration.discrete.problem import Problem
 from napari_gibbs.restoration.parameters import RestoreParameters
-from napari_gibbs.sampling.jobs import Frame
 
 _ROUNDS, _AVERAGED = 40, 10
 _EXCERPT_SIDE = {2: 128, 3: 28}

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, uint32
 
+from napari_gibbs.lattice.vector_math import STRIDE, fast_exp, kernel, uniform
 from napari_gibbs.restoration.settings import MAX_LEVELS
-from napari_gibbs.sampling.vector_math import STRIDE, fast_exp, kernel, uniform
 
 OUTSIDE = -1  # the label of the padding
 LINEAR, ROOT, POWER, LOGARITHM = range(4)

@@ -8,19 +8,19 @@ import numpy as np
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_gibbs.io.description import describe
-from napari_gibbs.io.readers.errors import DatasetNeeded, LayoutNeeded
+from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
 from napari_gibbs.io.readers.formats import SUFFIXES
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets import dialogs
-from napari_gibbs.widgets.controls import button, check_box, column, row, set_help
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import button, check_box, column, row, set_help
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import ImageDock
 from napari_gibbs.widgets.load.layers import Loaded, load
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
 from napari_gibbs.widgets.neighbours import docks_of
-from napari_gibbs.widgets.option_form import OptionForm
-from napari_gibbs.widgets.worker import Job
 
 _PATTERNS = " ".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
 

@@ -10,7 +10,7 @@ from napari.layers import Layer
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import read_record
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.widgets.segment.layers import SAMPLED_COUNTS, class_colormap, keep_samples
+from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, class_colormap, keep_samples
 
 _CONTRAST_SIDE = 1024
 

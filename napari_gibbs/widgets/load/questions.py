@@ -7,8 +7,8 @@ from typing import Any
 from qtpy.QtCore import QThread
 from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QListWidget, QWidget
 
-from napari_gibbs.io.readers.errors import DatasetNeeded, LayoutNeeded
-from napari_gibbs.widgets.controls import PlainLabel, column
+from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
+from napari_gibbs.widgets.controls.basic import PlainLabel, column
 from napari_gibbs.widgets.load.raw_dialog import RawDialog
 
 

@@ -10,10 +10,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QLabel, QSlider, QSpinBox, QWidget
 
+from napari_gibbs.io.parsing.raw_guess import Layout, suggest_layouts
+from napari_gibbs.io.parsing.sources import LARGEST_CHUNK_BYTES, Bytes, shape_in_words
 from napari_gibbs.io.readers.raw import stored_type
-from napari_gibbs.io.readers.raw_guess import Layout, suggest_layouts
-from napari_gibbs.io.readers.sources import LARGEST_CHUNK_BYTES, Bytes, shape_in_words
-from napari_gibbs.widgets.controls import (
+from napari_gibbs.widgets.controls.basic import (
     ComboBox,
     PlainLabel,
     column,
@@ -22,7 +22,7 @@ from napari_gibbs.widgets.controls import (
     set_help,
     set_obstacle,
 )
-from napari_gibbs.widgets.option_form import Choice
+from napari_gibbs.widgets.controls.option_form import Choice
 
 _TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _PICTURE_SIDE = 320

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.io.readers.errors import DatasetNeeded, LayoutNeeded
+from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
 
 _NO_LAYERS = [(None,)]
 

@@ -8,12 +8,12 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
 
-from napari_gibbs.io.readers.units import METRES, spacing_in_words, standard_unit
-from napari_gibbs.widgets.controls import button, form_layout, row, set_help, set_obstacle
-from napari_gibbs.widgets.layer_choice import LayerChoice
-from napari_gibbs.widgets.option_form import Choice
-from napari_gibbs.widgets.placement import realign
-from napari_gibbs.widgets.section import space_axes
+from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
+from napari_gibbs.widgets.controls.basic import button, form_layout, row, set_help, set_obstacle
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import Choice
+from napari_gibbs.widgets.layers.placement import realign
+from napari_gibbs.widgets.layers.section import space_axes
 
 
 class VoxelSize(QWidget):

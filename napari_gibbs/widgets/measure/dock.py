@@ -13,9 +13,8 @@ from napari_gibbs.io.tables import tab_separated
 from napari_gibbs.measure import report
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import ZEROS, MeasureSettings
-from napari_gibbs.widgets import dialogs
-from napari_gibbs.widgets.arrays import Checksum
-from napari_gibbs.widgets.controls import (
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import (
     Fold,
     PlainLabel,
     button,
@@ -24,14 +23,15 @@ from napari_gibbs.widgets.controls import (
     row,
     set_help,
 )
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels, is_scan
-from napari_gibbs.widgets.layer_choice import LayerChoice
+from napari_gibbs.widgets.layers.arrays import Checksum
+from napari_gibbs.widgets.layers.section import finest_data, place_in_words
 from napari_gibbs.widgets.measure import jobs
 from napari_gibbs.widgets.measure.plots import MeasurePlots
 from napari_gibbs.widgets.measure.table import PhaseTable
-from napari_gibbs.widgets.option_form import Choice, OptionForm
-from napari_gibbs.widgets.section import finest_data, place_in_words
 
 NO_LABELS = "Segment an image first, or right-click a layer and choose Convert to Labels."
 OUT_OF_DATE = "The layers or settings have changed since these were measured. Press Run."

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.tables import write_csv
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.measure.report import Table
 from napari_gibbs.measure.settings import MeasureSettings
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets.responsiveness import loading
-from napari_gibbs.widgets.section import LazyArray, Section, finest_data, linear_part, section_of
-from napari_gibbs.widgets.segment.layers import SAMPLED_COUNTS
-from napari_gibbs.widgets.worker import Job
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS
+from napari_gibbs.widgets.layers.section import (
+    LazyArray,
+    Section,
+    finest_data,
+    linear_part,
+    section_of,
+)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pyqtgraph as pg
 from qtpy.QtGui import QColor
 
 from napari_gibbs.measure.result import Measurement
-from napari_gibbs.widgets.controls import PlainLabel, column, row, set_help
-from napari_gibbs.widgets.option_form import Choice
-from napari_gibbs.widgets.plots import Plot, Plots
+from napari_gibbs.widgets.controls.basic import PlainLabel, column, row, set_help
+from napari_gibbs.widgets.controls.option_form import Choice
+from napari_gibbs.widgets.controls.plots import Plot, Plots
 
 _PROFILES = {"z": "Along z", "y": "Along y", "x": "Along x", "radius": "Against radius"}
 

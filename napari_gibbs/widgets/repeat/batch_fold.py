@@ -7,9 +7,9 @@ from typing import Any
 from qtpy.QtWidgets import QLineEdit, QTableWidget, QTableWidgetItem
 
 from napari_gibbs.io.writing import FORMATS
-from napari_gibbs.widgets import dialogs
-from napari_gibbs.widgets.controls import Fold, button, check_box, row, set_help, set_tip
-from napari_gibbs.widgets.option_form import Choice
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import Fold, button, check_box, row, set_help, set_tip
+from napari_gibbs.widgets.controls.option_form import Choice
 
 _FORMAT_NAMES = ("ImageJ TIFF", "OME-TIFF", "OME-Zarr", "PNG (2D labels)")
 _SHOWN = ("fraction", "sigma")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.scan import Scan
-from napari_gibbs.recipes.recipe import Recipe, fingerprint_of, kept_mask
-from napari_gibbs.recipes.running import as_scan
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets.section import Section
+from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.recipes.recipe import fingerprint_of, kept_mask
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.widgets.layers.section import Section
 
 _TIME, _CHANNEL = ("t", "time", "frame"), ("c", "ch", "channel", "channels")
 

@@ -10,21 +10,23 @@ import numpy as np
 from qtpy.QtWidgets import QApplication, QDoubleSpinBox, QWidget
 
 from napari_gibbs.io.writing import require_savable
-from napari_gibbs.recipes.products import PRODUCTS, save_product, stores_beside
-from napari_gibbs.recipes.recipe import Recipe, fingerprint_of
-from napari_gibbs.recipes.running import Outcome, with_refit
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.recipes.recipe import fingerprint_of
 from napari_gibbs.recipes.script import python_script
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.widgets import dialogs, placement
-from napari_gibbs.widgets.controls import Fold, button, row, set_help, whole_number_box
+from napari_gibbs.running.products import PRODUCTS, save_product, stores_beside
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.run import Outcome, with_refit
+from napari_gibbs.widgets.background.worker import Job, Progress
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import Fold, button, row, set_help, whole_number_box
+from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
 from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
-from napari_gibbs.widgets.option_form import Choice, OptionForm
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat.batch_fold import BatchFold
 from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
 from napari_gibbs.widgets.repeat.stored import Look, needs_blocks, publish_stored, stored_job
-from napari_gibbs.widgets.section import Section
-from napari_gibbs.widgets.worker import Job, Progress
 
 _MOST_SEED = 2**31 - 1
 
@@ -300,7 +302,7 @@ class RecipeDock(ImageDock):
             raise ValueError("There are no parameters to keep. Run or preview first.")
 
         def batching() -> Job:
-            from napari_gibbs.recipes.batch import Batch, batch_job
+            from napari_gibbs.running.batch import Batch, batch_job
 
             recipe = with_refit((yield from draft.finished()), refit)
             return (yield from batch_job(Batch(recipe, sources, folder, **how)))

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.recipes.products import deliver, stores_beside
-from napari_gibbs.recipes.resources import Resources
-from napari_gibbs.recipes.running import Outcome, recipe_job
-from napari_gibbs.sampling.jobs import Frame
-from napari_gibbs.sampling.memory import Budget
-from napari_gibbs.widgets import placement
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.running.products import deliver, stores_beside
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.run import Outcome, recipe_job
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.image_dock import Target
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.section import finest_data
 from napari_gibbs.widgets.repeat.drafts import Draft
-from napari_gibbs.widgets.responsiveness import loading
-from napari_gibbs.widgets.section import finest_data
-from napari_gibbs.widgets.worker import Job
 
 _MOST_BYTES_A_VALUE = 1500
 

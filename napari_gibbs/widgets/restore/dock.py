@@ -5,22 +5,22 @@ from typing import Any
 
 from napari.layers import Shapes
 
-from napari_gibbs.recipes.recipe import Recipe
+from napari_gibbs.lattice.windows import Window
 from napari_gibbs.restoration.result import Estimate
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.sampling.windows import Window
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.image_dock import RESTORED, Target
+from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
+from napari_gibbs.widgets.layers.section import Section, finest_data
 from napari_gibbs.widgets.neighbours import raise_dock
-from napari_gibbs.widgets.preview_layer import PreviewLayer
 from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.restore import jobs, layers
 from napari_gibbs.widgets.restore.jobs import Outcome, RestoreArrays
 from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
 from napari_gibbs.widgets.restore.panel import RestorePanel, is_kernel
-from napari_gibbs.widgets.section import Section, finest_data
 from napari_gibbs.widgets.segment.dock import SegmentDock
-from napari_gibbs.widgets.worker import Job
 
 _IN_IMAGE_UNITS = ("sigma", "levels")
 # A slice of a volume needs the slices around it too.

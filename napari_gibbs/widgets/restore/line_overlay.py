@@ -9,13 +9,13 @@ import numpy as np
 from napari.utils.colormaps import Colormap
 from qtpy.QtCore import QObject
 
-from napari_gibbs.sampling.windows import Window, covers, padded, within
-from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.controls import one_shot
+from napari_gibbs.lattice.windows import Window, covers, padded, within
+from napari_gibbs.widgets.controls.basic import one_shot
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.section import Section, linear_part, world_per_unit
+from napari_gibbs.widgets.layers.view_window import shown_axes, view_events, visible_window
 from napari_gibbs.widgets.restore.layers import LINES
 from napari_gibbs.widgets.restore.line_tile import Tile, line_tile
-from napari_gibbs.widgets.section import Section, linear_part, world_per_unit
-from napari_gibbs.widgets.view_window import shown_axes, view_events, visible_window
 
 MODES = {
     "sparse": "Unless crowded",

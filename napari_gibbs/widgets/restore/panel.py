@@ -6,10 +6,10 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.restoration import settings
-from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row, set_help
+from napari_gibbs.widgets.controls.basic import Fold, button, check_box, form_layout, row, set_help
+from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
 from napari_gibbs.widgets.image_dock import RESTORED, is_region, is_scan
-from napari_gibbs.widgets.option_form import Choice, OptionForm
-from napari_gibbs.widgets.placement import made_from
+from napari_gibbs.widgets.layers.placement import made_from
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.restore.line_overlay import MODES
 from napari_gibbs.widgets.restore.plots import RestorePlots

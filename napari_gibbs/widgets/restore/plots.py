@@ -4,8 +4,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QLabel
 
-from napari_gibbs.widgets.controls import column, row
-from napari_gibbs.widgets.plots import Plot, Plots
+from napari_gibbs.widgets.controls.basic import column, row
+from napari_gibbs.widgets.controls.plots import Plot, Plots
 
 
 class RestorePlots(Plots):

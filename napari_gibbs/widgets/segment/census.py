@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gibbs.widgets.section import LazyArray, Window
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.widgets.layers.section import LazyArray
 
 _MOST_SAMPLES = 300_000
 _MOST_BINS = 96

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.recipes.recipe import Recipe
+from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.widgets import placement
+from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
-from napari_gibbs.widgets.preview_layer import PREVIEW, PreviewLayer
 from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.section import Section
 from napari_gibbs.widgets.segment import jobs, layers
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
 from napari_gibbs.widgets.segment.panel import GREY_ONLY, SegmentPanel
 from napari_gibbs.widgets.segment.plots import fitted_values
-from napari_gibbs.widgets.worker import Job
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
 

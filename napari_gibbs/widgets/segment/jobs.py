@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.widgets.arrays import Arrays, Checksum
-from napari_gibbs.widgets.responsiveness import loading
-from napari_gibbs.widgets.section import LazyArray, Window
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.layers.arrays import Arrays, Checksum
+from napari_gibbs.widgets.layers.section import LazyArray
 from napari_gibbs.widgets.segment.census import Census, take_census
-from napari_gibbs.widgets.worker import Job
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class SegmentArrays(Arrays):
 
     def inputs(self) -> Any:
         """Return the core's `Inputs`."""
-        from napari_gibbs.segmentation.job import Inputs
+        from napari_gibbs.segmentation.scene import Inputs
 
         return Inputs(self.image, self.mask, self.strokes, self.spacing, self.channel_axis)
 
@@ -86,8 +87,8 @@ class PreviewJobs:
 def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
     yield from loading()
-    from napari_gibbs.blocks.sample import manageable
-    from napari_gibbs.segmentation.suggestion import suggested_classes
+    from napari_gibbs.running.segmenting import manageable
+    from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 
     yield Frame("Looking for classes")
     return suggested_classes((yield from manageable(arrays.inputs())))
@@ -108,9 +109,9 @@ def mask_job(arrays: Arrays, outline: bool) -> Job:
     yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
     import dask.array as da
 
-    from napari_gibbs.blocks.masks import coarse_mask
-    from napari_gibbs.blocks.sample import MOST_READ_WHOLE
-    from napari_gibbs.segmentation.masks import named_mask
+    from napari_gibbs.masks.coarse import coarse_mask
+    from napari_gibbs.masks.named import named_mask
+    from napari_gibbs.running.segmenting import MOST_READ_WHOLE
 
     name = "outline" if outline else "field-of-view"
     if math.prod(arrays.image.shape) > MOST_READ_WHOLE:

@@ -7,24 +7,20 @@ import numpy as np
 from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
-from napari_gibbs.widgets.placement import made_for_another, made_from, place, place_blank
-from napari_gibbs.widgets.preview_layer import PreviewLayer
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, class_colormap, keep_samples
+from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
+from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
+from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.section import Section, Window
 from napari_gibbs.widgets.segment.jobs import Outcome
 
 LABELS = "labels"
-# In the labels' metadata; None once they have been edited.
-SAMPLED_COUNTS = "sampled_counts"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 _OVERLAY_OPACITY = 0.5
 _CHANCE = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
 _DOUBT = _CHANCE | {"contrast_limits": (0, 0.5), "colormap": "inferno"}
-
-
-def class_colormap() -> Any:
-    return CyclicLabelColormap(colors=["transparent", *CLASS_COLOURS])
 
 
 def _hide_masks(viewer: Any, source: Any) -> None:
@@ -34,20 +30,9 @@ def _hide_masks(viewer: Any, source: Any) -> None:
             layer.visible = False
 
 
-def keep_samples(layer: Any, counts: Any) -> None:
-    """Give labels the class counts of their posterior samples, until they are edited."""
-    layer.metadata[SAMPLED_COUNTS] = counts
-    layer.events.paint.connect(_forget_samples)
-    layer.events.data.connect(_forget_samples)
-
-
 def stored_looks() -> dict[str, Look]:
     style = {"colormap": class_colormap(), "opacity": _OVERLAY_OPACITY}
     return {"labels": Look(LABELS, style), "uncertainty": Look("uncertainty", _DOUBT)}
-
-
-def _forget_samples(event: Any) -> None:
-    event.source.metadata[SAMPLED_COUNTS] = None
 
 
 def draw_preview(

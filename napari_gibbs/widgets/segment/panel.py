@@ -5,10 +5,11 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from napari_gibbs.segmentation.settings import ESTIMATORS, MODELS, SegmentSettings
-from napari_gibbs.widgets.controls import Fold, button, check_box, form_layout, row
+from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
+from napari_gibbs.widgets.controls.basic import Fold, button, check_box, form_layout, row
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import is_labels, is_region
-from napari_gibbs.widgets.option_form import OptionForm
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.segment.layers import labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots
@@ -26,7 +27,10 @@ class SegmentPanel(RecipeDock):
     plots: SegmentPlots
 
     def __init__(self, viewer: Any) -> None:
-        labels = {"model": MODELS, "estimator": ESTIMATORS}
+        labels = {
+            "model": {name: model.label for name, model in MODELS.items()},
+            "estimator": ESTIMATORS,
+        }
         super().__init__(viewer, OptionForm(SegmentSettings, labels))
         self.mask_choice = self._layer_choice(
             is_region, "Segment only inside these shapes, or where these labels are not 0."

@@ -7,13 +7,13 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_gibbs.sampling.options import options_of
+from napari_gibbs.io.palette import CLASS_COLOURS
+from napari_gibbs.jobs.options import options_of
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.widgets.controls import ComboBox, column, row, set_tip
-from napari_gibbs.widgets.plots import Plot, Plots
+from napari_gibbs.widgets.controls.basic import ComboBox, column, row, set_tip
+from napari_gibbs.widgets.controls.plots import Plot, Plots
 from napari_gibbs.widgets.segment.census import Census
-from napari_gibbs.widgets.segment.layers import CLASS_COLOURS
 
 _TRACED = ("smoothness", "means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 

@@ -11,11 +11,13 @@ from napari.layers import Points, Shapes
 from qtpy.QtWidgets import QDoubleSpinBox, QWidget
 
 from napari_gibbs.io.points import PointTable, read_points
-from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.surfaces.scatter import Inputs
 from napari_gibbs.surfaces.settings import GRID_SIZES, MODELS, SurfaceSettings
-from napari_gibbs.widgets import dialogs, placement
-from napari_gibbs.widgets.controls import (
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import (
     Fold,
     button,
     check_box,
@@ -24,14 +26,13 @@ from napari_gibbs.widgets.controls import (
     set_help,
     whole_number_box,
 )
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_region, is_scan
-from napari_gibbs.widgets.layer_choice import LayerChoice
-from napari_gibbs.widgets.option_form import OptionForm
-from napari_gibbs.widgets.responsiveness import loading
+from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.surface.mesh import mesh_of
 from napari_gibbs.widgets.surface.sources import HEIGHT, WEIGHT, Grid, surface_inputs
-from napari_gibbs.widgets.worker import Job
 
 NO_DATA = "Open an image with gaps or a CSV of x, y, z, or add a Points layer."
 MEAN, STD, SAMPLE = "surface", "surface deviation", "surface sample"

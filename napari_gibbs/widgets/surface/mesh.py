@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.widgets.section import linear_part
+from napari_gibbs.widgets.layers.section import linear_part
 from napari_gibbs.widgets.surface.sources import Grid
 
 _MOST_NODES_A_SIDE = 200

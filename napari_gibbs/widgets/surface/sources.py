@@ -8,8 +8,8 @@ from napari.layers import Points, Shapes
 
 from napari_gibbs.io.points import path_of
 from napari_gibbs.surfaces.scatter import Inputs, grid_around
-from napari_gibbs.widgets.section import LazyArray, section_of
-from napari_gibbs.widgets.shape_mask import in_image, mask_of_shapes
+from napari_gibbs.widgets.layers.section import LazyArray, section_of
+from napari_gibbs.widgets.layers.shape_mask import in_image, mask_of_shapes
 
 HEIGHT, WEIGHT = "z", "weight"
 _HEIGHT_NAMES = (HEIGHT, "height", "value")

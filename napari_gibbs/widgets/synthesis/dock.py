@@ -6,18 +6,18 @@ import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSpinBox, QWidget
 
-from napari_gibbs.sampling.jobs import Frame
+from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.synthesis.example import SHORTEST_OUTPUT, Inputs
 from napari_gibbs.synthesis.settings import WEIGHTINGS, SynthesisSettings
-from napari_gibbs.widgets.controls import Fold, form_layout, row, set_help, whole_number_box
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job, Progress
+from napari_gibbs.widgets.controls.basic import Fold, form_layout, row, set_help, whole_number_box
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels
-from napari_gibbs.widgets.layer_choice import LayerChoice
-from napari_gibbs.widgets.option_form import OptionForm
-from napari_gibbs.widgets.responsiveness import loading
-from napari_gibbs.widgets.section import section_of
+from napari_gibbs.widgets.layers.section import section_of
 from napari_gibbs.widgets.synthesis.plots import SynthesisPlots
-from napari_gibbs.widgets.worker import Job, Progress
 
 NO_EXAMPLE = "Segment a scan first, or right-click a binary image and choose Convert to Labels."
 _CUBIC = 1.1

@@ -9,8 +9,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
 from napari_gibbs.io.palette import CLASS_COLOURS
-from napari_gibbs.widgets.controls import PlainLabel, column, row
-from napari_gibbs.widgets.plots import Plot, Plots
+from napari_gibbs.widgets.controls.basic import PlainLabel, column, row
+from napari_gibbs.widgets.controls.plots import Plot, Plots
 
 
 class SynthesisPlots(Plots):

@@ -8,16 +8,16 @@ import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.multiscale.settings import TASKS, WAVELETS, TextureSettings
-from napari_gibbs.widgets import placement
-from napari_gibbs.widgets.controls import Fold, button, form_layout, row, set_help
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.controls.basic import Fold, button, form_layout, row, set_help
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels, is_scan
-from napari_gibbs.widgets.layer_choice import LayerChoice
-from napari_gibbs.widgets.option_form import OptionForm
-from napari_gibbs.widgets.responsiveness import loading
-from napari_gibbs.widgets.section import Section, section_of
-from napari_gibbs.widgets.segment.layers import class_colormap
-from napari_gibbs.widgets.worker import Job
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.classes import class_colormap
+from napari_gibbs.widgets.layers.section import Section, section_of
 
 _ROLES = {"denoise": "texture estimate", "sample": "texture sample", "classify": "textures"}
 _MAIN = ("texture", "patch", "sigma")

@@ -8,9 +8,9 @@ from hypothesis.extra.numpy import basic_indices
 from scipy import ndimage
 
 from napari_gibbs import read_scan
+from napari_gibbs.io.parsing.raw_guess import Layout, suggest_layouts
+from napari_gibbs.io.parsing.sources import Bytes
 from napari_gibbs.io.readers.raw import stored_type
-from napari_gibbs.io.readers.raw_guess import Layout, suggest_layouts
-from napari_gibbs.io.readers.sources import Bytes
 
 WIDE = np.arange(3 * 5 * 9000, dtype=">u4").reshape(3, 5, 9000)
 

@@ -1,1 +1,0 @@
-"""Jobs on volumes larger than memory, block by block."""

@@ -1,0 +1,1 @@
+"""What every job is made of: frames, options, input checks and memory budgets."""

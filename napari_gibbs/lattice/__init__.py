@@ -1,0 +1,1 @@
+"""Arrays on a lattice: colours, stencils, filters, windows, random numbers and threads."""

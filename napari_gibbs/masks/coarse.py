@@ -1,0 +1,51 @@
+"""The field of view or the outline of a huge volume, found on a coarse copy."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.windows import Window, read
+from napari_gibbs.masks.named import named_mask
+
+_COARSE_SLICES, _COARSE_SIDE = 48, 512
+
+
+@dataclass(frozen=True, eq=False)
+class Enlarged:
+    """A coarse mask that is sliced as if it had the volume's shape."""
+
+    coarse: np.ndarray
+    steps: tuple[int, ...]
+    shape: tuple[int, ...]
+    dtype = np.dtype(np.uint8)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        part, axis = self.coarse.view(np.uint8), 0
+        for wanted, step, size in zip(window, self.steps, self.shape, strict=True):
+            nearest = (np.arange(size)[wanted] + step // 2) // step
+            part, axis = part.take(nearest, axis, mode="clip"), axis + nearest.ndim
+        return part
+
+
+def coarse_mask(name: str, image: Any, channel_axis: int | None) -> Enlarged:
+    shape = spatial_shape(image.shape, channel_axis)[0]
+    limits = (_COARSE_SLICES, _COARSE_SIDE, _COARSE_SIDE) if len(shape) == 3 else (2048, 2048)
+    steps = tuple(math.ceil(size / limit) for size, limit in zip(shape, limits, strict=True))
+    rest = [slice(None, None, step) for step in steps[1:]]
+    first = int(channel_axis is not None and channel_axis % (len(shape) + 1) == 0)
+    planes = [
+        np.array(read(image, (slice(at, at + 1), *rest), channel_axis))
+        for at in range(0, shape[0], steps[0])
+    ]
+    coarse = named_mask(name, np.concatenate(planes, first), channel_axis)
+    # The true edge lies somewhere between two coarse pixels, and padding must stay outside.
+    reach = [1] * (len(shape) - 2) + [3 if step > 1 else 1 for step in steps[-2:]]
+    return Enlarged(ndimage.minimum_filter(coarse, reach, mode="nearest"), steps, shape)

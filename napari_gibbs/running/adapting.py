@@ -1,0 +1,65 @@
+"""Making a recipe and a scan agree: time point, channel, voxel size and strokes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+
+_OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
+_RENUMBERED = " Without them a new fit may number the classes otherwise: use fixed parameters."
+
+
+def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[str]]:
+    """Return the recipe and the scan as they apply to each other, and what to tell of that.
+
+    On the scan that it was made on, the recipe's voxel size holds, as it may be a correction. On
+    others it only stands in for one that is missing.
+    """
+    scan = _channel(scan.at_time(recipe.time if "T" in scan.axes else None), recipe.channel)
+    fingerprint, notes = fingerprint_of(scan.data, scan.channel_axis), []
+    same = recipe.fingerprint in (None, fingerprint)
+    if same and recipe.spacing and len(recipe.spacing) < len(scan.axes.replace("C", "")):
+        scan = _without_flat_axes(scan)
+    fits = recipe.spacing is not None and len(recipe.spacing) == len(scan.axes.replace("C", ""))
+    if fits and (same or scan.spacing is None):
+        # A viewer that knows no voxel size gives ones, which say nothing that the file does not.
+        alike = np.ptp(np.log(np.divide(scan.spacing or 1, recipe.spacing or 1))) < 1e-5
+        if recipe.unit or not alike:
+            scan = replace(scan, spacing=recipe.spacing, unit=recipe.unit)
+            notes += ["The file gives no voxel size, so the recipe's was used."] * (not same)
+    if not same and recipe.seeds is not None:
+        notes.append(_OTHER_SCAN + _RENUMBERED * recipe.refit)
+        recipe = replace(recipe, seeds=None)
+    if not same or len(recipe.block or ()) != len(scan.axes.replace("C", "")):
+        recipe = replace(recipe, block=None)
+    facts = {"fingerprint": fingerprint, "spacing": scan.spacing, "unit": scan.unit}
+    return replace(recipe, **facts), scan, notes  # type: ignore[arg-type]
+
+
+def _channel(scan: Scan, index: int | None) -> Scan:
+    axis = scan.channel_axis
+    if index is None or axis is None:
+        return scan
+    if index >= scan.data.shape[axis]:
+        raise ValueError(
+            f"The recipe is for channel {index}, and the scan has {scan.data.shape[axis]}. "
+            "Change the recipe's channel."
+        )
+    data = scan.data[(slice(None),) * axis + (index,)]
+    return replace(scan, data=data, axes=scan.axes.replace("C", ""))
+
+
+def _without_flat_axes(scan: Scan) -> Scan:
+    """Drop a lone slice's axis, as the docks do."""
+    flat = [
+        name != "C" and size == 1 for name, size in zip(scan.axes, scan.data.shape, strict=True)
+    ]
+    if sum(flat) != 1:
+        return scan
+    data = scan.data[tuple(0 if drop else slice(None) for drop in flat)]
+    axis = None if scan.channel_axis is None else flat[: scan.channel_axis].count(False)
+    space = [drop for drop, name in zip(flat, scan.axes, strict=True) if name != "C"]
+    steps = tuple(step for step, drop in zip(scan.spacing or (), space, strict=False) if not drop)
+    return replace(scan, data=data, axes=as_scan(data, axis).axes, spacing=steps or None)

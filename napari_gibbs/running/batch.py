@@ -1,0 +1,115 @@
+"""One recipe on many files, with one table of what came of each."""
+
+import collections
+import logging
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.tables import write_csv
+from napari_gibbs.io.writing import FORMATS, require_savable
+from napari_gibbs.jobs.frames import Frame, portion, relay
+from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.products import PRODUCTS, deliver
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.run import recipe_job
+from napari_gibbs.running.summary import columns_of, summary_of
+
+SUMMARY = "summary.csv"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Batch:
+    recipe: StoredRecipe
+    sources: Sequence[Path]
+    folder: Path
+    format: str = FORMATS[0]
+    extras: Sequence[str] = ()  # products besides the main one
+    overwrite: bool = False
+    read: Callable[[Path], Scan] = read_scan
+    memory: Any = None
+    scheduler: Any = None
+
+    def targets(self) -> list[dict[str, Path]]:
+        """Return the files to write for each source. Like names are told apart by a number."""
+        main = next(iter(PRODUCTS[self.recipe.job]))
+        seen: collections.Counter[str] = collections.Counter()
+        targets = []
+        for source in self.sources:
+            stem = base = _stem(source)
+            while seen[stem.casefold()]:
+                seen[base.casefold()] += 1
+                stem = f"{base}-{seen[base.casefold()]}"
+            seen[stem.casefold()] += 1
+            others = "tif" if self.format == "png" else self.format
+            formats = {main: self.format} | dict.fromkeys(self.extras, others)
+            targets.append({k: self.folder / f"{stem}-{k}.{form}" for k, form in formats.items()})
+        return targets
+
+
+def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
+    """Return a row for each file. One that fails has an "error", which a frame's step tells too."""
+    unknown = set(batch.extras) - set(PRODUCTS[batch.recipe.job])
+    if unknown:
+        known = ", ".join(PRODUCTS[batch.recipe.job])
+        raise ValueError(
+            f"A {batch.recipe.job} recipe gives no {unknown.pop()}. Choose from {known}."
+        )
+    if batch.folder.is_file():
+        raise ValueError(f"{batch.folder} is a file. Name a folder for the results.")
+    Budget.of(batch.memory)
+    batch.folder.mkdir(parents=True, exist_ok=True)
+    require_writable(batch.folder / SUMMARY, batch.overwrite)
+    header = ["file", "status", "error", "output", *columns_of(batch.recipe)]
+    rows: list[dict[str, Any]] = []
+    count = len(batch.sources)
+    for done, (source, targets) in enumerate(zip(batch.sources, batch.targets(), strict=True)):
+        title = f"{done + 1} of {count}, {source.name}"
+        named = relay(
+            _one(batch, source, targets),
+            lambda frame, title=title: Frame(f"{title}: {frame.stage}", frame.fraction),  # type: ignore[misc]
+        )
+        try:
+            row = {"status": "ok"} | (yield from portion(named, done / count, (done + 1) / count))
+        except (ValueError, MemoryError, OSError) as error:
+            row = {"status": "failed", "error": str(error) or "There is not enough memory."}
+        except Exception as error:  # a fault of ours must not cost the other files either
+            _log.exception("%s failed", source)
+            row = {"status": "failed", "error": f"Unexpected {type(error).__name__}: {error}"}
+        rows.append({"file": str(source)} | row)
+        # After each file, so that a batch that is stopped leaves its table.
+        write_csv(batch.folder / SUMMARY, header, [[r.get(c, "") for c in header] for r in rows])
+        yield replace(Frame(title, (done + 1) / count), step=rows[-1])
+    return rows
+
+
+def _one(
+    batch: Batch, source: Path, targets: dict[str, Path]
+) -> Generator[Frame, None, dict[str, Any]]:
+    yield Frame("Reading the image")
+    scan = batch.read(source)
+    inputs = {path.resolve() for path in batch.sources}
+    for kind, path in targets.items():
+        if path.resolve() in inputs:
+            raise ValueError(f"{path} is one of the inputs. Choose another folder for the results.")
+        require_savable(path, batch.overwrite, kind == "labels" and "Z" not in scan.axes)
+    main = next(iter(targets.values()))
+    resources = Resources(batch.memory, batch.scheduler, main, targets)
+    outcome = yield from recipe_job(batch.recipe, scan, resources)
+    yield Frame("Saving", 1.0)
+    deliver(outcome, targets, batch.overwrite)
+    return {"output": main.name} | summary_of(outcome)
+
+
+def _stem(source: Path) -> str:
+    name = source.resolve().name
+    if source.is_dir() and not name.lower().endswith(".zarr"):
+        return name
+    stem = Path(name).stem
+    return Path(stem).stem if stem.lower().endswith((".ome", ".nii")) else stem

@@ -1,0 +1,47 @@
+"""What the block-by-block run needs to know of a kind of job."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.running.blocks.sample import Sample, Tiling
+from napari_gibbs.running.blocks.workshop import Workshop
+
+# Given a block's inputs, where it lies, its own part within it and a generator, it returns the
+# arrays of that part by kind, channels first, and a note in JSON values. It must pickle.
+BlockSolver = Callable[
+    [Any, Window, Window, np.random.Generator], tuple[dict[str, np.ndarray], dict[str, Any]]
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model that was fitted once, for all blocks."""
+
+    solve: BlockSolver
+    halo: tuple[int, ...]
+    cost: Callable[[Sequence[int]], int]  # the bytes that a block of some shape takes
+    channels: dict[str, int | None]  # of each kind that it can give
+    # From the stored arrays, channels first, and the blocks' notes: a result without its arrays.
+    conclude: Callable[[dict[str, Any], list[dict[str, Any]]], Any]
+    # Such a result with the stored arrays put in.
+    attach: Callable[[Any, dict[str, Any]], Any]
+
+
+class BlockMethod(Protocol):
+    TILING: Tiling
+
+    def fit_for_blocks(
+        self,
+        inputs: Any,
+        sample: Sample,
+        settings: Any,
+        parameters: Any,
+        rng: np.random.Generator,
+        shop: Workshop,
+        room: int,
+    ) -> Generator[Frame, None, Fitted]: ...

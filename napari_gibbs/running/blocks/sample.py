@@ -1,0 +1,164 @@
+"""Tiles from across a whole volume, side by side, to fit a model on."""
+
+import itertools
+import math
+import zlib
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.inputs import read_pixels, spatial_shape
+from napari_gibbs.lattice.windows import Window, crop, read
+
+_LAYERS, _TILES = 8, 96
+_MORE_LAYERS = 64  # to look through for a mask that the first ones miss
+# Wider than any stencil, so that tiles do not interact.
+_GUTTER = 4
+_STROKE_TILES = 4  # for each class
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How a kind of job wants its sample."""
+
+    sides: Mapping[int, int]  # of a tile, by the number of axes
+    axis: int  # along which the tiles lie
+    # Whether the fit parts a row of this shape into tiles itself, and must find them whole.
+    parts_itself: Callable[[Sequence[int]], bool] = lambda _: False
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    inputs: Any  # like the volume's, with the tiles in a row along `axis`
+    windows: list[Window]
+    axis: int
+    gutter: int
+    checksum: int
+
+    def places(self) -> list[Window]:
+        """Return where each tile lies in the row."""
+        sides = [part.stop - part.start for part in self.windows[0]]
+        places = [[slice(0, side) for side in sides] for _ in self.windows]
+        for k, place in enumerate(places):
+            start = k * (sides[self.axis] + self.gutter)
+            place[self.axis] = slice(start, start + sides[self.axis])
+        return [tuple(place) for place in places]
+
+    def locate(self, sites: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+        """Return the positions in the volume of positions in the row."""
+        part = self.windows[0][self.axis]
+        tile, offset = np.divmod(sites[self.axis], part.stop - part.start + self.gutter)
+        corners = np.array([[part.start for part in window] for window in self.windows])[tile]
+        return [corners[:, a] + (offset if a == self.axis else s) for a, s in enumerate(sites)]
+
+
+def take_sample(inputs: Any, tiling: Tiling, room: int) -> Generator[Frame, None, Sample]:
+    """Return tiles from evenly spaced layers, with those that may hold a rare phase or a stroke."""
+    shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
+    axis = tiling.axis
+    sides = [min(size, tiling.sides[len(shape)]) for size in shape]
+    windows: list[Window] = []
+    for count in (_LAYERS, _MORE_LAYERS):
+        starts = _spread(shape[0], sides[0], count)
+        for done, start in enumerate(starts):
+            yield Frame("Sampling the volume", done / len(starts))
+            windows += _choose_in_layer(inputs, start, sides, _TILES // min(len(starts), _LAYERS))
+        if windows:
+            break
+    else:
+        raise ValueError(
+            "No pixel is left to work on: the mask is empty, or every pixel in it is NaN. "
+            "Draw the mask over the sample, or leave it out."
+        )
+    seeds = getattr(inputs, "seeds", None)
+    if seeds is not None:
+        windows += yield from _stroke_windows(seeds, sides, room)
+    tiles = []
+    for window in windows:
+        yield Frame("Sampling the volume", 1.0)
+        image = read(inputs.image, window, inputs.channel_axis)
+        data, inside = read_pixels(image, read(inputs.mask, window), inputs.channel_axis)
+        tiles.append((data, inside[None], None if seeds is None else read(seeds, window)[None]))
+    gutter = 0 if tiling.parts_itself([len(windows) * sides[0], *sides[1:]]) else _GUTTER
+    margins = [(0, gutter * (a == axis % len(shape))) for a in range(-1, len(shape))]
+
+    def in_a_row(parts: Any) -> Any:
+        return (
+            None
+            if parts[0] is None
+            else np.concatenate([np.pad(p, margins) for p in parts], axis + 1)
+        )
+
+    data, inside, strokes = map(in_a_row, zip(*tiles, strict=True))
+    grey = inputs.channel_axis is None
+    joined = replace(inputs, image=data[0] if grey else data, mask=inside[0])
+    joined = replace(joined, channel_axis=None if grey else 0)
+    joined = joined if strokes is None else replace(joined, seeds=strokes[0])
+    return Sample(joined, windows, axis, gutter, checksum(data, inside, strokes))
+
+
+def checksum(*arrays: Any) -> int:
+    total = 0
+    for array in arrays:
+        total = zlib.crc32(b"" if array is None else np.ascontiguousarray(array).data, total)
+    return total
+
+
+def _spread(size: int, side: int, count: int) -> list[int]:
+    return np.linspace(0, size - side, min(count, size // side)).astype(int).tolist()
+
+
+def _choose_in_layer(inputs: Any, start: int, sides: list[int], count: int) -> list[Window]:
+    """Judge the tiles of a layer by its middle slice, or row."""
+    shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
+    middle = start + sides[0] // 2
+    plane = (slice(middle, middle + 1), *(slice(0, size) for size in shape[1:]))
+    image, mask = read(inputs.image, plane, inputs.channel_axis), read(inputs.mask, plane)
+    data, inside = read_pixels(image, mask, inputs.channel_axis)
+    corners = itertools.product(
+        *(_spread(n, s, n) for n, s in zip(shape[1:], sides[1:], strict=True))
+    )
+    tiles = [tuple(slice(c, c + s) for c, s in zip(at, sides[1:], strict=True)) for at in corners]
+    areas = np.array([np.count_nonzero(inside[0][tile]) for tile in tiles])
+    if not areas.any():
+        return []
+    filled = np.flatnonzero(areas >= areas.max() / 4)
+    greys = [
+        np.sort(crop(data[:, 0], tiles[k], 0)[:, inside[0][tiles[k]]].mean(axis=0)) for k in filled
+    ]
+    darkest = np.argmin([grey[len(grey) // 20] for grey in greys])
+    brightest = np.argmax([grey[-1 - len(grey) // 20] for grey in greys])
+    # Golden-ratio steps never fall into step with the grid, and differ from layer to layer.
+    steps = ((start + np.arange(count)) * 0.618034 % 1 * len(filled)).astype(int)
+    picked = list(dict.fromkeys([int(darkest), int(brightest), *steps.tolist()]))[:count]
+    return [(slice(start, start + sides[0]), *tiles[filled[k]]) for k in sorted(picked)]
+
+
+def _stroke_windows(
+    seeds: Any, sides: list[int], room: int
+) -> Generator[Frame, None, list[Window]]:
+    shape = seeds.shape
+    depth = max(1, room // (4 * math.prod(shape[1:]) * np.dtype(seeds.dtype).itemsize))
+    found: dict[int, dict[tuple[int, ...], int]] = {}
+    for start in range(0, shape[0], depth):
+        yield Frame("Looking for strokes", start / shape[0])
+        slab = np.asarray(read(seeds, (slice(start, start + depth),)))
+        sites = np.argwhere(slab)
+        sites = sites[:: len(sites) // 10_000 + 1]
+        labels = slab[tuple(sites.T)].astype(int).tolist()
+        sites[:, 0] += start
+        corners = np.minimum(sites // sides * sides, np.subtract(shape, sides)).tolist()
+        for label, corner in zip(labels, map(tuple, corners), strict=True):
+            counts = found.setdefault(label, {})
+            counts[corner] = counts.get(corner, 0) + 1
+    richest = {
+        corner
+        for counts in found.values()
+        for corner in sorted(counts, key=counts.__getitem__)[-_STROKE_TILES:]
+    }
+    return [
+        tuple(slice(c, c + s) for c, s in zip(at, sides, strict=True)) for at in sorted(richest)
+    ]

@@ -1,0 +1,105 @@
+"""The folder in which a run keeps its finished work, so that it can be resumed."""
+
+import functools
+import json
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from napari_gibbs.io.atomic import remove, replacing
+from napari_gibbs.io.records import UNFINISHED
+from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.running.blocks.sample import checksum
+from napari_gibbs.running.blocks.tasks import Part, Runner
+
+VERSION = 1
+_NAMES = {
+    "recipe": "recipe",
+    "input": "input",
+    "outputs": "set of outputs",
+    "software": "version of napari-gibbs",
+}
+
+
+@dataclass(frozen=True)
+class Workshop:
+    path: Path
+    runner: Runner
+
+    def open(self, identity: dict[str, Any]) -> None:
+        """Start afresh, or go on with a run of the same `identity`."""
+        stored = self._read(UNFINISHED)
+        if stored is None:
+            if self.path.exists() and any(not p.name.startswith(".") for p in self.path.iterdir()):
+                raise ValueError(f"{self.path} is in the way. Move it, or name another output.")
+            self.path.mkdir(exist_ok=True)
+            self.note(UNFINISHED, {"version": VERSION} | identity)
+            return
+        if stored.get("version") != VERSION:
+            raise self.refusal("software")
+        for name, value in json.loads(json.dumps(identity)).items():
+            if stored.get(name) != value:
+                raise self.refusal(name)
+
+    def refusal(self, what: str) -> ValueError:
+        return ValueError(
+            f"{self.path} holds an unfinished run with another {_NAMES[what]}, and cannot be "
+            "resumed with this one. Delete that folder to start anew, or name another output."
+        )
+
+    def note(self, name: str, content: Any) -> None:
+        path = self.path / name
+        path.parent.mkdir(exist_ok=True)
+        with replacing(path) as partial:
+            partial.write_text(json.dumps(content), encoding="utf-8")
+
+    def remembered(self, name: str, value: Any) -> Any:
+        """Return what an earlier run noted under a name; or else note `value`, and return it."""
+        if self._read(name) is None:
+            self.note(name, {"value": value})
+        return self.recall(name)
+
+    def recall(self, name: str) -> Any:
+        return (self._read(name) or {}).get("value")
+
+    def run(
+        self, step: str, stage: str, parts: Sequence[Part], threads: int
+    ) -> Generator[Frame, None, list[Any]]:
+        """Do the parts that are not yet done, and return the results of all, which are JSON.
+
+        It refuses to go on if any pixel that a finished part was given has changed.
+        """
+        notes = [self._read(f"{step}/{index}.json") for index in range(len(parts))]
+        done = [index for index, note in enumerate(notes) if note is not None]
+        left = [index for index, note in enumerate(notes) if note is None]
+
+        def compare(place: int, found: int) -> None:
+            if found != notes[done[place]]["checksum"]:
+                raise self.refusal("input")
+
+        def keep(place: int, note: Any) -> None:
+            self.note(f"{step}/{left[place]}.json", note)
+            notes[left[place]] = note
+
+        checks = [(checksum, parts[index][1]) for index in done]
+        checking = self.runner.run("Checking the finished work", checks, threads, compare)
+        yield from portion(checking, 0, 0)
+        works = [(functools.partial(_noted, parts[index][0]), parts[index][1]) for index in left]
+        yield from portion(self.runner.run(stage, works, threads, keep), len(done) / len(parts), 1)
+        return [note["value"] for note in notes]
+
+    def discard_if_idle(self) -> None:
+        """Remove the folder if it holds no finished block, so that it stands in no run's way."""
+        if not any((self.path / "blocks").glob("*.json")):
+            remove(self.path)
+
+    def _read(self, name: str) -> Any:
+        try:
+            return json.loads((self.path / name).read_bytes())
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return None
+
+
+def _noted(work: Callable[..., Any], *arrays: Any) -> dict[str, Any]:
+    return {"value": work(*arrays), "checksum": checksum(*arrays)}

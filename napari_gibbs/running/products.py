@@ -1,0 +1,150 @@
+"""The files that can be saved of a job, each with the record of its recipe."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.atomic import move_into_place, remove
+from napari_gibbs.io.records import UNFINISHED, new_record
+from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.io.writing import require_savable, save, suffix_of
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.resources import Resources, require_temporary_room
+from napari_gibbs.running.run import Outcome, recipe_job
+
+# By kind: what to call it, and the attribute of the result. The first is the main one.
+PRODUCTS = {
+    "segment": {
+        "labels": ("labels", "labels"),
+        "uncertainty": ("uncertainty", "uncertainty"),
+        "probabilities": ("probabilities", "probabilities"),
+        "bias": ("bias", "bias"),
+    },
+    "restore": {
+        "restored": ("restored image", "image"),
+        "std": ("standard deviation", "std"),
+        "lines": ("lines", "lines"),
+    },
+}
+
+
+def write_scan(
+    path: str | Path,
+    data: Any,
+    *,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+    channel_axis: int | None = None,
+    labels: bool = False,
+    recipe: StoredRecipe | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Save a 2D image or a volume, with its calibration. The whole file is written, or nothing.
+
+    Parameters
+    ----------
+    path : str or Path
+        Ending in .tif (ImageJ), .ome.tif, .zarr (OME-Zarr with a pyramid) or, for 2D labels, .png.
+    data : array
+        It may be lazy, and is then read a part at a time.
+    spacing, unit : optional
+        The voxel size along each axis of space, and its unit, such as "µm".
+    channel_axis : int, optional
+        The axis of colours or classes.
+    labels : bool
+        Whether the values are classes, with 0 outside the mask: they get colours, and are never
+        averaged.
+    recipe : StoredRecipe, optional
+        To be recorded in the file.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+    """
+    steps = None if spacing is None else tuple(map(float, spacing))
+    scan = replace(as_scan(data, channel_axis), spacing=steps, unit=unit)
+    record = new_record("labels" if labels else "image", recipe=recipe and encode(recipe))
+    save(Path(path), scan, record, overwrite)
+
+
+def run_to(
+    recipe: StoredRecipe, scan: Scan, memory: Any, output: str | Path | None, scheduler: Any
+) -> Any:
+    """Return the recipe's result. With an `output`, it is stored there."""
+    path = None if output is None else Path(output)
+    if path is None:
+        require_temporary_room(scan.data.shape)
+        return drain(recipe_job(recipe, scan, Resources(memory, scheduler))).result
+    targets = stores_beside(path, recipe.job, PRODUCTS[recipe.job])
+    for target in targets.values():
+        require_savable(target, overwrite=False)
+    outcome = drain(recipe_job(recipe, scan, Resources(memory, scheduler, path)))
+    kept = outcome.stored.pyramids if outcome.stored else list(targets)[:1]
+    return deliver(outcome, {kind: targets[kind] for kind in kept}, overwrite=False).result
+
+
+def stores_beside(path: Path, job: str, kinds: Iterable[str]) -> dict[str, Path]:
+    """Return `path` for a job's main product, and a name beside it for each other kind."""
+    suffix = suffix_of(path) if path.name.lower().endswith(".zarr") else None
+    if suffix is None:
+        raise ValueError(f"The output is {path}. End it in .zarr; write_scan makes a TIFF of that.")
+    main, stem = next(iter(PRODUCTS[job])), path.name[: -len(suffix)]
+    others = {kind: path.with_name(f"{stem}-{kind}{suffix}") for kind in kinds if kind != main}
+    return {main: path} | others
+
+
+def deliver(outcome: Outcome, targets: Mapping[str, Path], overwrite: bool) -> Outcome:
+    """Save products by kind. What a run in blocks has stored is moved, and its folder removed."""
+    stored = outcome.stored
+    moved = {
+        kind: path
+        for kind, path in targets.items()
+        if stored is not None
+        and kind in stored.pyramids
+        and suffix_of(path).endswith(".zarr")
+        and path.parent.stat().st_dev == stored.folder.stat().st_dev
+    }
+    for kind, path in targets.items():
+        if kind in moved:
+            require_savable(path, overwrite)
+        else:
+            save_product(path, outcome, kind, overwrite)
+    if stored is None:
+        return outcome
+    # From here on the folder can no longer be resumed.
+    (stored.folder / UNFINISHED).unlink()
+    for kind, path in moved.items():
+        stored.pyramids[kind].finish(outcome.scan.unit, record_of(outcome, kind))
+        move_into_place(stored.pyramids[kind].path, path)
+    pyramids = {
+        kind: replace(stored.pyramids[kind], path=p.absolute()) for kind, p in moved.items()
+    }
+    stored = replace(stored, pyramids=pyramids)
+    result = replace(stored.result(), notes=outcome.result.notes)
+    remove(stored.folder)
+    return replace(outcome, result=result, stored=stored)
+
+
+def save_product(path: Path, outcome: Outcome, kind: str, overwrite: bool, **facts: Any) -> None:
+    result, scan = outcome.result, outcome.scan
+    data = getattr(result, PRODUCTS[outcome.recipe.job][kind][1])
+    if data is None and kind == "std" and outcome.recipe.settings.estimator == "map":
+        raise ValueError("MAP has no standard deviation. Use the posterior mean.")
+    if data is None and kind != "bias":
+        raise ValueError(f"The run in blocks did not keep the {kind}. Ask for it, and run again.")
+    if data is None:
+        data = np.broadcast_to(np.float32(0), result.labels.shape)
+    space = scan.axes.replace("C", "")
+    stacked = kind in ("probabilities", "lines")
+    axes = "C" + space if stacked else scan.axes if kind in ("restored", "std") else space
+    save(path, replace(scan, data=data, axes=axes), record_of(outcome, kind, **facts), overwrite)
+
+
+def record_of(outcome: Outcome, kind: str, **facts: Any) -> dict[str, Any]:
+    counts = getattr(outcome.result, "sampled_counts", None)
+    if kind == "labels" and counts is not None and not facts.get("edited"):
+        facts["sampled_counts"] = counts.tolist()
+    return new_record(kind, recipe=encode(outcome.recipe), **facts)

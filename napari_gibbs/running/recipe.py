@@ -1,0 +1,54 @@
+"""The public recipe: a stored one that can also be run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from napari_gibbs.io.scan import as_scan
+from napari_gibbs.recipes.encoding import decode
+from napari_gibbs.recipes.files import load_recipe, save_recipe
+from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.products import run_to
+from napari_gibbs.running.run import with_refit
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe(StoredRecipe):
+    """All that it takes to repeat a segmentation or a restoration.
+
+    Get one from `Recipe.load` or `Recipe.from_dict`; the constructor and the fields other than
+    ``job`` and ``parameters`` are private.
+    """
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Recipe":
+        """Read a recipe's JSON file, or the recipe that a saved result records."""
+        return cls(**vars(load_recipe(Path(path))))
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Recipe":
+        """Make a recipe of what its JSON file would hold."""
+        return cls(**vars(decode(content)))
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a JSON file, with any mask and strokes in files beside it."""
+        save_recipe(self, Path(path), overwrite)
+
+    def run(
+        self,
+        scan: Any,
+        *,
+        refit: bool | None = None,
+        channel_axis: int | None = None,
+        memory: int | str | None = None,
+        output: str | Path | None = None,
+        scheduler: Any = None,
+    ) -> Any:
+        """Return the result of `segment` or `restore` for a `Scan` or an array.
+
+        `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
+        `channel_axis` is for an array. The other arguments are those of `segment`.
+        """
+        return run_to(
+            with_refit(self, refit), as_scan(scan, channel_axis), memory, output, scheduler
+        )

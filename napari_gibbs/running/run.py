@@ -1,0 +1,111 @@
+"""Applying a recipe to a scan. The commands and the batch all run their jobs through this."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.jobs.memory import LEAST_KEPT, Budget
+from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.recipe import OMITTED, StoredRecipe
+from napari_gibbs.running.adapting import adapted
+from napari_gibbs.running.methods import method_of
+from napari_gibbs.running.resources import Resources
+
+R = TypeVar("R", bound=StoredRecipe)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    result: Any  # a Segmentation or a Restoration
+    recipe: StoredRecipe  # as it was run, with what was fitted
+    scan: Scan  # as it was understood
+    stored: Any = None  # of a run in blocks
+
+
+def with_refit(recipe: R, refit: bool | None) -> R:
+    if refit is False and recipe.parameters is None:
+        raise ValueError(
+            "The recipe has no fitted parameters to keep. Save it after a run, or let it refit."
+        )
+    return recipe if refit is None else replace(recipe, refit=refit)
+
+
+def recipe_job(
+    recipe: StoredRecipe, scan: Scan, resources: Resources | None = None
+) -> Generator[Frame, None, Outcome]:
+    yield Frame("Reading the image")
+    resources = resources or Resources()
+    recipe, scan, notes = adapted(recipe, scan)
+    in_blocks = resources.go_to_blocks(recipe, scan.data.shape, scan.channel_axis)
+    if isinstance(recipe.mask, str):
+        yield Frame("Finding the mask")
+    inputs = inputs_of(recipe, scan, in_blocks)
+    given, stored = None if recipe.refit else recipe.parameters, None
+    if in_blocks:
+        stored = yield from _in_blocks(recipe, inputs, resources)
+        result, recipe = stored.result(), replace(recipe, block=stored.block)
+        notes += _block_notes(stored.block, resources)
+    else:
+        result = yield from method_of(recipe.job).in_memory(
+            inputs, recipe.settings, given, recipe.rng
+        )
+    result = replace(result, notes=(*result.notes, *notes))
+    return Outcome(result, replace(recipe, parameters=given or result.parameters), scan, stored)
+
+
+def _in_blocks(
+    recipe: StoredRecipe, inputs: Any, resources: Resources
+) -> Generator[Frame, None, Any]:
+    from napari_gibbs.running.blocks.job import Order, blocks_job
+
+    given = None if recipe.refit else recipe.parameters
+    # The pixels of the image and of the drawings are compared block by block.
+    plain = replace(recipe, parameters=given, fingerprint=None, unit=None)
+    return blocks_job(
+        Order(
+            method_of(recipe.job),
+            inputs,
+            recipe.settings,
+            given,
+            recipe.rng,
+            resources.kinds,
+            resources.workshop(),
+            Budget.of(resources.memory),
+            encode(plain, lambda name, drawing: {}),
+            recipe.block,
+            resources.scheduler,
+        )
+    )
+
+
+def _block_notes(block: tuple[int, ...], resources: Resources) -> list[str]:
+    budget = Budget.of(resources.memory)
+    notes = [f"It was done in blocks of {' x '.join(map(str, block))}."]
+    if budget.given and budget.total < LEAST_KEPT:
+        notes.append(f"A memory budget under {LEAST_KEPT / 1e6:.0f} MB cannot be kept to.")
+    return notes
+
+
+def inputs_of(recipe: StoredRecipe, scan: Scan, in_blocks: bool = False) -> Any:
+    """Return the `Inputs` of the recipe's job."""
+    mask, axis = recipe.mask, scan.channel_axis
+    shape = spatial_shape(scan.data.shape, axis)[0]
+    for name, drawing in (("mask", mask), ("seeds", recipe.seeds)):
+        if isinstance(drawing, str) and drawing == OMITTED:
+            raise ValueError(f"The recipe's {name} was too large to keep. Give it with --{name}.")
+    if isinstance(mask, str) and in_blocks:
+        from napari_gibbs.masks.coarse import coarse_mask
+
+        mask = coarse_mask(mask, scan.data, axis)
+    elif isinstance(mask, str):
+        from napari_gibbs.masks.named import named_mask
+
+        mask = named_mask(mask, scan.data, axis)
+    elif mask is not None and mask.shape == shape[-2:]:
+        mask = np.broadcast_to(mask, shape)
+    return method_of(recipe.job).inputs_of(recipe, scan, mask)

@@ -1,0 +1,141 @@
+"""Segmentation as a run needs it. Blocks share one fit, one bias field and one set of classes."""
+
+import functools
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.jobs.frames import Frame, drain
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.lattice.windows import Window, read
+from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.blocks.layout import halo_of
+from napari_gibbs.running.blocks.method import Fitted
+from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
+from napari_gibbs.running.blocks.workshop import Workshop
+from napari_gibbs.running.volume_shading import fit_volume_shading
+from napari_gibbs.segmentation.checking.notes import overview_window
+from napari_gibbs.segmentation.fit import Fit, prepare
+from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted
+from napari_gibbs.segmentation.job import conclude, segmentation_job
+from napari_gibbs.segmentation.labelling import label, uncertainty_of
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.regions import class_sizes
+from napari_gibbs.segmentation.result import Segmentation
+from napari_gibbs.segmentation.scene import Inputs, bytes_needed
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS
+
+TILING = Tiling(BLOCK_SIDE, 0, is_excerpted)
+MOST_READ_WHOLE = 512**3  # for a guess or a mask
+_LONGEST_REACH = 32
+# Minimum cuts decide on whole regions.
+_SEARCH_REACH = 8
+# Probabilities are rounded to this many steps, far finer than they are known, to compress.
+_STEPS = 4096
+
+in_memory = segmentation_job
+
+
+def inputs_of(recipe: StoredRecipe, scan: Scan, mask: Any) -> Inputs:
+    return Inputs(scan.data, mask, recipe.seeds, scan.spacing, scan.channel_axis)
+
+
+def bytes_for(recipe: StoredRecipe, shape: tuple[int, ...], channels: int) -> int:
+    return bytes_needed(shape, channels, recipe.settings)
+
+
+def manageable(inputs: Inputs) -> Generator[Frame, None, Inputs]:
+    """Return the inputs, or a sample of them if they are huge."""
+    if math.prod(inputs.image.shape) <= MOST_READ_WHOLE:
+        return inputs
+    return (yield from take_sample(inputs, TILING, Budget.of(None).room)).inputs
+
+
+def fit_for_blocks(
+    inputs: Inputs,
+    sample: Sample,
+    settings: SegmentSettings,
+    parameters: Parameters | None,
+    rng: np.random.Generator,
+    shop: Workshop,
+    room: int,
+) -> Generator[Frame, None, Fitted]:
+    shape, channels = spatial_shape(inputs.image.shape, inputs.channel_axis)
+    given = replace(sample.inputs.scene(settings.n_classes), stands_for=math.prod(shape))
+    find_shading = functools.partial(fit_volume_shading, inputs, sample, shop, room)
+    scene, fit = yield from prepare(given, settings, parameters, rng, find_shading)
+    _require_same_fit(shop, fit.parameters)
+    units = scene.offset, scene.scale
+    solver = _Solver(
+        replace(settings, sweeps=settings.sweeps or FEWEST_SWEEPS),
+        replace(fit, labels=None, history=()),
+        units,
+    )
+
+    def conclusion(arrays: dict[str, Any], notes: list[dict[str, Any]]) -> Segmentation:
+        counts = np.array([note["counts"] for note in notes], np.int64).sum(axis=0)
+        sampled = [note["sampled"] for note in notes if "sampled" in note]
+        window = overview_window(shape)
+        image, mask = read(inputs.image, window, inputs.channel_axis), read(inputs.mask, window)
+        overview = replace(inputs, image=image, mask=mask, seeds=None).scene(2, units)
+        told = conclude(fit, settings, parameters, overview, read(arrays["labels"], window), counts)
+        return replace(
+            told, sampled_counts=np.array(sampled, np.int64).sum(axis=0) if sampled else None
+        )
+
+    reach = fit.model.sway(fit.parameters)
+    reach += _SEARCH_REACH * bool(
+        settings.region_search and fit.model.search_rounds(fit.parameters)
+    )
+    kinds = {"labels": None, "uncertainty": None, "probabilities": settings.n_classes}
+    return Fitted(
+        solver,
+        halo_of(min(reach, _LONGEST_REACH), scene.spacing),
+        functools.partial(_block_bytes, channels=channels, settings=settings),
+        kinds | ({"bias": None} if fit.shading else {}),
+        conclusion,
+        lambda told, arrays: replace(told, **arrays),
+    )
+
+
+def _block_bytes(shape: Sequence[int], channels: int, settings: SegmentSettings) -> int:
+    # A block's results are also rounded, cropped and compressed, each in a copy.
+    copies = math.prod(shape) * (28 + 8 * settings.n_classes)
+    return bytes_needed(shape, channels, settings) + copies * (len(shape) == 3)
+
+
+def _require_same_fit(shop: Workshop, p: Parameters) -> None:
+    """Refuse to join blocks that were labelled under another fit, as on another processor."""
+    figures = [*p.means, *p.sigmas, p.smoothness, p.blur]
+    if not np.allclose(shop.remembered("fit.json", figures), figures, atol=1e-3):
+        raise shop.refusal("software")
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    settings: SegmentSettings
+    fit: Fit
+    units: tuple[float, float]  # the standard ones, which all blocks share
+
+    def __call__(
+        self, inputs: Inputs, window: Window, core: Window, rng: np.random.Generator
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        count = self.settings.n_classes
+        scene = self.fit.model.seen(inputs.scene(count, self.units))
+        if not scene.inside[core].any():
+            return {}, {"counts": [0] * count}
+        done = drain(label(scene, self.fit, self.settings, rng, window, core))
+        probabilities = done.probabilities * np.float32(_STEPS)
+        np.round(probabilities, out=probabilities)
+        probabilities /= _STEPS
+        arrays = {"labels": done.labels, "probabilities": probabilities}
+        arrays["uncertainty"] = uncertainty_of(done.labels, probabilities)
+        arrays |= {} if done.bias is None else {"bias": done.bias}
+        counts = class_sizes(done.labels, count).tolist()
+        return arrays, {"counts": counts, "sampled": done.sampled_counts.tolist()}

@@ -1,0 +1,120 @@
+"""The bias field and the rings of a volume that is never in memory whole."""
+
+import functools
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.windows import Window, crop, read
+from napari_gibbs.running.blocks.layout import at_once
+from napari_gibbs.running.blocks.sample import Sample
+from napari_gibbs.running.blocks.tasks import Part
+from napari_gibbs.running.blocks.workshop import Workshop
+from napari_gibbs.segmentation.scene import Inputs, Scene
+from napari_gibbs.segmentation.shading.bias_field import BiasField
+from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch
+from napari_gibbs.segmentation.shading.rings import RingFinder, Rings, find_rings
+
+_SLICES_A_TASK = 4
+_RING_BYTES_A_PIXEL = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _StoredRings:
+    """Rings whose profiles lie in a Zarr array, and are read for the slices at hand."""
+
+    centre: tuple[float, float]
+    path: Path
+
+    def removed(self, grey: np.ndarray, window: Window) -> np.ndarray:
+        profiles = zarr.open_array(self.path, mode="r")[window[0]]
+        return Rings(self.centre, profiles, window[0].start).removed(grey, window)
+
+
+def fit_volume_shading(
+    inputs: Inputs, sample: Sample, shop: Workshop, room: int, scene: Scene, search: ShadingSearch
+) -> Generator[Frame, None, tuple[Shading, Scene]]:
+    """Do as `fit_shading`, given the `scene` of the sample."""
+    shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
+    yield Frame("Looking for uneven brightness")
+    shading = Shading(search.find_bias(scene, (shape, sample.locate)))
+    cost = _RING_BYTES_A_PIXEL * math.prod(shape[1:])
+    if search.rings and (len(shape) == 2 or cost > room):
+        raise ValueError(
+            "Rings are found in whole slices, and one does not fit in the memory budget. "
+            "Allow more memory, or turn rings off."
+        )
+    if search.rings is not False and len(shape) == 3 and cost <= room:
+        yield Frame("Looking for rings")
+        view = _SliceView(replace(inputs, image=None, mask=None, seeds=None), scene, shading.bias)
+        middle = sample.windows[len(sample.windows) // 2][0]
+        window = _slices(shape, (middle.start + middle.stop) // 2, 1)
+        image = read(inputs.image, window, inputs.channel_axis)
+        witness = view.even(window, image, read(inputs.mask, window))
+        clues = search.ring_clues(_evened(scene, sample, shading))
+        finder = find_rings(witness.grey[0], witness.inside[0], *clues)
+        if finder is not None:
+            shading = replace(shading, rings=_StoredRings(finder.centre, shop.path / "rings.zarr"))
+            yield from _measure_rings(inputs, view, finder, shop, at_once(cost, room))
+    return shading, _evened(scene, sample, shading)
+
+
+def _evened(scene: Scene, sample: Sample, shading: Shading) -> Scene:
+    if not shading:
+        return scene
+    grey = np.zeros_like(scene.grey)
+    for place, window in zip(sample.places(), sample.windows, strict=True):
+        tile = replace(scene, values=scene.values[:, *place], inside=scene.inside[place])
+        grey[place] = shading.removed(tile, window).grey
+    return scene.with_grey(grey)
+
+
+def _slices(shape: tuple[int, ...], start: int, count: int) -> Window:
+    return slice(start, min(start + count, shape[0])), slice(0, shape[1]), slice(0, shape[2])
+
+
+class _SliceView:
+    """Turns slices into a scene in the sample's units, without the bias."""
+
+    def __init__(self, blank: Inputs, scene: Scene, bias: BiasField | None) -> None:
+        self._blank, self._units, self._bias = blank, (scene.offset, scene.scale), bias
+
+    def even(self, window: Window, image: Any, mask: Any) -> Scene:
+        scene = replace(self._blank, image=image, mask=mask).scene(2, self._units)
+        return Shading(self._bias).removed(scene.with_grey(scene.grey), window)
+
+
+def _measure_rings(
+    inputs: Inputs, view: _SliceView, finder: RingFinder, shop: Workshop, threads: int
+) -> Generator[Frame, None, None]:
+    shape, path = (
+        spatial_shape(inputs.image.shape, inputs.channel_axis)[0],
+        shop.path / "rings.zarr",
+    )
+    size = finder.profile_shape
+    zarr.open_array(
+        path, mode="a", shape=(shape[0], *size), chunks=(_SLICES_A_TASK, *size), dtype="f4"
+    )
+
+    def measuring(start: int) -> Part:
+        window, axis = _slices(shape, start, _SLICES_A_TASK), inputs.channel_axis
+        work = functools.partial(_store_profiles, view, finder, path, window)
+        return work, lambda: [crop(inputs.image, window, axis), crop(inputs.mask, window)]
+
+    parts = [measuring(start) for start in range(0, shape[0], _SLICES_A_TASK)]
+    yield from shop.run("rings", "Measuring rings", parts, threads)
+
+
+def _store_profiles(
+    view: _SliceView, finder: RingFinder, path: Path, window: Window, image: Any, mask: Any
+) -> None:
+    scene = view.even(window, image, mask)
+    profiles = list(finder.profiles(scene.grey, scene.inside))
+    zarr.open_array(path, mode="r+")[window[0]] = np.array(profiles, np.float32)

@@ -1,1 +1,0 @@
-"""What every sampler shares: lattices, random numbers, schedules, threads and jobs."""

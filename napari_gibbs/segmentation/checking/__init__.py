@@ -1,0 +1,1 @@
+"""What to tell the user of a result before it is trusted."""

@@ -1,0 +1,58 @@
+"""What a user should know of a result before trusting its class fractions."""
+
+import numpy as np
+import scipy
+
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.scene import Scene
+
+_LONGEST_SIDE = 512
+
+
+def overview_window(shape: tuple[int, ...]) -> Window:
+    """Return every few pixels of the middle slice, which is all that the notes look at."""
+    middle = [slice(size // 2, size // 2 + 1) for size in shape[:-2]]
+    stride = -(-max(shape[-2:]) // _LONGEST_SIDE)
+    return (*middle, *(slice(0, size, stride) for size in shape[-2:]))
+
+
+def empty_class_notes(counts: np.ndarray) -> list[str]:
+    return [
+        f"Class {k + 1} came out empty: the image may have fewer than {len(counts)} classes."
+        for k in np.flatnonzero(counts == 0)
+    ]
+
+
+def masking_notes(scene: Scene, labels: np.ndarray, parameters: Parameters) -> list[str]:
+    """Say so if what surrounds the sample was counted with it."""
+    if _is_padded(scene):
+        return ["A constant border takes up a class. Mask it, with the field of view."]
+    darkest = int(np.argmin(parameters.means)) + 1
+    if not parameters.mixtures and _surrounds_and_fills_pores(labels, darkest):
+        return [
+            f"Class {darkest} also surrounds the sample. If that is air, mask it with the "
+            "sample's outline, or it counts as pores."
+        ]
+    return []
+
+
+def _is_padded(scene: Scene) -> bool:
+    """Say whether all corners, and a good part of the image, hold one value in a varied image."""
+    corners = np.ix_(*[[0, -1]] * len(scene.shape))
+    grey = scene.values[0]
+    if not scene.inside[corners].all() or np.ptp(grey[corners]) > 0:
+        return False
+    sample = grey.ravel()[:: grey.size // 5000 | 1]
+    return bool(np.mean(sample == grey.flat[0]) > 0.05 and len(np.unique(sample)) > 20)
+
+
+def _surrounds_and_fills_pores(labels: np.ndarray, label: int) -> bool:
+    member = labels.squeeze() == label
+    if member.ndim != 2:
+        return False
+    if np.concatenate([member[0], member[-1], member[:, 0], member[:, -1]]).mean() < 0.9:
+        return False
+    sample = scipy.ndimage.binary_fill_holes(~member)
+    pores = member & sample
+    return bool(pores.sum() > 0.02 * sample.sum() and scipy.ndimage.label(pores)[1] >= 10)

@@ -1,0 +1,1 @@
+"""Estimates of the classes, the noise, the blur and the smoothness."""

@@ -1,0 +1,62 @@
+"""Labelling under a fit: of a whole image, of one block, or of the preview's window."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.lattice.windows import Window, slabs_of
+from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.solvers import solve
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    labels: np.ndarray
+    probabilities: np.ndarray
+    sampled_counts: np.ndarray  # (samples, K)
+    bias: np.ndarray | None  # in the image's unit
+
+
+def label(
+    scene: Scene,
+    fit: Fit,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+    place: Window | None = None,
+    core: Window | None = None,
+) -> Generator[Frame, None, Labelled]:
+    """Label a scene, which shows `place` of the fitted image, and return its `core`.
+
+    Both are everything by default. Of a whole image, the scene's own values are overwritten.
+    """
+    even = fit.shading.removed(scene, place)
+    start = fit.labels if fit.labels is None or place is None else fit.labels[place]
+    kept = core or tuple(slice(0, size) for size in scene.shape)
+
+    def cropped(frame: Frame) -> Frame:
+        take = frame.snapshot
+        return replace(frame, snapshot=take and (lambda: np.ascontiguousarray(take()[kept])))
+
+    solving = solve(fit.model, even, fit.parameters, settings, rng, start, core)
+    labels, probabilities, sampled_counts = yield from relay(solving, cropped)
+    bias = None
+    if fit.shading:
+        spare = None if place else scene.grey
+        bias = np.subtract(scene.grey[kept], even.grey[kept], out=spare)
+        bias *= np.float32(scene.scale)
+    return Labelled(
+        np.ascontiguousarray(labels[kept]), probabilities[:, *kept], sampled_counts, bias
+    )
+
+
+def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Return the probability of the classes that were not chosen; 0 outside the mask."""
+    doubt = np.zeros(labels.shape, np.float32)
+    for slab, _ in slabs_of(labels.shape, [0] * labels.ndim, 64):
+        for label, probability in enumerate(probabilities, 1):
+            doubt[slab] += probability[slab] * (labels[slab] != label)
+    return doubt.clip(0, 1, out=doubt)

@@ -1,0 +1,1 @@
+"""One file for each model, and the table that names them."""

@@ -1,0 +1,213 @@
+"""What all models share: the loop that fits one, and the form of its posterior."""
+
+import importlib
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.fitting import spe
+from napari_gibbs.segmentation.fitting.classes import Trial
+from napari_gibbs.segmentation.fitting.greys import fit_means, independent_sigmas, residuals
+from napari_gibbs.segmentation.fitting.smoothness import fit_smoothness
+from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.parameters import (
+    SMALLEST_SIGMA,
+    Parameters,
+    middle_grey,
+    neighbour_correlation,
+    shared_sigma,
+    smallest_gap,
+    with_pins,
+)
+from napari_gibbs.segmentation.regions import nearest_class
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving import prior
+from napari_gibbs.segmentation.solving.posterior import FORBIDDEN, Posterior
+from napari_gibbs.segmentation.solving.tempering import flattened
+
+Fitting = Generator[Frame, None, tuple[Parameters, np.ndarray | None, str]]
+CHOSEN = "as you chose"
+
+
+def model_named(name: str) -> "Model":
+    module, kind = MODELS[name].home.split(".")
+    model: Model = getattr(importlib.import_module(f"{__package__}.{module}"), kind)()
+    return model
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """From where estimation goes on."""
+
+    parameters: Parameters
+    labels: np.ndarray
+    reason: str = CHOSEN  # for the model; completes "Used HMF ..."
+
+
+class Model:
+    """A model gives `costs`, `cost_reach` and `start`, and overrides what else differs.
+
+    Scenes, parameters and settings are in the scene's standard units.
+    """
+
+    name: str  # its key in the table
+    looks_for_shading = False  # unless the settings say
+    gives_back_shrinkage = False  # whether `detail` is fitted
+
+    # The posterior
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        """Return the cost of each class at each site, and the coupling of their levels."""
+        raise NotImplementedError
+
+    def bonds(
+        self, scene: Scene, p: Parameters, near: Stencil
+    ) -> tuple[Stencil, Stencil, np.ndarray]:
+        """Return the plain bonds, the guided ones and their guide, from the prior's `near` ones."""
+        return near, Stencil.empty(len(scene.shape)), scene.values[:0]
+
+    def posterior(self, scene: Scene, p: Parameters) -> Posterior:
+        """Return p(labels | image)."""
+        return self.under_prior(scene, p, *self.costs(scene, p))
+
+    def under_prior(
+        self, scene: Scene, p: Parameters, unary: np.ndarray, coupling: Stencil
+    ) -> Posterior:
+        """Join costs, which are overwritten, with the strokes and the prior."""
+        if scene.seeds is not None:
+            painted = scene.seeds > 0
+            classes = np.arange(1, len(p.means) + 1)[:, None]
+            unary[:, painted] = FORBIDDEN * (classes != scene.seeds[painted])
+        near = prior.neighbours(scene.spacing, p.diagonal_bonds) * p.smoothness
+        potts, guided, guide = self.bonds(scene, p, near)
+        if p.detail:
+            potts = potts + prior.ring(scene.spacing) * (-p.detail * p.smoothness)
+        levels = np.array(p.means) - middle_grey(p)
+        return Posterior(unary, scene.inside, potts, guided, guide, coupling, levels)
+
+    # Reach
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        """Return from how many pixels away the image enters the costs of a site."""
+        raise NotImplementedError
+
+    def sway(self, p: Parameters) -> float:
+        """Return how far, in pixels, a cut through the image can sway the sampled labels."""
+        # The prior's bonds, and those that give detail back.
+        return 3 + 2 * (p.detail > 0) + 2 * p.blur
+
+    # Solving
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        """Label the image after smoothing it enough to bring the classes clear of the noise."""
+        return scene.constrained(nearest_class(smoothed_for(scene, p), p.means))
+
+    def search_rounds(self, p: Parameters) -> int:
+        """Return the rounds of minimum cuts that it takes where single sites would be stuck."""
+        return 0
+
+    def search_posterior(
+        self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
+    ) -> Posterior:
+        """Return the energy that round `index` of the search minimises, from `labels`."""
+        return self.posterior(scene, p)
+
+    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
+        """Return the simpler posterior toward which tempering heats."""
+        return flattened(posterior)
+
+    # Fitting
+
+    def seen(self, scene: Scene) -> Scene:
+        """Return the scene in the form that the model can take."""
+        return scene
+
+    def for_mixtures(self) -> "Model | None":
+        """Return the model for classes of several colours or shades; None if there is none."""
+        return None
+
+    def start(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
+    ) -> Generator[None, None, Start]:
+        """Return the first parameters and labels, from the classes that `trial` found."""
+        raise NotImplementedError
+
+    def estimate(
+        self,
+        scene: Scene,
+        trial: Trial,
+        start: Start,
+        settings: SegmentSettings,
+        rng: np.random.Generator,
+    ) -> Fitting:
+        """Return the parameters, any labels to go on from, and the reason for stopping."""
+        return spe.estimate(self, scene, start.labels, start.parameters, settings, rng)
+
+    def start_from_example(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings
+    ) -> Parameters:
+        """Return the first parameters, where the trial's labels are the true ones."""
+        return replace(trial.parameters, model=self.name)
+
+    def reestimate(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        """Return the estimate from complete data of every parameter that is not pinned."""
+        p = self.fit_edges(scene, labels, self.fit_greys(scene, labels, p, settings), settings)
+        return self.fit_prior(scene, labels, p, settings)
+
+    def fit_greys(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        """Estimate the means and the noise."""
+        blur = self.modelled_blur(p)
+        p = with_pins(replace(p, means=fit_means(scene, labels, p, blur)), settings)
+        p = self.fit_noise(scene, labels, residuals(scene, labels, p, blur), p, settings)
+        sigmas = tuple(np.maximum(p.sigmas, SMALLEST_SIGMA).tolist())
+        return with_pins(replace(p, sigmas=sigmas), settings)
+
+    def modelled_blur(self, p: Parameters) -> float:
+        """Return the blur between the class greys and the image."""
+        return 0.0
+
+    def fit_noise(
+        self,
+        scene: Scene,
+        labels: np.ndarray,
+        residual: np.ndarray,
+        p: Parameters,
+        settings: SegmentSettings,
+    ) -> Parameters:
+        sigmas = independent_sigmas(residual, labels, len(p.means), settings.class_variances)
+        return replace(p, sigmas=tuple(sigmas))
+
+    def fit_edges(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        return p
+
+    def fit_prior(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        bond = self.mean_bond(scene, labels, p)
+        return fit_smoothness(scene, labels, p, settings, bond, self.gives_back_shrinkage)
+
+    def mean_bond(self, scene: Scene, labels: np.ndarray, p: Parameters) -> float:
+        """Return the mean weight of a bond between neighbours of one class."""
+        return 1.0
+
+    # Explanation
+
+    def explanation(self, reason: str, shading: str) -> str:
+        after = f", after taking off {shading}" if shading else ""
+        return f"Used {self.name.upper()} {reason}{after}."
+
+
+def smoothed_for(scene: Scene, p: Parameters) -> np.ndarray:
+    noisiness = shared_sigma(p) / max(smallest_gap(p.means), 1e-9)
+    width = (2 * noisiness * (1 + 1.5 * neighbour_correlation(p))) ** (2 / len(scene.shape))
+    return scene.blur(min(width, 4))(scene.grey)

@@ -1,0 +1,102 @@
+"""HMF: the hidden Markov field, in which each pixel has noise of its own."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.lattice.filters import gaussian_reach, squared_gradient
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.fitting.classes import Trial
+from napari_gibbs.segmentation.fitting.colours import colour_costs, favour_nearby_strokes
+from napari_gibbs.segmentation.fitting.greys import residuals
+from napari_gibbs.segmentation.fitting.smoothness import AXIAL_SMOOTHNESS
+from napari_gibbs.segmentation.models.base import Model, Start
+from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, with_pins
+from napari_gibbs.segmentation.regions import likeliest_class
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.posterior import Posterior
+
+_SLOPE_WIDTH = 0.7
+# The correlation of adjacent residuals: with two classes, and with more.
+_WHITE_ENOUGH = (0.35, 0.07)
+
+
+class Hmf(Model):
+    name = "hmf"
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        unary = independent_costs(scene, p)
+        if scene.seeds is not None and p.mixtures:
+            favour_nearby_strokes(unary, scene, p)
+        return unary, Stencil.empty(len(scene.shape))
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        if p.mixtures:
+            return 0 if scene.seeds is None else max(scene.shape)
+        return gaussian_reach(_SLOPE_WIDTH) + 1 if p.blur else 0
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        if not p.mixtures and np.ptp(p.sigmas) == 0:
+            return super().first_labels(scene, p)
+        costs = independent_costs(scene, p)
+        blur, least = scene.blur(1.5), costs.min(axis=0)
+        # Capped, or one stark pixel would outvote its whole neighbourhood.
+        scores = np.stack([blur(np.maximum(least - cost, -4)) for cost in costs])
+        return scene.constrained(likeliest_class(scores)[0])
+
+    def search_rounds(self, p: Parameters) -> int:
+        # A posterior this near to frozen is wanted for its mode.
+        return 2 if p.mixtures else int(p.smoothness > 0.85 and not p.detail)
+
+    def for_mixtures(self) -> Model:
+        return self
+
+    def start(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
+    ) -> Generator[None, None, Start]:
+        yield
+        p = replace(trial.parameters, model=self.name, smoothness=0.5)
+        if _suits_six_neighbours(scene, trial):
+            p = replace(p, smoothness=AXIAL_SMOOTHNESS, diagonal_bonds=False)
+        return Start(with_pins(p, settings), trial.labels)
+
+
+def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:
+    """Return -log p(pixel | class), up to a constant: (K, *shape)."""
+    p = parameters
+    if p.mixtures:
+        return colour_costs(scene, p)
+    grey, mixed = scene.grey, None
+    if p.blur and len(p.means) > 2:
+        # A pixel on a steep slope holds two materials, and is no evidence for a third between.
+        slope = squared_gradient(scene.blur(_SLOPE_WIDTH)(grey), scene.inside)
+        mixed = slope * np.float32(0.5 * p.blur**2)
+    costs = np.empty((len(p.means), *scene.shape), np.float32)
+    for cost, mean, sigma in zip(costs, p.means, p.sigmas, strict=True):
+        variance = np.float32(max(sigma, SMALLEST_SIGMA) ** 2)
+        np.square(np.subtract(grey, np.float32(mean), out=cost), out=cost)
+        cost *= 0.5 / (variance if mixed is None else np.maximum(variance, mixed))
+        cost += np.float32(np.log(max(sigma, SMALLEST_SIGMA)))
+    return costs
+
+
+def _suits_six_neighbours(scene: Scene, trial: Trial) -> bool:
+    """Say whether this is a volume in about white noise.
+
+    Six neighbours remove specks with a third of the tension that 26 need, and so shrink pores
+    less. Only tension removes blobs of correlated noise, and the rims of blurred edges.
+    """
+    if len(scene.shape) == 2 or min(scene.shape) < 8 or max(scene.spacing) > 2:
+        return False
+    residual = np.moveaxis(
+        residuals(scene, trial.labels, trial.parameters), int(np.argmin(scene.spacing)), 0
+    )
+    correlation = (residual[1:] * residual[:-1]).sum() / max((residual * residual).sum(), 1e-12)
+    return bool(correlation < _WHITE_ENOUGH[len(trial.parameters.means) > 2])
+
+
+def plain_posterior(scene: Scene, p: Parameters) -> Posterior:
+    """Return the HMF with another model's greys and prior."""
+    return Hmf().posterior(scene, replace(p, noise_range=0.0))

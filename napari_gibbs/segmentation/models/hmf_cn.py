@@ -1,0 +1,144 @@
+"""HMF-CN: a hidden Markov field under a blur and correlated noise."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.fitting import noise
+from napari_gibbs.segmentation.fitting.blur import LEAST_BLUR, fit_blur
+from napari_gibbs.segmentation.fitting.classes import Trial
+from napari_gibbs.segmentation.fitting.edges import independent_start, read_edges
+from napari_gibbs.segmentation.fitting.noise import NARROW
+from napari_gibbs.segmentation.models.base import Model, Start, smoothed_for
+from napari_gibbs.segmentation.models.hmf import independent_costs, plain_posterior
+from napari_gibbs.segmentation.parameters import (
+    Parameters,
+    middle_grey,
+    neighbour_correlation,
+    shared_sigma,
+    smallest_gap,
+)
+from napari_gibbs.segmentation.regions import nearest_class, without_rims
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving import prior
+from napari_gibbs.segmentation.solving.posterior import Posterior
+from napari_gibbs.segmentation.solving.region_search import refund_outlines
+
+ROUNDS = 4
+_OPENING_SMOOTHNESS, _OPENING_GREY_WEIGHT = 0.2, 0.2
+_SEARCH_SMOOTHNESS, _REFUND = 0.3, 0.7
+
+
+class HmfCn(Model):
+    name = "hmf-cn"
+    gives_back_shrinkage = True
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        return _correlated_costs(scene, p, _stencil_radius(p.blur, len(scene.shape)))
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        return int(_stencil_radius(p.blur, len(scene.shape))) + 2 * gaussian_reach(p.blur)
+
+    def sway(self, p: Parameters) -> float:
+        return super().sway(p) + p.noise_range * math.sqrt(1 - p.noise_floor)
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        smooth = smoothed_for(scene, p)
+        labels = scene.constrained(nearest_class(smooth, p.means))
+        # Single-site moves are slow to close a rim, however clearly the model is against it.
+        return scene.constrained(without_rims(labels, smooth, p.means, p.blur))
+
+    def search_rounds(self, p: Parameters) -> int:
+        # Noise forms wrong blobs only where it reaches halfway to the next class.
+        blobs = neighbour_correlation(p) > 0.3 and smallest_gap(p.means) < 6 * max(p.sigmas)
+        return ROUNDS if blobs and not p.blur else 0
+
+    def search_posterior(
+        self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
+    ) -> Posterior:
+        smoothness = _SEARCH_SMOOTHNESS if index else _OPENING_SMOOTHNESS
+        p = replace(p, smoothness=smoothness, detail=0.0)
+        posterior = HmfCn().under_prior(scene, p, *_correlated_costs(scene, p, NARROW))
+        if index:
+            refund_outlines(posterior.unary, scene, labels, _REFUND * smoothness * prior.TENSION)
+        else:
+            posterior.unary[...] += np.float32(_OPENING_GREY_WEIGHT) * independent_costs(scene, p)
+        return posterior
+
+    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
+        return plain_posterior(scene, p)
+
+    def seen(self, scene: Scene) -> Scene:
+        return scene.with_grey(scene.grey) if len(scene.values) > 1 else scene
+
+    def start(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
+    ) -> Generator[None, None, Start]:
+        p = self.fit_prior(
+            scene, trial.labels, self.start_from_example(scene, trial, settings), settings
+        )
+        return Start(*(yield from read_edges(self, scene, trial, p, settings, rng)))
+
+    def start_from_example(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings
+    ) -> Parameters:
+        return replace(independent_start(scene, trial, settings), model=self.name)
+
+    def modelled_blur(self, p: Parameters) -> float:
+        return p.blur
+
+    def fit_noise(
+        self,
+        scene: Scene,
+        labels: np.ndarray,
+        residual: np.ndarray,
+        p: Parameters,
+        settings: SegmentSettings,
+    ) -> Parameters:
+        pins = settings.noise_range, settings.noise_floor
+        sigma, noise_range, floor = noise.fit_noise(
+            residual, scene.inside, scene.spacing, *pins, blurred=p.blur > 0
+        )
+        return replace(
+            p, sigmas=(sigma,) * len(p.means), noise_range=noise_range, noise_floor=floor
+        )
+
+    def fit_edges(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        if not p.blur or settings.blur is not None:
+            return p
+        return replace(p, blur=max(fit_blur(scene, labels, p, p.blur), LEAST_BLUR))
+
+
+def _stencil_radius(blur: float, ndim: int) -> float:
+    return float(np.clip(round(4 * blur) + 0.2, 3.2, 6.2 if ndim == 2 else 4.2)) if blur else 2.5
+
+
+def _correlated_costs(scene: Scene, p: Parameters, radius: float) -> tuple[np.ndarray, Stencil]:
+    """Expand (y - Hm)'Q(y - Hm) / 2 into a cost for each site and a coupling of levels m."""
+    weight, centre = shared_sigma(p) ** -2, middle_grey(p)
+    grey = (scene.grey - np.float32(centre)) * scene.inside
+    form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, p.blur, radius) * weight
+    # A slack prior leaves class fractions to the noise's long waves; greys must then count more.
+    form = replace(form, level=form.level + 0.1 * p.detail**2 * max(weight - form.level, 0))
+    diagonal = form.diagonal(scene.inside)
+    pull = form.apply(grey, diagonal)
+    if p.blur:
+        # H'Qy = H'QHy + H'Q(y - Hy). The first term uses the very stencil that couples the
+        # labels, so the error of its fit cancels in flat regions and at borders.
+        blur = scene.blur(p.blur)
+        plain = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, radius) * weight
+        pull += blur(plain.apply(grey - blur(grey), plain.diagonal(scene.inside)))
+    levels = (np.array(p.means) - centre).astype(np.float32)
+    costs = np.empty((len(levels), *scene.shape), np.float32)
+    for cost, level in zip(costs, levels, strict=True):
+        np.multiply(diagonal, level / 2, out=cost)
+        cost -= pull
+        cost *= level
+    return costs, form.bonds * -1

@@ -1,0 +1,47 @@
+"""PMF: the pairwise Markov field, whose bonds weaken across steps in the image."""
+
+import numpy as np
+
+from napari_gibbs.jobs.inputs import spread_sites
+from napari_gibbs.lattice.padded import Padded
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.hmf import Hmf, plain_posterior
+from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.solving import prior
+from napari_gibbs.segmentation.solving.posterior import Posterior
+
+
+class FollowsEdges(Model):
+    """The bonds of the paper's Eq. 10."""
+
+    def bonds(
+        self, scene: Scene, p: Parameters, near: Stencil
+    ) -> tuple[Stencil, Stencil, np.ndarray]:
+        return Stencil.empty(len(scene.shape)), near, scene.values / np.float32(edge_scale(p))
+
+    def mean_bond(self, scene: Scene, labels: np.ndarray, p: Parameters) -> float:
+        near = prior.neighbours(scene.spacing, p.diagonal_bonds).half()
+        layout = Padded(labels.shape, near.reach)
+        flat, values = layout.pack(labels, np.uint8), layout.pack(scene.values, np.float32)
+        here = spread_sites(flat, 10_000)
+        there = here + (near.offsets @ layout.strides)[:, None]
+        steps = ((values.take(there, axis=1) - values[:, None, here]) ** 2).sum(axis=0)
+        bonds = np.maximum(1 - 0.5 * steps[flat[there] == flat[here]] / edge_scale(p) ** 2, 0)
+        return max(float(bonds.mean()), 0.3) if bonds.size else 1.0
+
+    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
+        return plain_posterior(scene, p)
+
+
+class Pmf(FollowsEdges, Hmf):
+    name = "pmf"
+
+
+def edge_scale(parameters: Parameters) -> float:
+    """Return the unit of grey in the paper's Eq. 10."""
+    p = parameters
+    # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
+    # then looks weaker, which loosens them further, until the labels are a plain threshold.
+    return p.edge_scale or max(6 * max(p.sigmas), smallest_gap(p.means))

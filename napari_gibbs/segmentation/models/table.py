@@ -1,0 +1,20 @@
+"""The table of models. It loads no numerics, so that the docks and `--help` can read it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    home: str  # the module in this package, and its class
+    has_class_variances: bool = True
+
+
+AUTOMATIC = "auto"
+MODELS = {
+    AUTOMATIC: Row("Automatic", "automatic.Automatic"),
+    "hmf": Row("HMF: independent noise", "hmf.Hmf"),
+    "pmf": Row("PMF: follows edges", "pmf.Pmf"),
+    "hmf-cn": Row("HMF-CN: correlated noise", "hmf_cn.HmfCn", has_class_variances=False),
+    "gpmf": Row("GPMF: edges and correlated noise", "gpmf.Gpmf", has_class_variances=False),
+}

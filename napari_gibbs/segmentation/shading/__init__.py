@@ -1,0 +1,1 @@
+"""Uneven brightness: bias fields and rings."""

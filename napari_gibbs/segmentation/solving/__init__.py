@@ -1,0 +1,1 @@
+"""From a posterior to labels: Gibbs chains, minimum cuts and tempering."""

@@ -1,0 +1,152 @@
+"""A Gibbs sampler's state, on the packed lattice."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.lattice.colours import Lattice
+from napari_gibbs.lattice.threads import share_out
+from napari_gibbs.lattice.vector_math import draw_key
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.segmentation.regions import class_sizes, likeliest_class, painted
+from napari_gibbs.segmentation.solving.gibbs_sweep import (
+    runs_of,
+    sweep_many_classes,
+    sweep_two_classes,
+)
+from napari_gibbs.segmentation.solving.posterior import Posterior
+
+# Site updates of the simplest kind that are worth waking another thread for.
+_WORTH_SHARING = 300_000
+
+
+class Chain:
+    """Samples a `Posterior` site by site, and averages the conditional probabilities.
+
+    The posterior may come as windows with their parts of it, so that it is never whole in memory.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior | Iterable[tuple[Window, Posterior]],
+        labels: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng = rng
+        parts = [(None, posterior)] if isinstance(posterior, Posterior) else posterior
+        for index, (window, p) in enumerate(parts):
+            if not index:
+                self._lay_out(p, labels.shape)
+            unary = p.unary[0] - p.unary[1] if self._two_classes else p.unary
+            self._lattice.put(self._unary, unary, window)
+            self._lattice.put(self._guide, p.guide, window)
+            del p, unary  # before the next part is made
+        self._no_totals = self._totals = self._unary[..., :0].copy()
+        self._counted: Any = None
+        self._sites = self.recorded = 0
+        self.labels = labels
+
+    def _lay_out(self, p: Posterior, shape: tuple[int, ...]) -> None:
+        reach = np.max([p.potts.reach, p.guided.reach, p.coupling.reach], axis=0)
+        self._lattice = lattice = Lattice(shape, reach)
+        self._tiles = lattice.tiles()
+        self._two_classes, self._levels = p.n_classes == 2, p.levels
+        plain, self._coupled = p.potts, p.coupling.half()
+        if self._two_classes:
+            # Between two classes the noise couples labels just as the prior does.
+            plain = plain + p.coupling * (-0.5 * float(p.levels[1] - p.levels[0]) ** 2)
+        rows = () if self._two_classes else (p.n_classes,)
+        self._unary = np.zeros((*rows, lattice.size), np.float32)
+        self._guide = np.zeros((len(p.guide), lattice.size), np.float32)
+        offsets, starts, weights = plain.grouped()
+        self._plain = lattice.steps(offsets), starts, weights
+        self._guided = lattice.steps(p.guided.offsets), p.guided.weights.astype(np.float32)
+        effort = 1 + len(plain) / 50 + len(p.guided) / 10
+        self._shared = effort * self._unary.size > _WORTH_SHARING
+
+    @property
+    def labels(self) -> np.ndarray:
+        """A copy of the current sample."""
+        state = self._lattice.unpack(self._state)
+        return ((state != 0).view(np.uint8) + (state > 0)) if self._two_classes else state
+
+    @labels.setter
+    def labels(self, labels: np.ndarray) -> None:
+        if self._two_classes:
+            spins = (labels == 2).view(np.int8) - (labels == 1).view(np.int8)
+            self._state = self._lattice.pack(spins, np.int8)
+            self._coupling: tuple[np.ndarray, ...] = ()
+            return
+        self._state = self._lattice.pack(labels, np.uint8)
+        half = self._coupled
+        self._coupling = (
+            self._levels.astype(np.float32),
+            painted(self._state if len(half) else self._state[:0], self._levels),
+            self._lattice.steps(np.concatenate([half.offsets, -half.offsets])),
+            half.weights.astype(np.float32),
+        )
+
+    def class_counts(self, window: Window | None = None) -> list[int]:
+        """Return how many sites of the current sample each class has, always in one window."""
+        if window is not None and self._counted is None:
+            inside = np.zeros(self._lattice.shape, self._state.dtype)
+            inside[window] = 1
+            self._counted = self._lattice.pack(inside, inside.dtype)
+        state = self._state if window is None else self._state * self._counted
+        if self._two_classes:
+            second = int(np.count_nonzero(state > 0))
+            self._sites = self._sites or int(np.count_nonzero(state))
+            return [self._sites - second, second]
+        return class_sizes(state, len(self._levels)).tolist()
+
+    def sweep(self, temperature: float = 1.0, record: bool = False) -> None:
+        """Update every site once. With `record`, count this sweep toward `probabilities`."""
+        if record and not self.recorded:
+            self._totals = np.zeros(self._unary.shape, np.float32)
+        self.recorded += record
+        run = sweep_two_classes if self._two_classes else sweep_many_classes
+        arguments = (
+            self._state,
+            self._unary,
+            *self._plain,
+            self._guide,
+            *self._guided,
+            *self._coupling,
+            np.float32(1 / temperature),
+            draw_key(self._rng),
+            self._totals if record else self._no_totals,
+        )
+        layout = self._lattice.plane, len(self._lattice.colours)
+        for tiles in self._tiles:
+            share_out(lambda part: run(runs_of(part, *layout), *arguments), tiles, self._shared)
+
+    def most_probable(self) -> np.ndarray:
+        """Return the likeliest class over the recorded sweeps; 0 outside the mask."""
+        if self._two_classes:
+            labels = (self._totals > self.recorded / 2) + np.uint8(1)
+        else:
+            labels = likeliest_class(self._totals)[0]
+        labels *= self._state != 0
+        return self._lattice.unpack(labels)
+
+    def finish(self) -> np.ndarray:
+        """Return `probabilities`, and give up the chain's memory: they need the room."""
+        del self._unary, self._guide, self._coupling
+        probabilities = self.probabilities()
+        del self._totals, self._state
+        return probabilities
+
+    def probabilities(self) -> np.ndarray:
+        """Return the mean over the recorded sweeps: (K, *shape) float32, 0 outside the mask."""
+        result = np.empty((len(self._levels), *self._lattice.shape), np.float32)
+        mean = self._lattice.unpack(self._totals, result[1] if self._two_classes else result)
+        mean /= self.recorded
+        np.minimum(mean, 1, out=mean)
+        if self._two_classes:
+            inside = np.abs(self._lattice.unpack(self._state, result[0]), out=result[0])
+            mean *= inside
+            inside -= mean
+        else:
+            mean *= self._lattice.unpack(self._state != 0)
+        return result

@@ -1,0 +1,98 @@
+"""The one form that every model's posterior takes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import float32, int32, uint64
+
+from napari_gibbs.lattice.padded import Padded
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.lattice.vector_math import kernel
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.segmentation.regions import class_sums, painted
+from napari_gibbs.segmentation.solving.gibbs_sweep import RUN, contrast_weights
+
+# Far beyond any real cost, yet small enough for float32 sums.
+FORBIDDEN = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The distribution p(x | y), proportional to exp(-E(x)).
+
+    Over the sites and pairs inside the mask::
+
+        E(x) = sum_s unary[x_s, s]
+             + sum_{s<t} [x_s != x_t] (potts_st + guided_st max(0, 1 - |guide_s - guide_t|^2 / 2))
+             + sum_{s<t} coupling_st levels[x_s] levels[x_t]
+
+    Labels run from 1, and 0 is outside the mask. Two levels must be opposite numbers.
+    """
+
+    unary: np.ndarray  # (K, *shape) float32
+    inside: np.ndarray  # shape, bool
+    potts: Stencil
+    guided: Stencil
+    guide: np.ndarray  # (channels, *shape) float32; no channels if nothing is guided
+    coupling: Stencil
+    levels: np.ndarray  # (K,)
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.unary)
+
+    def energy(self, labels: np.ndarray) -> float:
+        """Return E(labels)."""
+        terms = [self.potts.half(), self.guided.half(), self.coupling.half()]
+        layout = Padded(labels.shape, np.max([term.reach for term in terms], axis=0))
+        flat = layout.pack(labels, np.uint8)
+        pairs = _pair_energy(
+            *layout.span(),
+            flat,
+            layout.pack(self.guide, float32),
+            painted(flat if len(self.coupling) else flat[:0], self.levels),
+            np.concatenate([term.offsets for term in terms]) @ layout.strides,
+            np.concatenate([term.weights for term in terms]),
+            np.repeat([_POTTS, _GUIDED, _COUPLING], [len(term) for term in terms]),
+        )
+        own = (class_sums(cost, labels == k, 1)[0][0] for k, cost in enumerate(self.unary, 1))
+        return float(pairs + sum(own))
+
+    def part(self, window: Window) -> "Posterior":
+        unary, guide = self.unary[:, *window], self.guide[:, *window]
+        return replace(self, unary=unary, inside=self.inside[window], guide=guide)
+
+
+_POTTS, _GUIDED, _COUPLING = range(3)
+
+
+@kernel
+def _pair_energy(
+    start: int,
+    stop: int,
+    labels: np.ndarray,
+    guide: np.ndarray,
+    site_levels: np.ndarray,
+    steps: np.ndarray,
+    weights: np.ndarray,
+    kinds: np.ndarray,
+) -> float:
+    energy, pair = 0.0, np.empty(RUN, float32)
+    for here in range(start, stop, RUN):
+        n = min(RUN, stop - here)
+        for tap in range(steps.size):
+            there, total, cut = here + steps[tap], float32(0), int32(0)
+            if kinds[tap] == _COUPLING:
+                for j in range(n):
+                    total += site_levels[uint64(here + j)] * site_levels[uint64(there + j)]
+            elif kinds[tap] == _POTTS:
+                for j in range(n):
+                    a, b = labels[uint64(here + j)], labels[uint64(there + j)]
+                    cut = int32(cut + int32((a != b) & (min(a, b) != 0)))
+            else:
+                contrast_weights(pair, guide, here, there, n, float32(1))
+                for j in range(n):
+                    a, b = labels[uint64(here + j)], labels[uint64(there + j)]
+                    total += pair[uint64(j)] * float32((a != b) & (min(a, b) != 0))
+            energy += weights[tap] * (total + cut)
+    return energy

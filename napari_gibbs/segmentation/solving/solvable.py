@@ -1,0 +1,35 @@
+"""What the solvers ask of a model. `models.base.Model` explains each method."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from napari_gibbs.lattice.windows import Window, within
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.solving.posterior import Posterior
+
+
+class Solvable(Protocol):
+    def posterior(self, scene: Scene, p: Parameters) -> Posterior: ...
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int: ...
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray: ...
+
+    def search_rounds(self, p: Parameters) -> int: ...
+
+    def search_posterior(
+        self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
+    ) -> Posterior: ...
+
+    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior: ...
+
+
+def posterior_in_slabs(
+    model: Solvable, scene: Scene, p: Parameters
+) -> Iterator[tuple[Window, Posterior]]:
+    """Yield windows that cover the scene, each with its part of the posterior."""
+    for window, wider in scene.slabs(model.cost_reach(scene, p)):
+        yield window, model.posterior(scene.part(wider), p).part(within(window, wider))

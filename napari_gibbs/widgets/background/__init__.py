@@ -1,0 +1,1 @@
+"""Jobs on a worker thread, for runs and previews."""

@@ -1,0 +1,1 @@
+"""The controls, forms and plots that the docks share."""

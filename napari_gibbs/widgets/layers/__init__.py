@@ -1,0 +1,1 @@
+"""Reading napari's layers, and placing results over them."""

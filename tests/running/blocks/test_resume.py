@@ -1,0 +1,126 @@
+"""Interrupted runs, full disks, and clusters."""
+
+import errno
+from dataclasses import replace
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from napari_gibbs import read_scan
+from napari_gibbs.io.scan import as_scan
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.running.blocks import job
+from napari_gibbs.running.products import deliver
+from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.run import recipe_job
+
+FOLDER = Path("a.zarr.partial")
+
+
+def finished():
+    return len(list(FOLDER.glob("blocks/*.json")))
+
+
+def start(recipe, image, scheduler=None):
+    return recipe_job(recipe, as_scan(image, None), Resources(None, scheduler, Path("a.zarr")))
+
+
+def interrupt(recipe, image):
+    running = start(recipe, image)
+    while finished() < 5:
+        next(running)
+    running.close()
+
+
+@pytest.fixture
+def recipe(in_blocks):
+    return in_blocks(model="hmf", sweeps=6)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    indices, solve = [], job._Worker.__call__
+    monkeypatch.setattr(job._Worker, "__call__", lambda *a: indices.append(a[1]) or solve(*a))
+    return indices
+
+
+def test_an_interrupted_run_resumes_to_the_same_result(rock, recipe, solved, monkeypatch):
+    monkeypatch.setenv("NAPARI_GIBBS_THREADS", "3")
+    expected = recipe.run(rock[1])
+    monkeypatch.setenv("NAPARI_GIBBS_THREADS", "1")
+    interrupt(recipe, rock[1])
+    assert not Path("a.zarr").exists()
+    for half_written in (FOLDER, FOLDER / "labels.zarr"):
+        with pytest.raises(ValueError, match=r"unfinished|half-written|not finished"):
+            read_scan(half_written)
+    done = finished()
+    solved.clear()
+    result = recipe.run(rock[1], output="a.zarr")
+    assert len(solved) == 18 - done
+    np.testing.assert_array_equal(result.probabilities, expected.probabilities)
+    np.testing.assert_array_equal(result.sampled_counts, expected.sampled_counts)
+    np.testing.assert_array_equal(read_scan("a.zarr").data, expected.labels)
+    assert not FOLDER.exists()
+
+
+def test_a_resume_with_another_recipe_or_input_is_refused(rock, recipe):
+    interrupt(recipe, rock[1])
+    done, touched_up = finished(), rock[1].copy()
+    touched_up[33, 30, 33] += 1  # in no tile of the sample
+    for other, image, cause in (
+        (replace(recipe, rng=1), rock[1], "another recipe"),
+        (recipe, rock[1][1:], "another input"),
+        (recipe, rock[1] + 1, "another input"),
+        (recipe, touched_up, "another input"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            other.run(image, output="a.zarr")
+    assert finished() == done
+
+
+def test_a_folder_of_the_user_s_is_left_alone(rock, recipe):
+    FOLDER.mkdir()
+    (FOLDER / "notes.txt").write_text("mine")
+    with pytest.raises(ValueError, match="in the way"):
+        recipe.run(rock[1], output="a.zarr")
+    assert (FOLDER / "notes.txt").read_text() == "mine"
+
+
+def test_a_full_disk_is_named_and_keeps_the_finished_blocks(rock, recipe, monkeypatch):
+    from zarr.storage import _local
+
+    def put(*arguments, **keywords):
+        if finished() >= 4:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(*arguments, **keywords)
+
+    real = _local._put
+    with monkeypatch.context() as patch:
+        patch.setattr(_local, "_put", put)
+        with pytest.raises(OSError, match=r"disk is full.*blocks are kept"):
+            recipe.run(rock[1], output="a.zarr")
+    assert 4 <= finished() < 18
+    result = recipe.run(rock[1], output="a.zarr")
+    np.testing.assert_array_equal(result.labels, recipe.run(rock[1]).labels)
+
+
+def test_worker_processes_give_the_same_result_though_one_is_killed(rock, recipe):
+    import psutil
+
+    expected, image = recipe.run(rock[1]), da.from_array(rock[1], chunks=(8, 40, 40))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        victim = next(iter(cluster.workers.values())).pid
+        running = start(recipe, image, cluster.scheduler_address)
+        while finished() < 2:
+            next(running)
+        psutil.Process(victim).kill()
+        assert finished() < 18
+        outcome = deliver(drain(running), {"labels": Path("a.zarr")}, overwrite=False)
+        with_client = recipe.run(rock[1], scheduler=client)
+    np.testing.assert_array_equal(outcome.result.labels, expected.labels)
+    np.testing.assert_array_equal(outcome.result.sampled_counts, expected.sampled_counts)
+    np.testing.assert_array_equal(with_client.uncertainty, expected.uncertainty)

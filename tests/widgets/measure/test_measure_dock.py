@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.dialogs import ask_destination
+from napari_gibbs.widgets.measure.dock import NO_LABELS, OUT_OF_DATE, MeasureDock
+
+
+def cells(dock):
+    table = dock.table
+    return {
+        table.verticalHeaderItem(row).toolTip(): table.item(row, 0).text()
+        for row in range(table.rowCount())
+    }
+
+
+def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, wait):
+    measure = MeasureDock(viewer)
+    viewer.window.add_dock_widget(measure, name="Measure")
+    assert (measure.status.text(), measure.run_button.isEnabled()) == (NO_LABELS, False)
+    assert not dock.measure_button.isEnabled()
+    press(dock.run_button)
+    press(dock.measure_button)
+    wait(measure)
+    assert "Fraction, 95% low" in cells(measure)
+    assert "not errors of the model" in measure.notes.text()
+
+    labels = viewer.layers["scan labels"]
+    labels.visible = False
+    labels.visible = True
+    wait(measure)
+    assert not measure.status.is_problem
+    labels.paint((40, 5), 2)
+    wait(measure)
+    assert measure.status.text() == OUT_OF_DATE
+    measure.run_button.click()
+    wait(measure)
+    assert "Fraction, 95% low" not in cells(measure)
+    assert measure.result.counts[1] == (labels.data == 2).sum()
+
+
+def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeypatch):
+    series = np.stack([[truth] * 3, [3 - truth] * 3])
+    place = {"scale": (1, 0.004, 2, 2), "units": ("s", "mm", "um", "um")}
+    viewer.add_labels(series, name="<b>=core", **place)
+    viewer.dims.set_point(0, 1)
+    dock = MeasureDock(viewer)
+    viewer.window.add_dock_widget(dock)
+    dock.reference_choice.choose(viewer.add_labels(truth, units=("um", "um")))
+    wait(dock)
+    assert "Choose a reference of the same image" in dock.run_button.toolTip()
+    dock.reference_choice.choose(viewer.add_image(series - 1, **place))
+    viewer.dims.set_point(0, 1)
+    wait(dock)
+    dock.run_button.click()
+    wait(dock)
+    assert (dock.result.spacing, dock.result.unit) == (pytest.approx((4, 2, 2)), "µm")
+    assert cells(dock)["Voxels"] == f"{3 * (truth == 2).sum():,}"
+    assert "Error rate: 0.000%" in dock.findings.text()
+    assert dock.plots.profile.listDataItems()[0].xData.tolist() == [0, 4, 8]
+
+    dock.table_choice.set_value("pores")
+    dock.copy_button.click()
+    assert QApplication.clipboard().text().splitlines()[1].endswith("\tyes")
+
+    monkeypatch.setattr(dialogs, "ask_destination", ask_destination)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "t"), ""))
+
+    def answer(replace):
+        monkeypatch.setattr(dialogs, "confirm", lambda *_: replace)
+        dock.save_button.click()
+        wait(dock)
+        return (tmp_path / "t.csv").read_text(encoding="utf-8-sig")
+
+    (tmp_path / "t.csv").write_text("old")
+    assert answer(False) == "old"
+    assert answer(True).startswith("Pore,Voxels,Volume (µm³)")

@@ -1,0 +1,128 @@
+"""Saving, repeating and batching from the docks."""
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from qtpy.QtWidgets import QApplication
+
+from napari_gibbs import read_scan
+from napari_gibbs.cli import main
+from napari_gibbs.io.records import read_record
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.restore.dock import RestoreDock
+
+
+@pytest.fixture
+def answer(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def with_path(name):
+        for question in ("ask_destination", "ask_recipe"):
+            monkeypatch.setattr(dialogs, question, lambda *_: tmp_path / name)
+
+    return with_path
+
+
+@pytest.fixture
+def faint(truth):
+    return (truth + np.random.default_rng(0).normal(0, 0.7, truth.shape)).astype(np.float32)
+
+
+def run_script():
+    names = {}
+    exec(QApplication.clipboard().text(), names)
+    return names["result"]
+
+
+def test_a_dock_s_recipe_gives_its_labels_everywhere(
+    viewer, dock, open_dock, faint, press, wait, answer
+):
+    answer("r.json")
+    tifffile.imwrite("in.tif", faint)
+    reading = {"read_scan": {"path": "in.tif"}}
+    viewer.add_image(faint, name="scan", scale=(2, 0.5), units="um", metadata=reading)
+    strokes = np.zeros(faint.shape, np.uint8)
+    strokes[18, 36:44] = 2
+    dock.strokes_choice.choose(viewer.add_labels(strokes, scale=(2, 0.5), units="um"))
+    box = viewer.add_shapes([[[4, 2], [90, 30]]], shape_type="rectangle", units=("um", "um"))
+    dock.mask_choice.choose(box)
+    dock.form.controls["smoothness"].set_value(0.4321)
+    dock.seed_box.setValue(7)
+    press(dock.run_button)
+    labels = viewer.layers["scan labels"].data.copy()
+    press(dock.save_recipe_button)
+    done = CliRunner().invoke(main, "segment in.tif -o out.tif --recipe r.json")
+    assert done.exit_code == 0, done.output
+    saved = read_scan("out.tif")
+    np.testing.assert_array_equal(saved.data, labels)
+    assert (saved.spacing, saved.unit) == ((2, 0.5), "µm")
+    press(dock.copy_button)
+    np.testing.assert_array_equal(run_script().labels, labels)
+
+    other = open_dock(viewer)
+    viewer.layers.remove("scan labels")
+    for button in (other.load_recipe_button, other.run_button):
+        wait(other)
+        button.click()
+    wait(other)
+    np.testing.assert_array_equal(viewer.layers["scan labels"].data, labels)
+
+
+def test_painted_labels_are_saved_as_such(viewer, dock, image, press, answer):
+    assert "Run first" in dock.save_button.toolTip()
+    press(dock.outline_button)
+    press(dock.run_button)
+    layer = viewer.layers["scan labels"]
+    layer.paint((18, 40), 1)
+    answer("a.png")
+    press(dock.save_button)
+    np.testing.assert_array_equal(read_scan("a.png").data, layer.data)
+    record = read_record("a.png")
+    assert (record["edited"], record["recipe"]["mask"]) == (True, "outline")
+    dock.mask_choice.choose(None)
+    press(dock.load_recipe_button)
+    assert dock.mask_choice.layer.name == "scan outline"
+
+
+def test_a_restoration_is_copied_as_a_plain_call(viewer, open_dock, faint, wait):
+    dock = open_dock(viewer, RestoreDock)
+    viewer.add_image(np.stack([faint, faint[::-1]]), name="it's", axis_labels=("t", "y", "x"))
+    viewer.dims.set_current_step(0, 1)
+    for button in (dock.run_button, dock.copy_button):
+        wait(dock)
+        button.click()
+    wait(dock)
+    assert "napari_gibbs.restore(image, sweeps=8, rng=0)" in QApplication.clipboard().text()
+    np.testing.assert_array_equal(run_script().image, viewer.layers["it's restored"].data[0])
+
+
+def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
+    tifffile.imwrite(tmp_path / "good.tif", image.data)
+    (tmp_path / "<b>bad.tif").write_text("no image")
+    batch = dock.batch_fold
+    press(batch.run_button)
+    assert "no files" in dock.status.text()
+    batch.add([tmp_path / "<b>bad.tif", tmp_path / "good.tif"])
+    batch.folder_edit.setText(str(tmp_path / "out"))
+    press(batch.run_button)
+    assert [batch.table.item(row, 1).text() for row in (0, 1)] == ["failed", "ok"]
+    assert dock.status.is_problem
+    assert "<b>bad.tif failed" in dock.status.text()
+    assert read_scan(tmp_path / "out/good-labels.tif").data.max() == 2
+
+
+def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy, press, answer):
+    wide = np.tile(truth, (12, 10))
+    viewer.add_image(noisy(wide), name="scan", scale=(2, 2))
+    answer("a.zarr")
+    dock.memory_box.setValue(0.01)
+    press(dock.run_button)
+    layer = viewer.layers["scan labels"]
+    assert layer.multiscale
+    assert tuple(layer.scale) == (2, 2)
+    assert np.mean(np.asarray(layer.data[0]) != wide) < 0.01
+    assert read_record("a.zarr")["recipe"]["scan"]["block"] == [512, 512]
+    dock.memory_box.setValue(0)
+    press(dock.run_button)
+    assert not viewer.layers["scan labels"].multiscale

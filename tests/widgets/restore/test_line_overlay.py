@@ -1,0 +1,97 @@
+"""Lines lie on the borders between pixels, in the world, whatever the view."""
+
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import QObject
+
+from napari_gibbs.widgets.layers.section import section_of
+from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
+
+
+@pytest.fixture
+def overlaid(qapp):
+    """Return a viewer, an image and its overlay, with lines all around a box of pixels."""
+    parent = QObject()
+
+    def make(shape, box, window=None, viewer=None, **transform):
+        viewer, inside = viewer or ViewerModel(), np.zeros(shape, np.float32)
+        inside[box] = 0.8
+        image = viewer.add_image(inside, **transform)
+        last = [np.take(inside, [-1], axis) for axis in range(inside.ndim)]
+        lines = np.abs([np.diff(inside, axis=a, append=end) for a, end in enumerate(last)])
+        window = window or tuple(slice(0, size) for size in shape)
+        overlay = LineOverlay(viewer, image, "likely", parent)
+        overlay.show_result(Lines(section_of(viewer, image), window, lines[:, *window]))
+        return viewer, image, overlay
+
+    return make
+
+
+def drawn(overlay, image):
+    """Return the image's coordinates of each lit sample, by way of the world."""
+    layer = overlay.layer
+    lit = np.argwhere(layer.data)
+    lit = lit[:: len(lit) // 150 + 1]
+    return np.array([image.world_to_data(layer.data_to_world(index)) for index in lit])
+
+
+def off_outline(points, low, high):
+    return np.abs(np.maximum(np.subtract(low, points), points - high).max(axis=1)).max()
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        {},
+        {"scale": (3, -0.5), "translate": (7, -40), "rotate": 30, "shear": [0.4]},
+        {"scale": (2, 2), "affine": [[0, 1.5, 9], [-1, 0.2, 4], [0, 0, 1]]},
+    ],
+)
+def test_lines_are_thin_and_between_the_pixels(overlaid, wait, transform):
+    viewer, image, overlay = overlaid(
+        (60, 80), np.s_[20:30, 41:47], np.s_[9:55, 13:80], **transform
+    )
+    for zoom in (2.5, 9, 40):
+        viewer.scene.camera.center = image.data_to_world((20, 41))
+        viewer.scene.camera.zoom = zoom
+        image.translate = image.translate + 0.25
+        wait(overlay)
+        assert off_outline(drawn(overlay, image), (19.5, 40.5), (29.5, 46.5)) < 1e-3
+        assert zoom * np.abs(overlay.layer.scale).max() < 2.01
+
+
+def test_zoomed_out_the_picture_is_small_and_loses_no_line(overlaid, wait):
+    viewer, image, overlay = overlaid((1000, 1000), np.s_[203:700, 301:650])
+    viewer.scene.camera.zoom = 0.2
+    wait(overlay)
+    assert overlay.layer.data.shape == (125, 125)
+    assert off_outline(drawn(overlay, image), (202.5, 300.5), (699.5, 649.5)) <= 4
+    assert np.count_nonzero(overlay.layer.data) >= 2 * (497 + 349) // 8 - 4
+    certain = overlay.layer.data.max()
+    overlay.set_mode("probabilities")
+    assert overlay.layer.data.max() == pytest.approx(0.8 * certain, abs=1)
+    overlay.set_mode("hidden")
+    assert list(viewer.layers) == [image]
+
+
+def test_lines_follow_the_slice_and_rolled_axes(overlaid, viewer, wait):
+    box, low, high = np.s_[3:8, 5:12, 9:20], (2.5, 4.5, 8.5), (7.5, 11.5, 19.5)
+    _, image, overlay = overlaid((12, 20, 30), box, None, viewer, scale=(4, 2, 2))
+    viewer.dims.point = image.data_to_world((5, 7, 11))
+    for _ in range(3):
+        viewer.reset_view()
+        wait(overlay)
+        points, hidden = drawn(overlay, image), viewer.dims.order[0]
+        assert points[:, hidden] == pytest.approx((5, 7, 11)[hidden])
+        assert off_outline(points, low, high) < 1e-3
+        assert viewer.dims.nsteps[hidden] == image.data.shape[hidden]
+        viewer.dims.roll()
+    viewer.dims.set_point(0, 4 * 10)
+    wait(overlay)
+    assert not overlay.layer.data.any()
+    viewer.dims.ndisplay = 3
+    wait(overlay)
+    assert not overlay.layer.data.any()
+    overlay.release()
+    assert len(overlay.layer.data) == 12
