@@ -112,14 +112,14 @@ def time_dock():
         wait_until(lambda: dock.idle)
         viewer.layers[-1].events.set_data.connect(lambda: drawn.append(time.perf_counter()))
         kept, fresh = [], []
-        dock.form.controls["sweeps"].set_value(4)  # only the first frame is timed
+        dock.form.controls["sweeps"].value = 4  # only the first frame is timed
         wait_until(lambda: dock.idle)
         smoothness, search = dock.form.controls["smoothness"], dock.form.controls["region_search"]
         for value in np.linspace(0.5, 1, REPEATS):
             kept.append(first_frame(lambda v=value, c=smoothness: c.set_value(v)))
             wait_until(lambda: dock.idle)
         for _ in range(3):
-            fresh.append(first_frame(search.toggle))
+            fresh.append(first_frame(search.native.toggle))
             wait_until(lambda: dock.idle)
         print(f"{name:24}" + "".join(f"{1000 * statistics.median(t):12.0f}" for t in (fresh, kept)))
     viewer.close()

@@ -45,7 +45,7 @@ def tutorial() -> None:
     """Take the tutorial's steps."""
     viewer, load = open_viewer([], None, "Load")
     viewer.window.resize(1366, 768)
-    load.path_field.setText("sample_data/rock.tif")
+    load.path_field.value = "sample_data/rock.tif"
     press(load, load.run_button)
     save(viewer, "tutorial-load")
 

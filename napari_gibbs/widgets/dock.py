@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QSizePolicy, QWidget
 from napari_gibbs.widgets.background.task import Task
 from napari_gibbs.widgets.background.worker import Job, Progress, message_of
 from napari_gibbs.widgets.controls.basic import (
+    Control,
     PlainLabel,
     button,
     column,
@@ -111,7 +112,7 @@ class Dock(QWidget):
         """Return the settings that have no meaning now, and why. They take their defaults."""
         return {}
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         """Return each control that waits for a job, and any other reason not to use it."""
         reasons = self._inapplicable()
         controls = {control: reasons.get(name, "") for name, control in self.form.controls.items()}

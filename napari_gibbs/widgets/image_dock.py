@@ -10,7 +10,8 @@ from qtpy.QtWidgets import QWidget
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.widgets.background.preview_controller import Order, PreviewController
 from napari_gibbs.widgets.background.worker import Job, Progress, message_of
-from napari_gibbs.widgets.controls.basic import Fold, check_box, row, set_help
+from napari_gibbs.widgets.controls.basic import Control, Fold, row, set_help
+from napari_gibbs.widgets.controls.fields import check_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.controls.plots import Plots
@@ -78,8 +79,8 @@ class ImageDock(Dock):
         self._preview = PreviewController(self._viewer, self._preview_order, self)
         self.image_choice.chosen.connect(self._on_image)
         self._viewer.layers.events.removed.connect(self._on_removal)
-        self.live_box.toggled.connect(self._on_live)
-        self.reuse_box.toggled.connect(self._on_reuse)
+        self.live_box.changed.connect(self._on_live)
+        self.reuse_box.changed.connect(self._on_reuse)
         self._preview.progressed.connect(self._on_preview_progress)
         self._preview.finished.connect(self._on_preview_finish)
         self._preview.failed.connect(self._on_preview_failure)
@@ -90,7 +91,7 @@ class ImageDock(Dock):
 
     def start_preview(self) -> None:
         """Tick Live preview."""
-        self.live_box.setChecked(True)
+        self.live_box.value = True
 
     def offer(self, layer: Any) -> None:
         """Turn to an image that was just loaded, unless a job is running."""
@@ -179,7 +180,7 @@ class ImageDock(Dock):
     def _without_image(self) -> str:
         return NO_IMAGE if self.image_choice.layer is None else ""
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         no_fit = "Run or preview first, to have parameters." if self.parameters is None else ""
         return super()._obstacles() | dict.fromkeys(self._choices, "") | {self.reuse_box: no_fit}
 
@@ -213,7 +214,7 @@ class ImageDock(Dock):
 
     def _on_removal(self, event: Any) -> None:
         if event.value is self._preview_layer.layer:
-            self.live_box.setChecked(False)
+            self.live_box.value = False
 
     def _on_live(self, live: bool) -> None:
         if not live:
@@ -228,14 +229,14 @@ class ImageDock(Dock):
 
     def _on_close(self) -> None:
         super()._on_close()
-        self.live_box.setChecked(False)
+        self.live_box.value = False
         self._remove_preview()
 
     def _reuse(self, parameters: Any) -> None:
         """Use these parameters from now on; with None, fit."""
         self._reused = parameters
         self._forget_fit()
-        self.reuse_box.setChecked(parameters is not None)
+        self.reuse_box.value = parameters is not None
         self._on_change()
 
     def _forget_fit(self) -> None:
@@ -245,7 +246,7 @@ class ImageDock(Dock):
 
     def _settle(self) -> None:
         super()._settle()
-        live = self.live_box.isChecked() and not self._fault
+        live = self.live_box.value and not self._fault
         if not live and self._watched is None:
             self._remove_preview()
         self._preview.set_active(live and not self._task.busy)
@@ -332,11 +333,11 @@ class ImageDock(Dock):
         self._watched = None
         if message:
             # A preview that went on would talk over the message, and Cancel means stop.
-            self.live_box.setChecked(False)
+            self.live_box.value = False
         super()._on_task_stop(message, problem)
 
     def _show_run(self, target: Target, outcome: Any) -> Iterator[None]:
-        self.live_box.setChecked(False)
+        self.live_box.value = False
         self._show_outcome(outcome)
         yield
         yield from self._publish(target, outcome)

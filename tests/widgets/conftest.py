@@ -45,14 +45,14 @@ def open_dock(qtbot):
     def make(viewer, kind=SegmentDock):
         dock = kind(viewer)
         viewer.window.add_dock_widget(dock, name=f"Dock {len(docks)}")
-        dock.form.controls["sweeps"].set_value(8)
+        dock.form.controls["sweeps"].value = 8
         docks.append(dock)
         return dock
 
     yield make
     for dock in docks:
         dock.cancel_button.click()
-        dock.live_box.setChecked(False)
+        dock.live_box.value = False
         qtbot.waitUntil(lambda dock=dock: dock.idle, timeout=120_000)
 
 

@@ -29,13 +29,13 @@ def wait(done, meanwhile=lambda: None):
     loop.exec()
 
 viewer, dock = open_viewer([], "shape")
-assert dock.live_box.isChecked()
+assert dock.live_box.value
 wide = viewer.add_labels(np.arange(256 * 256, dtype=np.int32).reshape(256, 256))
 viewer.window.resize(700, 500)
 wait(lambda: dock.idle, wide.refresh)
 assert "simulated shape preview" in viewer.layers, dock.status.text()
 
-dock.form.controls["sweeps"].set_value(1_000_000)
+dock.form.controls["sweeps"].value = 1_000_000
 dock.run_button.click()
 wait(lambda: dock.status.text().startswith("Sampling"), wide.refresh)
 viewer.close()

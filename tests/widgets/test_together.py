@@ -85,7 +85,7 @@ def test_a_loaded_scan_becomes_the_one_to_work_on(viewer, dock, image, press, wa
     assert (dock.image_choice.layer.name, dock.mask_choice.layer) == ("next", None)
     assert "'scan field of view' is of another image" in dock.status.text()
     # One number is enough for square pixels.
-    load.voxel_size.fields["x"].setText("2.5")
+    load.voxel_size.fields["x"].value = "2.5"
     load.voxel_size.apply_button.click()
     assert viewer.layers["next"].scale.tolist() == [2.5, 2.5]
 

@@ -1,29 +1,30 @@
-"""Small widgets that the docks share."""
+"""Buttons, labels, tooltips and layouts, for Qt's widgets and magicgui's alike."""
 
 import html
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
+from magicgui.widgets import Widget
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import (
-    QCheckBox,
-    QComboBox,
     QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
     QScrollArea,
-    QSizePolicy,
-    QSpinBox,
-    QStyle,
-    QStyleOptionComboBox,
-    QStylePainter,
     QVBoxLayout,
     QWidget,
 )
 
 _LAYOUT_MS = 30  # for nested layouts to take a new size
+
+Control: TypeAlias = QWidget | Widget
+
+
+def native(widget: Control) -> QWidget:
+    """Return the Qt widget of a magicgui widget, and anything else as it is."""
+    return widget.native if isinstance(widget, Widget) else widget
 
 
 def one_shot(parent: QObject, slot: Callable[[], object]) -> QTimer:
@@ -34,21 +35,21 @@ def one_shot(parent: QObject, slot: Callable[[], object]) -> QTimer:
     return timer
 
 
-def set_tip(widget: QWidget, text: str) -> None:
+def set_tip(widget: Control, text: str) -> None:
     """Set a tooltip that wraps, and in which nothing is taken for markup."""
-    widget.setToolTip(f"<p>{html.escape(text, quote=False)}</p>" if text else "")
+    native(widget).setToolTip(f"<p>{html.escape(text, quote=False)}</p>" if text else "")
 
 
-def set_help(widget: QWidget, text: str) -> None:
+def set_help(widget: Control, text: str) -> None:
     """Set the tooltip that a widget has while it is enabled."""
-    widget.setAccessibleDescription(text)
+    native(widget).setAccessibleDescription(text)
     set_tip(widget, text)
 
 
-def set_obstacle(widget: QWidget, reason: str) -> None:
+def set_obstacle(widget: Control, reason: str) -> None:
     """Disable a widget and say why in its tooltip; with no reason, enable it."""
-    widget.setEnabled(not reason)
-    set_tip(widget, reason or widget.accessibleDescription())
+    native(widget).setEnabled(not reason)
+    set_tip(widget, reason or native(widget).accessibleDescription())
 
 
 def button(text: str, help: str) -> QPushButton:
@@ -58,39 +59,24 @@ def button(text: str, help: str) -> QPushButton:
     return made
 
 
-def check_box(text: str, help: str) -> QCheckBox:
-    """Return a check box with a tooltip."""
-    made = QCheckBox(text)
-    set_help(made, help)
-    return made
-
-
-def whole_number_box(low: int, high: int, value: int, help: str) -> QSpinBox:
-    box = QSpinBox()
-    box.setRange(low, high)
-    box.setValue(value)
-    set_help(box, help)
-    return box
-
-
-def row(*widgets: QWidget, stretch: tuple[int, ...] = (1,)) -> QWidget:
+def row(*widgets: Control, stretch: tuple[int, ...] = (1,)) -> QWidget:
     """Return the widgets side by side; by default the first takes the spare width."""
     holder = QWidget()
     layout = QHBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for index, widget in enumerate(widgets):
-        layout.addWidget(widget, stretch[index] if index < len(stretch) else 0)
+        layout.addWidget(native(widget), stretch[index] if index < len(stretch) else 0)
     return holder
 
 
-def column(holder: QWidget, *widgets: QWidget) -> QVBoxLayout:
+def column(holder: QWidget, *widgets: Control) -> QVBoxLayout:
     """Stack the widgets in `holder`."""
     layout = QVBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for widget in widgets:
-        layout.addWidget(widget)
+        layout.addWidget(native(widget))
     return layout
 
 
@@ -108,9 +94,14 @@ def scrolling(*widgets: QWidget) -> QScrollArea:
     return area
 
 
+class _FormLayout(QFormLayout):
+    def addRow(self, *parts: str | Control) -> None:
+        super().addRow(*map(native, parts))
+
+
 def form_layout(holder: QWidget) -> QFormLayout:
     """Give `holder` a tight layout of labels and fields."""
-    layout = QFormLayout(holder)
+    layout = _FormLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(3)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -127,31 +118,6 @@ class PlainLabel(QLabel):
         self.setWordWrap(True)
         self.setMinimumWidth(1)
         self.setAlignment(Qt.AlignmentFlag.AlignTop)
-
-
-class ComboBox(QComboBox):
-    """A drop-down list that long items do not widen, and that scrolling past does not change."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(6)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-
-    def wheelEvent(self, event: Any) -> None:
-        """Leave the wheel to the dock's scroll area."""
-        event.ignore()
-
-    def paintEvent(self, event: Any) -> None:
-        """Shorten a long item in the middle, as layers' names differ at the end."""
-        painter, look = QStylePainter(self), QStyleOptionComboBox()
-        self.initStyleOption(look)
-        box = QStyle.ComplexControl.CC_ComboBox
-        field = self.style().subControlRect(box, look, QStyle.SubControl.SC_ComboBoxEditField, self)
-        middle = Qt.TextElideMode.ElideMiddle
-        look.currentText = self.fontMetrics().elidedText(look.currentText, middle, field.width())
-        painter.drawComplexControl(box, look)
-        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, look)
 
 
 class Fold(QWidget):

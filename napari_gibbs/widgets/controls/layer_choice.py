@@ -5,79 +5,92 @@ from collections.abc import Callable
 from typing import Any
 
 from napari.layers import Image, Labels
-from qtpy.QtCore import Signal
+from qtpy.QtCore import QObject, Signal
 
-from napari_gibbs.widgets.controls.basic import ComboBox
+from napari_gibbs.widgets.controls.fields import DropDown
 from napari_gibbs.widgets.layers.placement import made_as, transform_events
 
 _REVISIONS = itertools.count(1)
 _RESULTS = ("labels", "restored", "textures")
 
 
-class LayerChoice(ComboBox):
-    """Offers the layers that `accepts` passes; with `optional`, also none, and starts on that."""
+class _Reports(QObject):
+    """Qt's signals and not psygnal's, as they are emitted from within napari's events.
+
+    A slot that fails does not break off what napari was doing, and a deleted dock is not called.
+    """
 
     chosen = Signal()
     edited = Signal()
     moved = Signal()
     restyled = Signal()
 
+
+class LayerChoice(DropDown):
+    """Offers the layers that `accepts` passes; with `optional`, also none, and starts on that."""
+
+    null_string = "None"
+
     def __init__(self, viewer: Any, accepts: Callable[[Any], bool], optional: bool = True) -> None:
-        super().__init__()
         self._viewer, self._accepts, self._optional = viewer, accepts, optional
-        self.offered: list[Any] = []
         self._view: Any = None
         self._makeshift = False  # the layer was taken for want of a better one, which may yet come
         self.layer: Any = None
         self.revision = 0  # new whenever the layer's content may have changed
+        self._reports = reports = _Reports()
+        self.chosen, self.edited = reports.chosen, reports.edited
+        self.moved, self.restyled = reports.moved, reports.restyled
+        super().__init__(choices=self._offer, nullable=optional)
+        reports.setParent(self.native)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.moved, events.renamed):
-            event.connect(self._refill)
-        self.currentIndexChanged.connect(self._on_pick)
-        self.activated.connect(self._on_pick)
-        self._refill()
+            event.connect(self.reset_choices)
+        self.changed.connect(self._on_value)
+        self.native.activated.connect(self._on_pick)  # also of the layer that is already chosen
 
     def choose(self, layer: Any) -> None:
-        """Choose a layer that is on offer."""
-        self._refill()
-        self.setCurrentIndex(self.offered.index(layer))
+        """Choose a layer, even one whose insertion this list has not yet heard of."""
+        self.reset_choices()
+        self.value = layer
         self._makeshift = False
 
-    def _refill(self) -> None:
-        offered = [layer for layer in self._viewer.layers if self._accepts(layer)]
-        self.offered = [None, *offered] if self._optional else offered
-        self.blockSignals(True)
-        self.clear()
-        self.addItems(["None" if layer is None else layer.name for layer in self.offered])
-        if self.layer in self.offered and not self._makeshift:
-            self.setCurrentIndex(self.offered.index(self.layer))
-        elif offered and not self._optional:
-            best = max(reversed(offered), key=self._promise)
-            self.setCurrentIndex(offered.index(best))
-            self._makeshift = not all(self._promise(best)[:2])
-        self.blockSignals(False)
-        self._on_index()
+    def reset_choices(self, *_: Any) -> None:
+        """List the layers anew, and keep the chosen one if it is still there."""
+        with self.changed.blocked():
+            super().reset_choices()
+            offered = self.choices
+            if offered and not self._optional and (self._makeshift or self.layer not in offered):
+                self.value = best = max(reversed(offered), key=self._promise)
+                self._makeshift = not all(self._promise(best)[:2])
+        if self.value is not self.layer:
+            self._follow()
+            self.changed.emit(self.layer)
+
+    def _offer(self, _: Any) -> list[tuple[str, Any]]:
+        return [(layer.name, layer) for layer in self._viewer.layers if self._accepts(layer)]
 
     def _promise(self, layer: Any) -> tuple[bool, ...]:
         """Rank a layer by how likely the user means it. Masks, strokes and hidden ones are not."""
         selected = layer is self._viewer.layers.selection.active
         return made_as(layer) in (None, *_RESULTS), layer.visible, selected
 
+    def _on_value(self) -> None:
+        if self.value is not self.layer:
+            self._makeshift = False
+            self._follow()
+
     def _on_pick(self) -> None:
         self._makeshift = False
-        self._on_index()
 
-    def _on_index(self) -> None:
-        layer = self.offered[self.currentIndex()] if self.offered else None
-        if layer is self.layer:
-            return
+    def _follow(self) -> None:
+        layer = self.value
         for event, slot in self._subscriptions():
             event.disconnect(slot)
         self.layer, self._view = layer, self._current_view()
         for event, slot in self._subscriptions():
             event.connect(slot)
         self.revision = 0 if layer is None else next(_REVISIONS)
-        self.chosen.emit()
+        self._reports.chosen.emit()
 
     def _subscriptions(self) -> list[tuple[Any, Callable[[], None]]]:
         if self.layer is None:
@@ -95,13 +108,13 @@ class LayerChoice(ComboBox):
 
     def _on_edit(self) -> None:
         self.revision = next(_REVISIONS)
-        self.edited.emit()
+        self._reports.edited.emit()
 
     def _on_move(self) -> None:
-        self.moved.emit()
+        self._reports.moved.emit()
 
     def _on_restyle(self) -> None:
-        self.restyled.emit()
+        self._reports.restyled.emit()
 
     def _on_redraw(self) -> None:
         # Undo and redo emit nothing but this event. So does a change of slice, which is no edit.

@@ -1,96 +1,40 @@
-"""Controls for a settings dataclass, made from the labels, help and ranges in its fields."""
+"""magicgui widgets for a settings dataclass, from the labels, help and ranges in its fields."""
 
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from typing import Any
 
+from magicgui.widgets import CheckBox
+from magicgui.widgets.bases import BaseValueWidget
 from qtpy.QtCore import QObject, Signal
-from qtpy.QtWidgets import QCheckBox, QFormLayout, QLabel, QLineEdit, QWidget
+from qtpy.QtWidgets import QFormLayout, QLabel, QWidget
 
 from napari_gibbs.jobs.options import Option, options_of
-from napari_gibbs.widgets.controls.basic import ComboBox, row, set_help, set_tip
-from napari_gibbs.widgets.controls.pinned_number import (
-    NumberBox,
-    PinnedNumber,
-    PinnedNumbers,
-    PlainNumber,
-    WholeNumberBox,
-)
+from napari_gibbs.widgets.controls.basic import row, set_help, set_tip
+from napari_gibbs.widgets.controls.fields import Choice, NumberBox, TypedNumbers, WholeNumberBox
+from napari_gibbs.widgets.controls.pinned_number import PinnedNumber, PinnedNumbers, PlainNumber
 
 _THREE_STATES = {None: "Automatic", True: "On", False: "Off"}
 
 
-class Choice(ComboBox):
-    """A drop-down list of values, by their labels."""
-
-    def __init__(self, labels: Mapping[Any, str]) -> None:
-        super().__init__()
-        self._values = list(labels)
-        self.addItems(list(labels.values()))
-        self.changed = self.currentIndexChanged
-
-    def value(self) -> Any:
-        return self._values[self.currentIndex()]
-
-    def set_value(self, value: Any) -> None:
-        self.setCurrentIndex(self._values.index(value))
-
-
-class _Switch(QCheckBox):
-    def __init__(self, label: str) -> None:
-        super().__init__(label)
-        self.changed = self.toggled
-
-    def value(self) -> bool:
-        return bool(self.isChecked())
-
-    def set_value(self, value: bool) -> None:
-        self.setChecked(value)
-
-
-class _TypedNumbers(QLineEdit):
-    """A list of any length, which counts once it has been entered."""
-
-    changed = Signal()
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self._name, self._entered = name, ""
-        self.setPlaceholderText("any, or such as 0, 128, 255")
-        self.editingFinished.connect(self._on_entry)
-
-    def value(self) -> tuple[float, ...] | None:
-        try:
-            return tuple(map(float, self._entered.replace(",", " ").split())) or None
-        except ValueError:
-            raise ValueError(f"{self._name} must be numbers between commas, or empty.") from None
-
-    def is_set(self) -> bool:
-        return bool(self._entered.replace(",", " ").strip())
-
-    def set_value(self, values: Iterable[float] | None) -> None:
-        self.setText(", ".join(str(float(value)).removesuffix(".0") for value in values or ()))
-        self._on_entry()
-
-    def _on_entry(self) -> None:
-        if self.text() != self._entered:
-            self._entered = self.text()
-            self.changed.emit()
-
-
-def _control(option: Option, fitted: bool, labels: Mapping[str, str]) -> Any:
-    """Return a widget with `value`, `set_value` and the signal `changed`."""
+def _control(
+    option: Option, fitted: bool, slider: bool, labels: Mapping[str, str], **names: Any
+) -> BaseValueWidget[Any]:
     if option.choices:
-        return Choice({c: labels.get(c, c.replace("-", " ").capitalize()) for c in option.choices})
+        labels = {c: labels.get(c, c.replace("-", " ").capitalize()) for c in option.choices}
+        return Choice(labels, **names)
     if option.kind is bool:
-        return Choice(_THREE_STATES) if fitted else _Switch(option.label)
+        return Choice(_THREE_STATES, **names) if fitted else CheckBox(**names)
     if option.kind is tuple:
-        return PinnedNumbers(option)
+        return PinnedNumbers(option, **names)
     if fitted:
-        return PinnedNumber(option)
-    box: Any = WholeNumberBox(option) if option.kind is int else NumberBox(option)
-    box.changed, box.set_value = box.valueChanged, box.setValue
-    return box
+        return PinnedNumber(option, slider, **names)
+    if slider:
+        return PlainNumber(option, **names)
+    if option.kind is int:
+        return WholeNumberBox(option.low, option.high, **names)
+    return NumberBox(option, **names)
 
 
 class OptionForm(QObject):
@@ -117,26 +61,23 @@ class OptionForm(QObject):
         for field in dataclasses.fields(settings_class):
             name, option = field.name, self.options[field.name]
             if name in typed:
-                control: Any = _TypedNumbers(name)
-            elif name in sliders:
-                control = PinnedNumber(option) if field.default is None else PlainNumber(option)
-                control.add_slider()
+                control: BaseValueWidget[Any] = TypedNumbers(name=name, label=option.label)
             else:
-                control = _control(option, field.default is None, choice_labels.get(name, {}))
-            control.set_value(field.default)
-            control.setObjectName(name)
-            control.setAccessibleName(option.label)
+                how = field.default is None, name in sliders, choice_labels.get(name, {})
+                control = _control(option, *how, name=name, label=option.label)
+            control.value = field.default
+            control.native.setAccessibleName(option.label)
             set_help(control, option.help)
-            control.changed.connect(self._on_change)
+            control.changed.connect(partial(self._on_change, name))
             self.controls[name] = control
 
     def add_row(self, layout: QFormLayout, name: str, *beside: QWidget) -> None:
         """Put a field's control in a layout, with its label."""
         control, option = self.controls[name], self.options[name]
-        if isinstance(control, _Switch):
+        if isinstance(control, CheckBox):
             layout.addRow(control)
             return
-        label = QLabel(option.label)
+        label = QLabel(control.label)
         set_tip(label, option.help)
         layout.addRow(label, row(control, *beside) if beside else control)
 
@@ -153,7 +94,7 @@ class OptionForm(QObject):
         """Set some controls, in the order of the fields: one may give the length of another."""
         for name, control in self.controls.items():
             if name in values:
-                control.set_value(values[name])
+                control.value = values[name]
 
     def reset(self, names: Iterable[str]) -> None:
         """Give some controls their defaults."""
@@ -164,7 +105,7 @@ class OptionForm(QObject):
         """Return the settings, or raise a ValueError that names controls by their labels."""
         names = self.controls.keys() - set(leave_out)
         try:
-            return self._settings_class(**{name: self.controls[name].value() for name in names})
+            return self._settings_class(**{name: self.controls[name].value for name in names})
         except ValueError as error:
             message = str(error)
             for name, option in self.options.items():
@@ -172,5 +113,5 @@ class OptionForm(QObject):
                     message = message.replace(name, f"'{option.label}'")
             raise ValueError(message) from error
 
-    def _on_change(self) -> None:
-        self.changed.emit(self.sender().objectName())
+    def _on_change(self, name: str) -> None:
+        self.changed.emit(name)

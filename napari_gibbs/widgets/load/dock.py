@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.io.description import describe
 from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
@@ -13,7 +13,8 @@ from napari_gibbs.io.readers.formats import SUFFIXES
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls import dialogs
-from napari_gibbs.widgets.controls.basic import button, check_box, column, row, set_help
+from napari_gibbs.widgets.controls.basic import Control, button, column, row
+from napari_gibbs.widgets.controls.fields import check_box, text_field
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import ImageDock
@@ -38,9 +39,8 @@ class LoadDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, OptionForm(_NoSettings, {}))
         self.run_button.setText("Load")
-        self.path_field = QLineEdit()
-        self.path_field.setPlaceholderText("Path of a file or folder")
-        set_help(self.path_field, "A scan, its header, or a folder of slices. Enter loads it.")
+        self.path_field = text_field("A scan, its header, or a folder of slices. Enter loads it.")
+        self.path_field.native.setPlaceholderText("Path of a file or folder")
         self.file_button = button("File…", "Choose a scan, or its header or log.")
         self.folder_button = button("Folder…", "Choose a folder of slices, DICOM or OME-Zarr.")
         self.labels_box = check_box("As labels", "Load a mask or segmentation as a Labels layer.")
@@ -52,20 +52,20 @@ class LoadDock(Dock):
         self._lay_out(main, self.voxel_size)
         self.file_button.clicked.connect(self._choose_file)
         self.folder_button.clicked.connect(self._choose_folder)
-        self.path_field.textChanged.connect(self._settle)
-        self.path_field.returnPressed.connect(self.run_button.click)
+        self.path_field.changed.connect(self._settle)
+        self.path_field.native.returnPressed.connect(self.run_button.click)
         self.voxel_size.said.connect(self.status.say)
         self._begin()
         self.status.say("Choose a file, or a folder of slices.")
 
     def open(self, path: str | Path) -> None:
         """Load a file or folder, as if it had been chosen."""
-        self.path_field.setText(str(path))
+        self.path_field.value = str(path)
         self._run()
 
     def _path(self) -> Path:
         # Windows' "Copy as path" adds quotes.
-        return Path(self.path_field.text().strip().strip('"')).expanduser()
+        return Path(self.path_field.value.strip().strip('"')).expanduser()
 
     def _choose_file(self) -> None:
         kinds = f"Scans ({_PATTERNS});;All files (*)"
@@ -76,13 +76,13 @@ class LoadDock(Dock):
         if chosen := dialogs.ask_folder(self, "Load"):
             self.open(chosen)
 
-    def _obstacles(self) -> dict[QWidget, str]:
-        empty = "" if self.path_field.text().strip() else "Choose a file or folder first."
+    def _obstacles(self) -> dict[Control, str]:
+        empty = "" if self.path_field.value.strip() else "Choose a file or folder first."
         free = (self.file_button, self.folder_button, self.labels_box, self.path_field)
         return {**dict.fromkeys(free, ""), self.run_button: empty}
 
     def _plan_run(self) -> Plan:
-        return self._plan(self._path(), {"labels": True} if self.labels_box.isChecked() else {})
+        return self._plan(self._path(), {"labels": True} if self.labels_box.value else {})
 
     def _plan(self, path: Path, keywords: dict[str, Any]) -> Plan:
         self.findings.clear()

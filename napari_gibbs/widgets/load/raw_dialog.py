@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
-from qtpy.QtWidgets import QDialog, QDialogButtonBox, QLabel, QSlider, QSpinBox, QWidget
+from qtpy.QtWidgets import QDialog, QDialogButtonBox, QLabel, QSlider, QWidget
 
 from napari_gibbs.io.parsing.raw_guess import Layout, suggest_layouts
 from napari_gibbs.io.parsing.sources import LARGEST_CHUNK_BYTES, Bytes, shape_in_words
 from napari_gibbs.io.readers.raw import stored_type
 from napari_gibbs.widgets.controls.basic import (
-    ComboBox,
     PlainLabel,
     column,
     form_layout,
@@ -22,7 +21,7 @@ from napari_gibbs.widgets.controls.basic import (
     set_help,
     set_obstacle,
 )
-from napari_gibbs.widgets.controls.option_form import Choice
+from napari_gibbs.widgets.controls.fields import Choice, DropDown, WholeNumberBox
 
 _TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _PICTURE_SIDE = 320
@@ -36,12 +35,12 @@ class RawDialog(QDialog):
         self.setWindowTitle("Layout of a raw file")
         self._path, self._size = path, path.stat().st_size
         self._suggestions: Sequence[Layout] = ()
-        self.suggestion = ComboBox()
+        self.suggestion = DropDown(choices=self._offered)
         set_help(self.suggestion, "Layouts that fit the file's size, the smoothest picture first.")
-        self.sizes = {name: _whole_number(1, 10**6) for name in ("Slices", "Rows", "Columns")}
+        self.sizes = {name: WholeNumberBox(1, 10**6) for name in ("Slices", "Rows", "Columns")}
         self.type = Choice({name: name for name in _TYPES})
         self.order = Choice({"": "Little-endian (usual)", "be": "Big-endian"})
-        self.offset = _whole_number(0, min(self._size, 2**31 - 1))
+        self.offset = WholeNumberBox(0, self._size)
         set_help(self.offset, "The length of a header to skip. Changing it renews the suggestions.")
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.picture = QLabel()
@@ -55,11 +54,11 @@ class RawDialog(QDialog):
 
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        self.suggestion.activated.connect(self._take_suggestion)
-        self.offset.valueChanged.connect(self._on_offset)
-        changes = [box.valueChanged for box in (*self.sizes.values(), self.slider)]
-        for changed in (*changes, self.type.changed, self.order.changed):
-            changed.connect(self._redraw)
+        self.suggestion.native.activated.connect(self._take_suggestion)
+        self.offset.changed.connect(self._on_offset)
+        self.slider.valueChanged.connect(self._redraw)
+        for control in (*self.sizes.values(), self.type, self.order):
+            control.changed.connect(self._redraw)
         self._offer(suggestions)
         self._take_suggestion(0)
 
@@ -68,8 +67,8 @@ class RawDialog(QDialog):
         shape = self._shape()
         return {
             "shape": shape[1:] if shape[0] == 1 else shape,
-            "dtype": self.type.value() + self.order.value(),
-            "offset": self.offset.value(),
+            "dtype": self.type.value + self.order.value,
+            "offset": self.offset.value,
         }
 
     def _lay_out(self, buttons: QWidget) -> None:
@@ -88,31 +87,34 @@ class RawDialog(QDialog):
         column(self, heading, row(left, right), buttons).setContentsMargins(10, 10, 10, 10)
 
     def _shape(self) -> tuple[int, ...]:
-        return tuple(box.value() for box in self.sizes.values())
+        return tuple(box.value for box in self.sizes.values())
 
     def _offer(self, suggestions: Sequence[Layout]) -> None:
         self._suggestions = suggestions
-        self.suggestion.clear()
-        self.suggestion.addItems([f"{shape_in_words(s.shape)}, {s.dtype}" for s in suggestions])
+        self.suggestion.reset_choices()
+
+    def _offered(self, _: Any) -> list[tuple[str, int]]:
+        labels = (f"{shape_in_words(s.shape)}, {s.dtype}" for s in self._suggestions)
+        return [(label, index) for index, label in enumerate(labels)]
 
     def _on_offset(self) -> None:
-        self._offer(suggest_layouts(self._path, self.offset.value()))
-        self.suggestion.setCurrentIndex(-1)  # what was typed stays
+        self._offer(suggest_layouts(self._path, self.offset.value))
+        self.suggestion.native.setCurrentIndex(-1)  # what was typed stays
         self._redraw()
 
     def _take_suggestion(self, index: int) -> None:
         if self._suggestions:
             layout = self._suggestions[index]
             for box, size in zip(self.sizes.values(), (1, *layout.shape)[-3:], strict=True):
-                box.setValue(size)
-            self.type.set_value(layout.dtype.removesuffix("be"))
-            self.order.set_value("be" if layout.dtype.endswith("be") else "")
+                box.value = size
+            self.type.value = layout.dtype.removesuffix("be")
+            self.order.value = "be" if layout.dtype.endswith("be") else ""
             self.slider.setValue(self.slider.maximum() // 2)
         self._redraw()
 
     def _redraw(self) -> None:
         shape, dtype = self._shape(), stored_type(self.keywords()["dtype"])
-        plane, held = math.prod(shape[1:]) * dtype.itemsize, self._size - self.offset.value()
+        plane, held = math.prod(shape[1:]) * dtype.itemsize, self._size - self.offset.value
         spare = held - shape[0] * plane
         fault = (
             f"That needs {abs(spare):,} bytes {'fewer' if spare > 0 else 'more'} than there are."
@@ -125,17 +127,10 @@ class RawDialog(QDialog):
         if whole:
             rows = max(1, LARGEST_CHUNK_BYTES // (shape[2] * dtype.itemsize))
             try:
-                data = Bytes(self._path, (whole, *shape[1:]), dtype, self.offset.value())
+                data = Bytes(self._path, (whole, *shape[1:]), dtype, self.offset.value)
                 self.picture.setPixmap(_pixmap(data[self.slider.value(), :rows]))
             except (OSError, ValueError) as error:
                 self.verdict.setText(str(error))
-
-
-def _whole_number(lowest: int, highest: int) -> QSpinBox:
-    box = QSpinBox()
-    box.setRange(lowest, highest)
-    box.setKeyboardTracking(False)
-    return box
 
 
 def _pixmap(plane: np.ndarray) -> QPixmap:

@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
-from napari_gibbs.widgets.controls.basic import button, form_layout, row, set_help, set_obstacle
+from napari_gibbs.widgets.controls.basic import (
+    Control,
+    button,
+    form_layout,
+    row,
+    set_help,
+    set_obstacle,
+)
+from napari_gibbs.widgets.controls.fields import Choice, text_field
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.controls.option_form import Choice
 from napari_gibbs.widgets.layers.placement import realign
 from napari_gibbs.widgets.layers.section import space_axes
 
@@ -26,15 +33,17 @@ class VoxelSize(QWidget):
             viewer, lambda layer: isinstance(layer, Image | Labels), optional=False
         )
         set_help(self.layer_choice, "Any open image or labels, however it was opened.")
-        self.fields = {axis: QLineEdit() for axis in "zyx"}
+        self.fields = {
+            axis: text_field(f"The size of a voxel along {axis}. Left empty, it is as along x.")
+            for axis in "zyx"
+        }
         self.unit = Choice({"pixel": "no unit"} | {unit: unit for unit in METRES})
         set_help(self.unit, "The unit of these numbers. Changing it does not convert them.")
         self.apply_button = button("Set voxel size", "Results made from this layer follow it.")
-        parts: list[QWidget] = []
+        parts: list[Control] = []
         for axis, field in self.fields.items():
-            set_help(field, f"The size of a voxel along {axis}. Left empty, it is as along x.")
-            field.setAccessibleName(f"Voxel size along {axis}")
-            field.returnPressed.connect(self.apply_button.click)
+            field.native.setAccessibleName(f"Voxel size along {axis}")
+            field.native.returnPressed.connect(self.apply_button.click)
             parts += [QLabel(axis), field]
         form = form_layout(self)
         form.addRow("Voxel size of", self.layer_choice)
@@ -55,24 +64,24 @@ class VoxelSize(QWidget):
         nothing = "" if axes else "Open an image first."
         unit = standard_unit(str(layer.units[axes["x"]])) if axes else None
         for name, field in self.fields.items():
-            field.clear()
+            field.value = ""
             set_obstacle(field, "" if name in axes else nothing or "This layer is flat.")
             if name in axes:
                 own = standard_unit(str(layer.units[axes[name]]))
                 factor = METRES[own] / METRES[unit] if own and unit else 1
-                field.setText(f"{abs(layer.scale[axes[name]]) * factor:.10g}")
-                field.setCursorPosition(0)
+                field.value = f"{abs(layer.scale[axes[name]]) * factor:.10g}"
+                field.native.setCursorPosition(0)
         # Left empty, they follow what is typed for x.
         for name in axes.keys() - {"x"}:
-            if self.fields[name].text() == self.fields["x"].text():
-                self.fields[name].clear()
+            if self.fields[name].value == self.fields["x"].value:
+                self.fields[name].value = ""
         for name in "zy":
-            self.fields[name].setPlaceholderText("as x" if name in axes else "")
-        self.unit.set_value(unit or "pixel")
+            self.fields[name].native.setPlaceholderText("as x" if name in axes else "")
+        self.unit.value = unit or "pixel"
         set_obstacle(self.apply_button, nothing)
 
     def _typed(self, name: str) -> float:
-        text = self.fields[name].text().strip() or self.fields["x"].text()
+        text = self.fields[name].value.strip() or self.fields["x"].value
         try:
             value = float(text.replace(",", "."))
         except ValueError:
@@ -82,7 +91,7 @@ class VoxelSize(QWidget):
         return value
 
     def _apply(self) -> None:
-        layer, axes, unit = self.layer_choice.layer, self._axes(), self.unit.value()
+        layer, axes, unit = self.layer_choice.layer, self._axes(), self.unit.value
         try:
             spacing = tuple(self._typed(name) for name in axes)
         except ValueError as error:

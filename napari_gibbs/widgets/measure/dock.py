@@ -15,6 +15,7 @@ from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import ZEROS, MeasureSettings
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import (
+    Control,
     Fold,
     PlainLabel,
     button,
@@ -23,8 +24,9 @@ from napari_gibbs.widgets.controls.basic import (
     row,
     set_help,
 )
+from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import is_labels, is_scan
 from napari_gibbs.widgets.layers.arrays import Checksum
@@ -102,7 +104,7 @@ class MeasureDock(Dock):
         column(both, super()._actions(), row(self.table_choice, self.save_button, self.copy_button))
         return both
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         nothing = "Press Run first." if self.result is None else ""
         exports = self.save_button, self.copy_button
         return super()._obstacles() | dict.fromkeys(exports, nothing)
@@ -170,7 +172,7 @@ class MeasureDock(Dock):
 
     def _table(self) -> report.Table:
         assert self.result is not None
-        return report.TABLES[self.table_choice.value()](self.result)
+        return report.TABLES[self.table_choice.value](self.result)
 
     def _copy(self) -> None:
         header, rows = self._table()
@@ -179,10 +181,10 @@ class MeasureDock(Dock):
             self.status.say("The table is too long to copy. Save it instead.", problem=True)
             return
         QApplication.clipboard().setText(tab_separated(header, some))
-        self.status.say(f"Copied the table of {self.table_choice.value()}.")
+        self.status.say(f"Copied the table of {self.table_choice.value}.")
 
     def _ask_where_to_save(self) -> None:
-        name = f"{self._name} {self.table_choice.value()}"
+        name = f"{self._name} {self.table_choice.value}"
         if path := dialogs.ask_destination(self, "Save the table", name, {"CSV (*.csv)": ".csv"}):
             self._save(path)
 

@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor
 
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.widgets.controls.basic import PlainLabel, column, row, set_help
-from napari_gibbs.widgets.controls.option_form import Choice
+from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 
 _PROFILES = {"z": "Along z", "y": "Along y", "x": "Along x", "radius": "Against radius"}
@@ -34,16 +34,16 @@ class MeasurePlots(Plots):
     def show_result(self, result: Measurement, colours: Sequence[QColor]) -> None:
         self._result, self._colours = result, colours
         solid = "z" in result.profiles
-        self.along.model().item(0).setEnabled(solid)
-        if self.along.value() not in result.profiles:
-            self.along.set_value("radius")
+        self.along.native.model().item(0).setEnabled(solid)
+        if self.along.value not in result.profiles:
+            self.along.value = "radius"
         self._draw_steps()
 
     def _draw_steps(self) -> None:
         result = self._result
-        if result is None or self.along.value() not in result.profiles:
+        if result is None or self.along.value not in result.profiles:
             return
-        profile, pores = result.profiles[self.along.value()], result.pores
+        profile, pores = result.profiles[self.along.value], result.pores
         pens = [pg.mkPen(colour if colour.alpha() else self.ink) for colour in self._colours]
         self.profile_title.setText(f"Fraction (%) at a position ({result.unit})")
         self.profile.draw(

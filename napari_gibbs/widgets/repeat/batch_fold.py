@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QLineEdit, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
 
 from napari_gibbs.io.writing import FORMATS
 from napari_gibbs.widgets.controls import dialogs
-from napari_gibbs.widgets.controls.basic import Fold, button, check_box, row, set_help, set_tip
-from napari_gibbs.widgets.controls.option_form import Choice
+from napari_gibbs.widgets.controls.basic import Fold, button, row, set_help, set_tip
+from napari_gibbs.widgets.controls.fields import Choice, check_box, text_field
 
 _FORMAT_NAMES = ("ImageJ TIFF", "OME-TIFF", "OME-Zarr", "PNG (2D labels)")
 _SHOWN = ("fraction", "sigma")
@@ -26,8 +26,7 @@ class BatchFold(Fold):
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
         self.table.setFixedHeight(150)
-        self.folder_edit = QLineEdit()
-        set_help(self.folder_edit, "The folder for the results and summary.csv.")
+        self.folder_edit = text_field("The folder for the results and summary.csv.")
         self.folder_button = button("Choose…", "Choose the folder for the results.")
         self.refit_choice = Choice({True: "Fit to each file", False: "Keep those shown here"})
         set_help(self.refit_choice, "Keep them for scans that were made alike, to compare them.")
@@ -57,9 +56,9 @@ class BatchFold(Fold):
         """Return the folder for the results, or say what the batch still lacks."""
         if not self.sources:
             raise ValueError("The batch has no files. Press Add files.")
-        if not self.folder_edit.text().strip():
+        if not self.folder_edit.value.strip():
             raise ValueError("The batch has no folder for its results. Choose one.")
-        return Path(self.folder_edit.text().strip()).expanduser()
+        return Path(self.folder_edit.value.strip()).expanduser()
 
     def show_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
         """List the files, with the main figures of those that are done."""
@@ -94,4 +93,4 @@ class BatchFold(Fold):
 
     def _choose_folder(self) -> None:
         if folder := dialogs.ask_folder(self, "The folder for the results"):
-            self.folder_edit.setText(str(folder))
+            self.folder_edit.value = str(folder)

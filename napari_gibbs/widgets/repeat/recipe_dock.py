@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtWidgets import QApplication, QDoubleSpinBox, QWidget
+from qtpy.QtWidgets import QApplication
 
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.jobs.frames import Frame
@@ -18,8 +18,9 @@ from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.run import Outcome, with_refit
 from napari_gibbs.widgets.background.worker import Job, Progress
 from napari_gibbs.widgets.controls import dialogs
-from napari_gibbs.widgets.controls.basic import Fold, button, row, set_help, whole_number_box
-from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
+from napari_gibbs.widgets.controls.basic import Control, Fold, button, row
+from napari_gibbs.widgets.controls.fields import Choice, decimal_box, whole_number_box
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.layers import placement
@@ -50,13 +51,13 @@ class RecipeDock(ImageDock):
         super().__init__(viewer, form)
         self._batching = False
         self._block: tuple[int, ...] | None = None  # of the last run or recipe, to repeat it
-        self.memory_box = QDoubleSpinBox()
-        self.memory_box.setRange(0, 10_000)
-        self.memory_box.setSuffix(" GB")
-        self.memory_box.setSpecialValueText("Most of what is free")
-        set_help(self.memory_box, "An image that needs more is done in blocks, and kept on disk.")
+        self.memory_box = decimal_box(
+            0, 10_000, 0, "An image that needs more is done in blocks, and kept on disk."
+        )
+        self.memory_box.native.setSuffix(" GB")
+        self.memory_box.native.setSpecialValueText("Most of what is free")
         self.options_fold.form.addRow("Memory", self.memory_box)
-        self.memory_box.valueChanged.connect(self._forget_block)
+        self.memory_box.changed.connect(self._forget_block)
         self.image_choice.chosen.connect(self._forget_block)
         self.seed_box = whole_number_box(0, _MOST_SEED, 0, "The same seed gives the same result.")
         names = {kind: name.capitalize() for kind, (name, _) in PRODUCTS[self.JOB].items()}
@@ -100,14 +101,14 @@ class RecipeDock(ImageDock):
             settings,
             self._reused or self.parameters,
             self._reused is None,
-            self.seed_box.value(),
+            self.seed_box.value,
             self._named_mask(),
             block=self._block,
             **scan_facts(source, section),
         )
         return Draft(recipe, arrays)
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         batch, current = self.batch_fold, self._result_layer() is not None
         needing_a_setup = (self.save_recipe_button, self.copy_button, batch.run_button)
         needing_an_image = (
@@ -162,7 +163,7 @@ class RecipeDock(ImageDock):
     # Runs in blocks
 
     def _memory(self) -> float | None:
-        return 1e9 * self.memory_box.value() or None
+        return 1e9 * self.memory_box.value or None
 
     def _forget_block(self) -> None:
         self._block = None
@@ -184,7 +185,7 @@ class RecipeDock(ImageDock):
 
         def use(done: tuple[Outcome, Any]) -> Iterator[None]:
             outcome, levels = done
-            self.live_box.setChecked(False)
+            self.live_box.value = False
             self._remove_preview()
             self._show_parameters(outcome.result.parameters)
             self.findings.setText(" ".join(self._findings(outcome.result)))
@@ -207,7 +208,7 @@ class RecipeDock(ImageDock):
         return f"{self.image_choice.layer.name}-{ending}"
 
     def _save_result(self) -> None:
-        layer, kind = self._result_layer(), self.product_choice.value()
+        layer, kind = self._result_layer(), self.product_choice.value
         filters = {
             k: v for k, v in dialogs.RESULT_FILTERS.items() if v != ".png" or kind == "labels"
         }
@@ -264,7 +265,7 @@ class RecipeDock(ImageDock):
         if recipe.rng > _MOST_SEED:
             notes.append(f"Its seed is above {_MOST_SEED}, which only the command line takes.")
         self.apply(Setup(recipe.settings, None if recipe.refit else recipe.parameters))
-        self.seed_box.setValue(min(recipe.rng, _MOST_SEED))
+        self.seed_box.value = min(recipe.rng, _MOST_SEED)
         self._block = recipe.block if same else None
         self._show_drawings(recipe, source, section)
         self._show_parameters(recipe.parameters)
@@ -292,10 +293,10 @@ class RecipeDock(ImageDock):
 
     def _plan_batch(self) -> Plan:
         fold, draft = self.batch_fold, self._draft()
-        refit, sources, folder = fold.refit_choice.value(), list(fold.sources), fold.folder()
+        refit, sources, folder = fold.refit_choice.value, list(fold.sources), fold.folder()
         how = {
-            "format": fold.format_choice.value(),
-            "overwrite": fold.overwrite_box.isChecked(),
+            "format": fold.format_choice.value,
+            "overwrite": fold.overwrite_box.value,
             "memory": self._memory(),
         }
         if not refit and draft.recipe.parameters is None:

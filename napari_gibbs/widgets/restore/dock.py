@@ -100,7 +100,7 @@ class RestoreDock(RestorePanel):
 
     def _on_overlay_mode(self) -> None:
         for overlay in self._overlays.values():
-            overlay.set_mode(self.overlay_choice.value())
+            overlay.set_mode(self.overlay_choice.value)
 
     def _on_close(self) -> None:
         super()._on_close()
@@ -131,7 +131,7 @@ class RestoreDock(RestorePanel):
         )
 
     def _run_job(self, arrays: RestoreArrays, settings: RestoreSettings) -> Job:
-        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value())
+        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value)
 
     def _picture_of(self, outcome: Outcome) -> Estimate:
         estimate: Estimate = outcome.result.estimate
@@ -139,7 +139,7 @@ class RestoreDock(RestorePanel):
 
     def _overlay(self, source: Any) -> LineOverlay:
         if source not in self._overlays:
-            mode = self.overlay_choice.value()
+            mode = self.overlay_choice.value
             self._overlays[source] = LineOverlay(self._viewer, source, mode, self)
         return self._overlays[source]
 
@@ -162,7 +162,7 @@ class RestoreDock(RestorePanel):
             overlay.show_preview(None)
 
     def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
-        yield from layers.publish(self._viewer, target, outcome, self.std_box.isChecked())
+        yield from layers.publish(self._viewer, target, outcome, self.std_box.value)
         lines = Lines(target.section, target.window, outcome.result.lines)
         self._overlay(target.source).show_result(lines)
         self._remove_preview()
@@ -189,5 +189,5 @@ class RestoreDock(RestorePanel):
 
     def _segment(self) -> None:
         restored = self._restored_layer()
-        self.live_box.setChecked(False)
+        self.live_box.value = False
         raise_dock(self._viewer, SegmentDock, "Segment").image_choice.choose(restored)

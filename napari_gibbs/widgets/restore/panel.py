@@ -6,8 +6,9 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.restoration import settings
-from napari_gibbs.widgets.controls.basic import Fold, button, check_box, form_layout, row, set_help
-from napari_gibbs.widgets.controls.option_form import Choice, OptionForm
+from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
+from napari_gibbs.widgets.controls.fields import Choice, check_box
+from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import RESTORED, is_region, is_scan
 from napari_gibbs.widgets.layers.placement import made_from
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
@@ -71,7 +72,7 @@ class RestorePanel(RecipeDock):
 
     def _inapplicable(self) -> Mapping[str, str]:
         controls, reasons = self.form.controls, {}
-        has_levels, has_lines = controls["levels"].is_set(), controls["lines"].value() != "none"
+        has_levels, has_lines = controls["levels"].is_set(), controls["lines"].value != "none"
         if self.kernel_choice.layer is not None:
             reasons["blur"] = "The kernel layer is the blur. Set Blur kernel to None to use this."
         if has_levels:
@@ -80,12 +81,12 @@ class RestorePanel(RecipeDock):
             reasons["diagonal_bonds"] = "This needs Grey levels, and Line process set to None."
         if not has_lines:
             reasons["line_cost"] = "There are no lines, as Line process is None."
-        if controls["sensor"].value() != "gamma":
+        if controls["sensor"].value != "gamma":
             reasons["gamma"] = "Set Sensor curve to Gamma to use this."
         return reasons
 
-    def _obstacles(self) -> dict[QWidget, str]:
-        one_image = self.form.controls["estimator"].value() == "map"
+    def _obstacles(self) -> dict[Control, str]:
+        one_image = self.form.controls["estimator"].value == "map"
         no_std = "One best image has no deviation. Set Estimator to Posterior mean."
         no_result = "Press Run first, to have a restored image."
         return super()._obstacles() | {

@@ -51,7 +51,7 @@ class SegmentDock(SegmentPanel):
 
     def _on_option(self, name: str) -> None:
         if name == "n_classes":
-            self.form.controls["means"].set_count(self.form.controls[name].value())
+            self.form.controls["means"].set_count(self.form.controls[name].value)
         if name in ("n_classes", "model"):
             self._forget_fit()
         super()._on_option(name)
@@ -63,7 +63,7 @@ class SegmentDock(SegmentPanel):
             source = self.image_choice.layer
             count = None if source is None else source.metadata.get("n_classes")
             if isinstance(count, int):
-                self.form.controls["n_classes"].set_value(count)
+                self.form.controls["n_classes"].value = count
         super()._on_image()
 
     # Previews and runs
@@ -76,7 +76,7 @@ class SegmentDock(SegmentPanel):
         )
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
-        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value())
+        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value)
 
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window
@@ -101,7 +101,7 @@ class SegmentDock(SegmentPanel):
         for choice in (self.mask_choice, self.strokes_choice, self.example_choice):
             if placement.role_of(choice.layer) == layers.LABELS:
                 placement.hand_over(choice.layer)  # an earlier result that is now an input
-        probabilities = self.probabilities_box.isChecked()
+        probabilities = self.probabilities_box.value
         yield from layers.publish(
             self._viewer, target.source, target.section, outcome, probabilities
         )
@@ -132,7 +132,7 @@ class SegmentDock(SegmentPanel):
 
     def _suggest(self) -> None:
         def use(count: int) -> None:
-            self.form.controls["n_classes"].set_value(count)
+            self.form.controls["n_classes"].value = count
             self.status.say(f"{count} classes stand apart. Add any that are rare or faint.")
 
         self._start(lambda: (jobs.suggestion_job(replace(self._inputs()[2], strokes=None)), use))
@@ -149,7 +149,7 @@ class SegmentDock(SegmentPanel):
         def use(mask: Any) -> None:
             role = layers.OUTLINE if outline else layers.FIELD_OF_VIEW
             layer = layers.show_mask(self._viewer, source, section, role, mask)
-            layer.visible = not self.live_box.isChecked()  # the preview shows the mask itself
+            layer.visible = not self.live_box.value  # the preview shows the mask itself
             self.mask_choice.choose(layer)
             self.status.say(f"The mask is '{layer.name}'. Paint on it to correct it.")
 

@@ -7,7 +7,8 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
-from napari_gibbs.widgets.controls.basic import Fold, button, check_box, form_layout, row
+from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row
+from napari_gibbs.widgets.controls.fields import check_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import is_labels, is_region
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
@@ -68,10 +69,10 @@ class SegmentPanel(RecipeDock):
         no_greys = "Classes of several colours or shades have no one grey. Teach them by strokes."
         return dict.fromkeys(GREY_ONLY, no_greys) if mixtures else {}
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         unready = self._without_image()
         fixed = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
-        settled = fixed if self.reuse_box.isChecked() else ""
+        settled = fixed if self.reuse_box.value else ""
         no_example = "Choose an example first." if self.example_choice.layer is None else ""
         no_labels = labels_of(self._viewer, self.image_choice.layer) is None
         return {

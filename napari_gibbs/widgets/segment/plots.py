@@ -11,7 +11,8 @@ from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.jobs.options import options_of
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.widgets.controls.basic import ComboBox, column, row, set_tip
+from napari_gibbs.widgets.controls.basic import column, row, set_tip
+from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 from napari_gibbs.widgets.segment.census import Census
 
@@ -37,9 +38,8 @@ class SegmentPlots(Plots):
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         self.legend.setWordWrap(True)
         set_tip(self.legend, "Each class's share of the labelled pixels.")
-        self.traced = ComboBox()
-        self.traced.addItems([options_of(SegmentSettings)[name].label for name in _TRACED])
-        self.traced.currentIndexChanged.connect(self._draw_steps)
+        self.traced = Choice({name: options_of(SegmentSettings)[name].label for name in _TRACED})
+        self.traced.changed.connect(self._draw_steps)
         self._traces = QWidget()
         headings = row(QLabel("Energy"), self.traced, stretch=(1, 1))
         column(self._traces, headings, row(self.energy, self.trace, stretch=(1, 1)))
@@ -86,7 +86,7 @@ class SegmentPlots(Plots):
         self._traces.setVisible(len(self.steps) > 1)
         if len(self.steps) < 2:
             return
-        name = _TRACED[self.traced.currentIndex()]
+        name = self.traced.value
         self.energy.draw_traces([[step.energy for step in self.steps]], [self.ink])
         values = np.array([fitted_values(step.parameters)[name] for step in self.steps])
         colours = [self.ink] if values.ndim == 1 else CLASS_COLOURS

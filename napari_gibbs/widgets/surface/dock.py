@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Points, Shapes
-from qtpy.QtWidgets import QDoubleSpinBox, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.io.points import PointTable, read_points
 from napari_gibbs.jobs.frames import Frame
@@ -17,15 +17,8 @@ from napari_gibbs.surfaces.settings import GRID_SIZES, MODELS, SurfaceSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls import dialogs
-from napari_gibbs.widgets.controls.basic import (
-    Fold,
-    button,
-    check_box,
-    form_layout,
-    row,
-    set_help,
-    whole_number_box,
-)
+from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
+from napari_gibbs.widgets.controls.fields import check_box, decimal_box, whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
@@ -72,12 +65,12 @@ class SurfaceDock(Dock):
         self.size_box = whole_number_box(
             least, most, usual, "The pixels along the longer side of the grid over the points."
         )
-        self.roughness_box, self.options_fold = QDoubleSpinBox(), Fold("More options")
-        self.roughness_box.setRange(0, 100)
-        self.roughness_box.setValue(1)
-        set_help(self.roughness_box, "√T: multiplies a sample's deviation. 1 is the posterior's.")
+        self.roughness_box = decimal_box(
+            0, 100, 1, "√T: multiplies a sample's deviation. 1 is the posterior's."
+        )
+        self.options_fold = Fold("More options")
         self.std_box = check_box("Add a standard deviation layer", "It takes longer than the mean.")
-        self.std_box.setChecked(True)
+        self.std_box.value = True
         self.sample_button = button("Draw a sample", "Show a typical, fractal surface.")
         self.mesh_button = button("Show in 3D", "Show the last surface or sample as a mesh.")
         self._lay_out(self._main_part(), self._sampling_part(), self.options_fold)
@@ -149,10 +142,10 @@ class SurfaceDock(Dock):
         return part
 
     def _inapplicable(self) -> Mapping[str, str]:
-        blend = self.form.controls["model"].value() == "blend"
+        blend = self.form.controls["model"].value == "blend"
         return {} if blend else {"bending_length": "Set Model to Blend to use this."}
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         data = self.data_choice.layer
         of_points, no_data = isinstance(data, Points), NO_DATA if data is None else ""
         own_grid = of_points and self.image_choice.layer is None
@@ -176,7 +169,7 @@ class SurfaceDock(Dock):
             raise ValueError(NO_DATA)
         cuts = {name: choice.layer for name, choice in self.cut_choices.items()}
         missing = None if isinstance(data, Points) else self.missing_choice.layer
-        return surface_inputs(self._viewer, data, image, missing, cuts, self.size_box.value())
+        return surface_inputs(self._viewer, data, image, missing, cuts, self.size_box.value)
 
     def _check(self) -> None:
         self._inputs()
@@ -211,7 +204,7 @@ class SurfaceDock(Dock):
 
     def _plan_run(self) -> Plan:
         (inputs, grid), settings = self._inputs(), self._settings()
-        with_std = self.std_box.isChecked()
+        with_std = self.std_box.value
 
         def fitting() -> Job:
             yield from loading()
@@ -255,7 +248,7 @@ class SurfaceDock(Dock):
             self._show_heights(fitted, SAMPLE, sample)
             self._say_done("Drew a sample", ". Press again for another")
 
-        return sample_job(fitted.surface, self.roughness_box.value()), use
+        return sample_job(fitted.surface, self.roughness_box.value), use
 
     def _show(self, grid: Grid, role: str, image: np.ndarray, limits: Any, **style: Any) -> Any:
         limits = [float(limits[0]), float(max(limits[1], limits[0] + 1e-9 * (abs(limits[0]) or 1)))]

@@ -11,7 +11,8 @@ from napari_gibbs.synthesis.example import SHORTEST_OUTPUT, Inputs
 from napari_gibbs.synthesis.settings import WEIGHTINGS, SynthesisSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job, Progress
-from napari_gibbs.widgets.controls.basic import Fold, form_layout, row, set_help, whole_number_box
+from napari_gibbs.widgets.controls.basic import Control, Fold, form_layout, row, set_help
+from napari_gibbs.widgets.controls.fields import whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
@@ -52,8 +53,9 @@ class SynthesisDock(Dock):
         self.width_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The columns of the sample.")
         self.seed_box = whole_number_box(0, 2**31 - 1, 0, "Each seed gives another sample.")
         for box in (self.depth_box, self.height_box, self.width_box):
-            box.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)  # three must fit in a row
-            box.setStyleSheet("min-width: 30px; padding: 1px 4px")
+            # Three must fit in a row.
+            box.native.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
+            box.native.setStyleSheet("min-width: 30px; padding: 1px 4px")
         self.plots, self.options_fold = SynthesisPlots(self._viewer), Fold("More options")
         self._lay_out(self._main_part(), self.plots, self.options_fold)
         for choice in (self.example_choice, self.known_choice):
@@ -78,7 +80,7 @@ class SynthesisDock(Dock):
             self.form.add_row(layout if name == "periodic" else self.options_fold.form, name)
         return part
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         given = "" if self.known_choice.layer is None else "The known voxels give the size."
         sizes = self.depth_box, self.height_box, self.width_box
         rest = self.example_choice, self.known_choice, self.pore_box, self.seed_box
@@ -104,14 +106,14 @@ class SynthesisDock(Dock):
         layer, settings = self.example_choice.layer, self._settings()
         section, pore, seed = (
             section_of(self._viewer, layer),
-            self.pore_box.value(),
-            self.seed_box.value(),
+            self.pore_box.value,
+            self.seed_box.value,
         )
         example, known = section.of_labels(layer), self.known_choice.layer
         shape: tuple[int, ...] = (
-            self.depth_box.value(),
-            self.height_box.value(),
-            self.width_box.value(),
+            self.depth_box.value,
+            self.height_box.value,
+            self.width_box.value,
         )
         shape = shape[shape[0] == 1 :]
         if known is not None:

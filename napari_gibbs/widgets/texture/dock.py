@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QWidget
 from napari_gibbs.multiscale.settings import TASKS, WAVELETS, TextureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.controls.basic import Fold, button, form_layout, row, set_help
+from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan
@@ -85,13 +85,13 @@ class TextureDock(Dock):
                 choice.choose(layer)
 
     def _inapplicable(self) -> Mapping[str, str]:
-        if self.form.controls["task"].value() == "classify":
+        if self.form.controls["task"].value == "classify":
             return {"texture": "All the marked textures are fitted."}
         no_marks = "There are no marks, so the whole image is fitted."
         unmarked = {"texture": no_marks} if self.drawings["marks"].layer is None else {}
         return {"patch": "This is for classifying."} | unmarked
 
-    def _obstacles(self) -> dict[QWidget, str]:
+    def _obstacles(self) -> dict[Control, str]:
         no_image = NO_IMAGE if self.image_choice.layer is None else ""
         choices = dict.fromkeys((self.image_choice, *self.drawings.values()), "")
         return super()._obstacles() | choices | dict.fromkeys(self.paint_buttons.values(), no_image)
@@ -116,7 +116,7 @@ class TextureDock(Dock):
         self._section()
         for name in self.drawings:
             self._drawn(name)
-        if self.form.controls["task"].value() == "classify" and self._drawn("marks") is None:
+        if self.form.controls["task"].value == "classify" and self._drawn("marks") is None:
             raise ValueError(_NO_MARKS)
         super()._check()
 

@@ -1,5 +1,7 @@
 import pytest
-from qtpy.QtCore import QObject, Qt
+from magicgui.widgets.bases import BaseValueWidget
+from qtpy.QtCore import QObject, QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
 
 from napari_gibbs.jobs.options import options_of
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -15,6 +17,7 @@ def form(qapp):
 
 
 def type_in(qtbot, box, text):
+    box = box.native
     box.selectAll()
     qtbot.keyClicks(box, text)
     qtbot.keyClick(box, Qt.Key.Key_Return)
@@ -23,24 +26,24 @@ def type_in(qtbot, box, text):
 def test_defaults_ranges_and_help_come_from_the_settings(form):
     assert form.settings() == SegmentSettings()
     for name, option in options_of(SegmentSettings).items():
-        assert option.help in form.controls[name].toolTip()
-    assert form.controls["n_classes"].maximum() == options_of(SegmentSettings)["n_classes"].high
+        assert option.help in form.controls[name].tooltip
+    assert form.controls["n_classes"].max == options_of(SegmentSettings)["n_classes"].high
 
 
 def test_a_fitted_value_shows_and_is_pinned_only_on_request(form, qtbot):
     control = form.controls["smoothness"]
-    assert control.box.text() == "auto"
+    assert control.box.native.text() == "auto"
     with qtbot.assertNotEmitted(form.changed):
         form.show_fitted({"smoothness": 0.712345})
-        control.box.interpretText()  # as on leaving the box
-    assert (control.box.text(), form.settings().smoothness) == ("0.712", None)
-    control.pin.click()
+        control.box.native.interpretText()  # as on leaving the box
+    assert (control.box.native.text(), form.settings().smoothness) == ("0.712", None)
+    control.pin.native.click()
     assert form.settings().smoothness == 0.712
-    control.box.stepUp()
+    control.box.native.stepUp()
     form.show_fitted({"smoothness": 2.0})
     assert form.settings().smoothness == pytest.approx(0.762)
-    control.pin.click()
-    assert (control.box.text(), form.settings().smoothness) == ("0.712", None)
+    control.pin.native.click()
+    assert (control.box.native.text(), form.settings().smoothness) == ("0.712", None)
 
 
 @pytest.mark.parametrize("text", ["1.25e-07", "-1000", "65535", "0"])
@@ -62,14 +65,37 @@ def test_typing_nonsense_pins_nothing(form, qtbot):
 
 def test_a_switch_that_can_be_fitted_has_three_states(form):
     states = []
-    for index in range(form.controls["bias"].count()):
-        form.controls["bias"].setCurrentIndex(index)
+    for index in range(form.controls["bias"].native.count()):
+        form.controls["bias"].native.setCurrentIndex(index)
         states.append(form.settings().bias)
     assert states == [None, True, False]
 
 
 def test_errors_name_the_controls_by_their_labels(form):
-    form.controls["model"].set_value("gpmf")
-    form.controls["class_variances"].set_value(True)
+    form.controls["model"].value = "gpmf"
+    form.controls["class_variances"].value = True
     with pytest.raises(ValueError, match=form.options["class_variances"].label):
         form.settings()
+
+
+def test_controls_are_magicgui_widgets_named_for_their_fields(form):
+    for name, control in form.controls.items():
+        assert isinstance(control, BaseValueWidget)
+        assert (control.name, control.label) == (name, form.options[name].label)
+
+
+def test_a_value_out_of_range_is_brought_into_it(form):
+    form.set_values({"n_classes": 10_000, "smoothness": -1})
+    assert form.settings().n_classes == form.options["n_classes"].high
+    assert form.settings().smoothness == form.options["smoothness"].low
+
+
+def test_scrolling_past_changes_nothing(form, qapp):
+    controls = form.controls
+    for control in (controls["n_classes"], controls["model"], controls["smoothness"].box):
+        for turn in (120, -120, -120):
+            where = QPointF(), QPointF(), QPoint(), QPoint(0, turn)
+            keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+            event = QWheelEvent(*where, *keys, Qt.ScrollPhase.NoScrollPhase, False)
+            qapp.sendEvent(control.native, event)
+            assert form.settings() == SegmentSettings()

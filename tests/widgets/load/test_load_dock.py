@@ -47,7 +47,7 @@ def test_a_large_time_series_is_lazy_and_calibrated(viewer, dock, load, tmp_path
     assert [str(unit) for unit in layer.units] == ["pixel", "micrometer", "micrometer"]
     assert section_of(viewer, layer).axes == (1, 2)
     assert "stays on disk" in dock.findings.text()
-    assert not dock.voxel_size.fields["z"].isEnabled()
+    assert not dock.voxel_size.fields["z"].enabled
 
 
 def test_a_corrected_size_reaches_results_and_the_record(viewer, dock, load, tmp_path):
@@ -56,16 +56,16 @@ def test_a_corrected_size_reaches_results_and_the_record(viewer, dock, load, tmp
     layer, panel = viewer.layers[0], dock.voxel_size
     result = place(viewer, layer, "labels", "labels", VOLUME, (0, 0, 0))
     for axis, text in zip("zyx", ("-1", "", "0,5"), strict=True):
-        panel.fields[axis].setText(text)
+        panel.fields[axis].value = text
     panel.apply_button.click()
     assert dock.status.is_problem
     assert list(layer.scale) == [1, 1, 1]
-    panel.fields["z"].setText("3")
+    panel.fields["z"].value = "3"
     for unit in METRES:
-        panel.unit.set_value(unit)
+        panel.unit.value = unit
         panel.apply_button.click()
         again = read_scan(**layer.metadata["read_scan"])
-        assert (again.spacing, again.unit, panel.unit.value()) == ((3, 0.5, 0.5), unit, unit)
+        assert (again.spacing, again.unit, panel.unit.value) == ((3, 0.5, 0.5), unit, unit)
     assert (list(result.scale), result.units) == ([3, 0.5, 0.5], layer.units)
 
 
@@ -75,10 +75,10 @@ def test_a_raw_file_is_asked_about(viewer, dock, load, wait, tmp_path):
     dialog = dock.question
     assert dialog.keywords() == {"shape": (5, 6, 7), "dtype": "uint16", "offset": 0}
     assert not dialog.picture.pixmap().isNull()
-    dialog.sizes["Slices"].setValue(4)
+    dialog.sizes["Slices"].value = 4
     assert not dialog.ok_button.isEnabled()
     assert "84 bytes fewer" in dialog.verdict.text()
-    dialog.offset.setValue(84)
+    dialog.offset.value = 84
     dialog.ok_button.click()
     wait(dock)
     np.testing.assert_array_equal(viewer.layers[0].data, VOLUME[1:])
@@ -90,7 +90,7 @@ def test_a_raw_file_is_asked_about(viewer, dock, load, wait, tmp_path):
 def test_a_dataset_is_chosen_and_loaded_as_labels(viewer, dock, load, wait, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["grey"], file["mask"] = VOLUME, VOLUME[0] % 2
-    dock.labels_box.setChecked(True)
+    dock.labels_box.value = True
     load(tmp_path / "a.h5")
     dock.question.list.setCurrentRow(1)
     dock.question.accept()

@@ -60,7 +60,7 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeyp
     assert "Error rate: 0.000%" in dock.findings.text()
     assert dock.plots.profile.listDataItems()[0].xData.tolist() == [0, 4, 8]
 
-    dock.table_choice.set_value("pores")
+    dock.table_choice.value = "pores"
     dock.copy_button.click()
     assert QApplication.clipboard().text().splitlines()[1].endswith("\tyes")
 

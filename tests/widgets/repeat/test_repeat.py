@@ -47,8 +47,8 @@ def test_a_dock_s_recipe_gives_its_labels_everywhere(
     dock.strokes_choice.choose(viewer.add_labels(strokes, scale=(2, 0.5), units="um"))
     box = viewer.add_shapes([[[4, 2], [90, 30]]], shape_type="rectangle", units=("um", "um"))
     dock.mask_choice.choose(box)
-    dock.form.controls["smoothness"].set_value(0.4321)
-    dock.seed_box.setValue(7)
+    dock.form.controls["smoothness"].value = 0.4321
+    dock.seed_box.value = 7
     press(dock.run_button)
     labels = viewer.layers["scan labels"].data.copy()
     press(dock.save_recipe_button)
@@ -104,7 +104,7 @@ def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
     press(batch.run_button)
     assert "no files" in dock.status.text()
     batch.add([tmp_path / "<b>bad.tif", tmp_path / "good.tif"])
-    batch.folder_edit.setText(str(tmp_path / "out"))
+    batch.folder_edit.value = str(tmp_path / "out")
     press(batch.run_button)
     assert [batch.table.item(row, 1).text() for row in (0, 1)] == ["failed", "ok"]
     assert dock.status.is_problem
@@ -116,13 +116,13 @@ def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy,
     wide = np.tile(truth, (12, 10))
     viewer.add_image(noisy(wide), name="scan", scale=(2, 2))
     answer("a.zarr")
-    dock.memory_box.setValue(0.01)
+    dock.memory_box.value = 0.01
     press(dock.run_button)
     layer = viewer.layers["scan labels"]
     assert layer.multiscale
     assert tuple(layer.scale) == (2, 2)
     assert np.mean(np.asarray(layer.data[0]) != wide) < 0.01
     assert read_record("a.zarr")["recipe"]["scan"]["block"] == [512, 512]
-    dock.memory_box.setValue(0)
+    dock.memory_box.value = 0
     press(dock.run_button)
     assert not viewer.layers["scan labels"].multiscale

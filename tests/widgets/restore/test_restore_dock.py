@@ -12,7 +12,7 @@ from napari_gibbs.widgets.segment.dock import SegmentDock
 @pytest.fixture
 def dock(viewer, open_dock):
     dock = open_dock(viewer, RestoreDock)
-    dock.overlay_choice.set_value("likely")  # so few sweeps leave the lines crowded
+    dock.overlay_choice.value = "likely"  # so few sweeps leave the lines crowded
     return dock
 
 
@@ -28,7 +28,7 @@ def test_runs_update_their_own_layers_and_feed_segment(viewer, dock, image, trut
     image.scale, image.units, image.contrast_limits = (2, 2), ("um", "um"), (30, 150)
     image.colormap, given = "magma", image.data.copy()
     assert "Run first" in dock.segment_button.toolTip()
-    dock.std_box.setChecked(True)
+    dock.std_box.value = True
     press(dock.run_button)
     assert names(viewer) == ["scan", "scan restored", "scan standard deviation", "scan lines"]
     restored = viewer.layers["scan restored"]
@@ -36,14 +36,14 @@ def test_runs_update_their_own_layers_and_feed_segment(viewer, dock, image, trut
     for name in ("contrast_limits", "colormap", "units"):
         assert getattr(restored, name) == getattr(image, name)
     assert restored.data_to_world((3, 4)) == image.data_to_world((3, 4))
-    assert dock.form.controls["sigma"].box.value() == pytest.approx(6, rel=0.25)
+    assert dock.form.controls["sigma"].box.value == pytest.approx(6, rel=0.25)
     plotted = dock.plots.temperature.listDataItems()[0].getData()[1]
     assert plotted.tolist() == [step.temperature for step in dock.plots.steps]
 
-    dock.form.controls["estimator"].set_value("map")
+    dock.form.controls["estimator"].value = "map"
     press(dock.run_button)
     assert names(viewer) == ["scan", "scan restored", "scan lines"]
-    assert "no deviation" in dock.std_box.toolTip()
+    assert "no deviation" in dock.std_box.tooltip
     np.testing.assert_array_equal(image.data, given)
     press(dock.segment_button)
     press(dock.segment_button)
@@ -55,7 +55,7 @@ def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, p
     photo = np.stack([noisy(truth), noisy(truth[::-1])[::-1], noisy(truth.T).T], axis=-1)
     photo[39:42, 9:12] = 255
     image = viewer.add_image(photo, name="photo", rgb=True)
-    press(dock.live_box)
+    press(dock.live_box.native)
     preview, fitted = viewer.layers["photo restored preview"], dock.parameters.sigma
     assert (preview.rgb, preview.contrast_limits) == (True, [0, 255])
     assert preview.data[40, 10, 0] > 200
@@ -64,7 +64,7 @@ def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, p
     wait(dock)
     assert preview.data[38:43, 8:13].mean() == pytest.approx(60, abs=10)
     slider = dock.form.controls["sigma"].slider
-    slider.setValue(slider.maximum())
+    slider.value = slider.max
     wait(dock)
     assert dock.parameters.sigma == pytest.approx(4 * fitted, rel=0.1)
     image.contrast_limits = (10, 200)
@@ -98,13 +98,13 @@ def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press
     press(dock.run_button)
     assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings(**given)), kernel)
     assert "sums to 0" in dock.status.text()
-    assert "kernel layer" in dock.form.controls["blur"].toolTip()
-    assert "no texture" in dock.form.controls["texture"].toolTip()
+    assert "kernel layer" in dock.form.controls["blur"].tooltip
+    assert "no texture" in dock.form.controls["texture"].tooltip
 
     dock.image_choice.choose(viewer.add_image(truth, metadata={"restore": {"sigma": -1}}))
     assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings()), None)
     assert "sigma is -1" in dock.findings.text()
-    levels = dock.form.controls["levels"]
+    levels = dock.form.controls["levels"].native
     levels.setText("1, two")
     levels.editingFinished.emit()
     wait(dock)
@@ -112,4 +112,4 @@ def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press
 
     setup = Setup(RestoreSettings(blur=1.25, levels=(0.1, 7)), RestoreParameters(2, 0.5, 1, 1))
     dock.apply(setup)
-    assert (dock.setup(), dock.reuse_box.isChecked()) == (setup, True)
+    assert (dock.setup(), dock.reuse_box.value) == (setup, True)

@@ -46,7 +46,7 @@ def test_only_what_is_visible_is_labelled_with_one_fit(viewer, dock, truth, nois
     assert shape() == (10, 48, 1)
     viewer.dims.ndisplay = 3
     assert shape() == (10, 48, 64)
-    dock.form.controls["smoothness"].set_value(1.25)
+    dock.form.controls["smoothness"].value = 1.25
     dock.mask_choice.layer.refresh()
     wait(dock)
     assert dock.parameters.smoothness == 1.25
@@ -66,9 +66,9 @@ def test_the_preview_follows_the_brush_and_undo(viewer, dock, image, truth, pres
     wait(dock)
     assert error_on(viewer, image, truth) < 0.05
     strokes.redo()
-    dock.live_box.click()
+    dock.live_box.native.click()
     wait(dock)
-    press(dock.live_box)
+    press(dock.live_box.native)
     assert error_on(viewer, image, 3 - truth) < 0.05
     assert (viewer.layers.selection.active, strokes.mode) == (strokes, "paint")
     assert viewer.layers[-1] is strokes
@@ -78,21 +78,21 @@ def test_the_preview_follows_the_brush_and_undo(viewer, dock, image, truth, pres
 
 
 def test_preview_and_result_take_turns(viewer, dock, image, press, wait):
-    press(dock.live_box)
+    press(dock.live_box.native)
     press(dock.run_button)
     result = viewer.layers["scan labels"]
     assert "scan preview" not in viewer.layers
-    assert not dock.live_box.isChecked()
-    press(dock.live_box)
+    assert not dock.live_box.value
+    press(dock.live_box.native)
     assert not result.visible
     viewer.layers.remove("scan preview")
     wait(dock)
     assert result.visible
-    assert not dock.live_box.isChecked()
+    assert not dock.live_box.value
 
 
 def test_the_preview_goes_with_its_image(viewer, dock, image, truth, noisy, press, wait):
-    press(dock.live_box)
+    press(dock.live_box.native)
     image.data = noisy(3 - truth)
     wait(dock)
     assert error_on(viewer, image, 3 - truth) < 0.05
@@ -103,7 +103,7 @@ def test_the_preview_goes_with_its_image(viewer, dock, image, truth, noisy, pres
     viewer.layers.remove(other)
     wait(dock)
     assert len(viewer.layers) == 0
-    assert dock.live_box.isChecked()
+    assert dock.live_box.value
 
 
 def test_stale_work_is_never_drawn(viewer, dock, image, gate, monkeypatch, qtbot, wait):
@@ -115,11 +115,11 @@ def test_stale_work_is_never_drawn(viewer, dock, image, gate, monkeypatch, qtbot
 
     monkeypatch.setattr(core.Previewer, "job", held)
     viewer.layers.events.inserted.connect(lambda event: drawn.append(event.value.data.max()))
-    dock.form.controls["n_classes"].set_value(5)
+    dock.form.controls["n_classes"].value = 5
     dock.start_preview()
     qtbot.waitUntil(gate.reached.is_set, timeout=60_000)
     for count in (4, 3, 2):
-        dock.form.controls["n_classes"].set_value(count)
+        dock.form.controls["n_classes"].value = count
     gate.opened.set()
     wait(dock)
     assert (started, drawn) == ([5, 2], [2])

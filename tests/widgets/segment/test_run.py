@@ -23,7 +23,7 @@ def test_a_run_shows_labels_uncertainty_findings_and_plots(viewer, dock, image, 
     assert viewer.layers["scan uncertainty"].data.shape == truth.shape
     assert viewer.layers.selection.active is image
     assert viewer.layers["scan labels"].metadata["explanation"] in dock.findings.text()
-    shown = [number.box.value() for number in dock.form.controls["means"].numbers]
+    shown = [number.box.value for number in dock.form.controls["means"].numbers]
     assert shown == pytest.approx([60, 120], abs=5)
     assert dock.plots.energy.listDataItems()[0].getData()[1].size == len(dock.plots.steps) > 1
     assert f"{np.mean(viewer.layers['scan labels'].data == 2):.1%}" in dock.plots.legend.text()
@@ -34,21 +34,21 @@ def test_a_run_shows_labels_uncertainty_findings_and_plots(viewer, dock, image, 
 
 def test_runs_update_their_own_layers_and_no_others(viewer, dock, image, truth, press):
     namesake = viewer.add_labels(np.full(truth.shape, 7, np.uint8), name="scan labels")
-    dock.probabilities_box.setChecked(True)
-    dock.form.controls["bias"].set_value(True)
+    dock.probabilities_box.value = True
+    dock.form.controls["bias"].value = True
     press(dock.run_button)
     assert {"scan bias", "scan probability 1", "scan probability 2"} < set(names(viewer))
-    assert dock.image_choice.offered == [image]
+    assert dock.image_choice.choices == (image,)
     result = viewer.layers["scan labels [1]"]
     result.name, image.name, result.opacity = "mine", "renamed", 0.9
-    dock.probabilities_box.setChecked(False)
-    dock.form.controls["bias"].set_value(False)
-    dock.form.controls["rings"].set_value(False)
+    dock.probabilities_box.value = False
+    dock.form.controls["bias"].value = False
+    dock.form.controls["rings"].value = False
     before = result.data
     press(dock.run_button)
     assert sorted(names(viewer)) == ["mine", "renamed", "scan labels", "scan uncertainty"]
     assert result.data is not before
-    assert (result.opacity, dock.image_choice.currentText()) == (0.9, "renamed")
+    assert (result.opacity, dock.image_choice.current_choice) == (0.9, "renamed")
     assert (namesake.data == 7).all()
 
     result.paint((3, 3), 9)
@@ -80,13 +80,13 @@ def test_lazy_time_series_are_segmented_at_the_current_time(viewer, dock, truth,
 
 
 def test_colour_images_have_no_greys_to_pin(viewer, dock, image, truth, noisy, press):
-    dock.form.controls["sigma"].set_value(5)
+    dock.form.controls["sigma"].value = 5
     photo = np.stack([noisy(truth), noisy(truth)[::-1] // 8, noisy(truth)], axis=-1)
     dock.image_choice.choose(viewer.add_image(photo, name="photo", rgb=True))
     press(dock.run_button)
     assert wrong(viewer.layers["photo labels"].data, truth) < 0.05
-    assert not dock.form.controls["means"].isEnabled()
-    assert "no one grey" in dock.form.controls["sigma"].toolTip()
+    assert not dock.form.controls["means"].enabled
+    assert "no one grey" in dock.form.controls["sigma"].tooltip
 
 
 def test_cancel_frees_the_dock_while_the_job_is_still_held(viewer, dock, held_run, wait, qtbot):
@@ -122,7 +122,7 @@ def test_bad_input_is_explained_in_plain_text(viewer, dock, truth, noisy, press,
     press(dock.run_button)
     assert "constant" in dock.status.text()
     image.data = truth
-    dock.form.controls["n_classes"].set_value(3)
+    dock.form.controls["n_classes"].value = 3
     press(dock.run_button)
     assert "only 2 different values" in dock.status.text()
     mask = viewer.add_labels(np.zeros_like(truth), name="<b>mask</b>")
@@ -183,23 +183,23 @@ def test_classes_come_from_a_sample_and_from_suggest(viewer, dock, noisy, press)
 
 
 def test_parameters_are_learned_and_reused(viewer, dock, image, truth, noisy, press):
-    assert not dock.reuse_box.isEnabled()
+    assert not dock.reuse_box.enabled
     dock.example_choice.choose(viewer.add_labels(3 - truth))
     press(dock.learn_button)
     learned = dock.parameters
     assert learned.means == pytest.approx((120, 60), abs=5)
-    assert "Reuse" in dock.form.controls["n_classes"].toolTip()
+    assert "Reuse" in dock.form.controls["n_classes"].tooltip
     other = viewer.add_image(noisy(truth[::-1]), name="other", metadata={"n_classes": 4})
     dock.image_choice.choose(other)
     press(dock.run_button)
     assert dock.parameters.means == pytest.approx(learned.means)
     assert wrong(viewer.layers["other labels"].data, 3 - truth[::-1]) < 0.05
     setup = dock.setup()
-    dock.form.controls["smoothness"].set_value(2)
-    dock.reuse_box.click()
+    dock.form.controls["smoothness"].value = 2
+    dock.reuse_box.native.click()
     dock.apply(setup)
     assert (dock.setup(), setup.parameters) == (setup, learned)
-    dock.reuse_box.click()
+    dock.reuse_box.native.click()
     press(dock.run_button)
     assert wrong(viewer.layers["other labels"].data, truth[::-1]) < 0.05
 
@@ -210,7 +210,7 @@ def test_the_dock_fits_a_small_screen(make_napari_viewer, open_dock, truth, nois
     dock = open_dock(viewer)
     dock.run_button.click()
     wait(dock)
-    dock.form.controls["n_classes"].set_value(16)
+    dock.form.controls["n_classes"].value = 16
     dock.parameters_fold.heading.click()
     dock.options_fold.heading.click()
     viewer.window.resize(1366, 700)

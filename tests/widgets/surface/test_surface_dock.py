@@ -16,7 +16,7 @@ def test_a_table_with_a_drawn_tear_gives_aligned_layers(viewer, dock, press, wai
     x, y = np.mgrid[100:131:5, 10:26:5].reshape(2, -1)
     np.savetxt(tmp_path / "probe.csv", np.column_stack([x, y, y + 50 * (x > 117)]), delimiter=";")
     dock.open_table(tmp_path / "probe.csv")
-    dock.size_box.setValue(16)
+    dock.size_box.value = 16
     press(dock.draw_buttons["tears"])
     viewer.layers["tears"].add_paths([[(0, 117.2), (30, 117.2)]])
     press(dock.run_button)
@@ -37,7 +37,7 @@ def test_gaps_of_an_image_are_filled_and_points_pick_a_background(viewer, dock, 
     spoiled[3:6, 3:6], spoiled[10:14, 10:14], gaps[10:14, 10:14] = np.nan, 999, 1
     image = viewer.add_image(spoiled, name="map", scale=(2, 2))
     dock.missing_choice.choose(viewer.add_labels(gaps, scale=(2, 2)))
-    dock.std_box.setChecked(False)
+    dock.std_box.value = False
     press(dock.run_button)
     assert viewer.layers["map surface"].data == pytest.approx(ramp, abs=0.05)
     points = viewer.add_points([(0, 0), (36, 4)])

@@ -9,8 +9,8 @@ from napari_gibbs.widgets.synthesis.dock import SynthesisDock
 def dock(viewer, wait):
     made = SynthesisDock(viewer)
     viewer.window.add_dock_widget(made)
-    made.height_box.setValue(48)
-    made.width_box.setValue(64)
+    made.height_box.value = 48
+    made.width_box.value = 64
     yield made
     wait(made)
 
@@ -19,17 +19,17 @@ def test_a_sample_appears_beside_its_example_and_is_replaced_by_the_next(viewer,
     example = sphere_pack((100, 100), 0.3, radius=4)
     example[:5] = 0
     viewer.add_labels(example, name="rock", scale=(2, 2))
-    dock.pore_box.setValue(5)
+    dock.pore_box.value = 5
     press(dock.run_button)
     assert "no class 5" in dock.status.text()
-    dock.pore_box.setValue(1)
+    dock.pore_box.value = 1
     press(dock.run_button)
     layer = viewer.layers["rock synthetic"]
     first = layer.data.copy()
     assert np.mean(first == 1) == pytest.approx(np.mean(example[5:] == 1), abs=1e-3)
     assert layer.translate[1] > 200
     assert "Euler number" in dock.findings.text()
-    dock.seed_box.setValue(1)
+    dock.seed_box.value = 1
     press(dock.run_button)
     assert len(viewer.layers) == 2
     assert np.mean(layer.data != first) > 0.2

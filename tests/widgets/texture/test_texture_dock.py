@@ -17,7 +17,7 @@ def dock(viewer, wait):
 def test_marks_are_painted_and_each_task_gives_its_layer(viewer, dock, press):
     image = np.hstack([data.brick()[:64, :64], data.grass()[:64, :64]])
     viewer.add_image(image, name="wall", scale=(2, 2))
-    dock.form.controls["task"].set_value("classify")
+    dock.form.controls["task"].value = "classify"
     press(dock.paint_buttons["marks"])
     press(dock.run_button)
     assert "mark 2 to" in dock.status.text()
@@ -27,7 +27,7 @@ def test_marks_are_painted_and_each_task_gives_its_layer(viewer, dock, press):
     assert viewer.layers["wall textures"].data[50, ::32].tolist() == [1, 1, 2, 2]
     press(dock.paint_buttons["gaps"])
     viewer.layers["wall gaps"].data[50:54, 10:14] = 1
-    dock.form.controls["task"].set_value("denoise")
+    dock.form.controls["task"].value = "denoise"
     press(dock.run_button)
     deviation = viewer.layers["wall texture deviation"]
     assert deviation.data[52, 12] > 3 * deviation.data[20, 20]
@@ -39,7 +39,7 @@ def test_the_sample_is_classified_in_its_marks_colours_and_the_last_result_shows
 ):
     image, marks, truth = samples.textures()
     viewer.add_image(image[0], **image[1])
-    dock.form.controls["task"].set_value("classify")
+    dock.form.controls["task"].value = "classify"
     wait(dock)
     assert "choose the marks" in dock.run_button.toolTip()
     painted = viewer.add_labels(marks[0], **marks[1])
