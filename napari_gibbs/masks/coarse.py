@@ -10,8 +10,10 @@ from scipy import ndimage
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, read
 from napari_gibbs.masks.named import named_mask
+from napari_gibbs.masks.outline import check_bridge
 
 _COARSE_SLICES, _COARSE_SIDE = 48, 512
+_NARROWEST = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +37,26 @@ class Enlarged:
         return part
 
 
-def coarse_mask(name: str, image: Any, channel_axis: int | None) -> Enlarged:
+def coarse_mask(
+    name: str, image: Any, channel_axis: int | None, bridge: float | None = None
+) -> Enlarged:
+    """Return `named_mask` of a coarse copy; `bridge` is in pixels of the full-size slice."""
+    check_bridge(bridge)
     shape = spatial_shape(image.shape, channel_axis)[0]
     limits = (_COARSE_SLICES, _COARSE_SIDE, _COARSE_SIDE) if len(shape) == 3 else (2048, 2048)
     steps = tuple(math.ceil(size / limit) for size, limit in zip(shape, limits, strict=True))
+    if name == "outline":
+        # Square pixels, so that an opening is as wide whichever way it faces.
+        step = max(steps[-2:])
+        steps = (*steps[:-2], *(min(step, max(1, size // _NARROWEST)) for size in shape[-2:]))
+        bridge = None if bridge is None else bridge / step
     rest = [slice(None, None, step) for step in steps[1:]]
     first = int(channel_axis is not None and channel_axis % (len(shape) + 1) == 0)
     planes = [
         np.array(read(image, (slice(at, at + 1), *rest), channel_axis))
         for at in range(0, shape[0], steps[0])
     ]
-    coarse = named_mask(name, np.concatenate(planes, first), channel_axis)
+    coarse = named_mask(name, np.concatenate(planes, first), channel_axis, bridge)
     # The true edge lies somewhere between two coarse pixels, and padding must stay outside.
     reach = [1] * (len(shape) - 2) + [3 if step > 1 else 1 for step in steps[-2:]]
     return Enlarged(ndimage.minimum_filter(coarse, reach, mode="nearest"), steps, shape)

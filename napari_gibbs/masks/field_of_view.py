@@ -56,17 +56,22 @@ def without_padding(stack: np.ndarray) -> np.ndarray:
     return inside
 
 
-def _slice_without_padding(plane: np.ndarray) -> np.ndarray:
-    finite = np.isfinite(plane)
-    data = finite.copy()
+def unlike_padding(plane: np.ndarray) -> np.ndarray:
+    """Return the pixels that differ from the padding, which clipped air and pores do not."""
+    data = np.isfinite(plane)
     for value in np.unique(plane[[0, 0, -1, -1], [0, -1, 0, -1]]):
         if _is_padding(plane == value):
             data &= plane != value
+    return data
+
+
+def _slice_without_padding(plane: np.ndarray) -> np.ndarray:
+    data = unlike_padding(plane)
     if data.all() or not data.any():
         return data
     data = large_parts(data, 0.01)  # a caption or a stray pixel in the padding is not data
     # Pores can be clipped to the padding's value, but they have data on both sides.
-    return (between(data, 0) | between(data, 1)) & finite
+    return (between(data, 0) | between(data, 1)) & np.isfinite(plane)
 
 
 def _is_padding(same: np.ndarray) -> bool:

@@ -1,33 +1,43 @@
 """The outline of the specimen."""
 
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
-from skimage import filters, transform
 
-from napari_gibbs.masks.field_of_view import as_stack, without_padding
-from napari_gibbs.masks.shapes import TOUCHING, between, dilate, enclosed, erode, large_parts
+from napari_gibbs.masks import specimen
+from napari_gibbs.masks.bridge import WIDEST_PORE, natural_bridge
+from napari_gibbs.masks.field_of_view import as_stack, unlike_padding, without_padding
+from napari_gibbs.masks.openings import Openings
+from napari_gibbs.masks.shapes import TOUCHING, between
 
-# The outline is found on a reduced copy, which also averages the noise away.
-_WORKING_WIDTH = 256
-_WORKING_DEPTH = 128
-# Both as shares of the specimen's width.
-_WIDEST_PORE = 0.2
-_THICKEST_WALL = 0.03
+# How many slices tell the specimen from the air, and how many its surface is measured on.
+_SURVEYED_SLICES, _MEASURED_SLICES = 64, 6
 # A specimen that covers this share of the view has no air around it.
 _FILLS_THE_VIEW = 0.93
+# Slices are smoothed until noise lifts no more than this share of the air over the threshold.
+_FALSE_SOLID = 1e-4
 
 
-def sample_outline(image: np.ndarray) -> np.ndarray:
+def sample_outline(image: np.ndarray, bridge: float | None = None) -> np.ndarray:
     """Find the specimen with its pores filled, without the air and the holder around it.
 
-    The specimen must be brighter than the air. A holder is left out if it is much darker than
-    the specimen, thin, or a tube that stands clear of it. Thin parts that stick out of a bulky
-    specimen are cut off, like a thin holder.
+    The outline follows the surface of each slice, and crosses the openings of pores in straight
+    lines. The specimen must be brighter than the air. A holder is left out if it is much darker
+    than the specimen, thin, or a tube that stands clear of it. Long, thin parts that stick out of
+    a bulky specimen are cut off, like a thin holder. Where only padding surrounds the specimen,
+    the edge of the padding is its surface.
 
     Parameters
     ----------
     image : numpy.ndarray, shape ([slices,] rows, columns)
         Grey values.
+    bridge : float, optional
+        The width in pixels of the widest opening in the surface that is bridged; 0 only fills
+        enclosed pores. By default, the widest at which the surface still looks like a cut through
+        the material under it; openings into a deep pore or a crack are then bridged even if wider.
 
     Returns
     -------
@@ -37,8 +47,10 @@ def sample_outline(image: np.ndarray) -> np.ndarray:
     Raises
     ------
     ValueError
-        If `image` is not a 2D or 3D grey image, or shows no specimen with air around it.
+        If `image` is not a 2D or 3D grey image or shows no specimen with air around it, or if
+        `bridge` is negative.
     """
+    check_bridge(bridge)
     stack = as_stack(image)
     if min(stack.shape[1:]) < 16:
         raise ValueError(
@@ -46,96 +58,117 @@ def sample_outline(image: np.ndarray) -> np.ndarray:
             "use 16 pixels or more each way, or no mask."
         )
     inside = without_padding(stack)
-    grey, seen = _reduce(stack, inside)
-    solid = np.stack([_without_tubes(plane) for plane in _solid(grey, seen)])
-    spanned = between(solid, 1) | between(solid, 2)
-    if seen.mean() < _FILLS_THE_VIEW and spanned.sum() > _FILLS_THE_VIEW * seen.sum():
-        return inside.reshape(np.shape(image))  # the padding is all that surrounds the specimen
-    outline = np.stack([_slice_outline(plane) for plane in solid]) & seen
-    if not outline.any():
-        raise ValueError("No specimen stands out from the background: draw a mask instead.")
-    if outline.mean() > _FILLS_THE_VIEW:
-        raise ValueError(
-            "The specimen fills the image, so it has no outline: segment without a mask."
-        )
-    _keep_within(inside, outline)
+    solid_of, typical = _survey(stack, inside)
+
+    def openings(at: int) -> Openings:
+        solid = solid_of(at)
+        return Openings(solid, WIDEST_PORE * specimen.width_of(solid) if bridge is None else 0)
+
+    known = {at: openings(at) for at in typical}
+    width = natural_bridge(list(known.values())) if bridge is None else bridge
+    for at in range(len(stack)):
+        inside[at] &= (known.get(at) or openings(at)).bridged(width)
     return inside.reshape(np.shape(image))
 
 
-def _reduce(stack: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a small, smooth copy of the scan, and where that copy holds data."""
-    shrink = min(1, _WORKING_WIDTH / max(stack.shape[1:]))
-    shape = tuple(max(1, round(n * shrink)) for n in stack.shape[1:])
-    slabs = np.array_split(np.arange(len(stack)), min(len(stack), _WORKING_DEPTH))
-    grey = np.zeros((len(slabs), *shape))
-    seen = np.zeros(grey.shape, dtype=bool)
-    for index, slab in enumerate(slabs):
-        middle = slab[len(slab) // 2]
-        values = np.where(inside[middle], stack[middle], 0).astype(float)
-        total = transform.resize_local_mean(values, shape)
-        weight = transform.resize_local_mean(inside[middle].astype(float), shape)
-        seen[index] = weight > 0.5
-        # Dividing by the weight keeps the padding out of the averages.
-        smooth_weight = np.maximum(ndimage.gaussian_filter(weight, 1), 1e-9)
-        grey[index] = ndimage.gaussian_filter(total, 1) / smooth_weight
-    return grey, seen
+def check_bridge(bridge: float | None) -> None:
+    if bridge is not None and not bridge >= 0:
+        raise ValueError(f"The width to bridge is {bridge}: use 0 pixels or more.")
 
 
-def _solid(grey: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """Threshold between the air and the main material."""
-    values = grey[seen]
-    if values.size == 0 or np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return seen
-    threshold = filters.threshold_otsu(values)
-    # Metal or a dense mineral can draw the threshold above the specimen. The darker side is
-    # then still in two distinct parts, and the brighter of them outweighs the inclusions.
-    darker = values[values <= threshold]
-    lower = filters.threshold_otsu(darker)
-    air, matter = darker[darker <= lower], darker[darker > lower]
-    if matter.size > values.size - darker.size:
-        distinct = np.median(matter) - np.median(air) > 3 * (_spread(matter) + _spread(air))
-        if distinct:
-            threshold = lower
-    return seen & (grey > threshold)
+def _survey(
+    stack: np.ndarray, inside: np.ndarray
+) -> tuple[Callable[[int], np.ndarray], np.ndarray]:
+    """Return a function that finds the specimen's solid in a slice, and some typical slices."""
+    surveyed = _spread_over(np.flatnonzero(inside.any(axis=(1, 2))), _SURVEYED_SLICES)
+    copies = [specimen.reduced(stack[at], inside[at]) for at in surveyed]
+    grey, seen = (np.stack(planes) for planes in zip(*copies, strict=True))
+    rough = specimen.rough_threshold(grey[seen])
+    solid = seen & (grey > rough)
+    bare = np.stack([specimen.without_tubes(plane) for plane in solid])
+    spanned = between(bare, 1) | between(bare, 2)
+    if inside.mean() < _FILLS_THE_VIEW and spanned.sum() > _FILLS_THE_VIEW * seen.sum():
+        # The padding is all that surrounds the specimen, so its edge is the surface.
+        typical = _spread_over(surveyed, _MEASURED_SLICES)
+        return lambda at: inside[at] & unlike_padding(stack[at]), typical
+    covered = (np.stack([specimen.envelope(plane) for plane in solid]) & seen).mean(axis=(1, 2))
+    if not covered.any():
+        raise ValueError("No specimen stands out from the background: draw a mask instead.")
+    if covered.mean() > _FILLS_THE_VIEW:
+        raise ValueError(
+            "The specimen fills the image, so it has no outline: segment without a mask."
+        )
+
+    def locate(at: int) -> _Slice:
+        return _Slice.locate(stack[at], inside[at], rough)
+
+    typical = _spread_over(surveyed[covered > covered.max() / 4], _MEASURED_SLICES)
+    reduction = stack.shape[1] / grey.shape[1]
+    level, blur = _surface_level([locate(at) for at in typical], rough, reduction)
+    return lambda at: locate(at).solid(level, blur), typical
 
 
-def _spread(values: np.ndarray) -> float:
-    """Standard deviation of the peak, ignoring the tails."""
-    return float(np.subtract(*np.percentile(values, [75, 25])) / 1.35)
+def _spread_over(indices: np.ndarray, count: int) -> np.ndarray:
+    parts = np.array_split(indices, min(count, len(indices)))
+    return np.array([part[len(part) // 2] for part in parts])
 
 
-def _slice_outline(solid: np.ndarray) -> np.ndarray:
-    if not solid.any():
-        return solid
-    width = np.sqrt(4 / np.pi * np.count_nonzero(enclosed(solid)))
-    wall_radius = max(1.0, _THICKEST_WALL * width / 2)
-    thick = dilate(erode(solid, wall_radius), wall_radius + 1) & solid
-    if thick.sum() > 0.6 * solid.sum():  # otherwise the specimen itself is thin, like a foam
-        solid = thick
+@dataclass(frozen=True)
+class _Slice:
+    """A slice at full size, and where in it the specimen's solid may be and clear air is."""
 
-    pore_radius = _WIDEST_PORE * width / 2
-    margin = int(pore_radius) + 2  # so that the gap to the image's edge is not taken for a pore
-    filled = ndimage.binary_fill_holes(dilate(np.pad(solid, margin), pore_radius))
-    return large_parts(erode(filled, pore_radius)[margin:-margin, margin:-margin], 0.1)
+    values: np.ndarray
+    inside: np.ndarray
+    near: np.ndarray
+    air: np.ndarray
+
+    @classmethod
+    def locate(cls, values: np.ndarray, inside: np.ndarray, rough: float) -> "_Slice":
+        grey, seen = specimen.reduced(values, inside)
+        solid = seen & (grey > rough)
+        envelope = specimen.envelope(solid)
+        holder = ndimage.binary_dilation(solid & ~envelope, TOUCHING)
+        near = envelope | (ndimage.binary_dilation(envelope, iterations=4) & ~holder)
+        air = ~ndimage.binary_dilation(solid | envelope, iterations=2)
+        near, air = (specimen.enlarged(part, values.shape) & inside for part in (near, air))
+        return cls(values, inside, near, air)
+
+    def smoothed(self, blur: float) -> np.ndarray:
+        total = ndimage.gaussian_filter(np.where(self.inside, self.values, 0).astype(float), blur)
+        if blur and not self.inside.all():
+            total /= np.maximum(ndimage.gaussian_filter(self.inside.astype(np.float32), blur), 1e-9)
+        return total
+
+    def solid(self, level: float, blur: float) -> np.ndarray:
+        return self.near & (self.smoothed(blur) > level)
 
 
-def _without_tubes(solid: np.ndarray) -> np.ndarray:
-    """Drop the widest part for as long as it is a hollow wall around something substantial."""
-    parts, _ = ndimage.label(solid, TOUCHING)
-    box_areas = [parts[box].size for box in ndimage.find_objects(parts)]
-    for label in np.argsort(box_areas)[::-1] + 1:
-        wall = parts == label
-        bore = enclosed(wall) & ~wall
-        contents = solid & bore
-        if bore.sum() < 1.5 * wall.sum() or contents.sum() < 0.2 * bore.sum():
+def _surface_level(planes: list[_Slice], rough: float, reduction: float) -> tuple[float, float]:
+    """Return the grey halfway from air to solid, and the least blur that keeps noise below it."""
+    blur = 0.0
+    while True:
+        near, air = [], []
+        for plane in planes:
+            grey = plane.smoothed(blur)
+            near.append(_thinned(grey[plane.near]))
+            air.append(_thinned(grey[plane.air]))
+        level = _halfway(np.concatenate(near), rough)
+        lifted = np.concatenate(air) > level
+        # The reduced copy, which showed the specimen, is about as smooth as `reduction`.
+        if blur >= reduction or lifted.sum() <= _FALSE_SOLID * lifted.size:
+            return level, blur
+        blur = max(0.5, blur * math.sqrt(2))
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    return values[:: 1 + values.size // 200_000].copy()
+
+
+def _halfway(values: np.ndarray, level: float) -> float:
+    """Move `level` to the middle of the medians on its two sides, which inclusions leave alone."""
+    for _ in range(4):
+        bright = values > level
+        if bright.all() or not bright.any():
             break
-        solid = contents
-    return solid
-
-
-def _keep_within(inside: np.ndarray, outline: np.ndarray) -> None:
-    """Clear `inside` beyond the reduced `outline`, one slab at a time to spare memory."""
-    for slab, plane in zip(np.array_split(inside, len(outline)), outline, strict=True):
-        # Blurred first, or the reduced pixels would show as steps.
-        soft = ndimage.gaussian_filter(plane.astype(np.float32), 0.8)
-        slab &= transform.resize(soft, slab.shape[1:], order=1, mode="edge") > 0.5
+        level = float(np.median(values[bright]) + np.median(values[~bright])) / 2
+    return level

@@ -17,6 +17,12 @@ def enclosed(mask: np.ndarray) -> np.ndarray:
     return between(mask, 0) & between(mask, 1)
 
 
+def filled(mask: np.ndarray) -> np.ndarray:
+    """Fill the holes; several times faster than `ndimage.binary_fill_holes`."""
+    spaces, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return spaces[1:-1, 1:-1] != spaces[0, 0]
+
+
 def large_parts(mask: np.ndarray, share_of_largest: float) -> np.ndarray:
     parts, _ = ndimage.label(mask, TOUCHING)
     areas = np.bincount(parts.ravel())
