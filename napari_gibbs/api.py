@@ -62,7 +62,7 @@ def segment(
     image : (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
         In any unit. NaN and infinite pixels count as masked.
     n_classes : int
-        The number of materials, 2 to 16.
+        The number of materials, 2 to 16. Classes that the image does not show come out empty.
     model : {"auto", "hmf", "pmf", "hmf-cn", "gpmf"}
         "auto" chooses from the image's noise and edges, and says why in ``explanation``.
     estimator : {"mpm", "map", "tempered"}
@@ -89,13 +89,14 @@ def segment(
     **settings
         ``smoothness``, ``detail``, ``means``, ``sigma``, ``noise_range``, ``noise_floor`` and
         ``blur`` pin a parameter that is otherwise fitted. ``class_variances``, ``bias``,
-        ``rings``, ``region_search``, ``smoothness_estimator`` and ``sweeps`` steer the method.
-        The API reference describes each.
+        ``rings``, ``fringes``, ``region_search``, ``smoothness_estimator`` and ``sweeps`` steer
+        the method. The API reference describes each.
 
     Returns
     -------
     Segmentation
-        With ``labels``, ``probabilities``, ``uncertainty`` and ``parameters``.
+        With ``labels``, ``probabilities``, ``uncertainty`` and ``parameters``. Read its
+        ``doubts`` before you trust it.
 
     Raises
     ------

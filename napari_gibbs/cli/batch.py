@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from napari_gibbs.cli import files
-from napari_gibbs.cli.common import user_errors, with_progress
+from napari_gibbs.cli.common import echo_doubt, user_errors, with_progress
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.cli.running import refit_flag, resource_flags
 from napari_gibbs.io.reading import read_scan
@@ -44,15 +44,18 @@ def batch(
 ) -> None:
     """Apply RECIPE to each file or folder of slices, and write summary.csv.
 
-    A file that fails is named, the rest go on, and the exit status is 1.
+    A file that fails is named, the rest go on, and the exit status is 1. One whose result is in
+    doubt is written, and has the status "doubtful".
     """
-    from napari_gibbs.running.batch import SUMMARY, Batch, batch_job
+    from napari_gibbs.running.batch import SUMMARY, Batch, batch_job, tally
 
     def told(frame: Frame) -> Frame:
-        if frame.step and frame.step["status"] == "ok":
-            click.echo(f"{frame.step['file']}: wrote {frame.step['output']}")
-        elif frame.step:
-            click.echo(f"{frame.step['file']} failed: {frame.step['error']}", err=True)
+        if (row := frame.step) and "error" in row:
+            click.echo(f"{row['file']} failed: {row['error']}", err=True)
+        elif row:
+            click.echo(f"{row['file']}: wrote {row['output']}")
+            for doubt in row["doubts"]:
+                echo_doubt(doubt)
         return frame
 
     def read(path: Path) -> Any:
@@ -66,7 +69,6 @@ def batch(
             Batch(plan, sources, output, format, save, overwrite, read, memory, scheduler)
         )
         rows = with_progress(relay(job, told))
-    failed = sum(row["status"] != "ok" for row in rows)
-    click.echo(f"{len(rows) - failed} of {len(rows)} done. The table is {output / SUMMARY}")
-    if failed:
+    click.echo(f"{tally(rows)}. The table is {output / SUMMARY}")
+    if failed := sum("error" in row for row in rows):
         raise click.ClickException(f"{failed} of {len(rows)} files failed.")

@@ -68,3 +68,7 @@ def user_errors() -> Iterator[None]:
         yield
     except (ValueError, MemoryError, OSError) as error:
         raise click.ClickException(str(error)) from error
+
+
+def echo_doubt(doubt: str) -> None:
+    click.echo(f"{click.style('DOUBT:', fg='yellow', bold=True)} {doubt}")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from napari_gibbs.cli import files, running
-from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors
+from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.frames import drain
@@ -25,6 +25,12 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
 @click.option("-o", "--output", required=True, type=FILE, help="Labels: .tif, .zarr or .png.")
 @click.option("--classes", metavar="K|auto", help="How many materials, 2 to 16.")
 @click.option("--mask", metavar="FILE|field-of-view|outline", help="Segment only inside this.")
+@click.option(
+    "--bridge",
+    type=float,
+    metavar="PIXELS",
+    help="The widest opening in the surface that the outline bridges. By default, from the pores.",
+)
 @click.option("--seeds", type=FILE, help="Strokes: 1..K fixes and teaches a class, 0 is free.")
 @click.option(
     "--example",
@@ -38,7 +44,7 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
 @rng_flag
 @click.option("--save-uncertainty", type=FILE, help="Also write the chance of a wrong label.")
 @click.option("--save-probabilities", type=FILE, help="Also write each class's probability.")
-@click.option("--save-bias", type=FILE, help="Also write the bias field and rings.")
+@click.option("--save-bias", type=FILE, help="Also write the shading that was taken off.")
 @running.resource_flags
 @files.overwrite_flag
 @files.reading_flags
@@ -47,6 +53,7 @@ def segment(
     output: Path,
     classes: str | None,
     mask: str | None,
+    bridge: float | None,
     seeds: Path | None,
     example: tuple[Path, Path] | None,
     recipe: Path | None,
@@ -74,7 +81,11 @@ def segment(
         plan, scan = running.read_for(plan, source, reading)
         if mask:
             drawn = mask if mask in NAMED_MASKS else kept_mask(files.read_labels(Path(mask)))
-            plan = replace(plan, mask=drawn)
+            plan = replace(plan, mask=drawn, bridge=None)
+        if bridge is not None:
+            if not (isinstance(plan.mask, str) and plan.mask == "outline"):
+                raise ValueError("--bridge is for the outline. Add --mask outline, or drop it.")
+            plan = replace(plan, bridge=bridge)
         if seeds:
             plan = replace(plan, seeds=files.read_labels(seeds), fingerprint=None)
         count = (
@@ -106,8 +117,12 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
 
 def _report(result: Any) -> None:
     p, counts = result.parameters, result.counts
-    for line in (result.explanation, result.stop_reason, *result.notes):
+    notes = [note for note in result.notes if note not in result.doubts]
+    for line in (result.explanation, result.stop_reason, *notes):
         click.echo(line)
     for k, (count, mean, sigma) in enumerate(zip(counts, p.means, p.sigmas, strict=True), 1):
         share = 100 * count / counts.sum()
-        click.echo(f"Class {k}: {share:6.2f}%  grey {mean:.5g}  noise {sigma:.3g}")
+        look = f"grey {mean:.5g}  noise {sigma:.3g}" if count else "empty"
+        click.echo(f"Class {k}: {share:6.2f}%  {look}")
+    for doubt in result.doubts:
+        echo_doubt(doubt)

@@ -15,13 +15,19 @@ from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, S
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
-FORMAT, VERSION = "napari-gibbs recipe", 1
+FORMAT, VERSION = "napari-gibbs recipe", 2
 DRAWINGS = ("mask", "seeds")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
 _COUNT = Option("", "", int, 0, 2**63)
 _BLOCK_SIDE = Option("", "", int, 16, 2**16)
 _FLAG = Option("", "", bool)
+_BRIDGE = Option("", "", float, 0)
+# What version 1 lacks, with the values under which its parameters give the labels that they gave.
+_NEW_IN_2: dict[str, dict[str, Any]] = {
+    "settings": {"fringes": None},
+    "parameters": {"tolerance": 0.0, "fringes": 0.0, "fringe_width": 0.0, "plateau_bias": False},
+}
 
 
 def embedded(name: str, drawing: np.ndarray) -> dict[str, Any]:
@@ -48,23 +54,39 @@ def encode(
             if not isinstance(drawing, str):
                 drawing = store(name, drawing) if math.prod(drawing.shape) <= MOST_KEPT else OMITTED
             content[name] = drawing
+    if r.bridge is not None:
+        content["bridge"] = r.bridge
     if r.psf is not None:
         content["psf"] = np.asarray(r.psf, float).tolist()
     content["parameters"] = r.parameters and dataclasses.asdict(r.parameters)
     return dict(_plain(content))
 
 
+def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a recipe of an earlier version as one of the present version; any other as it is."""
+    if content.get("version") != 1:
+        return content
+    sections = _NEW_IN_2 if content.get("job") == "segment" else {}
+    filled = {
+        name: new | content[name]
+        for name, new in sections.items()
+        if isinstance(content.get(name), dict)
+    }
+    return content | filled | {"version": 2}
+
+
 def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> StoredRecipe:
     """Return the recipe. `fetch` reads a drawing from a file beside it."""
     if not isinstance(content, dict) or content.get("format", FORMAT) != FORMAT:
         raise ValueError("This is not a napari-gibbs recipe. Save one from a dock or a command.")
+    content = upgraded(content)
     version = content.get("version")
     if isinstance(version, int) and version > VERSION:
         raise ValueError(
             f"The recipe has version {version}, and this napari-gibbs reads up to {VERSION}. "
             "Upgrade napari-gibbs."
         )
-    _section("The recipe", content, (*_KEYS, *DRAWINGS))
+    _section("The recipe", content, (*_KEYS, *DRAWINGS, "bridge"))
     if version != VERSION:
         raise ValueError(f'The recipe\'s version is {version!r}. Write "version": {VERSION}.')
     job = Option("", "", str, choices=tuple(JOBS)).checked("The recipe's job", content.get("job"))
@@ -76,6 +98,9 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
     refit = _FLAG.checked("The recipe's refit", content.get("refit", parameters is None))
     if not refit and parameters is None:
         raise ValueError("The recipe has no parameters to keep. Set refit to true.")
+    bridge = content.get("bridge")
+    if bridge is not None and content.get("mask") != "outline":
+        raise ValueError('The recipe\'s bridge is for the mask "outline". Remove it.')
     return StoredRecipe(
         job,
         settings,
@@ -85,6 +110,7 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
         _drawing("mask", content.get("mask"), fetch),
         _drawing("seeds", content.get("seeds"), fetch),
         _kernel(content.get("psf")),
+        bridge=None if bridge is None else _BRIDGE.checked("The recipe's bridge", bridge),
         **_scan(content.get("scan", {})),
     )
 

@@ -43,6 +43,7 @@ class StoredRecipe:
     time: int | None = None
     channel: int | None = None
     block: tuple[int, ...] | None = None  # if it was cut into blocks
+    bridge: float | None = None  # the widest opening that the mask "outline" bridges, in pixels
 
 
 def fingerprint_of(image: Any, channel_axis: int | None) -> str:

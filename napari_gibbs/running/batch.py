@@ -76,7 +76,7 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
             lambda frame, title=title: Frame(f"{title}: {frame.stage}", frame.fraction),  # type: ignore[misc]
         )
         try:
-            row = {"status": "ok"} | (yield from portion(named, done / count, (done + 1) / count))
+            row = yield from portion(named, done / count, (done + 1) / count)
         except (ValueError, MemoryError, OSError) as error:
             row = {"status": "failed", "error": str(error) or "There is not enough memory."}
         except Exception as error:  # a fault of ours must not cost the other files either
@@ -104,7 +104,15 @@ def _one(
     outcome = yield from recipe_job(batch.recipe, scan, resources)
     yield Frame("Saving", 1.0)
     deliver(outcome, targets, batch.overwrite)
-    return {"output": main.name} | summary_of(outcome)
+    doubts = getattr(outcome.result, "doubts", ())
+    row = {"status": "doubtful" if doubts else "ok", "output": main.name, "doubts": doubts}
+    return row | summary_of(outcome)
+
+
+def tally(rows: Sequence[dict[str, Any]]) -> str:
+    statuses = collections.Counter(row["status"] for row in rows)
+    doubtful = f", {statuses['doubtful']} of them doubtful" if statuses["doubtful"] else ""
+    return f"{len(rows) - statuses['failed']} of {len(rows)} done{doubtful}"
 
 
 def _stem(source: Path) -> str:

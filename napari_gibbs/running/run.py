@@ -10,7 +10,7 @@ from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import LEAST_KEPT, Budget
-from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.encoding import encode, upgraded
 from napari_gibbs.recipes.recipe import OMITTED, StoredRecipe
 from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.methods import method_of
@@ -77,6 +77,7 @@ def _in_blocks(
             resources.workshop(),
             Budget.of(resources.memory),
             encode(plain, lambda name, drawing: {}),
+            upgraded,
             recipe.block,
             resources.scheduler,
         )
@@ -101,11 +102,11 @@ def inputs_of(recipe: StoredRecipe, scan: Scan, in_blocks: bool = False) -> Any:
     if isinstance(mask, str) and in_blocks:
         from napari_gibbs.masks.coarse import coarse_mask
 
-        mask = coarse_mask(mask, scan.data, axis)
+        mask = coarse_mask(mask, scan.data, axis, recipe.bridge)
     elif isinstance(mask, str):
         from napari_gibbs.masks.named import named_mask
 
-        mask = named_mask(mask, scan.data, axis)
+        mask = named_mask(mask, scan.data, axis, recipe.bridge)
     elif mask is not None and mask.shape == shape[-2:]:
         mask = np.broadcast_to(mask, shape)
     return method_of(recipe.job).inputs_of(recipe, scan, mask)

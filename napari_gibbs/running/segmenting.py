@@ -23,12 +23,13 @@ from napari_gibbs.segmentation.checking.notes import overview_window
 from napari_gibbs.segmentation.fit import Fit, prepare
 from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted
 from napari_gibbs.segmentation.job import conclude, segmentation_job
-from napari_gibbs.segmentation.labelling import label, uncertainty_of
+from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, bytes_needed
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading.fringes import fringe_reach
 from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS
 
 TILING = Tiling(BLOCK_SIDE, 0, is_excerpted)
@@ -96,9 +97,13 @@ def fit_for_blocks(
     kinds = {"labels": None, "uncertainty": None, "probabilities": settings.n_classes}
     return Fitted(
         solver,
-        halo_of(min(reach, _LONGEST_REACH), scene.spacing),
+        halo_of(
+            min(reach, _LONGEST_REACH)
+            + fringe_reach(fit.parameters.fringes, fit.parameters.fringe_width),
+            scene.spacing,
+        ),
         functools.partial(_block_bytes, channels=channels, settings=settings),
-        kinds | ({"bias": None} if fit.shading else {}),
+        kinds | ({"bias": None} if fit.taken_off else {}),
         conclusion,
         lambda told, arrays: replace(told, **arrays),
     )
@@ -131,11 +136,11 @@ class _Solver:
         if not scene.inside[core].any():
             return {}, {"counts": [0] * count}
         done = drain(label(scene, self.fit, self.settings, rng, window, core))
-        probabilities = done.probabilities * np.float32(_STEPS)
-        np.round(probabilities, out=probabilities)
-        probabilities /= _STEPS
-        arrays = {"labels": done.labels, "probabilities": probabilities}
-        arrays["uncertainty"] = uncertainty_of(done.labels, probabilities)
+        arrays = {"labels": done.labels}
+        for name in ("probabilities", "uncertainty"):
+            arrays[name] = steps = getattr(done, name) * np.float32(_STEPS)
+            np.round(steps, out=steps)
+            steps /= _STEPS
         arrays |= {} if done.bias is None else {"bias": done.bias}
         counts = class_sizes(done.labels, count).tolist()
         return arrays, {"counts": counts, "sampled": done.sampled_counts.tolist()}

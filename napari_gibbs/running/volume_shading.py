@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, crop, read
 from napari_gibbs.running.blocks.layout import at_once
@@ -18,7 +18,6 @@ from napari_gibbs.running.blocks.sample import Sample
 from napari_gibbs.running.blocks.tasks import Part
 from napari_gibbs.running.blocks.workshop import Workshop
 from napari_gibbs.segmentation.scene import Inputs, Scene
-from napari_gibbs.segmentation.shading.bias_field import BiasField
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch
 from napari_gibbs.segmentation.shading.rings import RingFinder, Rings, find_rings
 
@@ -43,8 +42,10 @@ def fit_volume_shading(
 ) -> Generator[Frame, None, tuple[Shading, Scene]]:
     """Do as `fit_shading`, given the `scene` of the sample."""
     shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
-    yield Frame("Looking for uneven brightness")
-    shading = Shading(search.find_bias(scene, (shape, sample.locate)))
+    finding = search.find(scene, (shape, sample.locate))
+    shading = yield from during(finding, Frame("Looking for uneven brightness"))
+    if len(scene.values) > 1:
+        return shading, _evened(scene, sample, shading)
     cost = _RING_BYTES_A_PIXEL * math.prod(shape[1:])
     if search.rings and (len(shape) == 2 or cost > room):
         raise ValueError(
@@ -53,7 +54,7 @@ def fit_volume_shading(
         )
     if search.rings is not False and len(shape) == 3 and cost <= room:
         yield Frame("Looking for rings")
-        view = _SliceView(replace(inputs, image=None, mask=None, seeds=None), scene, shading.bias)
+        view = _SliceView(replace(inputs, image=None, mask=None, seeds=None), scene, shading)
         middle = sample.windows[len(sample.windows) // 2][0]
         window = _slices(shape, (middle.start + middle.stop) // 2, 1)
         image = read(inputs.image, window, inputs.channel_axis)
@@ -69,11 +70,11 @@ def fit_volume_shading(
 def _evened(scene: Scene, sample: Sample, shading: Shading) -> Scene:
     if not shading:
         return scene
-    grey = np.zeros_like(scene.grey)
+    values = np.zeros_like(scene.values)
     for place, window in zip(sample.places(), sample.windows, strict=True):
         tile = replace(scene, values=scene.values[:, *place], inside=scene.inside[place])
-        grey[place] = shading.removed(tile, window).grey
-    return scene.with_grey(grey)
+        values[:, *place] = shading.removed(tile, window).values
+    return replace(scene, values=values)
 
 
 def _slices(shape: tuple[int, ...], start: int, count: int) -> Window:
@@ -83,12 +84,12 @@ def _slices(shape: tuple[int, ...], start: int, count: int) -> Window:
 class _SliceView:
     """Turns slices into a scene in the sample's units, without the bias."""
 
-    def __init__(self, blank: Inputs, scene: Scene, bias: BiasField | None) -> None:
-        self._blank, self._units, self._bias = blank, (scene.offset, scene.scale), bias
+    def __init__(self, blank: Inputs, scene: Scene, shading: Shading) -> None:
+        self._blank, self._units, self._shading = blank, (scene.offset, scene.scale), shading
 
     def even(self, window: Window, image: Any, mask: Any) -> Scene:
         scene = replace(self._blank, image=image, mask=mask).scene(2, self._units)
-        return Shading(self._bias).removed(scene.with_grey(scene.grey), window)
+        return self._shading.removed(scene.with_grey(scene.grey), window)
 
 
 def _measure_rings(

@@ -39,8 +39,9 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
 
     plain = SegmentSettings(count, means=standard.means)
     p = Hmf().fit_greys(part, known, Parameters(Hmf.name, (0.0,) * count, (100.0,) * count), plain)
-    p = model.start_from_example(part, Trial(p, known, known, 0), standard)
-    p = with_pins(replace(p, evened=search.evens_out), standard)
+    model = model.for_greys(part, Trial(p, known), settings)
+    p = model.start_from_example(part, Trial(p, known), standard)
+    p = with_pins(replace(p, evened=search.evens_out, plateau_bias=True), standard)
     for _ in range(3):
-        p = model_named(p.model).reestimate(part, known, p, standard)
+        p = model.reestimate(part, known, p, standard)
     return with_pins(scene.to_image_units(p), settings)

@@ -5,47 +5,54 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, during, recorded, relay
-from napari_gibbs.segmentation.fitting import classes, colours
+from napari_gibbs.jobs.frames import Frame, recorded
+from napari_gibbs.segmentation.checking.doubts import grey_doubts, shading_doubts
+from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
-from napari_gibbs.segmentation.models.base import CHOSEN, Fitting, Model, model_named
-from napari_gibbs.segmentation.models.hmf import Hmf
+from napari_gibbs.segmentation.fitting.smoothness import eased
+from napari_gibbs.segmentation.models.base import Model, model_named
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
-from napari_gibbs.segmentation.regions import nearest_class
 from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
+from napari_gibbs.segmentation.shading.fringes import without_fringes
 
 # Returns the shading, and the scene without it.
 ShadingFinder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Scene]]]
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Estimate):
     """A fitted model, in the standard units of the scene that it was fitted on."""
 
-    parameters: Parameters
-    reason: str  # for the model; completes "Used HMF ..."
-    stop_reason: str
-    labels: np.ndarray | None = None  # the last sample, if the fit saw the whole scene
     shading: Shading = field(default_factory=Shading)
     history: tuple[Step, ...] = ()
     notes: tuple[str, ...] = ()
+    given: bool = False  # whether the parameters were
 
     @property
     def model(self) -> Model:
         return model_named(self.parameters.model)
 
     @property
+    def taken_off(self) -> list[str]:
+        return [*self.shading.names(), *["fringes"] * bool(self.parameters.fringes)]
+
+    @property
     def explanation(self) -> str:
-        return self.model.explanation(self.reason, self.shading.describe())
+        return self.model.explanation(self.reason, " and ".join(self.taken_off))
 
     def pinned(self, p: Parameters, settings: SegmentSettings) -> Parameters:
         """Return `p` with the pins put in, but for those that mixtures have no use for."""
         mixed = self.parameters.mixtures
         return with_pins(p, replace(settings, means=None, sigma=None) if mixed else settings)
+
+    def with_pins(self, settings: SegmentSettings) -> "Fit":
+        p = self.parameters
+        p = self.pinned(p if self.given else eased(p, settings, self.potts_smoothness), settings)
+        return self if p == self.parameters else replace(self, parameters=p, labels=None)
 
 
 def prepare(
@@ -70,81 +77,28 @@ def prepare(
         p = scene.to_standard_units(parameters)
         # Shading belongs to the image, so it is fitted anew, around the given classes.
         search = ShadingSearch.of(standard, p.evened, np.array(p.means))
-    shading, even = (yield from find_shading(scene, search)) if grey else (Shading(), scene)
+        search = replace(search, of_version_1=not p.plateau_bias)
+    shading, even = yield from find_shading(scene, search)
     if parameters is None:
-        fit, history = yield from recorded(_fit_model(model, even, standard, rng))
-        fit = replace(
-            fit, parameters=replace(fit.parameters, evened=search.evens_out), history=history
-        )
+        # Under a prior that erases features, a fit would take them for noise.
+        free = replace(standard, smoothness=None, detail=None)
+        found, history = yield from recorded(estimate_model(model, even, free, rng))
+        p = replace(found.parameters, evened=search.evens_out, plateau_bias=True)
+        fit = replace(Fit(**vars(found)), parameters=p, history=history)
     else:
-        fit = Fit(p, "with the given parameters", "The parameters were given, not estimated.")
-        fit = replace(fit, parameters=fit.pinned(p, standard))
+        fit = Fit(
+            p, "with the given parameters", "The parameters were given, not estimated.", given=True
+        )
+        if not p.mixtures:
+            part = without_fringes(excerpt(even, even.inside), p.fringes, p.fringe_width)
+            fit = replace(fit, doubts=tuple(grey_doubts(part, model.first_labels(part, p), p)))
+    fit = replace(fit, doubts=(*fit.doubts, *shading_doubts(shading, even, p)))
     notes = []
-    if not grey and (settings.bias or settings.rings):
-        notes.append("No bias or rings were taken off: that works on grey images only.")
+    if not grey and (settings.rings or settings.fringes):
+        notes.append("No rings or fringes were taken off: that works on grey images only.")
     if scene is not given:
         notes.append("The correlated models work in grey, so the channels were averaged.")
-    return scene, replace(fit, shading=shading, notes=tuple(notes))
-
-
-def mixture_model(model: Model, scene: Scene, settings: SegmentSettings) -> Model | None:
-    """Return the model to use if the classes are mixtures of colours or shades; or else None."""
-    mixed = None if len(scene.values) == 1 and settings.means else model.for_mixtures()
-    return mixed if mixed and colours.needs_mixtures(scene, settings.n_classes) else None
-
-
-def _fit_model(
-    model: Model, scene: Scene, settings: SegmentSettings, rng: np.random.Generator
-) -> Generator[Frame, None, Fit]:
-    fitting: Fitting
-    if mixed := mixture_model(model, scene, settings):
-        rough = colours.first_mixtures(mixed.name, scene, settings, rng, 1)
-        part = excerpt(scene, mixed.first_labels(scene, rough))
-        fitting = colours.fit_mixtures(mixed, part, settings, rng)
-        many = "channels" if len(scene.values) > 1 else "shades under the strokes"
-        reason = f"because the classes have several {many}, and edges mark their borders"
-        reason = CHOSEN if mixed is model else reason
-    else:
-        finding = _find_classes(scene, settings, rng)
-        part, trial = yield from during(finding, Frame("Finding the classes", 0.05))
-        starting = model.start(part, trial, settings, rng)
-        start = yield from during(starting, Frame("Reading the noise", 0.15))
-        fitting, reason = model.estimate(part, trial, start, settings, rng), start.reason
-
-    def placed(frame: Frame) -> Frame:
-        snapshot = frame.snapshot if part is scene else None
-        return replace(frame, fraction=0.3 + 0.7 * frame.fraction, snapshot=snapshot)
-
-    parameters, labels, stop_reason = yield from relay(fitting, placed)
-    if scene.seeds is None and settings.means is None:
-        parameters, labels = _by_rising_mean(parameters, labels)
-    return Fit(parameters, reason, stop_reason, labels if part is scene else None)
-
-
-def _find_classes(
-    scene: Scene, settings: SegmentSettings, rng: np.random.Generator
-) -> Generator[None, None, tuple[Scene, classes.Trial]]:
-    survey, peaks = classes.survey_classes(scene, settings.n_classes)
-    proposals = classes.propose_means(survey, peaks, classes.known_means(scene, settings))
-    yield
-    part = excerpt(scene, scene.constrained(nearest_class(survey.smooth, proposals[0])))
-    smooth = part.blur(survey.width)(part.grey)
-    del survey  # with its smoothed copy of the whole image
-    return part, (yield from classes.best_trial(Hmf(), part, smooth, proposals, settings, rng))
-
-
-def _by_rising_mean(
-    p: Parameters, labels: np.ndarray | None
-) -> tuple[Parameters, np.ndarray | None]:
-    order = np.argsort(p.means)
-    sorted_parameters = replace(
-        p,
-        means=tuple(p.means[k] for k in order),
-        sigmas=tuple(p.sigmas[k] for k in order),
-        mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
-    )
-    renumbered = np.append(0, np.argsort(order) + 1).astype(np.uint8)
-    return sorted_parameters, None if labels is None else renumbered[labels]
+    return scene, replace(fit.with_pins(standard), shading=shading, notes=tuple(notes))
 
 
 def _require_fittable(scene: Scene, settings: SegmentSettings) -> None:

@@ -13,7 +13,7 @@ from napari_gibbs.segmentation.checking.notes import (
     overview_window,
 )
 from napari_gibbs.segmentation.fit import Fit, prepare
-from napari_gibbs.segmentation.labelling import label, uncertainty_of
+from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
@@ -45,7 +45,7 @@ def segmentation_job(
         conclude(fit, settings, parameters, overview, done.labels[window], counts),
         labels=done.labels,
         probabilities=done.probabilities,
-        uncertainty=uncertainty_of(done.labels, done.probabilities),
+        uncertainty=done.uncertainty,
         bias=done.bias,
         sampled_counts=done.sampled_counts,
     )
@@ -64,8 +64,12 @@ def conclude(
     `overview` and `labels` show the `overview_window`. `counts` are those of all the labels, and
     None if only a part was labelled.
     """
-    notes = [] if counts is None else empty_class_notes(counts)
-    notes += [*masking_notes(overview, labels, fit.parameters), *fit.notes]
+    empty = fit.absent if counts is None else (np.flatnonzero(counts == 0) + 1).tolist()
+    doubts = (
+        *empty_class_notes(empty, settings.n_classes),
+        *masking_notes(overview, labels, fit.parameters),
+        *fit.doubts,
+    )
     absent: Any = None
     return Segmentation(
         labels=absent,
@@ -75,7 +79,8 @@ def conclude(
         bias=None,
         explanation=fit.explanation,
         stop_reason=fit.stop_reason,
-        notes=tuple(notes),
+        notes=(*doubts, *fit.notes),
         history=fit.history,
         counts=counts,
+        doubts=doubts,
     )

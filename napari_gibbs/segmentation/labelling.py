@@ -10,6 +10,7 @@ from napari_gibbs.lattice.windows import Window, slabs_of
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading.fringes import without_fringes
 from napari_gibbs.segmentation.solving.solvers import solve
 
 
@@ -17,6 +18,7 @@ from napari_gibbs.segmentation.solving.solvers import solve
 class Labelled:
     labels: np.ndarray
     probabilities: np.ndarray
+    uncertainty: np.ndarray
     sampled_counts: np.ndarray  # (samples, K)
     bias: np.ndarray | None  # in the image's unit
 
@@ -33,7 +35,8 @@ def label(
 
     Both are everything by default. Of a whole image, the scene's own values are overwritten.
     """
-    even = fit.shading.removed(scene, place)
+    p = fit.parameters
+    even = without_fringes(fit.shading.removed(scene, place), p.fringes, p.fringe_width)
     start = fit.labels if fit.labels is None or place is None else fit.labels[place]
     kept = core or tuple(slice(0, size) for size in scene.shape)
 
@@ -41,16 +44,18 @@ def label(
         take = frame.snapshot
         return replace(frame, snapshot=take and (lambda: np.ascontiguousarray(take()[kept])))
 
-    solving = solve(fit.model, even, fit.parameters, settings, rng, start, core)
+    solving = solve(fit.model, even, p, settings, rng, start, core)
     labels, probabilities, sampled_counts = yield from relay(solving, cropped)
+    uncertainty = uncertainty_of(labels, probabilities)
+    if fit.rival:
+        fit.rival.raise_uncertainty(uncertainty, even, labels, p.means)
     bias = None
-    if fit.shading:
-        spare = None if place else scene.grey
-        bias = np.subtract(scene.grey[kept], even.grey[kept], out=spare)
+    if fit.taken_off:
+        grey = scene.grey
+        bias = np.subtract(grey[kept], even.grey[kept], out=None if place else grey)
         bias *= np.float32(scene.scale)
-    return Labelled(
-        np.ascontiguousarray(labels[kept]), probabilities[:, *kept], sampled_counts, bias
-    )
+    labels, uncertainty = (np.ascontiguousarray(a[kept]) for a in (labels, uncertainty))
+    return Labelled(labels, probabilities[:, *kept], uncertainty, sampled_counts, bias)
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -51,6 +51,12 @@ class Parameters:
         Whether they describe an image without its bias and rings, so that reuse takes those off.
     mixtures : tuple
         For colour, and for grey classes of several shades, the mixture of each class.
+    tolerance : float
+        How far a material's grey may stray beyond the noise, as a share of the smallest gap.
+    fringes, fringe_width : float
+        The strength and the width of the fringes that are taken off the edges.
+    plateau_bias : bool
+        Whether reuse evens an image out as a fit does now, or else as under recipe version 1.
     """
 
     model: str
@@ -65,6 +71,10 @@ class Parameters:
     diagonal_bonds: bool = True
     evened: bool = False
     mixtures: tuple[Mixture, ...] = ()
+    tolerance: float = 0.0
+    fringes: float = 0.0
+    fringe_width: float = 0.0
+    plateau_bias: bool = False
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -80,7 +90,7 @@ def check_parameters(parameters: Parameters) -> None:
         raise ValueError(f"The parameters' means are {p.means}. Give finite numbers.")
     if len(p.sigmas) != len(p.means) or not all(0 < sigma < math.inf for sigma in p.sigmas):
         raise ValueError(f"The parameters' sigmas are {p.sigmas}. Give one above 0 for each mean.")
-    for name in ("noise_range", "edge_scale"):
+    for name in ("noise_range", "edge_scale", "tolerance", "fringes", "fringe_width"):
         if not 0 <= getattr(p, name) < math.inf:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
 

@@ -11,18 +11,20 @@ from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, around, covers, padded, within
 from napari_gibbs.segmentation.checking.notes import overview_window
-from napari_gibbs.segmentation.fit import Fit, mixture_model, prepare
+from napari_gibbs.segmentation.estimation import mixture_model
+from napari_gibbs.segmentation.fit import Fit, prepare
 from napari_gibbs.segmentation.fitting import classes
 from napari_gibbs.segmentation.fitting.colours import first_mixtures
 from napari_gibbs.segmentation.fitting.histogram import Histogram
 from napari_gibbs.segmentation.job import conclude
-from napari_gibbs.segmentation.labelling import label, uncertainty_of
+from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import nearest_class
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading.fringes import fringe_reach
 
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
@@ -78,8 +80,8 @@ class Previewer:
             memory = yield from self._fit(request, key, _fit_region(shape, request.window))
 
         fit, whole = memory.fit, memory.scene
-        p = fit.pinned(fit.parameters, whole.standard_settings(settings))
-        fit = fit if p == fit.parameters else replace(fit, parameters=p, labels=None)
+        fit = fit.with_pins(whole.standard_settings(settings))
+        p = fit.parameters
         window = within(request.window, memory.region)
         even = fit.shading.removed(whole.part(window), window)
         first = _coarsely(
@@ -89,7 +91,7 @@ class Previewer:
         )
         yield Frame("Labelling", 0.0, first.copy)
 
-        wider = _with_halo(window, whole.shape)
+        wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
         done = yield from label(whole.part(wider), fit, settings, rng, wider, within(window, wider))
         seen = overview_window(done.labels.shape)
         overview = whole.part(window).part(seen)
@@ -98,7 +100,7 @@ class Previewer:
             told,
             labels=done.labels,
             probabilities=done.probabilities,
-            uncertainty=uncertainty_of(done.labels, done.probabilities),
+            uncertainty=done.uncertainty,
             bias=done.bias,
             notes=told.notes if whole.shape == shape else (_FITTED_NEARBY, *told.notes),
         )
@@ -122,7 +124,15 @@ class Previewer:
 def _fit_key(request: PreviewRequest) -> Hashable:
     """Return what the fit depends on. Pinned values only override it, so sliders stay quick."""
     s = request.settings
-    steering = (s.n_classes, s.model, s.class_variances, s.bias, s.rings, s.region_search)
+    steering = (
+        s.n_classes,
+        s.model,
+        s.class_variances,
+        s.bias,
+        s.rings,
+        s.fringes,
+        s.region_search,
+    )
     # Pinned means also decide which material each class is.
     return (
         request.revision,
@@ -193,6 +203,6 @@ def _fit_region(shape: tuple[int, ...], window: Window) -> Window:
     return around(_with_halo(window, shape), shape, most)
 
 
-def _with_halo(window: Window, shape: tuple[int, ...]) -> Window:
-    halos = [_SLICE_HALO if w.stop - w.start == 1 else _HALO for w in window]
+def _with_halo(window: Window, shape: tuple[int, ...], more: int = 0) -> Window:
+    halos = [more + (_SLICE_HALO if w.stop - w.start == 1 else _HALO) for w in window]
     return padded(window, halos, shape)

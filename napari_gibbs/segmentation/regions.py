@@ -53,11 +53,11 @@ def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
     return (lowest == highest) & (labels > 0)
 
 
-def count_flaws(labels: np.ndarray, means: np.ndarray | tuple[float, ...]) -> int:
-    """Count the classes that are all but empty, or lie only along edges between others."""
+def count_rims(labels: np.ndarray, means: np.ndarray | tuple[float, ...]) -> int:
+    """Count the classes that lie only along edges between others."""
     ranks, lowest, highest = _ranks_around(labels, means, 3)
     between, sizes = class_sums((lowest < ranks) & (ranks < highest), ranks, len(means))
-    return int(((sizes <= 2e-4 * sizes.sum()) | (between > _RIM_SHARE * sizes)).sum())
+    return int((between > _RIM_SHARE * sizes).sum())
 
 
 def without_rims(

@@ -27,19 +27,22 @@ class Segmentation:
     probabilities : (K, *shape) float32 array
         The posterior probability of each class; 0 outside the mask.
     uncertainty : float32 array
-        The posterior probability that the label is wrong.
+        The posterior probability that the label is wrong. Where another reading of the image
+        fits nearly as well and disagrees, it is at least the chance of that reading.
     parameters : Parameters
         Pass them to `segment` to label other images alike.
     bias : float32 array or None
-        The bias field and rings that were taken off the image, in its unit.
+        The bias field, steps, rings and fringes that were taken off the image, in its unit.
     explanation : str
         Which model was used, and why.
     stop_reason : str
         Why parameter estimation ended.
     notes : tuple of str
-        Anything else to know, such as a class that came out empty.
+        The doubts, and anything else to know.
     history : tuple
         The ``energy`` and ``parameters`` at each iteration of the estimation.
+    doubts : tuple of str
+        Each a reason to distrust the whole result, with its cure.
     """
 
     labels: np.ndarray
@@ -51,6 +54,7 @@ class Segmentation:
     stop_reason: str
     notes: tuple[str, ...]
     history: tuple[Step, ...]
+    doubts: tuple[str, ...] = ()
     # Private: (samples, K) int64, the class counts of thinned posterior samples.
     sampled_counts: np.ndarray | None = field(default=None, repr=False)
     # Private: (K,) int64, those of the labels.

@@ -13,6 +13,7 @@ from napari_gibbs.jobs.inputs import (
     relative_spacing,
     same_shape,
     spatial_shape,
+    spread_sites,
 )
 from napari_gibbs.jobs.memory import require_free
 from napari_gibbs.lattice.filters import MaskedBlur, correlate
@@ -48,6 +49,17 @@ class Scene:
 
     def with_grey(self, grey: np.ndarray) -> "Scene":
         return replace(self, values=(grey * self.inside)[None].astype(np.float32, copy=False))
+
+    def exact_greys(self, most: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the greys and their shares, if the image has from two to `most`; or else None."""
+        grey = self.grey
+        for size in (2000, 500_000):
+            greys, counts = np.unique(
+                grey.take(spread_sites(self.inside, size)), return_counts=True
+            )
+            if len(greys) > most:
+                return None
+        return (greys.astype(float), counts / counts.sum()) if len(greys) > 1 else None
 
     def part(self, window: Window) -> "Scene":
         """Return a window of the scene, which may share its memory."""

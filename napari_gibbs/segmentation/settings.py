@@ -85,13 +85,21 @@ class SegmentSettings:
     bias: bool | None = option(
         None,
         "Even out brightness",
-        "Fit a smooth bias field (cupping, uneven light). Unset, the automatic model decides.",
+        "Fit a bias field: cupping, uneven light, and steps between stitched scans. "
+        "Unset, the automatic model decides.",
         bool,
     )
     rings: bool | None = option(
         None,
         "Remove rings",
         "Fit ring artefacts around the rotation axis. Unset, the automatic model decides.",
+        bool,
+    )
+    fringes: bool | None = option(
+        None,
+        "Remove fringes",
+        "Fit the bright and dark bands of phase contrast along edges. "
+        "Unset, the automatic model decides.",
         bool,
     )
     region_search: bool = option(

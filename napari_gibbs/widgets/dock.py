@@ -1,7 +1,7 @@
 """What every dock has: settings, Run and Cancel, a status line, and one layout."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -120,9 +120,9 @@ class Dock(QWidget):
 
     # For subclasses to call
 
-    def _lay_out(self, main: QWidget, *rest: QWidget) -> None:
-        """Keep `main` and the actions in place, and let the findings and the `rest` scroll."""
-        self.scroll_area = scrolling(self.findings, *rest)
+    def _lay_out(self, main: QWidget, *rest: QWidget, first: Sequence[QWidget] = ()) -> None:
+        """Keep `main` and the actions in place; `first`, the findings and the `rest` scroll."""
+        self.scroll_area = scrolling(*first, self.findings, *rest)
         layout = column(self, main, self._actions(), self.status, self.scroll_area)
         layout.setContentsMargins(6, 8, 6, 2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

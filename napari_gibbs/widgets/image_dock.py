@@ -137,8 +137,8 @@ class ImageDock(Dock):
         """Return the parameters under the names of the settings that would pin them."""
         return vars(parameters)
 
-    def _findings(self, result: Any) -> list[str]:
-        return [result.explanation, *result.notes]
+    def _show_findings(self, result: Any) -> None:
+        self.findings.setText(" ".join([result.explanation, *result.notes]).strip())
 
     # Reading the controls
 
@@ -257,7 +257,7 @@ class ImageDock(Dock):
 
     def _show_outcome(self, outcome: Any) -> None:
         self._show_parameters(outcome.result.parameters or self._reused)
-        self.findings.setText(" ".join(self._findings(outcome.result)).strip())
+        self._show_findings(outcome.result)
         self.plots.show_steps(outcome.result.history)
         self._update_obstacles()
 

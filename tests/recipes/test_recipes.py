@@ -94,7 +94,9 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2, "novelty": 1}, "version 2.*Upgrade"),
+        ({"version": 3, "novelty": 1}, "version 3.*Upgrade"),
+        ({"mask": "field-of-view", "bridge": 4}, "bridge is for the mask"),
+        ({"mask": "outline", "bridge": -1}, "bridge is -1"),
         ({"version": "one"}, "version is 'one'"),
         ({"setings": {}}, "unknown key 'setings'. Did you mean 'settings'"),
         ({"settings": {"smothness": 1}}, "Did you mean 'smoothness'"),

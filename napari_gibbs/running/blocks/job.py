@@ -10,7 +10,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_gibbs.io.atomic import naming_a_full_disk
+from napari_gibbs.io.atomic import naming_a_full_disk, remove
 from napari_gibbs.io.writers.ome_zarr import CHUNK_SIDES, Pyramid
 from napari_gibbs.jobs.frames import Frame, portion
 from napari_gibbs.jobs.inputs import real_array, relative_spacing, require_shape, spatial_shape
@@ -22,7 +22,7 @@ from napari_gibbs.running.blocks.method import BlockMethod, BlockSolver
 from napari_gibbs.running.blocks.sample import take_sample
 from napari_gibbs.running.blocks.staging import is_read_by_slices, staged
 from napari_gibbs.running.blocks.tasks import Part, connected
-from napari_gibbs.running.blocks.workshop import Workshop
+from napari_gibbs.running.blocks.workshop import CannotResumeError, Workshop
 
 KEPT = "The finished blocks are kept, and the same job goes on from them."
 
@@ -38,6 +38,7 @@ class Order:
     folder: Path
     budget: Budget
     recipe: Any  # JSON values that stand for the settings, to tell a resume from another job
+    upgraded: Callable[[Any], Any]  # see `Workshop`
     block: tuple[int, ...] | None = None
     scheduler: Any = None
 
@@ -69,7 +70,7 @@ def blocks_job(order: Order) -> Generator[Frame, None, Stored]:
         if getattr(inputs, name, None) is not None:
             require_shape(name, getattr(inputs, name), shape)
     with connected(order.scheduler) as runner, naming_a_full_disk(order.folder, KEPT):
-        shop = Workshop(order.folder.absolute(), runner)
+        shop = Workshop(order.folder.absolute(), runner, order.upgraded)
         identity = {
             "recipe": order.recipe,
             "input": [*inputs.image.shape, np.dtype(inputs.image.dtype).name],
@@ -79,9 +80,13 @@ def blocks_job(order: Order) -> Generator[Frame, None, Stored]:
         shop.open(identity)
         try:
             return (yield from _work(order, shape, shop))
-        except ValueError:
-            shop.discard_if_idle()
-            raise
+        except ValueError as error:
+            if not (isinstance(error, CannotResumeError) and shop.is_outdated(error)):
+                shop.discard_if_idle()
+                raise
+    # Blocks of two fits would not join, so all are done again.
+    remove(shop.path)
+    return (yield from blocks_job(order))
 
 
 def _work(order: Order, shape: tuple[int, ...], shop: Workshop) -> Generator[Frame, None, Stored]:

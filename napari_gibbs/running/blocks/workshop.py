@@ -22,10 +22,17 @@ _NAMES = {
 }
 
 
+class CannotResumeError(ValueError):
+    """The finished work does not go with this run. `what` differs: a key of the identity."""
+
+    what = ""
+
+
 @dataclass(frozen=True)
 class Workshop:
     path: Path
     runner: Runner
+    upgraded: Callable[[Any], Any]  # brings the recipe that an earlier release noted up to date
 
     def open(self, identity: dict[str, Any]) -> None:
         """Start afresh, or go on with a run of the same `identity`."""
@@ -38,15 +45,25 @@ class Workshop:
             return
         if stored.get("version") != VERSION:
             raise self.refusal("software")
+        if isinstance(stored.get("recipe"), dict):
+            stored["recipe"] = self.upgraded(stored["recipe"])
         for name, value in json.loads(json.dumps(identity)).items():
             if stored.get(name) != value:
                 raise self.refusal(name)
 
-    def refusal(self, what: str) -> ValueError:
-        return ValueError(
+    def is_outdated(self, refusal: CannotResumeError) -> bool:
+        """Say whether the work is refused since an earlier release fitted or masked otherwise."""
+        recipe = self._read(UNFINISHED)["recipe"]
+        changed = refusal.what == "software" or recipe.get("mask") == "outline"
+        return changed and self.upgraded(recipe) != recipe
+
+    def refusal(self, what: str) -> CannotResumeError:
+        error = CannotResumeError(
             f"{self.path} holds an unfinished run with another {_NAMES[what]}, and cannot be "
             "resumed with this one. Delete that folder to start anew, or name another output."
         )
+        error.what = what
+        return error
 
     def note(self, name: str, content: Any) -> None:
         path = self.path / name

@@ -1,5 +1,7 @@
 """What a user should know of a result before trusting its class fractions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 
@@ -17,10 +19,14 @@ def overview_window(shape: tuple[int, ...]) -> Window:
     return (*middle, *(slice(0, size, stride) for size in shape[-2:]))
 
 
-def empty_class_notes(counts: np.ndarray) -> list[str]:
+def empty_class_notes(empty: Sequence[int], count: int) -> list[str]:
+    if not empty:
+        return []
+    *most, last = map(str, empty)
+    subject = f"Classes {', '.join(most)} and {last}" if most else f"Class {last}"
     return [
-        f"Class {k + 1} came out empty: the image may have fewer than {len(counts)} classes."
-        for k in np.flatnonzero(counts == 0)
+        f"{subject} came out empty: the image may have fewer than {count} materials. "
+        "If one is too rare or too faint to be found, paint a stroke on it or pin its grey."
     ]
 
 
@@ -51,8 +57,11 @@ def _surrounds_and_fills_pores(labels: np.ndarray, label: int) -> bool:
     member = labels.squeeze() == label
     if member.ndim != 2:
         return False
-    if np.concatenate([member[0], member[-1], member[:, 0], member[:, -1]]).mean() < 0.9:
+    border = np.concatenate([member[0], member[-1], member[:, 0], member[:, -1]])
+    # A sample may touch each side once. The thin walls of a foam cross them again and again.
+    if border.mean() < 0.9 or scipy.ndimage.label(~border)[1] > 4:
         return False
-    sample = scipy.ndimage.binary_fill_holes(~member)
+    # Closed first, since the pores may all be open to the air.
+    sample = scipy.ndimage.binary_fill_holes(scipy.ndimage.binary_closing(~member, iterations=2))
     pores = member & sample
     return bool(pores.sum() > 0.02 * sample.sum() and scipy.ndimage.label(pores)[1] >= 10)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_gibbs.segmentation.fitting import noise
-from napari_gibbs.segmentation.fitting.minimum import lowest_point
 from napari_gibbs.segmentation.fitting.noise import NARROW
+from napari_gibbs.segmentation.fitting.numerics import lowest_point
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import painted
 from napari_gibbs.segmentation.scene import Scene

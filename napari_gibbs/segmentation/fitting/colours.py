@@ -102,15 +102,25 @@ def example_mixtures(
     return _describe(replace(scene, seeds=labels), labels, name, settings, MOST_COMPONENTS)
 
 
+def lone_mixture(name: str, scene: Scene, settings: SegmentSettings) -> Parameters:
+    """Describe the whole image as one class."""
+    return _describe(scene, scene.inside.view(np.uint8), name, settings, 1, 1)
+
+
 def _colours(scene: Scene, labels: np.ndarray, k: int) -> np.ndarray:
     return scene.values.reshape(len(scene.values), -1)[:, spread_sites(labels == k + 1, 3000)].T
 
 
 def _describe(
-    scene: Scene, labels: np.ndarray, model: str, settings: SegmentSettings, most_components: int
+    scene: Scene,
+    labels: np.ndarray,
+    model: str,
+    settings: SegmentSettings,
+    most_components: int,
+    count: int = 0,
 ) -> Parameters:
     mixtures: list[Mixture] = []
-    for k in range(settings.n_classes):
+    for k in range(count or settings.n_classes):
         colours = _colours(scene, labels, k)
         if not len(colours):
             colours = _colours(scene, scene.inside, 0)

@@ -1,25 +1,31 @@
 """Reading whether edges are sharp or blurred, to start a model of correlated noise."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from napari_gibbs.segmentation.fitting import noise
-from napari_gibbs.segmentation.fitting.blur import LEAST_BLUR, fit_blur
+from napari_gibbs.segmentation.fitting.blur import fit_blur
 from napari_gibbs.segmentation.fitting.classes import Trial
+from napari_gibbs.segmentation.fitting.criterion import Scale, worth
 from napari_gibbs.segmentation.fitting.greys import residuals
-from napari_gibbs.segmentation.fitting.smoothness import feature_size
 from napari_gibbs.segmentation.fitting.spe import Estimable
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.regions import interior, without_rims
+from napari_gibbs.segmentation.regions import class_sizes, interior, without_rims
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.gibbs_chain import Chain
 from napari_gibbs.segmentation.solving.region_search import search_round
 
 FEWEST_CORE_SITES = 500
-_SEARCHED_BLUR, _SETTLED = 0.45, 0.02
+_SETTLED = 0.02
+# Labels that were fitted to single pixels also explain some noise, so they must lead by a factor.
+_SHARP_LEAD, _LEAST_KEPT = 2.2, 0.7
+# About the blur that any labels show, since they miss a sharp edge here and there.
+_FIRST_BLUR = 0.6
+
+_Fitted = tuple[Parameters, np.ndarray]
 # With classes this many noise levels apart, first labels are good enough to measure the blur.
 CLEAR_SEPARATION = 4.0
 _MOST_SEARCHES = 8
@@ -38,35 +44,47 @@ def independent_start(scene: Scene, trial: Trial, settings: SegmentSettings) -> 
 def read_edges(
     model: Estimable,
     scene: Scene,
-    trial: Trial,
-    p: Parameters,
+    trials: Sequence[Trial],
     settings: SegmentSettings,
     rng: np.random.Generator,
-) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
-    """Return the correlated model with sharp edges if the image bears them out, else blurred.
+) -> Generator[None, None, _Fitted]:
+    """Fit blurred edges and sharp ones, and return the fit whose labels tell more.
 
-    Labels from a smoothed, noisy image always look blurred, so the question is put to labels
-    that were fitted as if the edges were sharp.
+    Labels from a smoothed, noisy image always look blurred, so only a fit can show sharp edges.
+    It also finds objects that hardly show in the histogram, and so is made from every trial.
     """
-    if not p.blur or (settings.blur is None and trial.separation < CLEAR_SEPARATION):
-        sharp = replace(p, blur=0.0)
-        searching = settings.region_search and model.search_rounds(sharp) > 0
-        fitting = (_search if searching else _settle)(
-            model, scene, trial.labels, sharp, settings, rng
-        )
-        fitted, labels = yield from fitting
-        # Erased objects also show as noise that has grown.
-        if _survived(trial.labels, labels) and fitted.sigmas[0] < 1.6 * p.sigmas[0]:
-            # Blobs of noise that the search has left look a little blurred.
-            limit = _SEARCHED_BLUR if searching else LEAST_BLUR
-            if not p.blur or fit_blur(scene, labels, fitted) < limit:
-                return fitted, labels
-    labels = scene.constrained(without_rims(trial.labels, scene.grey, p.means, p.blur))
-    return (
-        yield from _settle(
-            model, scene, labels, model.fit_greys(scene, labels, p, settings), settings, rng
-        )
-    )
+
+    def begun(trial: Trial) -> Parameters:
+        p = model.start_from_example(scene, trial, settings)
+        return model.fit_prior(scene, trial.labels, p, settings)
+
+    def sharp(p: Parameters, labels: np.ndarray) -> Generator[None, None, _Fitted]:
+        p = replace(p, blur=0.0)
+        fitting = _search if settings.region_search and model.search_rounds(p) else _settle
+        return fitting(model, scene, labels, p, settings, rng)
+
+    first, start = trials[0], begun(trials[0])
+    settled = settings.blur is not None or first.separation > CLEAR_SEPARATION
+    if settled and not start.blur:
+        return (yield from sharp(start, first.labels))
+    p = with_pins(replace(start, blur=start.blur or _FIRST_BLUR), settings)
+    labels = scene.constrained(without_rims(first.labels, scene.grey, p.means, p.blur))
+    p = model.fit_greys(scene, labels, p, settings)
+    best = blurred, labels = yield from _settle(model, scene, labels, p, settings, rng)
+    if settled:
+        return best
+    scale = Scale(scene, 1)
+    usual, spent = scale.balance(labels, blurred.means)
+    to_beat = worth(usual, spent)
+    for trial in trials:
+        p, labels = yield from sharp(start if trial is first else begun(trial), trial.labels)
+        saved, spent = scale.balance(labels, p.means)
+        agreed = blurred.blur <= _FIRST_BLUR and not fit_blur(scene, labels, p)
+        score = worth(saved, spent) / (1 / _SHARP_LEAD if agreed else _SHARP_LEAD)
+        # A model of sharp edges erases blurred objects, and the specks that it leaves look sharp.
+        if saved > _LEAST_KEPT * usual and score > to_beat:
+            best, to_beat = (p, labels), score
+    return best
 
 
 def _search(
@@ -76,7 +94,7 @@ def _search(
     p: Parameters,
     settings: SegmentSettings,
     rng: np.random.Generator,
-) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+) -> Generator[None, None, _Fitted]:
     """Alternate between region search and estimation, until the labels settle or a class goes."""
     labels = start
     for index in range(_MOST_SEARCHES):
@@ -84,7 +102,7 @@ def _search(
         labels = yield from search_round(model, scene, p, labels, index)
         p, labels = yield from _settle(model, scene, labels, p, settings, rng, rounds=1)
         moved = np.count_nonzero(labels != before) / np.count_nonzero(labels)
-        if (index >= 2 and moved < _SETTLED) or not _survived(start, labels):
+        if (index >= 2 and moved < _SETTLED) or _erased(start, labels):
             break
     return p, labels
 
@@ -97,7 +115,7 @@ def _settle(
     settings: SegmentSettings,
     rng: np.random.Generator,
     rounds: int = 2,
-) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+) -> Generator[None, None, _Fitted]:
     """Alternate between a few sweeps and estimation."""
     for _ in range(rounds):
         chain = Chain(model.posterior(scene, p), labels, rng)
@@ -109,14 +127,6 @@ def _settle(
     return p, labels
 
 
-def _survived(start: np.ndarray, labels: np.ndarray) -> bool:
-    """Say whether the classes are still there.
-
-    A model of sharp edges erases blurred objects, and the specks that it leaves do look sharp.
-    """
-    before, after = (np.bincount(x.ravel(), minlength=start.max() + 1)[1:] for x in (start, labels))
-    after = after[: len(before)]
-    if (after >= 0.2 * before).all():
-        return True
-    # A small object in strong noise also loses most of its first labels, but ends up solid.
-    return after.min() > 0.005 * after.sum() and feature_size(labels) > 1.2 * feature_size(start)
+def _erased(start: np.ndarray, labels: np.ndarray) -> bool:
+    count = int(start.max())
+    return bool((class_sizes(labels, count) < 0.05 * class_sizes(start, count)).any())

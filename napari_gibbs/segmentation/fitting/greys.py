@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
-from napari_gibbs.segmentation.regions import class_sums, painted
+from napari_gibbs.lattice.filters import MaskedBlur
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
+from napari_gibbs.segmentation.regions import class_sums, interior, painted
 from napari_gibbs.segmentation.scene import Scene
 
 # Strokes together weigh at least this much against the rest of their class.
 _STROKE_WEIGHT = 0.3
+_TEXTURE_WIDTH, _FEWEST_TEXTURED = 2.5, 300
 
 
 def residuals(
@@ -42,8 +44,7 @@ def fit_means(scene: Scene, labels: np.ndarray, p: Parameters, blur: float) -> t
         gram, sums = gram + np.diag(extra * stroke_sizes), sums + extra * stroke_sums
     means = p.means + np.linalg.solve(gram + 1e-6 * np.eye(count), sums)
     # Under blur, a class of a few specks could otherwise be given any depth.
-    low, high = float(scene.grey.min()), float(scene.grey.max())
-    return tuple(means.clip(low - (high - low) / 2, high + (high - low) / 2).tolist())
+    return tuple(means.clip(scene.grey.min(), scene.grey.max()).tolist())
 
 
 def independent_sigmas(
@@ -57,3 +58,18 @@ def independent_sigmas(
         sums, sizes = class_sums(squares, labels, count)
         variances = np.maximum((sums + 10 * variances) / (sizes + 10), variances / 100)
     return np.sqrt(variances)
+
+
+def inner_texture(scene: Scene, labels: np.ndarray, means: tuple[float, ...]) -> float:
+    """Return by how much a class between others is rougher than the median class, in gaps."""
+    if len(means) < 3:
+        return 0.0
+    core = interior(labels)
+    fine = scene.grey - scene.blur(1.0)(painted(labels, means))
+    fine -= MaskedBlur(core, _TEXTURE_WIDTH / np.array(scene.spacing))(fine)
+    sums, sizes = (a[np.argsort(means)] for a in class_sums(fine**2, labels * core, len(means)))
+    variances, known = sums / sizes.clip(1), sizes > _FEWEST_TEXTURED
+    if not known[1:-1].any():
+        return 0.0
+    excess = (variances * known)[1:-1].max() - np.median(variances[known])
+    return float(np.sqrt(max(excess, 0))) / smallest_gap(means)

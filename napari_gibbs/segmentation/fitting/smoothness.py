@@ -1,5 +1,6 @@
 """Estimators of the prior's smoothness and detail from a complete labelling."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.vector_math import kernel
-from napari_gibbs.segmentation.fitting.minimum import lowest_point
+from napari_gibbs.segmentation.fitting.numerics import lowest_point
 from napari_gibbs.segmentation.parameters import (
     Parameters,
     neighbour_correlation,
@@ -29,6 +30,7 @@ LARGEST_SMOOTHNESS = 0.7
 _STIFFNESS, _AXIAL_STIFFNESS = {2: (0.55, 0.7), 3: (0.45, 0.55)}, 0.3
 # Six neighbours hold a voxel firmly at this. More would only shrink what is curved.
 AXIAL_SMOOTHNESS = 0.15
+_EVIDENCE_SHARE, _MOST_SLACK = 0.12, 0.45
 
 
 def fit_smoothness(
@@ -64,8 +66,7 @@ def fit_smoothness(
 
 
 def _fitting_detail(scene: Scene, labels: np.ndarray, p: Parameters, beta: float) -> float:
-    separation = smallest_gap(p.means) / shared_sigma(p)
-    tension = fitting_tension(labels, scene.spacing, neighbour_correlation(p), separation)
+    tension = fitting_tension(scene, labels, p)
     if not p.diagonal_bonds:
         # A slanting boundary crosses more of these bonds than one along an axis.
         tension *= np.pi / 4
@@ -107,23 +108,27 @@ def _minority(labels: np.ndarray) -> int:
     return int(sizes.sum() - sizes.max())
 
 
-def fitting_tension(
-    labels: np.ndarray, spacing: tuple[float, ...], correlation: float, separation: float = np.inf
-) -> float:
-    """Return what a straight boundary should cost, for features of the size that `labels` has.
+def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
+    """Return what a straight boundary should cost for each pixel, among features like these.
 
-    This is a rule, set on simulated scans of rocks and shapes for the least bias in the class
-    fractions. Maximum pseudo-likelihood drifts: slack turns artefacts into features, which ask for
-    more. A surface in 3D has more neighbours to hold it than a line in 2D, and needs less. Noise
-    with a high `correlation` between neighbours forms blobs, and needs more.
+    The constants were set on simulated scans. Maximum pseudo-likelihood drifts: slack turns
+    artefacts into features, which ask for more.
     """
-    depth = (1 - 2 / (1 + min(labels.shape))) / max(spacing) if labels.ndim == 3 else 0.0
-    growth = float(np.clip(feature_size(labels) / 4, 0.9, 2.5 + 2.5 * correlation)) ** 0.85
-    # Slack would breed specks of a class that is rare, or within a noise level of the next.
-    rarity = 0.01 * np.count_nonzero(labels) / max(_minority(labels), 1)
-    growth = max(growth, min(max(rarity, (1.3 / max(separation, 1e-3)) ** 2), 2.6))
-    # Among three classes, slack also favours a rim of the third.
-    return (0.85 - 0.6 * depth) * (max(growth, 1.9) if labels.max() > 2 else growth)
+    if p.blur:
+        # Among three classes, slack favours a rim of the third.
+        tension = 1.0 if len(p.means) == 2 else 1.5
+    else:
+        # Correlated noise forms blobs, which only tension removes.
+        tension = 1.4 + 2.1 * neighbour_correlation(p)
+    # A feature's greys must be able to pay for its outline.
+    contrast = (smallest_gap(p.means) / shared_sigma(p)) ** 2 / (1 - neighbour_correlation(p))
+    # But slack also lets noise form specks, which would soon outnumber a rare class.
+    slack = min(_minority(labels) / max(int(np.count_nonzero(labels)), 1), _MOST_SLACK)
+    evidence = _EVIDENCE_SHARE * feature_size(labels) * contrast
+    tension = float(np.clip(evidence, (1 - slack) * tension, tension))
+    # A surface has more neighbours to hold it than a line, and needs less.
+    depth = (1 - 2 / (1 + min(scene.shape))) / max(scene.spacing) if len(scene.shape) == 3 else 0.0
+    return tension * (1 - 0.7 * depth)
 
 
 def least_squares(labels: np.ndarray, n_classes: int, stencil: Stencil) -> float:
@@ -165,3 +170,19 @@ def _tally(
             step, weight = steps[tap], weights[tap]
             for i in range(first, min(first + 256, sites.size)):
                 votes[labels[uint64(sites[uint64(i)] + step)], uint64(i)] += weight
+
+
+def eased(p: Parameters, settings: SegmentSettings, potts: float) -> Parameters:
+    """Return the fitted partner to go with a pinned smoothness or detail.
+
+    Less detail alone would make boundaries so taut that the classes collapse, and more smoothness
+    alone would freeze them before they shorten. `potts` is the estimate for a detail of 0.
+    """
+    if settings.smoothness is None and settings.detail is not None:
+        share = min((1 - p.detail) / (1 - settings.detail), 1)
+        between = float(np.interp(settings.detail, (0, p.detail), (potts, p.smoothness)))
+        return replace(p, smoothness=min(p.smoothness * math.sqrt(share), between))
+    if settings.detail is None and settings.smoothness is not None:
+        growth = max(settings.smoothness / max(p.smoothness, 1e-3), 1)
+        return replace(p, detail=max(1 - (1 - p.detail) * math.sqrt(growth), 0.0))
+    return p

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.parameters import (
     Parameters,
     neighbour_correlation,
@@ -30,6 +31,14 @@ class Estimable(Solvable, Protocol):
     name: str
 
     def fit_greys(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters: ...
+
+    def start_from_example(
+        self, scene: Scene, trial: Trial, settings: SegmentSettings
+    ) -> Parameters: ...
+
+    def fit_prior(
         self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
     ) -> Parameters: ...
 

@@ -1,12 +1,12 @@
 """What all models share: the loop that fits one, and the form of its posterior."""
 
 import importlib
-from collections.abc import Generator
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.fitting import spe
 from napari_gibbs.segmentation.fitting.classes import Trial
@@ -29,23 +29,13 @@ from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.segmentation.solving.posterior import FORBIDDEN, Posterior
 from napari_gibbs.segmentation.solving.tempering import flattened
 
-Fitting = Generator[Frame, None, tuple[Parameters, np.ndarray | None, str]]
-CHOSEN = "as you chose"
+Fitting = Generator[Frame, None, tuple[Parameters, np.ndarray, str]]
 
 
 def model_named(name: str) -> "Model":
     module, kind = MODELS[name].home.split(".")
     model: Model = getattr(importlib.import_module(f"{__package__}.{module}"), kind)()
     return model
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """From where estimation goes on."""
-
-    parameters: Parameters
-    labels: np.ndarray
-    reason: str = CHOSEN  # for the model; completes "Used HMF ..."
 
 
 class Model:
@@ -130,22 +120,36 @@ class Model:
         """Return the model for classes of several colours or shades; None if there is none."""
         return None
 
-    def start(
-        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
-    ) -> Generator[None, None, Start]:
-        """Return the first parameters and labels, from the classes that `trial` found."""
-        raise NotImplementedError
+    def for_greys(self, scene: Scene, trial: Trial, settings: SegmentSettings) -> "Model":
+        """Return the model for classes of one grey each."""
+        return self
 
-    def estimate(
+    def for_fine_features(self) -> "Model | None":
+        """Return the model to try if that of `for_greys` has erased them; None to try none."""
+        return None
+
+    def start(
         self,
         scene: Scene,
-        trial: Trial,
-        start: Start,
+        trials: Sequence[Trial],
+        settings: SegmentSettings,
+        rng: np.random.Generator,
+    ) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+        """Return the first parameters and labels, from the best of `trials`, which is first."""
+        raise NotImplementedError
+
+    def fit(
+        self,
+        scene: Scene,
+        trials: Sequence[Trial],
         settings: SegmentSettings,
         rng: np.random.Generator,
     ) -> Fitting:
-        """Return the parameters, any labels to go on from, and the reason for stopping."""
-        return spe.estimate(self, scene, start.labels, start.parameters, settings, rng)
+        """Return the parameters, the last sample of labels, and the reason for stopping."""
+        p, labels = yield from during(
+            self.start(scene, trials, settings, rng), Frame("Reading the noise")
+        )
+        return (yield from spe.estimate(self, scene, labels, p, settings, rng))
 
     def start_from_example(
         self, scene: Scene, trial: Trial, settings: SegmentSettings
@@ -201,6 +205,10 @@ class Model:
         return 1.0
 
     # Explanation
+
+    def merit(self, p: Parameters) -> str:
+        """Say why the automatic model chose this one; it completes "Used HMF ..."."""
+        raise NotImplementedError
 
     def explanation(self, reason: str, shading: str) -> str:
         after = f", after taking off {shading}" if shading else ""

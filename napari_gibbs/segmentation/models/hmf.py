@@ -1,6 +1,6 @@
 """HMF: the hidden Markov field, in which each pixel has noise of its own."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.colours import colour_costs, favour_nearby_strokes
 from napari_gibbs.segmentation.fitting.greys import residuals
 from napari_gibbs.segmentation.fitting.smoothness import AXIAL_SMOOTHNESS
-from napari_gibbs.segmentation.models.base import Model, Start
+from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, with_pins
 from napari_gibbs.segmentation.regions import likeliest_class
 from napari_gibbs.segmentation.scene import Scene
@@ -54,13 +54,24 @@ class Hmf(Model):
         return self
 
     def start(
-        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
-    ) -> Generator[None, None, Start]:
+        self,
+        scene: Scene,
+        trials: Sequence[Trial],
+        settings: SegmentSettings,
+        rng: np.random.Generator,
+    ) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
         yield
+        trial = trials[0]
         p = replace(trial.parameters, model=self.name, smoothness=0.5)
         if _suits_six_neighbours(scene, trial):
             p = replace(p, smoothness=AXIAL_SMOOTHNESS, diagonal_bonds=False)
-        return Start(with_pins(p, settings), trial.labels)
+        return with_pins(p, settings), trial.labels
+
+    def merit(self, p: Parameters) -> str:
+        if p.mixtures:
+            many = "channels" if len(p.mixtures[0].means[0]) > 1 else "shades under the strokes"
+            return f"because the classes have several {many}, and edges mark their borders"
+        return "because each class is to have its own noise level"
 
 
 def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:

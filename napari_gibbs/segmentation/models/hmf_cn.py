@@ -1,7 +1,7 @@
 """HMF-CN: a hidden Markov field under a blur and correlated noise."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,8 @@ from napari_gibbs.segmentation.fitting.blur import LEAST_BLUR, fit_blur
 from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.edges import independent_start, read_edges
 from napari_gibbs.segmentation.fitting.noise import NARROW
-from napari_gibbs.segmentation.models.base import Model, Start, smoothed_for
+from napari_gibbs.segmentation.fitting.smoothness import feature_size
+from napari_gibbs.segmentation.models.base import Model, smoothed_for
 from napari_gibbs.segmentation.models.hmf import independent_costs, plain_posterior
 from napari_gibbs.segmentation.parameters import (
     Parameters,
@@ -30,6 +31,10 @@ from napari_gibbs.segmentation.solving.posterior import Posterior
 from napari_gibbs.segmentation.solving.region_search import refund_outlines
 
 ROUNDS = 4
+_WHITE, _LARGE_FEATURE = 0.05, 9
+# No material is more even than this share of the step to the next. A model of blur that believed
+# it was would imitate the variation by mixing labels.
+TOLERANCE = 0.15
 _OPENING_SMOOTHNESS, _OPENING_GREY_WEIGHT = 0.2, 0.2
 _SEARCH_SMOOTHNESS, _REFUND = 0.3, 0.7
 
@@ -77,17 +82,33 @@ class HmfCn(Model):
         return scene.with_grey(scene.grey) if len(scene.values) > 1 else scene
 
     def start(
-        self, scene: Scene, trial: Trial, settings: SegmentSettings, rng: np.random.Generator
-    ) -> Generator[None, None, Start]:
-        p = self.fit_prior(
-            scene, trial.labels, self.start_from_example(scene, trial, settings), settings
-        )
-        return Start(*(yield from read_edges(self, scene, trial, p, settings, rng)))
+        self,
+        scene: Scene,
+        trials: Sequence[Trial],
+        settings: SegmentSettings,
+        rng: np.random.Generator,
+    ) -> Generator[None, None, tuple[Parameters, np.ndarray]]:
+        p, labels = yield from read_edges(self, scene, trials, settings, rng)
+        if (
+            not p.blur
+            and neighbour_correlation(p) <= _WHITE
+            and labels.ndim == 2
+            and feature_size(labels) > _LARGE_FEATURE
+        ):
+            # Diagonal bonds round off the corners of large shapes, which these edges do resolve.
+            p = self.fit_prior(scene, labels, replace(p, diagonal_bonds=False), settings)
+        return p, labels
+
+    def merit(self, p: Parameters) -> str:
+        kind = "correlated" if neighbour_correlation(p) > _WHITE else "white"
+        return f"because the noise is {kind}, and the edges are {'blurred' if p.blur else 'sharp'}"
 
     def start_from_example(
         self, scene: Scene, trial: Trial, settings: SegmentSettings
     ) -> Parameters:
-        return replace(independent_start(scene, trial, settings), model=self.name)
+        return replace(
+            independent_start(scene, trial, settings), model=self.name, tolerance=TOLERANCE
+        )
 
     def modelled_blur(self, p: Parameters) -> float:
         return p.blur
@@ -122,6 +143,10 @@ def _stencil_radius(blur: float, ndim: int) -> float:
 
 def _correlated_costs(scene: Scene, p: Parameters, radius: float) -> tuple[np.ndarray, Stencil]:
     """Expand (y - Hm)'Q(y - Hm) / 2 into a cost for each site and a coupling of levels m."""
+    if p.blur and p.tolerance:
+        variance, stray = shared_sigma(p) ** 2, (p.tolerance * smallest_gap(p.means)) ** 2
+        floor = round((p.noise_floor * variance + stray) / (variance + stray), 3)
+        p = replace(p, sigmas=(math.sqrt(variance + stray),) * len(p.means), noise_floor=floor)
     weight, centre = shared_sigma(p) ** -2, middle_grey(p)
     grey = (scene.grey - np.float32(centre)) * scene.inside
     form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, p.blur, radius) * weight

@@ -1,27 +1,17 @@
 """A smooth bias field, such as cupping or uneven light, fitted together with the classes."""
 
-import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.fitting.classes import Survey, adopt
-from napari_gibbs.segmentation.fitting.histogram import Histogram
-from napari_gibbs.segmentation.parameters import smallest_gap
-from napari_gibbs.segmentation.regions import nearest_class
-from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.shading.seams import Seam
 
 # The shape of an image, and what turns positions in a sample of it into its own.
 Origin = tuple[tuple[int, ...], Callable[[Any], Any]]
-
-_DEGREE = {2: 6, 3: 4}
-_SAMPLES, _PIECE = 10_000, 192
-# The field must cut the scatter within classes to this share, and leave them this far apart.
-_LEAST_GAIN, _LEAST_SEPARATION = 0.88, 4.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,105 +26,35 @@ class BiasField:
     limits: tuple[float, float]  # of b where it was fitted; a polynomial runs wild elsewhere
     slope: float
     pivot: float
+    seams: tuple[Seam, ...] = ()
+
+    def scaled(self, factor: float) -> "BiasField":
+        low, high = sorted(factor * limit for limit in self.limits)
+        seams = tuple(replace(seam, step=factor * seam.step) for seam in self.seams)
+        return replace(
+            self, coefficients=factor * self.coefficients, limits=(low, high), seams=seams
+        )
 
     def removed(self, grey: np.ndarray, window: Window) -> np.ndarray:
         """Return `grey`, which shows `window` of the whole image, without the bias."""
         field = self.coefficients.astype(np.float32)
         for size, part in zip(self.shape, window, strict=True):
-            basis = _basis(np.arange(size)[part], size, len(field) - 1).astype(np.float32)
+            basis = legendre_basis(np.arange(size)[part], size, len(field) - 1).astype(np.float32)
             field = np.tensordot(field, basis, (0, 1))
-        return self.undo(grey, field.clip(*self.limits))
+        field = field.clip(*self.limits)
+        for seam in self.seams:
+            beyond = np.arange(self.shape[seam.axis])[window[seam.axis]] >= seam.start
+            np.moveaxis(field, seam.axis, -1)[..., beyond] += np.float32(seam.step)
+        return without_field(grey, field, self.slope, self.pivot)
 
-    def undo(self, grey: np.ndarray, field: np.ndarray) -> np.ndarray:
-        gain = (1 + self.slope * field).clip(0.4, 2.5)
-        return self.pivot + (grey - field - self.pivot) / gain
+
+def gain_of(field: np.ndarray, slope: float) -> np.ndarray:
+    return (1 + slope * field).clip(0.4, 2.5)
 
 
-def _basis(positions: np.ndarray, size: int, degree: int) -> np.ndarray:
+def without_field(grey: np.ndarray, field: np.ndarray, slope: float, pivot: float) -> np.ndarray:
+    return pivot + (grey - field - pivot) / gain_of(field, slope)
+
+
+def legendre_basis(positions: np.ndarray, size: int, degree: int) -> np.ndarray:
     return legendre.legvander((2 * positions + 1) / size - 1, degree)
-
-
-def fit_bias(
-    scene: Scene, known: np.ndarray, insist: bool, origin: Origin | None = None
-) -> BiasField | None:
-    """Return the bias field; or None if the image shows none, unless told to `insist`.
-
-    `known` holds the class means that strokes or pins give, and NaN for the others. Give `origin`
-    if the scene is a sample of a larger image, which the field is then for.
-    """
-    shape, locate = origin or (scene.shape, lambda sites: sites)
-    survey = Survey.of(scene, 1.5, _SAMPLES)
-    greys, weights, count = survey.greys.astype(float), survey.flatness, len(known)
-    # An axis only a few slices long cannot tell a bias from a layer of material.
-    degrees = [min(_DEGREE[len(shape)], size // 12) for size in shape]
-    powers = itertools.product(*(range(d + 1) for d in degrees))
-    terms = [t for t in powers if 0 < sum(t) <= max(degrees)]
-    if not terms or len(greys) < 20 * len(terms):
-        return None
-    design = np.ones((len(terms), len(greys)))
-    for axis, positions in enumerate(locate(np.unravel_index(survey.sites, scene.shape))):
-        design *= _basis(positions, shape[axis], max(degrees)).T[[t[axis] for t in terms]]
-    averages = design @ weights / weights.sum()
-    design -= averages[:, None]
-
-    def classes_of(values: np.ndarray) -> np.ndarray:
-        means = Histogram.of(values, weights).best_peaks(count).means
-        return adopt(means, known) if np.ptp(means) > 0 else means
-
-    means = classes_of(greys)
-    plain = _scatter(greys, weights, means)
-    # A strong bias hides the classes, so the second start takes the image's own trend off first.
-    trend = _solve(design, greys - greys @ weights / weights.sum(), weights) @ design
-    starts = [(greys, means), (greys - trend, classes_of(greys - trend))]
-    fits = [_alternate(greys, weights, design, *start) for start in starts]
-    scatter, gap, coefficients, slope, pivot = max(fits, key=lambda fit: fit[1] / fit[0])
-    clear = gap / scatter > max(_LEAST_SEPARATION, smallest_gap(means) / plain)
-    if not (insist or (clear and scatter < _LEAST_GAIN * plain)):
-        return None
-    table = np.zeros((max(degrees) + 1,) * len(shape))
-    table[tuple(np.transpose(terms))] = coefficients
-    table.flat[0] = -coefficients @ averages
-    field = coefficients @ design
-    return BiasField(shape, table, (float(field.min()), float(field.max())), slope, pivot)
-
-
-def _scatter(greys: np.ndarray, weights: np.ndarray, means: np.ndarray) -> float:
-    residual = greys - means[nearest_class(greys, means) - 1]
-    return float(np.sqrt(residual**2 @ weights / weights.sum())) + 1e-4
-
-
-def _solve(design: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    weighted = design * weights
-    # In pieces too small for BLAS to share out: on a busy computer its threads wait for ages.
-    pieces = [slice(start, start + _PIECE) for start in range(0, len(weights), _PIECE)]
-    gram = sum(weighted[:, piece] @ design[:, piece].T for piece in pieces)
-    ridge = 1e-6 * weights.sum() * np.eye(len(design))
-    return np.linalg.solve(gram + ridge, np.einsum("tn,n->t", weighted, target))
-
-
-def _alternate(
-    greys: np.ndarray, weights: np.ndarray, design: np.ndarray, even: np.ndarray, means: np.ndarray
-) -> tuple[float, float, np.ndarray, float, float]:
-    """Alternate between classes and field.
-
-    Return the scatter within classes, their gap, and the field's coefficients, slope and pivot.
-    """
-    count, slope = len(means), 0.0
-    pivot = float(greys @ weights / weights.sum())
-    for step in range(7):
-        own = nearest_class(even, means) - 1
-        members = np.eye(count)[own].T
-        relative = means[own] - pivot
-        solution = _solve(
-            np.vstack([members, design * (1 + slope * relative)]), greys - means[own], weights
-        )
-        means, coefficients = means + solution[:count], solution[count:]
-        field = coefficients @ design
-        if step >= 2:
-            lever = field * relative
-            slope = float(_solve(lever[None], greys - means[own] - field, weights)[0])
-            # No class may take the field against the others, nor far more strongly.
-            below, above = max(pivot - means.min(), 1e-6), max(means.max() - pivot, 1e-6)
-            slope = float(np.clip(slope, -min(1 / above, 2 / below), min(1 / below, 2 / above)))
-        even = BiasField((), coefficients, (0, 0), slope, pivot).undo(greys, field)
-    return _scatter(even, weights, means), smallest_gap(means), coefficients, slope, pivot

@@ -1,4 +1,4 @@
-"""What is taken off an image before it is labelled: a bias field, and rings."""
+"""What is taken off an image before it is labelled: clipping, a bias field, and rings."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -8,11 +8,14 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.fitting.classes import known_means, survey_classes
+from napari_gibbs.segmentation.fitting.classes import survey_classes
 from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.bias_field import BiasField, Origin, fit_bias
+from napari_gibbs.segmentation.shading.bias_field import BiasField, Origin
+from napari_gibbs.segmentation.shading.bias_search import fit_bias
+from napari_gibbs.segmentation.shading.clipping import Clip, find_clips
+from napari_gibbs.segmentation.shading.first_bias import fit_first_bias
 from napari_gibbs.segmentation.shading.rings import fit_rings
 
 
@@ -26,31 +29,34 @@ class RingOffsets(Protocol):
 class Shading:
     """Belongs to one image, in that image's standard units."""
 
-    bias: BiasField | None = None
+    bias: tuple[BiasField, ...] = ()  # for each channel
     rings: RingOffsets | None = None
+    clips: tuple[Clip, ...] = ()
 
     def __bool__(self) -> bool:
-        return self.bias is not None or self.rings is not None
+        return bool(self.bias or self.clips) or self.rings is not None
 
     def removed(self, scene: Scene, window: Window | None = None) -> Scene:
         """Return the scene, which shows `window` of the image or all of it, made even."""
         if not self:
             return scene
         corner = [part.start for part in window] if window else [0] * len(scene.shape)
-        values = np.empty((1, *scene.shape), np.float32)
+        values = np.empty_like(scene.values)
         for slab, _ in scene.slabs():
-            grey = scene.part(slab).grey
             place = tuple(slice(c + s.start, c + s.stop) for c, s in zip(corner, slab, strict=True))
-            for part in (self.bias, self.rings):
-                grey = grey if part is None else part.removed(grey, place)
-            np.multiply(grey, scene.inside[slab], out=values[0][slab])
+            for channel, grey in enumerate(scene.part(slab).values):
+                for clip in self.clips:
+                    grey = clip.removed(grey)
+                grey = self.bias[channel].removed(grey, place) if self.bias else grey
+                grey = self.rings.removed(grey, place) if self.rings else grey
+                np.multiply(grey, scene.inside[slab], out=values[channel][slab])
         return replace(scene, values=values)
 
-    def describe(self) -> str:
-        found = [
-            n for n, p in (("a bias field", self.bias), ("rings", self.rings)) if p is not None
-        ]
-        return " and ".join(found)
+    def names(self) -> list[str]:
+        seams = len(self.bias[0].seams) if self.bias else 0
+        steps = "a step in brightness" if seams == 1 else f"{seams} steps in brightness"
+        found = {"a bias field": self.bias, steps: seams, "rings": self.rings}
+        return [name for name, part in found.items() if part]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +67,8 @@ class ShadingSearch:
     rings: bool | None
     settings: SegmentSettings
     means: np.ndarray | None = None  # if the classes are known, though some may be missing here
+    of_version_1: bool = False
+    clips: bool = False
 
     @classmethod
     def of(
@@ -68,21 +76,33 @@ class ShadingSearch:
     ) -> "ShadingSearch":
         """Return what the settings ask for. What they leave open is tried if the model `looks`."""
         bias, rings = (x if looks else bool(x) for x in (settings.bias, settings.rings))
-        return cls(bias, rings, settings, means)
+        return cls(bias, rings, settings, means, clips=looks)
 
     @property
     def evens_out(self) -> bool:
         """Whether a fit after this search sees the image without any bias."""
         return self.bias is not False or bool(self.rings)
 
-    def find_bias(self, scene: Scene, origin: Origin | None = None) -> BiasField | None:
+    def find(self, scene: Scene, origin: Origin | None = None) -> Generator[None, None, Shading]:
+        """Return all but the rings. Give `origin` if the scene is a sample of the image."""
+        shading = Shading(clips=find_clips(scene) if self.clips and not self.of_version_1 else ())
+        return replace(shading, bias=(yield from self._bias(shading.removed(scene), origin)))
+
+    def _bias(
+        self, scene: Scene, origin: Origin | None
+    ) -> Generator[None, None, tuple[BiasField, ...]]:
         if self.bias is False:
-            return None
-        known = known_means(scene, self.settings) if self.means is None else self.means
-        bias = fit_bias(scene, known, bool(self.bias), origin)
-        if bias and not self.bias and not origin and _belies_strokes(Shading(bias).removed(scene)):
-            return None
-        return bias
+            return ()
+        if not (self.bias or self.of_version_1) and scene.exact_greys(self.settings.n_classes):
+            return ()
+        if self.of_version_1 and self.means is not None:
+            grey = len(scene.values) == 1
+            bias = fit_first_bias(scene, self.means, bool(self.bias), origin) if grey else None
+            fields: tuple[BiasField, ...] = () if bias is None else (bias,)
+        else:
+            fields = yield from fit_bias(scene, self.settings.n_classes, bool(self.bias), origin)
+        doubtful = fields and not self.bias and not origin
+        return () if doubtful and _belies_strokes(Shading(fields).removed(scene)) else fields
 
     def ring_clues(self, even: Scene) -> tuple[np.ndarray, float, bool]:
         """Return the class means, the smoothing that brings them out, and whether to insist."""
@@ -96,9 +116,8 @@ def fit_shading(
 ) -> Generator[Frame, None, tuple[Shading, Scene]]:
     """Return the shading of a whole image, and the image without it."""
     frame = Frame("Looking for uneven brightness", 0.02)
-    shading = Shading(search.find_bias(scene))
-    yield frame
-    if search.rings is not False:
+    shading = yield from during(search.find(scene), frame)
+    if search.rings is not False and len(scene.values) == 1:
         even = shading.removed(scene)
         clues = search.ring_clues(even)
         yield frame

@@ -79,7 +79,7 @@ class BatchFold(Fold):
             ]
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)
-                set_tip(item, done.get("error") or str(source))
+                set_tip(item, done.get("error") or " ".join(done.get("doubts", ())) or str(source))
                 self.table.setItem(index, column, item)
         self.table.resizeColumnsToContents()
 

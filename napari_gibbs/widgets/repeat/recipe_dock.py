@@ -80,9 +80,9 @@ class RecipeDock(ImageDock):
 
     # For subclasses to give
 
-    def _named_mask(self) -> str | None:
-        """Return the name of the chosen mask, if it is one that can be found in any scan."""
-        return None
+    def _named_mask(self) -> dict[str, Any]:
+        """Return the recipe's fields for the chosen mask, if it can be found in any scan."""
+        return {}
 
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         """Add and choose the layers of a recipe's mask, strokes and kernel, which fit the image."""
@@ -102,8 +102,8 @@ class RecipeDock(ImageDock):
             self._reused or self.parameters,
             self._reused is None,
             self.seed_box.value,
-            self._named_mask(),
             block=self._block,
+            **self._named_mask(),
             **scan_facts(source, section),
         )
         return Draft(recipe, arrays)
@@ -188,7 +188,7 @@ class RecipeDock(ImageDock):
             self.live_box.value = False
             self._remove_preview()
             self._show_parameters(outcome.result.parameters)
-            self.findings.setText(" ".join(self._findings(outcome.result)))
+            self._show_findings(outcome.result)
             yield from publish_stored(self._viewer, target, levels, looks)
             counts = getattr(outcome.result, "sampled_counts", None)
             self._remember(outcome, source).metadata["sampled_counts"] = counts
@@ -309,10 +309,12 @@ class RecipeDock(ImageDock):
             return (yield from batch_job(Batch(recipe, sources, folder, **how)))
 
         def use(rows: list[dict[str, Any]]) -> None:
+            from napari_gibbs.running.batch import tally
+
             fold.show_rows(rows)
             failed = [f"{Path(r['file']).name} failed: {r['error']}" for r in rows if "error" in r]
-            done = f"{len(rows) - len(failed)} of {len(rows)} done. See summary.csv in {folder}."
-            self.status.say(" ".join([done, *failed[:2]]), problem=bool(failed))
+            done = f"{tally(rows)}. See summary.csv in {folder}."
+            self.status.say(" ".join([done, *failed[:2]]), any(r["status"] != "ok" for r in rows))
 
         self._batching = True
         fold.show_rows(())

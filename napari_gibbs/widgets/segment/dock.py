@@ -21,7 +21,7 @@ from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment import jobs, layers
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
-from napari_gibbs.widgets.segment.panel import GREY_ONLY, SegmentPanel
+from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE, GREY_ONLY, SegmentPanel
 from napari_gibbs.widgets.segment.plots import fitted_values
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
@@ -88,8 +88,16 @@ class SegmentDock(SegmentPanel):
     def _fitted_values(self, parameters: Parameters) -> Mapping[str, Any]:
         return fitted_values(parameters)
 
-    def _findings(self, result: Any) -> list[str]:
-        return [result.explanation, result.stop_reason, *result.notes]
+    def _show_findings(self, result: Any) -> None:
+        self.doubts.show_doubts(result.doubts)
+        notes = [note for note in result.notes if note not in result.doubts]
+        self.findings.setText(" ".join([result.explanation, result.stop_reason, *notes]))
+        if result.doubts:
+            self.scroll_area.verticalScrollBar().setValue(0)
+
+    def _forget_fit(self) -> None:
+        super()._forget_fit()
+        self.doubts.show_doubts(())
 
     def _show_outcome(self, outcome: Outcome) -> None:
         self.plots.show_classes(outcome.census, outcome.result.parameters)
@@ -111,8 +119,10 @@ class SegmentDock(SegmentPanel):
     def _stored_looks(self, target: Target) -> dict[str, Look]:
         return layers.stored_looks()
 
-    def _named_mask(self) -> str | None:
-        return _MASK_NAMES.get(placement.role_of(self.mask_choice.layer) or "")
+    def _named_mask(self) -> dict[str, Any]:
+        layer = self.mask_choice.layer
+        name = _MASK_NAMES.get(placement.role_of(layer) or "")
+        return {"mask": name, "bridge": layer.metadata.get("bridge")} if name else {}
 
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         self.mask_choice.choose(None)
@@ -121,6 +131,8 @@ class SegmentDock(SegmentPanel):
             strokes = layers.add_strokes(self._viewer, source, section)
             self.strokes_choice.choose(drawn_on(strokes, section, recipe.seeds))
         if isinstance(recipe.mask, str):
+            bridge = AUTOMATIC_BRIDGE if recipe.bridge is None else round(recipe.bridge)
+            self.bridge_box.value = min(bridge, self.bridge_box.max)
             self._then(partial(self._prepare_mask, recipe.mask == "outline"))
         elif recipe.mask is not None:
             mask = np.array(np.broadcast_to(recipe.mask, section.shape), np.uint8)
@@ -145,15 +157,18 @@ class SegmentDock(SegmentPanel):
 
     def _prepare_mask(self, outline: bool) -> Plan:
         source, section, arrays = self._image()
+        chosen = outline and self.bridge_box.value != AUTOMATIC_BRIDGE
+        bridge = self.bridge_box.value if chosen else None
 
         def use(mask: Any) -> None:
             role = layers.OUTLINE if outline else layers.FIELD_OF_VIEW
             layer = layers.show_mask(self._viewer, source, section, role, mask)
+            layer.metadata["bridge"] = bridge
             layer.visible = not self.live_box.value  # the preview shows the mask itself
             self.mask_choice.choose(layer)
             self.status.say(f"The mask is '{layer.name}'. Paint on it to correct it.")
 
-        return jobs.mask_job(arrays, outline), use
+        return jobs.mask_job(arrays, outline, bridge), use
 
     def _learn(self) -> None:
         def use(parameters: Parameters) -> None:

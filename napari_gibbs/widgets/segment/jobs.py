@@ -103,7 +103,7 @@ def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSetti
     return parameters_from_example(arrays.inputs(), labels, settings)
 
 
-def mask_job(arrays: Arrays, outline: bool) -> Job:
+def mask_job(arrays: Arrays, outline: bool, bridge: float | None) -> Job:
     """Return the sample's outline, or else the field of view, as uint8."""
     yield from loading()
     yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
@@ -115,6 +115,6 @@ def mask_job(arrays: Arrays, outline: bool) -> Job:
 
     name = "outline" if outline else "field-of-view"
     if math.prod(arrays.image.shape) > MOST_READ_WHOLE:
-        mask = coarse_mask(name, arrays.image, arrays.channel_axis)
+        mask = coarse_mask(name, arrays.image, arrays.channel_axis, bridge)
         return da.from_array(mask, (*[1] * (mask.ndim - 2), 2048, 2048), name=False, fancy=False)
-    return named_mask(name, arrays.image, arrays.channel_axis).view(np.uint8)
+    return named_mask(name, arrays.image, arrays.channel_axis, bridge).view(np.uint8)

@@ -8,14 +8,16 @@ from qtpy.QtWidgets import QWidget
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row
-from napari_gibbs.widgets.controls.fields import check_box
+from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import is_labels, is_region
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
+from napari_gibbs.widgets.segment.doubts import DoubtBox
 from napari_gibbs.widgets.segment.layers import labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots
 
 GREY_ONLY = ("means", "sigma")
+AUTOMATIC_BRIDGE = -1
 _MAIN = ("n_classes", "model")
 
 
@@ -45,12 +47,22 @@ class SegmentPanel(RecipeDock):
         self.suggest_button = button("Suggest", "Guess the number of classes from the image.")
         self.field_button = button("Field of view", "Mask out the padding around the scan.")
         self.outline_button = button("Sample outline", "Mask out the air and the holder.")
+        self.bridge_box = whole_number_box(
+            AUTOMATIC_BRIDGE,
+            9999,
+            AUTOMATIC_BRIDGE,
+            "The widest opening in the surface that Sample outline bridges, so that what lies "
+            "behind it counts as a pore. Press Sample outline again after a change.",
+        )
+        self.bridge_box.native.setSuffix(" pixels")
+        self.bridge_box.native.setSpecialValueText("As wide as the pores")
         self.paint_button = button("Paint", "Pick the brush, on a new strokes layer if need be.")
         self.learn_button = button("Learn", "Take the parameters from the example's labels.")
         self.measure_button = button("Measure", "Open the labels in the Measure dock.")
         self.probabilities_box = check_box(
             "Add probability layers", "Run also adds each class's probability as a layer."
         )
+        self.doubts = DoubtBox(self._viewer)
         self.plots = SegmentPlots(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
@@ -61,6 +73,7 @@ class SegmentPanel(RecipeDock):
             self.options_fold,
             self.save_fold,
             self.batch_fold,
+            first=[self.doubts],
         )
 
     def _inapplicable(self) -> Mapping[str, str]:
@@ -80,6 +93,7 @@ class SegmentPanel(RecipeDock):
             self.measure_button: "Press Run first, to have labels." if no_labels else "",
             **{self.form.controls[name]: settled for name in _MAIN},
             **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
+            self.bridge_box: unready,
             self.suggest_button: unready or settled,
             self.learn_button: unready or no_example or self._fault,
         }
@@ -95,6 +109,7 @@ class SegmentPanel(RecipeDock):
         self.form.add_row(layout, "model")
         layout.addRow("Mask", self.mask_choice)
         layout.addRow("", row(self.field_button, self.outline_button, stretch=(1, 1)))
+        layout.addRow("Bridge", self.bridge_box)
         layout.addRow("Strokes", row(self.strokes_choice, self.paint_button))
         self.paint_button.setMinimumWidth(self.suggest_button.sizeHint().width())
         self.suggest_button.setMinimumWidth(self.suggest_button.sizeHint().width())

@@ -75,7 +75,9 @@ class SegmentPlots(Plots):
             fill = {"fillLevel": 0, "brush": pg.mkBrush(colour + "80")}
             dashes = pg.mkPen(colour, style=Qt.PenStyle.DashLine)
             curves.append({"x": greys, "y": counts, "pen": pg.mkPen(colour), **fill})
-            curves.append({"x": [mean, mean], "y": [0, top], "pen": dashes})
+            # The grey of an absent class lies far outside the image's.
+            if counts.any() or census.edges[0] <= mean <= census.edges[-1]:
+                curves.append({"x": [mean, mean], "y": [0, top], "pen": dashes})
             share = f"{k + 1}:&nbsp;{census.shares[k]:.1%}"
             entries.append(f"<nobr><span style='color: {colour}'>■</span>&nbsp;{share}</nobr>")
         self.histogram.draw(curves)

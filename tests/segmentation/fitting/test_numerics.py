@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_gibbs.segmentation.fitting.minimum import lowest_point
+from napari_gibbs.segmentation.fitting.numerics import lowest_point
 
 
 @given(st.floats(-1, 3), st.floats(0.5, 4), st.floats(1e-4, 0.1))

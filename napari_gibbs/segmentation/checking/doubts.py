@@ -1,0 +1,154 @@
+"""Reasons to distrust a fit as a whole, each a sentence or two with its cure."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_gibbs.segmentation.checking.choice import Choice, Proposal
+from napari_gibbs.segmentation.checking.rival import Rival
+from napari_gibbs.segmentation.fitting.criterion import Judge, worth
+from napari_gibbs.segmentation.fitting.smoothness import feature_size
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
+from napari_gibbs.segmentation.regions import class_sizes, interior, painted
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.shading.evening import Shading
+from napari_gibbs.segmentation.shading.fringes import fit_fringes
+
+_TEACH = "Paint a few strokes on each material, or pin the class greys."
+_IF_TWO = f"If there are two: {_TEACH.lower()}"
+# A seam of this share of a gap could be a change of class. A field may be off by this share.
+_WHOLE_STEP, _LEFT_OVER = 0.75, 0.3
+# A boundary is weak if it saves less than this share of what it costs.
+_WEAK_RETURN = 0.8
+# Two labellings of a class disagree if they have less than this share in common.
+_LEAST_OVERLAP = 0.3
+# A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
+_FAR_SHARE, _FAR_NOISE = 0.3, 4.0
+_STRAY_SHARE, _FEWEST_SITES = 0.003, 200
+
+
+def fit_doubts(
+    scene: Scene, labels: np.ndarray, p: Parameters, choice: Choice | None
+) -> tuple[list[str], Rival | None]:
+    """Return the doubts about a fit of the classes that are present, and any other reading."""
+    if len(p.means) < 2 or (p.mixtures and scene.seeds is not None):
+        return [], None
+    doubts = [
+        f"Classes {first} and {second} may be one material: the image hardly steps where they "
+        f"meet, so their boundary may follow noise or texture. {_IF_TWO}"
+        for first, second in itertools.islice(_weak_pairs(scene, labels, p), 1)
+    ]
+    if choice is None:
+        return doubts, None
+    if choice.more:
+        doubts.append(
+            f"The image seems to have more than {len(p.means)} materials, at greys of about "
+            f"{_greys(scene, choice.more)}, so a class holds several. Ask for more classes, or "
+            "paint strokes to say which belong together."
+        )
+    rival = choice.rival or _dissent(scene, labels, p, choice.best)
+    if rival:
+        doubts.append(
+            f"Another reading, with classes at greys of about {_greys(scene, rival[0])}, fits "
+            f"nearly as well. The uncertainty shows where it differs. {_TEACH}"
+        )
+    doubts += _fringe_doubts(scene, labels, p)
+    return doubts, rival and Rival(*rival)
+
+
+def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:
+    """Return the doubts about class greys that were not fitted to this image."""
+    cores = labels * interior(labels)
+    offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
+    far = _FAR_SHARE * min(smallest_gap(p.means), float(np.ptp(scene.grey)))
+    for k in np.flatnonzero(class_sizes(cores, len(p.means)) > _FEWEST_SITES):
+        offset = float(np.median(offsets[cores == k + 1]))
+        if abs(offset) > max(far, _FAR_SHARE * shared_sigma(p)):
+            given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
+            return [
+                f"Class {k + 1} was given the grey {given:.4g}, but lies at about {seen:.4g} in "
+                "this image. Fit the parameters anew."
+            ]
+    strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * shared_sigma(p))
+    if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
+        return [
+            f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "
+            "another material. Fit the parameters anew, perhaps with more classes."
+        ]
+    return []
+
+
+def shading_doubts(shading: Shading, scene: Scene, p: Parameters) -> list[str]:
+    """Return the doubts about classes that the shading may have hidden, or left behind."""
+    if not shading.bias or p.mixtures:
+        return []
+    order = [k for k in np.argsort(p.means) if scene.grey.min() <= p.means[k] <= scene.grey.max()]
+    gaps, field, doubts = np.diff(np.take(p.means, order)), shading.bias[0], []
+    if steps := [s for s in field.seams if len(gaps) and abs(s.step) > _WHOLE_STEP * gaps.min()]:
+        plane = ("slice", "row", "column")[steps[0].axis - len(scene.shape)]
+        doubts.append(
+            f"The step in brightness at {plane} {steps[0].start} was taken for a seam between "
+            "scans, but is as large as that between two classes. If materials meet there, turn "
+            "off evening out the brightness (bias)."
+        )
+    if len(gaps) > 1 and gaps.min() < _LEFT_OVER * min(np.ptp(field.limits), gaps.max()):
+        first, second = sorted(k + 1 for k in order[int(gaps.argmin()) :][:2])
+        doubts.append(
+            f"Classes {first} and {second} differ far less than the shading that was taken off, "
+            f"and may be one material under what is left of it. Ask for fewer classes. {_IF_TWO}"
+        )
+    return doubts
+
+
+def _greys(scene: Scene, proposal: Proposal) -> str:
+    greys = scene.offset + scene.scale * proposal.means
+    digits = 1 - int(np.floor(np.log10(max(smallest_gap(greys), 1e-30))))
+    *most, last = (f"{round(grey, digits):.10g}" for grey in greys.tolist())
+    return f"{', '.join(most)} and {last}"
+
+
+def _weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tuple[int, int]]:
+    """Yield the neighbouring classes between which the boundary does not pay for itself."""
+    centres = np.array([np.dot(m.weights, m.means) for m in p.mixtures] or np.c_[list(p.means)])
+    distances = np.linalg.norm(centres[:, None] - centres, axis=-1)
+    np.fill_diagonal(distances, np.inf)
+    sizes, judge = class_sizes(labels, len(centres)), None
+    for a, b in sorted({tuple(sorted(pair)) for pair in enumerate(distances.argmin(1).tolist())}):
+        if not sizes[a] or not sizes[b]:
+            continue
+        axis = (centres[b] - centres[a]) / max(distances[a, b], 1e-9) if p.mixtures else np.ones(1)
+        if judge is None or p.mixtures:
+            judge = Judge(scene.with_grey(np.tensordot(axis, scene.values, 1)))
+        means = centres @ axis
+        joined = means.copy()
+        joined[a] = np.average(means[[a, b]], weights=sizes[[a, b]])
+        as_one = np.where(labels == b + 1, np.uint8(a + 1), labels)
+        saved, spent = judge.balance(labels, means) - judge.balance(as_one, joined)
+        if saved < _WEAK_RETURN * spent:
+            yield a + 1, b + 1
+
+
+def _dissent(
+    scene: Scene, labels: np.ndarray, p: Parameters, plain: Proposal
+) -> tuple[Proposal, float] | None:
+    """Return the plain reading, if the model has left it and is no better for that."""
+    if len(plain.means) != len(p.means):
+        return None
+    others = plain.labels(scene)
+    sizes = [class_sizes(x, len(p.means)) for x in (labels, others, labels * (labels == others))]
+    if (sizes[2] >= _LEAST_OVERLAP * (sizes[0] + sizes[1] - sizes[2])).all():
+        return None
+    ours = worth(*Judge(scene).balance(labels, p.means))
+    return (plain, 1.0) if ours < worth(plain.saved, plain.spent) else None
+
+
+def _fringe_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:
+    """Fringes and the depth of a feature cannot be told apart if it is no wider than they are."""
+    width = p.fringe_width or (p.blur and fit_fringes(scene, painted(labels, p.means))[0][1])
+    if feature_size(labels) > 1.5 * width:
+        return []
+    return [
+        "The edges have bright and dark fringes, and the smaller features are hardly wider than "
+        "those, so their sizes may be off. Compare the labels with fringes removed and kept."
+    ]

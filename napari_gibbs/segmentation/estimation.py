@@ -1,0 +1,180 @@
+"""Fitting a model to an even image: its classes first, and then all its parameters."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, during, relay
+from napari_gibbs.segmentation.checking.choice import Chooser, Proposal
+from napari_gibbs.segmentation.checking.doubts import fit_doubts, grey_doubts
+from napari_gibbs.segmentation.checking.readings import NO_FRINGES, read_image
+from napari_gibbs.segmentation.checking.rival import Rival
+from napari_gibbs.segmentation.fitting import colours
+from napari_gibbs.segmentation.fitting.classes import Trial, known_means, survey_classes
+from napari_gibbs.segmentation.fitting.criterion import Judge, follow_edges
+from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.hmf import Hmf
+from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Mixture, Parameters
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading.fringes import without_fringes
+
+CHOSEN = "as you chose"
+_LONE = "The image shows only one material."
+# An absent class lies this many noise levels beyond the image's greys, on top of their range.
+_ABSENT_DISTANCE = 8
+# A model's labels compress less than a threshold's, which also trace noise; but not by more nats
+# for each cell than this, unless they have lost real features.
+_MOST_LOST = 0.2
+
+# The model, its parameters, the last sample of labels, and the reason for stopping.
+_Fitted = tuple[Model, Parameters, np.ndarray, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    parameters: Parameters
+    reason: str  # for the model; completes "Used HMF ..."
+    stop_reason: str
+    labels: np.ndarray | None = None  # the last sample, if the fit saw the whole scene
+    rival: Rival | None = None
+    doubts: tuple[str, ...] = ()
+    absent: tuple[int, ...] = ()  # the numbers of the classes that the image does not show
+    potts_smoothness: float = 0.0  # what the labels show, for a prior that gives no detail back
+
+
+def estimate_model(
+    asked: Model, scene: Scene, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, Estimate]:
+    fitting: Generator[Frame, None, _Fitted]
+    choice, fringes = None, NO_FRINGES
+    if model := mixture_model(asked, scene, settings):
+        rough = colours.first_mixtures(model.name, scene, settings, rng, 1)
+        part = excerpt(scene, model.first_labels(scene, rough))
+        fitting = _fit_colours(model, part, settings, rng)
+    else:
+        frame = Frame("Finding the classes", 0.1)
+        wanted = settings.fringes if asked.looks_for_shading else bool(settings.fringes)
+        readings = yield from during(read_image(scene, settings.n_classes, wanted), frame)
+        fringes = readings[0].fringes
+        scene = without_fringes(scene, *fringes)
+        part = readings[0].excerpt(scene)
+        choosing = Chooser(part, readings).choose(known_means(scene, settings))
+        choice = yield from during(choosing, frame)
+        fitting = _fit_greys(asked, part, choice.best, settings, rng)
+
+    def placed(frame: Frame) -> Frame:
+        snapshot = frame.snapshot if part is scene else None
+        return replace(frame, fraction=0.3 + 0.7 * frame.fraction, snapshot=snapshot)
+
+    model, p, labels, stop_reason = yield from relay(fitting, placed)
+    if scene.seeds is None and settings.means is None:
+        p, labels = _by_rising_mean(p, labels)
+    p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
+    doubts, rival = fit_doubts(part, labels, p, choice)
+    if choice and settings.means:
+        doubts += grey_doubts(part, labels, p)
+    plain = replace(p, detail=0.0), replace(settings, detail=0.0)
+    potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
+    p, labels, absent = _with_absent_classes(p, labels, part, settings.n_classes)
+    reason = CHOSEN if model is asked else model.merit(p)
+    whole = labels if part is scene else None
+    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), absent, potts)
+
+
+def _fit_colours(
+    model: Model, scene: Scene, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, _Fitted]:
+    p, labels, stop_reason = yield from colours.fit_mixtures(model, scene, settings, rng)
+    centres = np.array([np.dot(m.weights, m.means) for m in p.mixtures])
+    axis = np.linalg.svd(centres - centres.mean(axis=0))[2][0]
+    along = scene.with_grey(np.tensordot(axis, scene.values, 1))
+    if scene.seeds is None and not follow_edges(along, labels, tuple(centres @ axis)):
+        readings = yield from during(read_image(along, 2, False), Frame("Fitting the colours", 1))
+        if len(readings[0].materials) == 1:
+            labels = scene.inside.astype(np.uint8)
+            return model, colours.lone_mixture(model.name, scene, settings), labels, _LONE
+    return model, p, labels, stop_reason
+
+
+def _fit_greys(
+    asked: Model, scene: Scene, best: Proposal, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, _Fitted]:
+    """Fit as many classes as the image has, starting from the `best` plain reading."""
+    trials = _trials(scene, best, settings)
+    model = asked.for_greys(scene, trials[0], settings)
+    settings = replace(settings, n_classes=len(trials[0].parameters.means))
+    p, labels, stop_reason = yield from model.fit(scene, trials, settings, rng)
+    if len(best.means) == 1:
+        if follow_edges(scene, labels, p.means):
+            return model, p, labels, stop_reason
+        greys = scene.grey[scene.inside]
+        sigma = settings.sigma or max(float(greys.std()), SMALLEST_SIGMA)
+        p = replace(p, means=(float(greys.mean()),), sigmas=(sigma,), blur=0.0, noise_range=0.0)
+        return model, p, scene.inside.astype(np.uint8), _LONE
+    if p.blur and p.tolerance and (other := asked.for_fine_features()):
+        saved, spent = Judge(scene).balance(labels, p.means)
+        if saved - spent < best.saved - best.spent - _MOST_LOST:
+            refit = relay(other.fit(scene, trials, settings, rng), lambda f: replace(f, fraction=1))
+            return other, *(yield from refit)
+    return model, p, labels, stop_reason
+
+
+def _trials(scene: Scene, best: Proposal, settings: SegmentSettings) -> list[Trial]:
+    proposals = [best] if len(best.means) > 1 else []
+    if len(best.means) <= 2 and scene.seeds is None and settings.means is None:
+        # A class may not show in the histogram at all, and yet have sharp edges.
+        survey, peaks = survey_classes(scene, 2)
+        proposals.append(Proposal(survey.width, peaks.means))
+    return [_trial(scene, proposal, settings) for proposal in proposals]
+
+
+def _trial(scene: Scene, proposal: Proposal, settings: SegmentSettings) -> Trial:
+    labels = proposal.labels(scene)
+    p = Parameters(Hmf.name, tuple(proposal.means), (1.0,) * len(proposal.means))
+    plain = SegmentSettings(len(p.means), means=settings.means)
+    return Trial(Hmf().fit_greys(scene, labels, p, plain), labels)
+
+
+def _with_absent_classes(
+    p: Parameters, labels: np.ndarray, scene: Scene, count: int
+) -> tuple[Parameters, np.ndarray, tuple[int, ...]]:
+    """Add the missing classes at greys that no pixel comes near, and return their numbers too.
+
+    Pores come first, so a lone material is class 2. All other absent classes come last.
+    """
+    if len(p.means) == count:
+        return p, labels, ()
+    greys, means, lone = scene.values[:, scene.inside], list(p.means), len(p.means) == 1
+    step = float(np.ptp(greys)) + _ABSENT_DISTANCE * max(p.sigmas)
+    if lone:
+        means, labels = [means[0] - step, *means], 2 * labels
+    absent = (*[1] * lone, *range(len(means) + 1, count + 1))
+    means += [means[-1] + step * k for k in range(1, count - len(means) + 1)]
+    sigmas = (*p.sigmas, *[max(p.sigmas)] * (count - len(p.sigmas)))
+    mixtures = tuple(
+        Mixture.from_arrays(m.weights, np.add(m.means, mean - p.means[0]), m.covariances)
+        for m in p.mixtures
+        for mean in means
+    )
+    return replace(p, means=tuple(means), sigmas=sigmas, mixtures=mixtures), labels, absent
+
+
+def _by_rising_mean(p: Parameters, labels: np.ndarray) -> tuple[Parameters, np.ndarray]:
+    order = np.argsort(p.means)
+    sorted_parameters = replace(
+        p,
+        means=tuple(p.means[k] for k in order),
+        sigmas=tuple(p.sigmas[k] for k in order),
+        mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
+    )
+    renumbered = np.append(0, np.argsort(order) + 1).astype(np.uint8)
+    return sorted_parameters, renumbered[labels]
+
+
+def mixture_model(model: Model, scene: Scene, settings: SegmentSettings) -> Model | None:
+    """Return the model to use if the classes are mixtures of colours or shades; or else None."""
+    mixed = None if len(scene.values) == 1 and settings.means else model.for_mixtures()
+    return mixed if mixed and colours.needs_mixtures(scene, settings.n_classes) else None
