@@ -1,7 +1,7 @@
 """Fast float32 filters that respect a mask. Images have up to three axes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -139,12 +139,14 @@ def squared_gradient_at(image: np.ndarray, inside: np.ndarray, sites: np.ndarray
     return total
 
 
-def window_extreme(image: np.ndarray, radius: int, extreme: np.ufunc) -> np.ndarray:
+def window_extreme(
+    image: np.ndarray, radius: int, extreme: np.ufunc, axes: Iterable[int] | None = None
+) -> np.ndarray:
     """Return `extreme` (np.minimum or np.maximum) over a box around each site.
 
     Shifted whole-array steps are many times faster on bytes than scipy's rank filters.
     """
-    for axis in range(image.ndim):
+    for axis in range(image.ndim) if axes is None else axes:
         source, image = np.moveaxis(image, axis, 0), image.copy()
         out = np.moveaxis(image, axis, 0)
         for shift in range(1, radius + 1):

@@ -6,9 +6,6 @@ from numpy import float32, uint8, uint64
 from napari_gibbs.lattice.filters import window_extreme
 from napari_gibbs.lattice.vector_math import kernel
 
-# A middle class with this share of its pixels between a darker and a brighter one is a rim.
-_RIM_SHARE = 0.8
-
 
 def class_sizes(labels: np.ndarray, count: int) -> np.ndarray:
     return np.array([np.count_nonzero(labels == k) for k in range(1, count + 1)], np.int64)
@@ -53,20 +50,13 @@ def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
     return (lowest == highest) & (labels > 0)
 
 
-def count_rims(labels: np.ndarray, means: np.ndarray | tuple[float, ...]) -> int:
-    """Count the classes that lie only along edges between others."""
-    ranks, lowest, highest = _ranks_around(labels, means, 3)
-    between, sizes = class_sums((lowest < ranks) & (ranks < highest), ranks, len(means))
-    return int((between > _RIM_SHARE * sizes).sum())
-
-
 def without_rims(
     labels: np.ndarray, grey: np.ndarray, means: tuple[float, ...], blur: float
 ) -> np.ndarray:
     """Give thin bands between a darker and a brighter class to the nearer of those two."""
     if len(means) < 3 or not blur:
         return labels
-    ranks, lowest, highest = _ranks_around(labels, means, round(1 + blur))
+    ranks, lowest, highest = ranks_around(labels, means, round(1 + blur))
     radius = 1 + (blur > 1.3)
     thick = window_extreme(interior(labels, radius), radius, np.maximum)
     rim = (lowest < ranks) & (ranks < highest) & ~thick
@@ -78,7 +68,7 @@ def without_rims(
     return labels
 
 
-def _ranks_around(
+def ranks_around(
     labels: np.ndarray, means: np.ndarray | tuple[float, ...], radius: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each site's rank by grey, from 1, and the lowest and highest within `radius`."""

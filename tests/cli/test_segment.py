@@ -82,6 +82,9 @@ def test_an_example_and_strokes():
         ([SHAPE, "-o", "a.jpg", "--classes", 2], ".tif"),
         ([SHAPE, "-o", "a.tif", "--classes", "many"], "whole number"),
         ([SHAPE, "-o", "a.tif", "--classes", 2, "--blur", 9], "from 0 to 3"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--bridge", 9], "--mask outline"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--mask", "outline", "--bridge", -1], "bridge"),
+        ([SHAPE, "-o", "a.tif", "--classes", 2, "--mask", "outline", "--bridge", "nan"], "bridge"),
         ([SHAPE, "-o", "a.tif", "--classes", 2, "--spacing", "fit,1"], "positive"),
         ([SHAPE, "-o", "a.tif", "--classes", 2, "--mask", SAMPLES / "stent-mask.tif"], "shape"),
     ],
@@ -92,3 +95,26 @@ def test_errors_name_the_cause_and_touch_nothing(arguments, cause):
     assert done.exit_code == 1
     assert cause in done.output
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
+
+
+def test_doubts_end_the_report_and_an_absent_class_has_no_grey():
+    tifffile.imwrite("solid.tif", np.random.default_rng(0).normal(size=(90, 90)).astype("f4"))
+    lines = run("solid.tif", "-o", "a.tif", "--classes", 2).output.splitlines()
+    assert "Class 1:   0.00%  empty" in lines
+    assert [line for line in lines if "came out empty" in line] == [lines[-2]]
+    assert lines[-2].startswith("DOUBT: ")
+
+
+def test_the_bridge_decides_whether_a_notch_is_a_pore_and_is_kept_in_the_recipe():
+    image = np.random.default_rng(0).normal(0, 0.05, (120, 120)).astype("f4")
+    image[20:100, 20:100] += 1
+    image[20:50, 55:65] -= 1
+    image[70:80, 40:50] -= 1
+    tifffile.imwrite("notched.tif", image)
+    for bridge, label in ((4, 0), (16, 1)):
+        flags = f"--classes 2 --mask outline --bridge {bridge} --save-recipe {bridge}.json"
+        run("notched.tif", "-o", f"{bridge}.tif", *flags.split())
+        labels = tifffile.imread(f"{bridge}.tif")
+        assert (labels[35, 60], labels[75, 45]) == (label, 1)
+        again = napari_gibbs.Recipe.load(f"{bridge}.json").run(image)
+        np.testing.assert_array_equal(again.labels, labels)

@@ -165,3 +165,23 @@ def test_a_batch_refits_on_request_and_replaces_nothing_unasked():
     assert "a-labels.tif exists" in run(f"batch {VERSION_1} a.tif -o out").output
     assert Path("out/a-labels.tif").read_bytes() == before
     succeed(f"batch {VERSION_1} a.tif -o out --overwrite")
+
+
+def test_a_batch_marks_a_result_in_doubt_and_still_writes_it():
+    write_scan("good.tif", noisy())
+    write_scan("solid.tif", noisy(np.full_like(TRUTH, 2)))
+    Recipe.from_dict({"version": 2, "job": "segment", "settings": {"n_classes": 2}}).save("r.json")
+    output = succeed("batch r.json good.tif solid.tif -o out")
+    assert "DOUBT: Class 1 came out empty" in output
+    assert "2 of 2 done, 1 of them doubtful" in output
+    assert [row["status"] for row in summary("out")] == ["ok", "doubtful"]
+    assert (read_scan("out/solid-labels.tif").data == 2).all()
+
+
+def test_a_recipe_of_version_1_is_saved_as_version_2_with_the_same_labels():
+    old = Recipe.load(VERSION_1)
+    old.save("new.json")
+    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 2
+    np.testing.assert_array_equal(
+        Recipe.load("new.json").run(noisy()).labels, old.run(noisy()).labels
+    )

@@ -46,3 +46,12 @@ def test_rings_in_heavy_noise_do_not_become_a_phase(real_data):
     labels = napari_gibbs.segment(image, 2, mask=radii < 400).labels
     # The lower half of a wide, dark ring; dendrites lie across the upper half.
     assert np.mean(labels[(radii > 45) & (radii < 70) & (rows > 0)] == 1) < 0.3
+
+
+@pytest.mark.parametrize("name", ["0000", "0300"])
+def test_the_sandstone_has_five_materials_and_four_classes_are_doubted(real_data, name):
+    image = tifffile.imread(real_data / f"sandstone/{name}.tif")
+    rows, columns = np.indices(image.shape)
+    core = np.hypot(rows - 512, columns - 498) < 380
+    assert napari_gibbs.suggest_classes(image, mask=core) == 5
+    assert "more than 4 materials" in " ".join(napari_gibbs.segment(image, 4, mask=core).doubts)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_gibbs.segmentation.checking.middle_classes import MiddleClass, middle_classes
 from napari_gibbs.segmentation.checking.readings import Reading
 from napari_gibbs.segmentation.fitting.blur import LEAST_BLUR
 from napari_gibbs.segmentation.fitting.classes import adopt
 from napari_gibbs.segmentation.fitting.criterion import Judge, Scale, worth
 from napari_gibbs.segmentation.fitting.materials import groupings
 from napari_gibbs.segmentation.parameters import smallest_gap
-from napari_gibbs.segmentation.regions import count_rims, nearest_class, without_rims
+from napari_gibbs.segmentation.regions import nearest_class, without_rims
 from napari_gibbs.segmentation.scene import Scene
 
 _MOST_GROUPINGS = 4
@@ -61,6 +62,7 @@ class Choice:
     best: Proposal  # with fewer classes than were asked for, if the image shows no more
     rival: tuple[Proposal, float] | None = None  # with other materials; its share of the score
     more: Proposal | None = None  # with a further material that stands apart
+    thin: tuple[int, ...] = ()  # the numbers, by rising grey, of middle classes that blur may make
 
 
 class Chooser:
@@ -94,8 +96,10 @@ class Chooser:
         further = yield from self._ranked(self._grouped(count + 1))
         extra = next((p for p in further if self._adds_to(best, p)), None)
         least = best.score * (_CLOSE_WITH_MORE if extra else _CLOSE)
-        rivals = (p for p in ranked[1:] if p.score > least and _differ(p, best))
-        return Choice(best, next(((p, p.score / best.score) for p in rivals), None), extra)
+        rivals = (p for p in ranked[1:] if p.score > least and _differ(p, best, extra))
+        rival = next(((p, p.score / best.score) for p in rivals), None)
+        thin = tuple(k for k, middle in enumerate(self._middles(best), 2) if middle.is_thin)
+        return Choice(best, rival, extra, thin)
 
     def count(self, most: int) -> Generator[None, None, int]:
         """Return how many materials stand apart. In a spotless image, all do."""
@@ -109,14 +113,17 @@ class Chooser:
 
     def _adds_to(self, fewer: Proposal, more: Proposal) -> bool:
         pays = more.profit > fewer.profit and more.saved > fewer.saved
-        return pays and not self._has_rim(more)
+        return pays and not any(m.is_rim or m.is_offshoot for m in self._middles(more))
 
     def _keeps_its_place(self, fewer: Proposal, more: Proposal) -> bool:
-        """Say whether a class that was asked for, and has a peak, is more than a rim or noise."""
+        """Say whether a class that was asked for, and has a peak, is more than blur or noise."""
+        middles = self._middles(more)
+        if any(middle.is_offshoot for middle in middles):
+            return False
         if more.profit > fewer.profit:
             return True
         saved, spent = more.saved - fewer.saved, more.spent - fewer.spent
-        return saved > _LEAST_RETURN * spent and not self._has_rim(more)
+        return saved > _LEAST_RETURN * spent and not any(middle.is_rim for middle in middles)
 
     def _adds_edges(self, fewer: Proposal, more: Proposal) -> bool:
         """Say whether the new boundaries pay even pixel for pixel, as those in noise never do."""
@@ -127,9 +134,12 @@ class Chooser:
         saved, spent = np.diff(balances, axis=0)[0]
         return bool(saved > max(spent, _LEAST_SAVING))
 
-    def _has_rim(self, proposal: Proposal) -> bool:
+    def _middles(self, proposal: Proposal) -> list[MiddleClass]:
+        """Return the classes that blur may have made; there is none in a spotless image."""
+        if not self._width:
+            return []
         labels = nearest_class(self._smooth, proposal.means) * self._scene.inside
-        return count_rims(labels, proposal.means) > 0
+        return middle_classes(labels, proposal.means, self._scene.spacing)
 
     def _with_peaks(self, count: int) -> Generator[None, None, list[Proposal]]:
         proposed, first = self._grouped(count), self._readings[0]
@@ -166,7 +176,10 @@ def counterparts(means: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.abs(means[:, None] - others).argmin(axis=1)
 
 
-def _differ(first: Proposal, second: Proposal) -> bool:
+def _differ(first: Proposal, second: Proposal, finer: Proposal | None) -> bool:
     """Say whether some class is another material, and not just cut at another grey."""
+    homes = [counterparts(finer.means, p.means) for p in (first, second)] if finer else []
+    if homes and not np.array_equal(*homes):
+        return True
     pairs = (first.means, second.means), (second.means, first.means)
     return any(len(set(counterparts(a, b))) < len(a) for a, b in pairs)

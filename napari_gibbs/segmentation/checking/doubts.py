@@ -47,6 +47,12 @@ def fit_doubts(
             f"{_greys(scene, choice.more)}, so a class holds several. Ask for more classes, or "
             "paint strokes to say which belong together."
         )
+    if choice.thin and len(choice.best.means) == len(p.means):
+        doubts.append(
+            f"Class {choice.thin[0]} is only a few pixels wide, so it may be finer features of "
+            "another class, which blur keeps from reaching their grey. If so, ask for fewer "
+            "classes."
+        )
     rival = choice.rival or _dissent(scene, labels, p, choice.best)
     if rival:
         doubts.append(

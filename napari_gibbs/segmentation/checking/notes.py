@@ -26,7 +26,7 @@ def empty_class_notes(empty: Sequence[int], count: int) -> list[str]:
     subject = f"Classes {', '.join(most)} and {last}" if most else f"Class {last}"
     return [
         f"{subject} came out empty: the image may have fewer than {count} materials. "
-        "If one is too rare or too faint to be found, paint a stroke on it or pin its grey."
+        "If one is too rare, thin or faint to be found, paint a stroke on it or pin its grey."
     ]
 
 

@@ -191,3 +191,12 @@ def test_blocks_tell_of_the_repairs_that_a_whole_restoration_makes(in_blocks):
     whole = restore(image, blur=1.0, sweeps=12)
     assert len(whole.notes) == 2
     assert in_blocks("restore", (64, 64), blur=1.0).run(image).notes[:-1] == whole.notes
+
+
+def test_a_run_in_blocks_has_the_doubts_of_a_whole_run(rock, in_blocks):
+    truth, image = rock
+    assert in_blocks().run(image).doubts == ()
+    spare = in_blocks(n_classes=3).run(image)
+    assert "Class 3 came out empty" in spare.doubts[0]
+    third = np.where((truth == 2) & (np.roll(truth, 17, axis=2) == 1), image + 2000, image)
+    assert "more than 2 materials" in " ".join(in_blocks().run(third).doubts)

@@ -126,3 +126,21 @@ def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy,
     dock.memory_box.value = 0
     press(dock.run_button)
     assert not viewer.layers["scan labels"].multiscale
+
+
+def test_the_bridge_of_an_outline_is_saved_and_loaded(viewer, dock, press, wait, answer):
+    answer("r.json")
+    notched = np.random.default_rng(0).normal(0, 0.05, (120, 120))
+    notched[20:100, 20:100] += 1
+    notched[20:50, 55:65] -= 1
+    viewer.add_image(notched)
+    for bridge, inside in ((16, 1), (4, 0)):
+        wait(dock)
+        dock.bridge_box.value = bridge
+        press(dock.outline_button)
+        assert dock.mask_choice.layer.data[35, 60] == inside
+    press(dock.save_recipe_button)
+    dock.bridge_box.value = 16
+    press(dock.outline_button)
+    press(dock.load_recipe_button)
+    assert (dock.bridge_box.value, dock.mask_choice.layer.data[35, 60]) == (4, 0)

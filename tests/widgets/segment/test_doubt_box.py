@@ -1,0 +1,31 @@
+"""The dock shows the doubts about what is on the screen, and no others."""
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def solid(truth, noisy):
+    return noisy(np.full_like(truth, 2))
+
+
+def test_a_run_shows_its_doubts_once_and_a_sound_run_clears_them(dock, image, press):
+    dock.form.controls["n_classes"].value = 3
+    press(dock.run_button)
+    assert not dock.doubts.isHidden()
+    assert "Class 3 came out empty" in dock.doubts.text()
+    assert "came out empty" not in dock.findings.text()
+    dock.form.controls["n_classes"].value = 2
+    press(dock.run_button)
+    assert dock.doubts.isHidden()
+
+
+def test_the_preview_shows_doubts_and_another_image_clears_them(viewer, dock, image, solid, wait):
+    dock.image_choice.choose(viewer.add_image(solid))
+    dock.live_box.value = True
+    wait(dock)
+    assert "Class 1 came out empty" in dock.doubts.text()
+    dock.live_box.value = False
+    dock.image_choice.choose(image)
+    wait(dock)
+    assert dock.doubts.isHidden()
