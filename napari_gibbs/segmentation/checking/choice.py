@@ -179,7 +179,7 @@ def counterparts(means: np.ndarray, others: np.ndarray) -> np.ndarray:
 def _differ(first: Proposal, second: Proposal, finer: Proposal | None) -> bool:
     """Say whether some class is another material, and not just cut at another grey."""
     homes = [counterparts(finer.means, p.means) for p in (first, second)] if finer else []
-    if homes and not np.array_equal(*homes):
+    if homes and not np.array_equal(homes[0], homes[1]):
         return True
     pairs = (first.means, second.means), (second.means, first.means)
     return any(len(set(counterparts(a, b))) < len(a) for a, b in pairs)

@@ -33,8 +33,9 @@ class MiddleClass:
     @functools.cached_property
     def is_thin(self) -> bool:
         # In the plane of the finest pixels, as a material need not span several thick slices.
-        sides = np.array(self._member.shape)
-        plane = np.lexsort((-np.arange(len(sides)), self._spacing, sides < _RESOLVED_SIDE))[:2]
+        shape = self._member.shape
+        axes = reversed(range(len(shape)))
+        plane = sorted(axes, key=lambda a: (shape[a] < _RESOLVED_SIDE, self._spacing[a]))[:2]
         cores = window_extreme(self._member, _RESOLVED_SIDE // 2, np.minimum, plane)
         resolved = window_extreme(cores, _RESOLVED_SIDE // 2, np.maximum, plane)
         return bool((resolved & self._off_edge).sum() <= _LEAST_RESOLVED * self._off_edge.sum())
