@@ -26,7 +26,13 @@ _BRIDGE = Option("", "", float, 0)
 # What version 1 lacks, with the values under which its parameters give the labels that they gave.
 _NEW_IN_2: dict[str, dict[str, Any]] = {
     "settings": {"fringes": None},
-    "parameters": {"tolerance": 0.0, "fringes": 0.0, "fringe_width": 0.0, "plateau_bias": False},
+    "parameters": {
+        "tolerance": 0.0,
+        "fringes": 0.0,
+        "fringe_width": 0.0,
+        "plateau_bias": False,
+        "absent": [],
+    },
 }
 
 

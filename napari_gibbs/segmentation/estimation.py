@@ -41,7 +41,6 @@ class Estimate:
     labels: np.ndarray | None = None  # the last sample, if the fit saw the whole scene
     rival: Rival | None = None
     doubts: tuple[str, ...] = ()
-    absent: tuple[int, ...] = ()  # the numbers of the classes that the image does not show
     potts_smoothness: float = 0.0  # what the labels show, for a prior that gives no detail back
 
 
@@ -78,10 +77,10 @@ def estimate_model(
         doubts += grey_doubts(part, labels, p)
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
     potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
-    p, labels, absent = _with_absent_classes(p, labels, part, settings.n_classes)
+    p, labels = _with_absent_classes(p, labels, part, settings.n_classes)
     reason = CHOSEN if model is asked else model.merit(p)
     whole = labels if part is scene else None
-    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), absent, potts)
+    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts)
 
 
 def _fit_colours(
@@ -140,13 +139,13 @@ def _trial(scene: Scene, proposal: Proposal, settings: SegmentSettings) -> Trial
 
 def _with_absent_classes(
     p: Parameters, labels: np.ndarray, scene: Scene, count: int
-) -> tuple[Parameters, np.ndarray, tuple[int, ...]]:
-    """Add the missing classes at greys that no pixel comes near, and return their numbers too.
+) -> tuple[Parameters, np.ndarray]:
+    """Add the missing classes at greys that no pixel comes near.
 
     Pores come first, so a lone material is class 2. All other absent classes come last.
     """
     if len(p.means) == count:
-        return p, labels, ()
+        return p, labels
     greys, means, lone = scene.values[:, scene.inside], list(p.means), len(p.means) == 1
     step = float(np.ptp(greys)) + _ABSENT_DISTANCE * max(p.sigmas)
     if lone:
@@ -159,7 +158,7 @@ def _with_absent_classes(
         for m in p.mixtures
         for mean in means
     )
-    return replace(p, means=tuple(means), sigmas=sigmas, mixtures=mixtures), labels, absent
+    return replace(p, means=tuple(means), sigmas=sigmas, mixtures=mixtures, absent=absent), labels
 
 
 def _by_rising_mean(p: Parameters, labels: np.ndarray) -> tuple[Parameters, np.ndarray]:

@@ -64,7 +64,7 @@ def conclude(
     `overview` and `labels` show the `overview_window`. `counts` are those of all the labels, and
     None if only a part was labelled.
     """
-    empty = fit.absent if counts is None else (np.flatnonzero(counts == 0) + 1).tolist()
+    empty = fit.parameters.absent if counts is None else (np.flatnonzero(counts == 0) + 1).tolist()
     doubts = (
         *empty_class_notes(empty, settings.n_classes),
         *masking_notes(overview, labels, fit.parameters),

@@ -57,6 +57,8 @@ class Parameters:
         The strength and the width of the fringes that are taken off the edges.
     plateau_bias : bool
         Whether reuse evens an image out as a fit does now, or else as under recipe version 1.
+    absent : tuple of int
+        The numbers of the classes that the image did not show. Only strokes give them pixels.
     """
 
     model: str
@@ -75,6 +77,7 @@ class Parameters:
     fringes: float = 0.0
     fringe_width: float = 0.0
     plateau_bias: bool = False
+    absent: tuple[int, ...] = ()
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -93,6 +96,8 @@ def check_parameters(parameters: Parameters) -> None:
     for name in ("noise_range", "edge_scale", "tolerance", "fringes", "fringe_width"):
         if not 0 <= getattr(p, name) < math.inf:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
+    if not set(p.absent) < set(range(1, len(p.means) + 1)):
+        raise ValueError(f"The parameters' absent classes are {p.absent}. Fit the parameters anew.")
 
 
 def neighbour_correlation(parameters: Parameters) -> float:
@@ -131,6 +136,7 @@ def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
     if settings.means is not None:
         pairs = zip(parameters.means, settings.means, strict=True)
         pins["means"] = tuple(fitted if pin is None else pin for fitted, pin in pairs)
+        pins["absent"] = tuple(k for k in parameters.absent if settings.means[k - 1] is None)
     if settings.sigma is not None:
         pins["sigmas"] = (settings.sigma,) * len(parameters.means)
     return replace(parameters, **pins)

@@ -96,7 +96,11 @@ class Chooser:
         further = yield from self._ranked(self._grouped(count + 1))
         extra = next((p for p in further if self._adds_to(best, p)), None)
         least = best.score * (_CLOSE_WITH_MORE if extra else _CLOSE)
-        rivals = (p for p in ranked[1:] if p.score > least and _differ(p, best, extra))
+        close = [best, *(p for p in ranked[1:] if p.score > least)]
+        if extra:
+            # The image does not say which materials to join. The darkest is most often the pores.
+            best = next((p for p in close if _keeps_darkest_apart(p, extra)), best)
+        rivals = (p for p in close if _differ(p, best, extra))
         rival = next(((p, p.score / best.score) for p in rivals), None)
         thin = tuple(k for k, middle in enumerate(self._middles(best), 2) if middle.is_thin)
         return Choice(best, rival, extra, thin)
@@ -174,6 +178,12 @@ class Chooser:
 def counterparts(means: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return the index of the nearest of `others` for each of `means`."""
     return np.abs(means[:, None] - others).argmin(axis=1)
+
+
+def _keeps_darkest_apart(proposal: Proposal, finer: Proposal) -> bool:
+    """Say whether the darkest class is the darkest of the `finer` classes, and no other."""
+    owners = counterparts(finer.means, proposal.means)
+    return bool(owners[0] != owners[1] and counterparts(proposal.means, finer.means)[0] == 0)
 
 
 def _differ(first: Proposal, second: Proposal, finer: Proposal | None) -> bool:

@@ -17,8 +17,9 @@ _EDGE_REACH = 3
 _RIM_SHARE = 0.8
 # Features show their own grey if they hold a square of this many pixels to a side.
 _RESOLVED_SIDE = 5
-# A class is thin if less than this share of it, off the edges, is in such squares.
-_LEAST_RESOLVED = 0.35
+# A class is thin if less than this share of it, off the edges, is in such squares. To drop
+# it takes more than to doubt it.
+_THIN, _UNRESOLVED = 0.35, 0.15
 
 
 class MiddleClass:
@@ -30,20 +31,24 @@ class MiddleClass:
     def is_rim(self) -> bool:
         return bool(self._on_edge.sum() > _RIM_SHARE * self._member.sum())
 
-    @functools.cached_property
+    @property
     def is_thin(self) -> bool:
+        return self._resolved_share < _THIN
+
+    @functools.cached_property
+    def _resolved_share(self) -> float:
         # In the plane of the finest pixels, as a material need not span several thick slices.
         shape = self._member.shape
         axes = reversed(range(len(shape)))
         plane = sorted(axes, key=lambda a: (shape[a] < _RESOLVED_SIDE, self._spacing[a]))[:2]
         cores = window_extreme(self._member, _RESOLVED_SIDE // 2, np.minimum, plane)
         resolved = window_extreme(cores, _RESOLVED_SIDE // 2, np.maximum, plane)
-        return bool((resolved & self._off_edge).sum() <= _LEAST_RESOLVED * self._off_edge.sum())
+        return float((resolved & self._off_edge).sum() / max(self._off_edge.sum(), 1))
 
     @property
     def is_offshoot(self) -> bool:
         """Say whether it is thin and mostly grows out of edges, as throats do out of pores."""
-        if not self.is_thin:
+        if self._resolved_share >= _UNRESOLVED:
             return False
         pieces, count = scipy.ndimage.label(self._member, np.ones((3,) * self._member.ndim))
         attached = np.bincount(pieces[self._on_edge], minlength=count + 1) > 0

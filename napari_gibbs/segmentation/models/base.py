@@ -68,6 +68,9 @@ class Model:
         self, scene: Scene, p: Parameters, unary: np.ndarray, coupling: Stencil
     ) -> Posterior:
         """Join costs, which are overwritten, with the strokes and the prior."""
+        # However far their greys are, one blurred pixel of theirs could imitate a speck.
+        for k in p.absent:
+            unary[int(k) - 1] = FORBIDDEN
         if scene.seeds is not None:
             painted = scene.seeds > 0
             classes = np.arange(1, len(p.means) + 1)[:, None]

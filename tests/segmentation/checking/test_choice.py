@@ -38,6 +38,24 @@ def test_classes_that_are_absent_come_last_and_empty(studio, overlap, asked):
     assert "came out empty" in result.doubts[0]
 
 
+def test_an_absent_class_takes_no_speck_until_its_grey_is_pinned(studio):
+    truth = studio.phases(0.3)
+    parameters = segment(studio.scan(truth, blur=1.2), 3).parameters
+    truth = truth.astype(float)
+    truth[60:90, 60:90] = parameters.means[2]
+    image = studio.scan(truth, blur=1.2)
+    assert segment(image, 3, parameters=parameters).counts[2] == 0
+    pinned = segment(image, 3, parameters=parameters, means=(None, None, parameters.means[2]))
+    assert pinned.counts[2] == pytest.approx(900, rel=0.1)
+
+
+def test_of_readings_that_fit_alike_the_one_with_the_pores_apart_is_taken(studio):
+    truth = np.array([0, 1, 3, 2])[studio.phases(0.1, 0.12)]
+    result = segment(studio.scan(truth), 2)
+    assert np.mean((result.labels == 1) != (truth == 1)) < 0.02
+    assert "Another reading" in " ".join(result.doubts)
+
+
 @pytest.mark.parametrize("noise", [0.05, 0.2])
 def test_thin_throats_between_pores_are_no_class_of_their_own(studio, noise):
     image = studio.scan(porous_rock(studio.shape, 0.2, grain_size=24, rng=studio.rng), noise)
