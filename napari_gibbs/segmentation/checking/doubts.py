@@ -1,11 +1,11 @@
 """Reasons to distrust a fit as a whole, each a sentence or two with its cure."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
 from napari_gibbs.segmentation.checking.choice import Choice, Proposal
+from napari_gibbs.segmentation.checking.pairs import weak_pairs
 from napari_gibbs.segmentation.checking.rival import Rival
 from napari_gibbs.segmentation.fitting.criterion import Judge, worth
 from napari_gibbs.segmentation.fitting.smoothness import feature_size
@@ -19,8 +19,6 @@ _TEACH = "Paint a few strokes on each material, or pin the class greys."
 _IF_TWO = f"If there are two: {_TEACH.lower()}"
 # A seam of this share of a gap could be a change of class. A field may be off by this share.
 _WHOLE_STEP, _LEFT_OVER = 0.75, 0.3
-# A boundary is weak if it saves less than this share of what it costs.
-_WEAK_RETURN = 0.8
 # Two labellings of a class disagree if they have less than this share in common.
 _LEAST_OVERLAP = 0.3
 # A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
@@ -35,9 +33,9 @@ def fit_doubts(
     if len(p.means) < 2 or (p.mixtures and scene.seeds is not None):
         return [], None
     doubts = [
-        f"Classes {first} and {second} may be one material: the image hardly steps where they "
-        f"meet, so their boundary may follow noise or texture. {_IF_TWO}"
-        for first, second in itertools.islice(_weak_pairs(scene, labels, p), 1)
+        f"Classes {first} and {second} may be one material: they blend into each other, so "
+        f"their boundary may follow noise, texture or blur. {_IF_TWO}"
+        for first, second in itertools.islice(weak_pairs(scene, labels, p), 1)
     ]
     if choice is None:
         return doubts, None
@@ -112,27 +110,6 @@ def _greys(scene: Scene, proposal: Proposal) -> str:
     digits = 1 - int(np.floor(np.log10(max(smallest_gap(greys), 1e-30))))
     *most, last = (f"{round(grey, digits):.10g}" for grey in greys.tolist())
     return f"{', '.join(most)} and {last}"
-
-
-def _weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tuple[int, int]]:
-    """Yield the neighbouring classes between which the boundary does not pay for itself."""
-    centres = np.array([np.dot(m.weights, m.means) for m in p.mixtures] or np.c_[list(p.means)])
-    distances = np.linalg.norm(centres[:, None] - centres, axis=-1)
-    np.fill_diagonal(distances, np.inf)
-    sizes, judge = class_sizes(labels, len(centres)), None
-    for a, b in sorted({tuple(sorted(pair)) for pair in enumerate(distances.argmin(1).tolist())}):
-        if not sizes[a] or not sizes[b]:
-            continue
-        axis = (centres[b] - centres[a]) / max(distances[a, b], 1e-9) if p.mixtures else np.ones(1)
-        if judge is None or p.mixtures:
-            judge = Judge(scene.with_grey(np.tensordot(axis, scene.values, 1)))
-        means = centres @ axis
-        joined = means.copy()
-        joined[a] = np.average(means[[a, b]], weights=sizes[[a, b]])
-        as_one = np.where(labels == b + 1, np.uint8(a + 1), labels)
-        saved, spent = judge.balance(labels, means) - judge.balance(as_one, joined)
-        if saved < _WEAK_RETURN * spent:
-            yield a + 1, b + 1
 
 
 def _dissent(

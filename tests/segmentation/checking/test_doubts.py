@@ -73,3 +73,15 @@ def test_specks_of_a_middle_grey_are_kept_and_doubted_if_blur_could_make_them(
     result = segment(studio.scan(truth, 0.1, 0.6), 3)
     assert np.mean(result.labels[truth == 2] == 2) > 0.6
     assert ("Class 2 is only a few pixels wide" in told(result)) == doubted
+
+
+@pytest.mark.parametrize(("noise", "texture"), [(0.05, 0), (0.2, 0), (0.1, 0.04)])
+def test_a_colour_class_too_many_is_doubted(studio, noise, texture):
+    truth = studio.phases(0.3, 0.2)
+    colours = np.array([[0.3, 0.4, 0.5], [0.5, 0.4, 0.3], [0.6, 0.7, 0.6]])
+    image = np.stack(
+        [studio.scan(c[truth - 1], noise) + texture * studio.noise(4) for c in colours.T]
+    )
+    assert segment(image, 3, channel_axis=0).doubts == ()
+    said = told(segment(image, 4, channel_axis=0))
+    assert "may be one material" in said or "came out empty" in said
