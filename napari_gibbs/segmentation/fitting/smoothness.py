@@ -31,6 +31,9 @@ _STIFFNESS, _AXIAL_STIFFNESS = {2: (0.55, 0.7), 3: (0.45, 0.55)}, 0.3
 # Six neighbours hold a voxel firmly at this. More would only shrink what is curved.
 AXIAL_SMOOTHNESS = 0.15
 _EVIDENCE_SHARE, _MOST_SLACK = 0.12, 0.45
+_USUAL_SIZE, _RARE_SHARE = 9.0, 0.05
+# Between these distances of the classes, in noise levels, noise ceases to form wrong blobs.
+_BLOB_SEPARATIONS = (3.0, 4.0)
 
 
 def fit_smoothness(
@@ -114,18 +117,25 @@ def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     The constants were set on simulated scans. Maximum pseudo-likelihood drifts: slack turns
     artefacts into features, which ask for more.
     """
+    size, correlation = feature_size(labels), neighbour_correlation(p)
+    separation = smallest_gap(p.means) / shared_sigma(p)
+    share = _minority(labels) / max(int(np.count_nonzero(labels)), 1)
     if p.blur:
         # Among three classes, slack favours a rim of the third.
         tension = 1.0 if len(p.means) == 2 else 1.5
+        # Beside large features, a small blob is likely noise, if that reaches the next class.
+        blobs = correlation * float(np.interp(separation, _BLOB_SEPARATIONS, (1, 0)))
+        tension = max(tension, min(size / _USUAL_SIZE, 1 + 4 * blobs))
     else:
-        # Correlated noise forms blobs, which only tension removes.
-        tension = 1.4 + 2.1 * neighbour_correlation(p)
+        # Correlated noise forms blobs, which only tension removes. But so it would a common class
+        # of small features.
+        relief = min(max(size / _USUAL_SIZE, _RARE_SHARE / (share + 1e-9)), 1)
+        tension = (1.4 + 2.1 * correlation) * relief
     # A feature's greys must be able to pay for its outline.
-    contrast = (smallest_gap(p.means) / shared_sigma(p)) ** 2 / (1 - neighbour_correlation(p))
+    contrast = separation**2 / (1 - correlation)
     # But slack also lets noise form specks, which would soon outnumber a rare class.
-    slack = min(_minority(labels) / max(int(np.count_nonzero(labels)), 1), _MOST_SLACK)
-    evidence = _EVIDENCE_SHARE * feature_size(labels) * contrast
-    tension = float(np.clip(evidence, (1 - slack) * tension, tension))
+    slack = min(share, _MOST_SLACK)
+    tension = float(np.clip(_EVIDENCE_SHARE * size * contrast, (1 - slack) * tension, tension))
     # A surface has more neighbours to hold it than a line, and needs less.
     depth = (1 - 2 / (1 + min(scene.shape))) / max(scene.spacing) if len(scene.shape) == 3 else 0.0
     return tension * (1 - 0.7 * depth)

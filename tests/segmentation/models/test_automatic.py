@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_gibbs
+from napari_gibbs import samples
 from napari_gibbs.simulate import (
     Scanner,
     correlated_noise,
@@ -170,3 +171,15 @@ def test_air_around_a_porous_sample_is_pointed_out_unless_it_is_masked():
     assert warned(image)
     assert not warned(image, mask=core)
     assert not warned(scan(silhouette(200, rng=3), 0.7, 0.2))
+
+
+def test_streaks_beside_large_features_leave_no_blobs():
+    image, mask, truth = (layer[0] for layer in samples.stent())
+    assert wrong(napari_gibbs.segment(image, 2, mask=mask), truth) < 1.5
+
+
+def test_small_sharp_pores_survive_correlated_noise():
+    truth = porous_rock((200, 200), 0.25, grain_size=14, rng=0)
+    result = napari_gibbs.segment(scan(truth, 0, 0, 0.4), 2)
+    assert wrong(result, truth) < 0.75
+    assert np.mean(result.labels == 1) == pytest.approx(0.25, abs=0.015)
