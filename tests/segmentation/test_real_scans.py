@@ -5,6 +5,7 @@ import tifffile
 from scipy import ndimage
 
 import napari_gibbs
+from napari_gibbs.masks.outline import sample_outline
 
 
 @pytest.mark.parametrize(
@@ -46,6 +47,13 @@ def test_rings_in_heavy_noise_do_not_become_a_phase(real_data):
     labels = napari_gibbs.segment(image, 2, mask=radii < 400).labels
     # The lower half of a wide, dark ring; dendrites lie across the upper half.
     assert np.mean(labels[(radii > 45) & (radii < 70) & (rows > 0)] == 1) < 0.3
+
+
+def test_the_rim_of_a_core_is_no_seam_and_hides_no_material(real_data):
+    image = tifffile.imread(real_data / "sandstone/0000.tif")
+    assert "step" not in napari_gibbs.segment(image, 4, mask=sample_outline(image)).explanation
+    image = tifffile.imread(real_data / "sandstone/0200.tif")
+    assert napari_gibbs.suggest_classes(image, mask=sample_outline(image)) == 5
 
 
 @pytest.mark.parametrize("name", ["0000", "0300"])

@@ -23,7 +23,7 @@ _SCATTER_POWER = 0.3
 _CLOSE, _CLOSE_WITH_MORE = 0.92, 0.75
 # What the labels must save beyond their cost, in nats for each cell and each squared class: the
 # more classes, the more ways there are to cut that save something by chance.
-_CLASS_PRICE = 0.005
+_CLASS_PRICE = 0.004
 # A rare class cannot pay that, and need only save this share of its cost.
 _LEAST_RETURN = 0.4
 # What the edges of a class without a peak must save, pixel for pixel.

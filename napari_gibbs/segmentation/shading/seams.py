@@ -11,6 +11,8 @@ _SHORTEST_AXIS, _FEWEST_LINES = 24, 24
 # In standard deviations of the steps between all other planes.
 _LEAST_EVIDENCE = 4.5
 _MOST_SEAMS = 12
+# A step with less than this share of the image beyond it is an effect of the border.
+_LEAST_SIDE = 0.03
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ def find_seams(grey: np.ndarray, inside: np.ndarray, axis: int) -> list[Seam]:
     typical = np.where(seen >= _FEWEST_LINES, typical, 0)
     scores = np.abs(typical) * np.sqrt(seen)
     usual = 1.48 * np.median(scores[seen >= _FEWEST_LINES]) + 1e-6
+    before = np.cumsum(seen) / seen.sum()
+    scores *= np.minimum(before, 1 - before) > _LEAST_SIDE
     seams: list[Seam] = []
     for index in np.argsort(-scores)[: 4 * _MOST_SEAMS].tolist():
         step, start = float(typical[index]), index + _DEPTH
