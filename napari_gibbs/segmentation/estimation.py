@@ -87,7 +87,7 @@ def _fit_colours(
     model: Model, scene: Scene, settings: SegmentSettings, rng: np.random.Generator
 ) -> Generator[Frame, None, _Fitted]:
     p, labels, stop_reason = yield from colours.fit_mixtures(model, scene, settings, rng)
-    centres = np.array([np.dot(m.weights, m.means) for m in p.mixtures])
+    centres = np.array([m.centre for m in p.mixtures])
     axis = np.linalg.svd(centres - centres.mean(axis=0))[2][0]
     along = scene.with_grey(np.tensordot(axis, scene.values, 1))
     if scene.seeds is None and not follow_edges(along, labels, tuple(centres @ axis)):

@@ -21,6 +21,11 @@ class Mixture:
     means: tuple[tuple[float, ...], ...]
     covariances: tuple[tuple[tuple[float, ...], ...], ...]
 
+    @property
+    def centre(self) -> np.ndarray:
+        """The mean colour."""
+        return np.dot(self.weights, self.means)
+
     @classmethod
     def from_arrays(cls, weights: Any, means: Any, covariances: Any) -> "Mixture":
         return cls(*(_nested(np.asarray(a, float)) for a in (weights, means, covariances)))

@@ -20,7 +20,7 @@ _LEAST_INNER = 0.15
 
 def weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tuple[int, int]]:
     """Yield the classes of like grey or colour whose boundary does not pay for itself."""
-    centres = np.array([np.dot(m.weights, m.means) for m in p.mixtures] or np.c_[list(p.means)])
+    centres = np.array([m.centre for m in p.mixtures] or np.c_[list(p.means)])
     distances = np.linalg.norm(centres[:, None] - centres, axis=-1)
     np.fill_diagonal(distances, np.inf)
     sizes, judge = class_sizes(labels, len(centres)), None
@@ -43,11 +43,13 @@ def weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tupl
 
 def _blend(along: Scene, labels: np.ndarray, first: int, second: int) -> bool:
     """Say whether the two classes have no valley between them, or one is only a rim."""
-    inner = interior(labels, 1)
-    if labels.max() > 2 and min(inner[labels == k].mean() for k in (first, second)) < _LEAST_INNER:
-        return True
+    pair = labels == first, labels == second
+    if labels.max() > 2:
+        inner = interior(labels, 1)
+        if min(inner[member].mean() for member in pair) < _LEAST_INNER:
+            return True
     for smooth in (along.blur(width)(along.grey) for width in _WIDTHS):
-        low, high = (np.quantile(smooth[labels == k], [0.16, 0.5, 0.84]) for k in (first, second))
+        low, high = (np.quantile(smooth[member], [0.16, 0.5, 0.84]) for member in pair)
         if high[1] - low[1] > _LEAST_SEPARATION * (np.ptp(low) + np.ptp(high)) / 4:
             return False
     return True

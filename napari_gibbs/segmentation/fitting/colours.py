@@ -127,7 +127,7 @@ def _describe(
         # Without strokes to hold it, a mixture would swallow the other classes.
         taught = scene.seeds is not None and bool((scene.seeds == k + 1).any())
         mixtures.append(fit_mixture(colours, most_components if taught else 1))
-    means = tuple(float(np.dot(m.weights, m.means).mean()) for m in mixtures)
+    means = tuple(float(m.centre.mean()) for m in mixtures)
     sigmas = tuple(math.sqrt(_total_variance(m) / len(scene.values)) for m in mixtures)
     step = _typical_step(scene)
     # A photo's colours drift slowly within an object; a scan's change from pixel to pixel.

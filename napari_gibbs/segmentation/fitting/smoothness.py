@@ -114,8 +114,8 @@ def _minority(labels: np.ndarray) -> int:
 def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     """Return what a straight boundary should cost for each pixel, among features like these.
 
-    The constants were set on simulated scans. Maximum pseudo-likelihood drifts: slack turns
-    artefacts into features, which ask for more.
+    The constants were set on simulated scans and a few real ones. Maximum pseudo-likelihood drifts:
+    slack turns artefacts into features, which ask for more.
     """
     size, correlation = feature_size(labels), neighbour_correlation(p)
     separation = smallest_gap(p.means) / shared_sigma(p)
