@@ -85,3 +85,9 @@ def test_a_colour_class_too_many_is_doubted(studio, noise, texture):
     assert segment(image, 3, channel_axis=0).doubts == ()
     said = told(segment(image, 4, channel_axis=0))
     assert "may be one material" in said or "came out empty" in said
+
+
+@pytest.mark.parametrize("studio", [0], indirect=True)
+def test_a_large_step_that_is_taken_for_a_seam_is_named_with_its_row(studio):
+    image = studio.scan(studio.phases(0.1)) + 1.3 * (np.indices(studio.shape)[0] >= 120)
+    assert "at row 120 was taken for a seam" in told(segment(image, 2))
