@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +20,12 @@ class Option:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
+    check: Callable[[str, Any], Any] | None = None  # in place of that of its kind
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` as a plain Python value, or say what is wrong with it."""
+        if self.check:
+            return self.check(name, value)
         if self.choices:
             if not isinstance(value, str) or value not in self.choices:
                 raise ValueError(f"{name} is {value!r}. Choose from {', '.join(self.choices)}.")
@@ -61,11 +65,11 @@ def option(
     low: float = -math.inf,
     high: float = math.inf,
     choices: tuple[str, ...] = (),
+    check: Callable[[str, Any], Any] | None = None,
 ) -> Any:
     """Declare a dataclass field. A default of None means that the value is fitted."""
-    return dataclasses.field(
-        default=default, metadata={"option": Option(label, help, kind, low, high, choices)}
-    )
+    declared = Option(label, help, kind, low, high, choices, check)
+    return dataclasses.field(default=default, metadata={"option": declared})
 
 
 def options_of(settings: Any) -> dict[str, Option]:

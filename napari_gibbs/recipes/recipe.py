@@ -44,6 +44,7 @@ class StoredRecipe:
     channel: int | None = None
     block: tuple[int, ...] | None = None  # if it was cut into blocks
     bridge: float | None = None  # the widest opening that the mask "outline" bridges, in pixels
+    evidence: Any = None  # it belongs to one scan, and is stored as OMITTED
 
 
 def fingerprint_of(image: Any, channel_axis: int | None) -> str:

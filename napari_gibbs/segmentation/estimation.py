@@ -42,6 +42,7 @@ class Estimate:
     rival: Rival | None = None
     doubts: tuple[str, ...] = ()
     potts_smoothness: float = 0.0  # what the labels show, for a prior that gives no detail back
+    readings: tuple[tuple[float, ...], ...] = ()  # the class greys of others that fit as well
 
 
 def estimate_model(
@@ -56,11 +57,11 @@ def estimate_model(
     else:
         frame = Frame("Finding the classes", 0.1)
         wanted = settings.fringes if asked.looks_for_shading else bool(settings.fringes)
-        readings = yield from during(read_image(scene, settings.n_classes, wanted), frame)
-        fringes = readings[0].fringes
+        read = yield from during(read_image(scene, settings.n_classes, wanted), frame)
+        fringes = read[0].fringes
         scene = without_fringes(scene, *fringes)
-        part = readings[0].excerpt(scene)
-        choosing = Chooser(part, readings).choose(known_means(scene, settings))
+        part = read[0].excerpt(scene)
+        choosing = Chooser(part, read).choose(known_means(scene, settings))
         choice = yield from during(choosing, frame)
         fitting = _fit_greys(asked, part, choice.best, settings, rng)
 
@@ -80,7 +81,9 @@ def estimate_model(
     p, labels = _with_absent_classes(p, labels, part, settings.n_classes)
     reason = CHOSEN if model is asked else model.merit(p)
     whole = labels if part is scene else None
-    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts)
+    others = (rival and rival.proposal, choice and choice.more)
+    readings = tuple(tuple(other.means.tolist()) for other in others if other)
+    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings)
 
 
 def _fit_colours(

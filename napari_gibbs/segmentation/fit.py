@@ -31,6 +31,7 @@ class Fit(Estimate):
     history: tuple[Step, ...] = ()
     notes: tuple[str, ...] = ()
     given: bool = False  # whether the parameters were
+    kept_numbers: bool = False  # see `Segmentation`
 
     @property
     def model(self) -> Model:

@@ -65,6 +65,8 @@ def conclude(
     None if only a part was labelled.
     """
     empty = fit.parameters.absent if counts is None else (np.flatnonzero(counts == 0) + 1).tolist()
+    leads = settings.leads
+    empty = [k for k in empty if leads[k - 1] == k and (counts is not None or leads.count(k) == 1)]
     doubts = (
         *empty_class_notes(empty, settings.n_classes),
         *masking_notes(overview, labels, fit.parameters),
@@ -83,4 +85,11 @@ def conclude(
         history=fit.history,
         counts=counts,
         doubts=doubts,
+        names=settings.names or ("",) * settings.n_classes,
+        leads=leads,
+        readings=tuple(
+            tuple(overview.offset + overview.scale * grey for grey in greys)
+            for greys in fit.readings
+        ),
+        kept_numbers=fit.kept_numbers,
     )

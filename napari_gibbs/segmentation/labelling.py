@@ -8,6 +8,7 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.lattice.windows import Window, slabs_of
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.regions import likeliest_class
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
@@ -40,15 +41,22 @@ def label(
     start = fit.labels if fit.labels is None or place is None else fit.labels[place]
     kept = core or tuple(slice(0, size) for size in scene.shape)
 
+    merged = np.array((0, *settings.leads), np.uint8) if settings.merge else None
+
+    def shown(labels: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(labels[kept]) if merged is None else merged[labels[kept]]
+
     def cropped(frame: Frame) -> Frame:
         take = frame.snapshot
-        return replace(frame, snapshot=take and (lambda: np.ascontiguousarray(take()[kept])))
+        return replace(frame, snapshot=take and (lambda: shown(take())))
 
     solving = solve(fit.model, even, p, settings, rng, start, core)
     labels, probabilities, sampled_counts = yield from relay(solving, cropped)
+    if settings.merge:
+        labels = _merged(labels, probabilities, sampled_counts, settings)
     uncertainty = uncertainty_of(labels, probabilities)
     if fit.rival:
-        fit.rival.raise_uncertainty(uncertainty, even, labels, p.means)
+        fit.rival.raise_uncertainty(uncertainty, even, labels, p.means, settings.leads)
     bias = None
     if fit.taken_off:
         grey = scene.grey
@@ -56,6 +64,21 @@ def label(
         bias *= np.float32(scene.scale)
     labels, uncertainty = (np.ascontiguousarray(a[kept]) for a in (labels, uncertainty))
     return Labelled(labels, probabilities[:, *kept], uncertainty, sampled_counts, bias)
+
+
+def _merged(
+    labels: np.ndarray, probabilities: np.ndarray, counts: np.ndarray, settings: SegmentSettings
+) -> np.ndarray:
+    """Move each merged class into its lead, in place, and return the labels."""
+    for k, lead in enumerate(settings.leads, 1):
+        if lead != k:
+            for by_class in (probabilities, counts.T):
+                by_class[lead - 1] += by_class[k - 1]
+                by_class[k - 1] = 0
+    if settings.estimator == "map":
+        return np.array((0, *settings.leads), np.uint8)[labels]
+    # Two classes together may be likelier than a third that beat each.
+    return likeliest_class(probabilities)[0] * (labels > 0)
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -43,10 +43,11 @@ class PreviewRequest:
     inputs: Inputs
     settings: SegmentSettings
     window: Window  # one slice with a start and a stop for each spatial axis
-    # Equal for as long as the image, mask, strokes and spacing are unchanged.
+    # Equal for as long as the image, mask, evidence and spacing are unchanged.
     revision: Hashable
     parameters: Parameters | None = None
     rng: int = 0
+    strokes_revision: Hashable = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,7 @@ def _fit_key(request: PreviewRequest) -> Hashable:
     # Pinned means also decide which material each class is.
     return (
         request.revision,
+        request.strokes_revision,
         steering,
         s.smoothness_estimator,
         s.means,

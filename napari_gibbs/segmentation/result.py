@@ -43,6 +43,8 @@ class Segmentation:
         The ``energy`` and ``parameters`` at each iteration of the estimation.
     doubts : tuple of str
         Each a reason to distrust the whole result, with its cure.
+    names : tuple of str
+        The name of each class; empty for one that has none.
     """
 
     labels: np.ndarray
@@ -59,3 +61,10 @@ class Segmentation:
     sampled_counts: np.ndarray | None = field(default=None, repr=False)
     # Private: (K,) int64, those of the labels.
     counts: Any = field(default=None, repr=False)
+    names: tuple[str, ...] = ()
+    # Private: the label of each class, after merging.
+    leads: tuple[int, ...] = field(default=(), repr=False)
+    # Private: the class greys of other readings that fit as well, which may have another class.
+    readings: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    # Private: whether the strokes would number the classes otherwise, but for an earlier result.
+    kept_numbers: bool = field(default=False, repr=False)

@@ -109,6 +109,8 @@ class Inputs:
     seeds: Any = None
     spacing: Sequence[float] | None = None
     channel_axis: int | None = None
+    evidence: Any = None  # (K, *shape) probabilities from another classifier
+    like: Parameters | None = None  # an earlier fit, whose classes a new one is to keep
 
     def scene(self, n_classes: int, units: tuple[float, float] | None = None) -> Scene:
         """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass.

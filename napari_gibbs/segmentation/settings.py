@@ -5,6 +5,12 @@ from dataclasses import dataclass
 
 from napari_gibbs.jobs.options import check_options, option
 from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
+from napari_gibbs.segmentation.naming import (
+    checked_groups,
+    checked_names,
+    leads_of,
+    require_classes,
+)
 
 MAX_CLASSES = 16
 CHAINS = 4  # of parallel tempering
@@ -124,9 +130,26 @@ class SegmentSettings:
         1,
         1_000_000,
     )
+    names: tuple[str, ...] | None = option(
+        None, "Class names", "A name for each class, for tables and files.", tuple,
+        check=checked_names,
+    )  # fmt: skip
+    merge: tuple[tuple[int, ...], ...] | None = option(
+        None,
+        "Merged classes",
+        "Groups of classes that are found apart, and labelled as the lowest of their numbers.",
+        tuple,
+        check=checked_groups,
+    )
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        """The label of each class, after merging."""
+        return leads_of(self.n_classes, self.merge)
 
     def __post_init__(self) -> None:
         check_options(self)
+        require_classes(self.n_classes, self.names, self.merge)
         if self.means is not None:
             if len(self.means) != self.n_classes:
                 raise ValueError(

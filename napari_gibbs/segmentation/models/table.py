@@ -10,11 +10,12 @@ class Row:
     has_class_variances: bool = True
 
 
-AUTOMATIC = "auto"
+AUTOMATIC, LEARNED = "auto", "learned"
 MODELS = {
     AUTOMATIC: Row("Automatic", "automatic.Automatic"),
     "hmf": Row("HMF: independent noise", "hmf.Hmf"),
     "pmf": Row("PMF: follows edges", "pmf.Pmf"),
     "hmf-cn": Row("HMF-CN: correlated noise", "hmf_cn.HmfCn", has_class_variances=False),
     "gpmf": Row("GPMF: edges and correlated noise", "gpmf.Gpmf", has_class_variances=False),
+    LEARNED: Row("Learned from strokes", "learned.Learned", has_class_variances=False),
 }
