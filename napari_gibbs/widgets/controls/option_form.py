@@ -41,6 +41,7 @@ class OptionForm(QObject):
     """One control for each field. `choice_labels` names the values of fields with choices.
 
     The numbers in `sliders` get a slider too. The lists in `typed` are typed, and never fitted.
+    A field with a check of its own gets no control: its value is `held` for the dock to show.
     """
 
     changed = Signal(str)  # the field's name
@@ -58,8 +59,12 @@ class OptionForm(QObject):
         self._settings_class = settings_class
         self.options = options_of(settings_class)
         self.controls: dict[str, Any] = {}
+        self.held: dict[str, Any] = {}
         for field in dataclasses.fields(settings_class):
             name, option = field.name, self.options[field.name]
+            if option.check:
+                self.held[name] = field.default
+                continue
             if name in typed:
                 control: BaseValueWidget[Any] = TypedNumbers(name=name, label=option.label)
             else:
@@ -95,6 +100,10 @@ class OptionForm(QObject):
         for name, control in self.controls.items():
             if name in values:
                 control.value = values[name]
+        news = {n: values[n] for n, held in self.held.items() if values.get(n, held) != held}
+        self.held |= news
+        for name in news:
+            self._on_change(name)
 
     def reset(self, names: Iterable[str]) -> None:
         """Give some controls their defaults."""
@@ -105,7 +114,8 @@ class OptionForm(QObject):
         """Return the settings, or raise a ValueError that names controls by their labels."""
         names = self.controls.keys() - set(leave_out)
         try:
-            return self._settings_class(**{name: self.controls[name].value for name in names})
+            values = {name: self.controls[name].value for name in names}
+            return self._settings_class(**values, **self.held)
         except ValueError as error:
             message = str(error)
             for name, option in self.options.items():

@@ -26,7 +26,17 @@ def type_in(qtbot, box, text):
 def test_defaults_ranges_and_help_come_from_the_settings(form):
     assert form.settings() == SegmentSettings()
     for name, option in options_of(SegmentSettings).items():
-        assert option.help in form.controls[name].tooltip
+        assert name in form.held or option.help in form.controls[name].tooltip
+
+
+def test_names_and_merges_are_held_without_controls(form):
+    changes = []
+    form.changed.connect(changes.append)
+    settings = SegmentSettings(3, names=("pore", "", "grain"), merge=((2, 3),))
+    form.set_values(vars(settings))
+    assert form.settings() == settings
+    assert changes == ["n_classes", "names", "merge"]
+    assert not form.held.keys() & form.controls.keys()
     assert form.controls["n_classes"].max == options_of(SegmentSettings)["n_classes"].high
 
 
