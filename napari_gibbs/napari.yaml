@@ -37,6 +37,9 @@ contributions:
     - id: napari-gibbs.sample_shape
       title: Simulate a shape in correlated noise
       python_name: napari_gibbs.samples:shape
+    - id: napari-gibbs.sample_alloy
+      title: Simulate an alloy whose phases differ in texture
+      python_name: napari_gibbs.samples:alloy
     - id: napari-gibbs.sample_photo
       title: Open a photo of coins
       python_name: napari_gibbs.samples:photo
@@ -90,6 +93,9 @@ contributions:
     - key: shape
       command: napari-gibbs.sample_shape
       display_name: Shape in correlated noise (simulated)
+    - key: alloy
+      command: napari-gibbs.sample_alloy
+      display_name: Alloy of three textures, with strokes (simulated)
     - key: photo
       command: napari-gibbs.sample_photo
       display_name: Coins (photo from scikit-image)

@@ -2,14 +2,15 @@
 
 Each function returns napari's ``(data, keywords, layer type)`` tuples, the image first. An
 image's metadata holds its ``n_classes``, and for a restoration its settings under ``restore``. A
-truth layer numbers the classes from 1 by rising grey, and is 0 where a result should not be scored.
+truth layer numbers the classes from 1 by rising grey, unless the sample says otherwise, and is 0
+where a result should not be scored.
 """
 
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from skimage import data
+from skimage import data, draw
 
 from napari_gibbs.simulate import (
     Scanner,
@@ -18,6 +19,7 @@ from napari_gibbs.simulate import (
     porous_rock,
     silhouette,
     stented_vessel,
+    textured_alloy,
 )
 from napari_gibbs.simulate.vessel import METAL, TISSUE
 
@@ -84,6 +86,34 @@ def shape() -> list[LayerData]:
         _image_layer(_to_uint8(image, -1.25, 4.25), "simulated shape"),
         _hidden_labels(truth, "simulated shape truth"),
     ]
+
+
+def alloy() -> list[LayerData]:
+    """A simulated micrograph of three phases of one mean grey, strokes on each, and its truth.
+
+    The strokes and the truth number them: lamellae, fine speckle, coarse mottle.
+    """
+    image, truth = textured_alloy((512, 512), rng=3)
+    shown = {"name": "simulated alloy", "metadata": {"n_classes": 3}}
+    return [
+        (_to_uint8(image, -4, 4), shown, "image"),
+        (_strokes(truth, 4), {"name": "simulated alloy strokes"}, "labels"),
+        _hidden_labels(truth, "simulated alloy truth"),
+    ]
+
+
+def _strokes(truth: np.ndarray, count: int) -> np.ndarray:
+    """Draw `count` short strokes on each class, far from its edges and from each other."""
+    strokes = np.zeros_like(truth)
+    rows, columns = np.indices(truth.shape)
+    for k in range(1, truth.max() + 1):
+        room = ndimage.distance_transform_edt(np.pad(truth == k, 1))[1:-1, 1:-1]
+        for angle in k + np.arange(count) * np.pi / count:
+            centre = np.array(np.unravel_index(room.argmax(), room.shape))
+            reach = min(20, room.max() - 4) * np.array([np.sin(angle), np.cos(angle)])
+            strokes[draw.line(*np.rint([centre - reach, centre + reach]).astype(int).ravel())] = k
+            room[np.hypot(rows - centre[0], columns - centre[1]) < len(truth) / 5] = 0
+    return np.asarray(ndimage.grey_dilation(strokes, 4))
 
 
 def photo() -> list[LayerData]:

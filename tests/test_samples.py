@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from napari.components import ViewerModel
 from npe2 import PluginManifest
+from scipy import ndimage
 
 from napari_gibbs import restore, samples
 from napari_gibbs.simulate.experiments import EXPERIMENTS
@@ -32,7 +33,7 @@ def test_napari_opens_the_sample_with_only_its_image_showing(key, npe2pm):
         assert layer.units == image.units
 
 
-@pytest.mark.parametrize("key", SIMULATED)
+@pytest.mark.parametrize("key", [*SIMULATED, "alloy"])
 def test_simulated_samples_say_so(key):
     entries = PluginManifest.from_file(ROOT / "napari.yaml").contributions.sample_data
     assert "simulated" in next(entry.display_name for entry in entries if entry.key == key)
@@ -88,3 +89,15 @@ def test_a_restoration_sample_carries_all_that_restores_it(key, npe2pm):
     scene = image.data**2 if settings.get("sensor") == "sqrt" else image.data
     nearest = np.rint(scene).clip(min(settings["levels"]), max(settings["levels"]))
     assert np.mean(restored != parts["original"]) < 0.6 * np.mean(nearest != parts["original"])
+
+
+def test_the_alloy_opens_with_strokes_on_phases_that_no_grey_tells_apart(npe2pm):
+    with npe2pm.tmp_plugin(package="napari-gibbs"):
+        image, strokes, truth = ViewerModel().open_sample("napari-gibbs", "alloy")
+    assert (image.metadata["n_classes"], strokes.visible, truth.visible) == (3, True, False)
+    drawn = strokes.data > 0
+    assert np.array_equal(strokes.data[drawn], truth.data[drawn])
+    assert drawn.mean() < 0.02
+    for k in (1, 2, 3):
+        assert ndimage.label(strokes.data == k)[1] == 4
+        assert image.data[truth.data == k].mean() == pytest.approx(127.5, abs=0.2)

@@ -7,7 +7,7 @@ from typing import Any
 
 # The dock that each sample opens in.
 SAMPLES = {
-    **dict.fromkeys(("rock", "stent", "shape", "photo"), "Segment"),
+    **dict.fromkeys(("rock", "stent", "shape", "alloy", "photo"), "Segment"),
     **dict.fromkeys(
         ("geman-1", "geman-1-blurred", "geman-2", "geman-2-blurred", "geman-3"), "Restore"
     ),
@@ -52,6 +52,8 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
         for layer in viewer.layers:
             if layer.name == f"{image.name} mask" and name == "Segment":
                 dock.mask_choice.choose(layer)
+            elif layer.name == f"{image.name} strokes":
+                dock.strokes_choice.choose(layer)
         dock.start_preview()
     _fit_view(viewer)
     return viewer, dock

@@ -1,5 +1,6 @@
 """Seeded phantoms, noise and a CT scanner, shared by the samples, tests and benchmarks."""
 
+from napari_gibbs.simulate.alloy import textured_alloy
 from napari_gibbs.simulate.experiments import geman_experiment
 from napari_gibbs.simulate.level_scenes import potts_blobs, rectangles, road_sign
 from napari_gibbs.simulate.noise import correlated_noise
@@ -21,4 +22,5 @@ __all__ = [
     "silhouette",
     "sphere_pack",
     "stented_vessel",
+    "textured_alloy",
 ]
