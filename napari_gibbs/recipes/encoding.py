@@ -15,7 +15,7 @@ from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, S
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
-FORMAT, VERSION = "napari-gibbs recipe", 2
+FORMAT, VERSION = "napari-gibbs recipe", 3
 DRAWINGS = ("mask", "seeds")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
@@ -23,16 +23,19 @@ _COUNT = Option("", "", int, 0, 2**63)
 _BLOCK_SIDE = Option("", "", int, 16, 2**16)
 _FLAG = Option("", "", bool)
 _BRIDGE = Option("", "", float, 0)
-# What version 1 lacks, with the values under which its parameters give the labels that they gave.
-_NEW_IN_2: dict[str, dict[str, Any]] = {
-    "settings": {"fringes": None},
-    "parameters": {
-        "tolerance": 0.0,
-        "fringes": 0.0,
-        "fringe_width": 0.0,
-        "plateau_bias": False,
-        "absent": [],
+# What each version added to a recipe to segment, with the values that mean what was meant before.
+_NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        "settings": {"fringes": None},
+        "parameters": {
+            "tolerance": 0.0,
+            "fringes": 0.0,
+            "fringe_width": 0.0,
+            "plateau_bias": False,
+            "absent": [],
+        },
     },
+    3: {"settings": {"names": None, "merge": None}},
 }
 
 
@@ -62,6 +65,8 @@ def encode(
             content[name] = drawing
     if r.bridge is not None:
         content["bridge"] = r.bridge
+    if r.evidence is not None:
+        content["evidence"] = OMITTED
     if r.psf is not None:
         content["psf"] = np.asarray(r.psf, float).tolist()
     content["parameters"] = r.parameters and dataclasses.asdict(r.parameters)
@@ -70,15 +75,15 @@ def encode(
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     """Return a recipe of an earlier version as one of the present version; any other as it is."""
-    if content.get("version") != 1:
-        return content
-    sections = _NEW_IN_2 if content.get("job") == "segment" else {}
-    filled = {
-        name: new | content[name]
-        for name, new in sections.items()
-        if isinstance(content.get(name), dict)
-    }
-    return content | filled | {"version": 2}
+    for version, additions in _NEW_IN.items():
+        if content.get("version") == version - 1:
+            filled = {
+                name: new | content[name]
+                for name, new in additions.items()
+                if content.get("job") == "segment" and isinstance(content.get(name), dict)
+            }
+            content = content | filled | {"version": version}
+    return content
 
 
 def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> StoredRecipe:
@@ -92,11 +97,11 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
             f"The recipe has version {version}, and this napari-gibbs reads up to {VERSION}. "
             "Upgrade napari-gibbs."
         )
-    _section("The recipe", content, (*_KEYS, *DRAWINGS, "bridge"))
+    _section("The recipe", content, (*_KEYS, *DRAWINGS, "bridge", "evidence"))
     if version != VERSION:
         raise ValueError(f'The recipe\'s version is {version!r}. Write "version": {VERSION}.')
     job = Option("", "", str, choices=tuple(JOBS)).checked("The recipe's job", content.get("job"))
-    for name, owner in (("seeds", "segment"), ("psf", "restore")):
+    for name, owner in (("seeds", "segment"), ("evidence", "segment"), ("psf", "restore")):
         if content.get(name) is not None and job != owner:
             raise ValueError(f"The recipe's {name} is for {owner}, not for {job}. Remove it.")
     settings = _filled("settings", JOBS[job][0], content.get("settings", {}))
@@ -107,6 +112,11 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
     bridge = content.get("bridge")
     if bridge is not None and content.get("mask") != "outline":
         raise ValueError('The recipe\'s bridge is for the mask "outline". Remove it.')
+    if content.get("evidence") not in (None, OMITTED):
+        raise ValueError(
+            f'A recipe holds no evidence. Write "evidence": "{OMITTED}", and give the '
+            "probabilities with --evidence."
+        )
     return StoredRecipe(
         job,
         settings,
@@ -117,6 +127,7 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
         _drawing("seeds", content.get("seeds"), fetch),
         _kernel(content.get("psf")),
         bridge=None if bridge is None else _BRIDGE.checked("The recipe's bridge", bridge),
+        evidence=content.get("evidence"),
         **_scan(content.get("scan", {})),
     )
 

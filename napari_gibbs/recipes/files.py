@@ -1,7 +1,7 @@
 """Recipes on disk: a JSON file, with its drawings in TIFFs beside it."""
 
+import functools
 import json
-import re
 import zlib
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import read_record
 from napari_gibbs.io.writing import SUFFIXES
 from napari_gibbs.recipes.encoding import decode, encode
+from napari_gibbs.recipes.layout import laid_out
 from napari_gibbs.recipes.recipe import StoredRecipe
 
 _MOST_BYTES = 64e6
@@ -33,9 +34,8 @@ def save_recipe(recipe: StoredRecipe, path: Path, overwrite: bool) -> None:
                 tifffile.imwrite(partial, pixels, compression="zlib", photometric="minisblack")
         return {"file": beside.name}
 
-    text = json.dumps(encode(recipe, store), indent=2, ensure_ascii=False, allow_nan=False)
-    # Each list of numbers on one line.
-    text = re.sub(r"\[\n[-+.,\s\denul]*\]", lambda m: json.dumps(json.loads(m[0])), text)
+    spelled = functools.partial(json.dumps, ensure_ascii=False, allow_nan=False)
+    text = laid_out(encode(recipe, store), spelled)
     with replacing(path) as partial:
         partial.write_text(text + "\n", encoding="utf-8")
 

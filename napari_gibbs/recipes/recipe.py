@@ -19,7 +19,7 @@ JOBS: dict[str, tuple[type, type]] = {
     "restore": (RestoreSettings, RestoreParameters),
 }
 NAMED_MASKS = ("field-of-view", "outline")
-# Stands in a file for a drawing that was too large to keep.
+# Stands in a file for a drawing that was too large to keep, and for evidence.
 OMITTED = "omitted"
 MOST_KEPT = 2**28
 

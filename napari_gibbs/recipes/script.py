@@ -1,10 +1,9 @@
 """A recipe as a Python script."""
 
-import dataclasses
-import pprint
 from typing import Any
 
 from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.layout import laid_out
 from napari_gibbs.recipes.recipe import StoredRecipe
 
 
@@ -25,17 +24,27 @@ def python_script(
         head += [f"scan = {_call('read_scan', [repr(str(reading['path']))], keywords)}"]
     r = recipe
     picks = reading is not None and (r.time, r.channel) != (None, None)
-    if picks or not r.refit or any(part is not None for part in (r.mask, r.seeds, r.psf, r.block)):
-        content = encode(dataclasses.replace(r, parameters=None if r.refit else r.parameters))
-        text = pprint.pformat(content, width=92, compact=True, sort_dicts=False)
-        image = "scan" if reading else "image, channel_axis=-1" if is_colour else "image"
-        body = [
-            f"content = {text}",
-            f"result = napari_gibbs.Recipe.from_dict(content).run({image})",
-        ]
+    parts = r.mask, r.seeds, r.psf, r.block, r.evidence
+    if picks or _needs_parameters(r) or any(part is not None for part in parts):
+        given = "scan" if reading else "image, channel_axis=-1" if is_colour else "image"
+        body = [f"content = {laid_out(encode(r), repr)}"]
+        if r.evidence is not None:
+            head.append(
+                "evidence = None  # Put the probabilities here: a file's name, or an array."
+            )
+            given += ", evidence=evidence"
+        body.append(f"result = napari_gibbs.Recipe.from_dict(content).run({given})")
     else:
         body = [f"result = {_plain_call(r, reading is not None, is_colour)}"]
     return "\n".join([*head, *body, "print(result.explanation)", ""])
+
+
+def _needs_parameters(recipe: StoredRecipe) -> bool:
+    """Say whether they are kept, or hold classes that a fit by itself would not find again."""
+    p = recipe.parameters
+    if not recipe.refit or p is None or recipe.job != "segment":
+        return not recipe.refit
+    return bool(p.absent or p.mixtures) or list(p.means) != sorted(p.means)
 
 
 def _plain_call(recipe: StoredRecipe, from_file: bool, is_colour: bool) -> str:

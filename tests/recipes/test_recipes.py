@@ -94,7 +94,7 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3, "novelty": 1}, "version 3.*Upgrade"),
+        ({"version": 4, "novelty": 1}, "version 4.*Upgrade"),
         ({"mask": "field-of-view", "bridge": 4}, "bridge is for the mask"),
         ({"mask": "outline", "bridge": -1}, "bridge is -1"),
         ({"version": "one"}, "version is 'one'"),
@@ -114,6 +114,9 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
         ({"mask": {"file": "gone.tif"}}, "needs the file gone.tif"),
         ({"mask": {"file": str(VERSION_1)}}, "beside it"),
         ({"mask": {"shape": [10**6] * 3, "zlib": ""}}, "damaged"),
+        ({"evidence": "p.h5"}, "holds no evidence.*--evidence"),
+        ({"settings": {"names": "ab"}}, "a name for each class"),
+        ({"settings": {"merge": [[2, 3]]}}, "merge names class 3"),
         ({"psf": [[1]]}, "is for restore"),
     ],
 )
@@ -178,10 +181,10 @@ def test_a_batch_marks_a_result_in_doubt_and_still_writes_it():
     assert (read_scan("out/solid-labels.tif").data == 2).all()
 
 
-def test_a_recipe_of_version_1_is_saved_as_version_2_with_the_same_labels():
+def test_a_recipe_of_version_1_is_saved_as_version_3_with_the_same_labels():
     old = Recipe.load(VERSION_1)
     old.save("new.json")
-    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 2
+    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 3
     np.testing.assert_array_equal(
         Recipe.load("new.json").run(noisy()).labels, old.run(noisy()).labels
     )

@@ -3,6 +3,7 @@
 Each folder in `released` is named after the commit that wrote it, from simulated scans.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import pytest
 import tifffile
 
 from napari_gibbs import Recipe, measure_labels, read_scan
+from napari_gibbs.recipes.encoding import encode, upgraded
+from napari_gibbs.running.blocks import job
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -55,3 +58,21 @@ def test_an_unfinished_run_is_finished(path, tmp_path):
     result = Recipe.load(path.with_name("blocks.json")).run(scan, output=tmp_path / "a.zarr")
     assert np.mean(result.labels != tifffile.imread(path.with_name("segment-auto.tif"))) < 0.03
     assert not (tmp_path / "a.zarr.partial").exists()
+
+
+def test_blocks_that_were_finished_under_version_2_are_not_done_again(tmp_path, monkeypatch):
+    folder, solved, solve = RELEASED / "2caae8b", [], job._Worker.__call__
+    monkeypatch.setattr(job._Worker, "__call__", lambda *a: solved.append(a[1]) or solve(*a))
+    shutil.unpack_archive(folder / "unfinished.zip", tmp_path)
+    done = {int(note.stem) for note in tmp_path.glob("*/blocks/*.json")}
+    recipe = Recipe.load(folder / "blocks.json")
+    recipe.run(read_scan(folder / "scan.tif"), output=tmp_path / "a.zarr")
+    assert done
+    assert set(solved) == set(range(12)) - done
+
+
+@stored("*.json")
+def test_an_upgraded_recipe_has_all_that_is_written_today(path):
+    old, new = upgraded(json.loads(path.read_bytes())), encode(Recipe.load(path))
+    for section in ("version", "settings", "parameters"):
+        assert old[section] == new[section]
