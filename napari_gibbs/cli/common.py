@@ -1,6 +1,7 @@
 """What every command shares: flags from settings, progress, and errors."""
 
 import contextlib
+import csv
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
@@ -30,6 +31,34 @@ class NumberList(click.ParamType):
             self.fail(f"{value!r} is not a list of numbers between commas, such as 40,120.5.")
 
 
+class NameList(click.ParamType):
+    """Names between commas; one with a comma goes in double quotes. "none" gives no names."""
+
+    name = "NAME,NAME,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        line = " ".join(value.split())
+        return () if line == "none" else tuple(next(csv.reader([line], skipinitialspace=True)))
+
+
+class GroupList(click.ParamType):
+    """Groups of class numbers, such as 1+2,4+5. "none" gives no groups."""
+
+    name = "A+B,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "none":
+            return ()
+        with contextlib.suppress(ValueError):
+            groups = tuple(tuple(map(int, group.split("+"))) for group in value.split(","))
+            if min(map(len, groups)) > 1:
+                return groups
+        self.fail(f"{value!r} is not class numbers joined by +, such as 3+4, or 1+2,3+4.")
+
+
+_LISTS = {"names": NameList(), "merge": GroupList()}
+
+
 def setting_flags(settings: Any, *, without: str = "") -> Callable[[Any], Any]:
     """Give a command one flag for each field of a settings object, whose values are defaults."""
 
@@ -41,7 +70,7 @@ def setting_flags(settings: Any, *, without: str = "") -> Callable[[Any], Any]:
             kind: Any = click.Choice(option.choices) if option.choices else option.kind
             command = click.option(
                 f"--{flag}/--no-{flag}" if option.kind is bool else f"--{flag}",
-                type=NumberList() if option.kind is tuple else kind,
+                type=_LISTS.get(name, NumberList()) if option.kind is tuple else kind,
                 default=getattr(settings, name),
                 show_default=True,
                 help=option.help,

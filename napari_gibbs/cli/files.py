@@ -78,8 +78,11 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def require_distinct(targets: Iterable[Path], sources: Iterable[Path | None] = ()) -> None:
-    taken = {path.resolve() for path in sources if path}
+    inputs = [path.expanduser().resolve() for path in sources if path]
+    taken = set(inputs)
     for path in targets:
+        if path.suffix.lower() == ".zarr" and any(path.resolve() in p.parents for p in inputs):
+            raise ValueError(f"{path} holds one of the inputs. Give the output another name.")
         if path.resolve() in taken:
             raise ValueError(f"{path} is named twice. Give each output a file of its own.")
         taken.add(path.resolve())

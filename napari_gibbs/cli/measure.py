@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from napari_gibbs.cli import files
-from napari_gibbs.cli.common import setting_flags, user_errors, with_progress
+from napari_gibbs.cli.common import NameList, setting_flags, user_errors, with_progress
 from napari_gibbs.cli.files import FILE, Reading
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.io.records import read_record
+from napari_gibbs.io.records import SavedClasses, read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.measure import report
+from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.settings import MeasureSettings
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 @click.argument("source", metavar="LABELS", type=FILE)
 @click.option("-o", "--output", type=FILE, help="The CSV file to write the table of phases to.")
 @click.option("--reference", type=FILE, help="Labels to score against.")
+@click.option("--names", type=NameList(), help="A name for each phase, in place of the file's.")
 @click.option("--save-profiles", type=FILE, help="Also write the fractions by slice and radius.")
 @click.option("--save-pores", type=FILE, help="Also write the size of each connected pore.")
 @setting_flags(MeasureSettings())
@@ -34,6 +36,7 @@ def measure(
     source: Path,
     output: Path | None,
     reference: Path | None,
+    names: tuple[str, ...] | None,
     save_profiles: Path | None,
     save_pores: Path | None,
     memory: str | None,
@@ -47,8 +50,8 @@ def measure(
     with user_errors():
         settings = MeasureSettings(**chosen)
         _check_targets(list(targets.values()), overwrite)
-        scan, record = _read(source, reading)
-        other, other_record = _read(reference, Reading()) if reference else (None, {})
+        scan, known = _read(source, reading)
+        other, other_known = _read(reference, Reading()) if reference else (None, None)
 
         from napari_gibbs.measure.job import Inputs, measurement_job
 
@@ -57,9 +60,11 @@ def measure(
             scan.spacing,
             scan.unit,
             other.data if other else None,
-            record.get("sampled_counts"),
-            record.get("kind") == "labels",
-            other_record.get("kind") == "labels",
+            known and known.sampled_counts,
+            known is not None,
+            other_known is not None,
+            Classes(() if names == () else known.names, known.leads) if known else Classes(),
+            names or None,
         )
         result = with_progress(measurement_job(inputs, settings, memory))
         _print(result)
@@ -76,19 +81,20 @@ def _check_targets(targets: list[Path], overwrite: bool) -> None:
         require_writable(path, overwrite)
 
 
-def _read(path: Path, reading: Reading) -> tuple[Scan, dict[str, Any]]:
-    """Return labels, unread if they are large, and their record if they are ours."""
+def _read(path: Path, reading: Reading) -> tuple[Scan, SavedClasses | None]:
+    """Return labels, unread if they are large, and their classes if they are ours."""
     scan = read_scan(path, labels=True, **reading.keywords).at_time(reading.time)
     if scan.channel_axis is not None:
         raise ValueError(f"{path} has colours or channels. Save labels as whole numbers in grey.")
     size = f"{scan.spacing} {scan.unit or ''}".strip() if scan.spacing else "unknown"
     for line in (f"Read {path.name}: shape {scan.data.shape}, voxel size {size}.", *scan.notes):
         click.echo(line)
-    return scan, read_record(path) or {}
+    return scan, saved_classes(read_record(path))
 
 
 def _print(result: "Measurement") -> None:
     rows = [["Phase", *map(str, result.phases)]]
+    rows += [["Name", *result.names]] if any(result.names) else []
     rows += [[quantity.name, *quantity.texts()] for quantity in report.quantities(result)]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     for name, *cells in rows:

@@ -1,5 +1,6 @@
 """``napari-gibbs segment``. The numerics are imported late, to keep ``--help`` quick."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_er
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.frames import drain
+from napari_gibbs.measure.classes import titled
 from napari_gibbs.recipes.recipe import NAMED_MASKS, kept_mask
-from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.recipe import Recipe, with_evidence
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import inputs_of
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -32,6 +34,9 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
     help="The widest opening in the surface that the outline bridges. By default, from the pores.",
 )
 @click.option("--seeds", type=FILE, help="Strokes: 1..K fixes and teaches a class, 0 is free.")
+@click.option(
+    "--evidence", type=FILE, help="Another classifier's probabilities, such as an ilastik export."
+)
 @click.option(
     "--example",
     type=FILE,
@@ -55,6 +60,7 @@ def segment(
     mask: str | None,
     bridge: float | None,
     seeds: Path | None,
+    evidence: Path | None,
     example: tuple[Path, Path] | None,
     recipe: Path | None,
     refit: bool | None,
@@ -73,10 +79,15 @@ def segment(
     with user_errors():
         if classes not in (None, "auto") and not str(classes).isdecimal():
             raise ValueError(f"--classes is {classes!r}. Give a whole number, or auto.")
-        sources = [source, seeds, recipe, Path(mask) if mask else None, *(example or ())]
+        if evidence and classes == "auto":
+            raise ValueError("With --evidence, give --classes the number of classes that it has.")
+        if evidence and example:
+            raise ValueError("--evidence and --example both say what the classes are. Give one.")
+        sources = [source, seeds, evidence, recipe, Path(mask) if mask else None, *(example or ())]
         running.check_targets(targets, sources, overwrite)
-        # Class greys can be checked only once the number of classes is known.
-        means = chosen.pop("means")
+        # These can be checked only once the number of classes is known.
+        lists = {name: chosen.pop(name) for name in ("means", "names", "merge")}
+        by_class = {name: value or None for name, value in lists.items() if value is not None}
         plan = running.recipe_from_flags("segment", recipe, refit, rng, chosen)
         plan, scan = running.read_for(plan, source, reading)
         if mask:
@@ -91,11 +102,12 @@ def segment(
         count = (
             int(classes or plan.settings.n_classes) if classes != "auto" else _suggested(plan, scan)
         )
-        settings = replace(plan.settings, n_classes=count, means=means or plan.settings.means)
-        plan = replace(plan, settings=settings)
+        settings = replace(plan.settings, n_classes=count, **by_class)
+        plan = with_evidence(replace(plan, settings=settings), scan, evidence)
         if example:
             plan = replace(plan, parameters=_learned(*example, settings), refit=False)
-        running.run_and_save(plan, scan, targets, overwrite, Resources(memory, scheduler), _report)
+        report = functools.partial(_report, settings)
+        running.run_and_save(plan, scan, targets, overwrite, Resources(memory, scheduler), report)
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
@@ -115,14 +127,19 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
     return parameters_from_example(taught, files.read_labels(labels), settings)
 
 
-def _report(result: Any) -> None:
+def _report(settings: SegmentSettings, result: Any) -> None:
     p, counts = result.parameters, result.counts
     notes = [note for note in result.notes if note not in result.doubts]
     for line in (result.explanation, result.stop_reason, *notes):
         click.echo(line)
+    leads, names = settings.leads, settings.names or ("",) * len(counts)
     for k, (count, mean, sigma) in enumerate(zip(counts, p.means, p.sigmas, strict=True), 1):
-        share = 100 * count / counts.sum()
-        look = f"grey {mean:.5g}  noise {sigma:.3g}" if count else "empty"
-        click.echo(f"Class {k}: {share:6.2f}%  {look}")
+        title = f"Class {titled(k, names[k - 1])}"
+        if leads[k - 1] != k:
+            click.echo(f"{title}: merged into class {leads[k - 1]}")
+            continue
+        greys = [f"{grey:.5g}" for grey, lead in zip(p.means, leads, strict=True) if lead == k]
+        look = f"greys {', '.join(greys)}" if greys[1:] else f"grey {mean:.5g}  noise {sigma:.3g}"
+        click.echo(f"{title}: {100 * count / counts.sum():6.2f}%  {look if count else 'empty'}")
     for doubt in result.doubts:
         echo_doubt(doubt)

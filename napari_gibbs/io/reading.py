@@ -15,6 +15,7 @@ from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import as_dask, is_large
 from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.readers.formats import open_scan
+from napari_gibbs.io.records import SavedClasses, read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 
 
@@ -80,7 +81,15 @@ def read_scan(
             data=as_dask(scan.data) if lazy else _in_memory(scan.data),
             levels=tuple(as_dask(level) for level in scan.levels),
             unit=unit if unit_given else scan.unit,
+            classes=_classes(path),
         )
+
+
+def _classes(path: Path) -> SavedClasses | None:
+    try:
+        return saved_classes(read_record(path))
+    except ValueError:  # the record is a newer release's, and the pixels can still be read
+        return None
 
 
 def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:

@@ -1,8 +1,9 @@
 """The record that a saved result keeps of what it is and how it was made."""
 
+import contextlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 KEY = "napari_gibbs"
@@ -10,6 +11,15 @@ KEY = "napari_gibbs"
 UNFINISHED = "unfinished.json"
 # Of the files' layout, and of the record.
 FORMAT_KEY, FORMAT_VERSION = "napari_gibbs_format", 1
+_MOST_CLASSES = 255
+
+
+class SavedClasses(NamedTuple):
+    """Named as in a `Segmentation`. Names and leads are empty if the record has no recipe."""
+
+    names: tuple[str, ...]
+    leads: tuple[int, ...]
+    sampled_counts: Any
 
 
 def new_record(kind: str, **facts: Any) -> dict[str, Any]:
@@ -33,6 +43,24 @@ def read_record(path: str | Path) -> dict[str, Any] | None:
     if version > FORMAT_VERSION:
         raise ValueError(f"{path} was saved by a newer napari-gibbs. Upgrade to read its record.")
     return dict(record)
+
+
+def saved_classes(record: dict[str, Any] | None) -> SavedClasses | None:
+    """Return what the record of labels says of their classes, and None for any other record."""
+    if not record or record.get("kind") != "labels":
+        return None
+    names: tuple[str, ...] = ()
+    leads: tuple[int, ...] = ()
+    # Labels need no recipe, and are still worth having if theirs is damaged.
+    with contextlib.suppress(LookupError, TypeError, AttributeError):
+        settings = record["recipe"]["settings"]
+        classes = range(1, min(settings["n_classes"], _MOST_CLASSES) + 1)
+        # str.split refuses what is no text.
+        given = [" ".join(str.split(name)) for name in settings.get("names") or [""] * len(classes)]
+        lead = {k: min(group) for group in settings.get("merge") or () for k in group}
+        if len(given) == len(classes) and all(k in classes for k in lead):
+            names, leads = tuple(given), tuple(lead.get(k, k) for k in classes)
+    return SavedClasses(names, leads, record.get("sampled_counts"))
 
 
 def _stored_text(path: Path) -> str:

@@ -1,8 +1,9 @@
 """An image with what its file says of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from napari_gibbs.io.records import SavedClasses
 from napari_gibbs.jobs.inputs import real_array, spatial_shape
 
 
@@ -35,6 +36,8 @@ class Scan:
     notes: tuple[str, ...] = ()
     format: str = ""
     levels: tuple[Any, ...] = ()
+    # Private: of labels that we saved.
+    classes: SavedClasses | None = field(default=None, repr=False)
 
     @property
     def channel_axis(self) -> int | None:

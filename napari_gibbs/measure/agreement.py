@@ -9,9 +9,15 @@ from napari_gibbs.measure.result import Agreement
 
 
 def compare(
-    pairs: Mapping[tuple[int, int], int], phases: Sequence[int], zero: str
+    pairs: Mapping[tuple[int, int], int],
+    phases: Sequence[int],
+    zero: str,
+    merged: Mapping[int, int],
 ) -> tuple[Agreement, list[str]]:
-    """Return the agreement and notes on it, from the count of each (label, reference) pair."""
+    """Return the agreement and notes on it, from the count of each (label, reference) pair.
+
+    `merged` gives the phase of each class that was merged into another.
+    """
     values = sorted({theirs for ours, theirs in pairs if ours in phases})
     notes = []
     if 0 in values and (zero == "outside" or (zero == "auto" and not _from_zero(values, phases))):
@@ -29,10 +35,15 @@ def compare(
             "The reference is 0 wherever the labels have a phase, which leaves nothing to score. "
             "Choose another, or set 'reference zero' to phase."
         )
-    matches = _matches(values, phases)
+    # A reference of more phases than the labels still has the merged classes apart.
+    apart = len(values) > len(phases)
+    matches = _matches(values, sorted([*phases, *merged]) if apart else phases)
     if matches != values:
         read = ", ".join(f"{value} as {k}" for value, k in zip(values, matches, strict=True))
         notes.append(f"The reference's numbers were read in rising order: {read}.")
+    if merged.keys() & set(matches):
+        matches = [merged.get(k, k) for k in matches]
+        notes.append("The reference's classes were merged as the labels' were.")
 
     confusion = np.array([[pairs.get((k, v), 0) for v in values] for k in phases], np.int64)
     same = np.equal.outer(phases, matches)

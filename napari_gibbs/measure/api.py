@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari_gibbs.jobs.frames import drain
+from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.job import Inputs, measurement_job
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import MeasureSettings
@@ -15,6 +16,7 @@ def measure_labels(
     spacing: Sequence[float] | None = None,
     unit: str | None = None,
     reference: Any = None,
+    names: Sequence[str] | None = None,
     memory: int | str | None = None,
     **settings: Any,
 ) -> Measurement:
@@ -22,14 +24,17 @@ def measure_labels(
 
     Parameters
     ----------
-    labels : Segmentation, or (M, N) or (P, M, N) array of whole numbers
-        A lazy array is read slab by slab. Only a `Segmentation` gives the fractions intervals.
+    labels : Segmentation, Scan, or (M, N) or (P, M, N) array of whole numbers
+        A lazy array is read slab by slab. A `Segmentation`, or the `Scan` of a saved one, brings
+        its names and merges, and gives the fractions intervals.
     spacing : sequence of float, optional
-        The voxel size along each axis. Without it, lengths are in pixels.
+        The voxel size along each axis. Without it, lengths are in pixels, or as a `Scan` has them.
     unit : str, optional
         That of `spacing`, such as "µm".
-    reference : Segmentation, or array of the labels' shape, optional
+    reference : Segmentation, Scan, or array of the labels' shape, optional
         The labels to score against.
+    names : sequence of str, optional
+        A name for each phase in rising order, or for each of the labels 1, 2, ...
     memory : int or str, optional
         The most to use, in bytes or as "1GB"; by default a quarter of what is free.
         The result does not depend on it.
@@ -48,17 +53,31 @@ def measure_labels(
     MemoryError
         If not even two slices can be worked on within `memory`.
     """
+    if _is_scan(labels) and spacing is None:
+        spacing, unit = labels.spacing, unit or labels.unit
+    (array, known), (other, other_known) = _unpacked(labels), _unpacked(reference)
     inputs = Inputs(
-        labels.labels if _is_segmentation(labels) else labels,
+        array,
         spacing,
         unit,
-        reference.labels if _is_segmentation(reference) else reference,
-        getattr(labels, "sampled_counts", None),
-        _is_segmentation(labels),
-        _is_segmentation(reference),
+        other,
+        known and known.sampled_counts,
+        known is not None,
+        other_known is not None,
+        Classes(known.names, known.leads) if known else Classes(),
+        names,
     )
     return drain(measurement_job(inputs, MeasureSettings(**settings), memory))
 
 
-def _is_segmentation(given: Any) -> bool:
-    return hasattr(given, "sampled_counts")
+def _unpacked(given: Any) -> tuple[Any, Any]:
+    """Return the labels, and if they are a segmentation's, what is known of its classes."""
+    if not _is_scan(given):
+        return (given.labels, given) if hasattr(given, "sampled_counts") else (given, None)
+    if given.channel_axis is not None:
+        raise ValueError("The scan has colours or channels. Give labels: whole numbers in grey.")
+    return given.at_time(None).data, given.classes
+
+
+def _is_scan(given: Any) -> bool:
+    return hasattr(given, "at_time")

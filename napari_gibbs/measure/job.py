@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari_gibbs.jobs.inputs import real_array, relative_spacing
 from napari_gibbs.measure import fractions
 from napari_gibbs.measure.agreement import compare, listed
 from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
+from napari_gibbs.measure.classes import Classes, phase_names
 from napari_gibbs.measure.pores import PoreTally
 from napari_gibbs.measure.profiles import ProfileTally
 from napari_gibbs.measure.result import Measurement
@@ -34,6 +35,8 @@ class Inputs:
     # Whether these are known to come from `segment`, and so to have 0 outside the mask.
     segmented: bool = False
     reference_segmented: bool = False
+    classes: Classes = field(default_factory=Classes)
+    names: Any = None  # as the user gave them
 
 
 def measurement_job(
@@ -47,6 +50,12 @@ def measurement_job(
     census = yield from portion(take_census(labels, reference, slabs), 0, _CENSUS_SHARE)
     samples = _samples(inputs.sampled_counts)
     phases = _phases(census, inputs.segmented, samples, settings.zero, notes)
+    merged = inputs.classes.merged_away(census.counts)
+    if samples is not None:
+        samples = samples[:, [k not in merged for k in range(1, samples.shape[1] + 1)]]
+    phases = tuple(phase for phase in phases if phase not in merged)
+    names = phase_names(phases, inputs.classes, inputs.names)
+    notes += inputs.classes.notes(merged)
     pore_class = phases[0] if settings.pore_class is None else settings.pore_class
     if pore_class not in phases:
         raise ValueError(f"The pore class is {pore_class}. Choose from {listed(phases)}.")
@@ -54,7 +63,7 @@ def measurement_job(
     if reference is not None:
         known = inputs.reference_segmented and settings.reference_zero == "auto"
         zero = "outside" if known else settings.reference_zero
-        agreement, remarks = compare(census.pairs, phases, zero)
+        agreement, remarks = compare(census.pairs, phases, zero, merged)
         notes += remarks
 
     shape = in_volume(labels.shape, 1)
@@ -76,6 +85,7 @@ def measurement_job(
     volumes, areas = counts * math.prod(spacing), surface.areas()
     return Measurement(
         phases=phases,
+        names=names,
         counts=counts,
         fractions=counts / counts.sum(),
         volumes=volumes,

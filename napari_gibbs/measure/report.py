@@ -70,7 +70,8 @@ def summary(m: Measurement) -> list[str]:
         scored = f"{m.agreement.confusion.sum():,} {_count_name(m).lower()}"
         lines.append(f"Error rate: {m.agreement.error_rate:.3%} of {scored}.")
     index = m.phases.index(pores.phase)
-    lines.append(f"Porosity (phase {pores.phase}): {m.fractions[index]:.2%}.")
+    name = f", {m.names[index]}" if m.names[index] else ""
+    lines.append(f"Porosity (phase {pores.phase}{name}): {m.fractions[index]:.2%}.")
     if len(pores.counts):
         largest = pores.voxels[0] / (pores.voxels @ pores.counts)
         lines.append(
@@ -87,7 +88,9 @@ def phase_table(m: Measurement) -> Table:
         return [value if index == row else None for index in range(len(m.phases))]
 
     pore_row = m.phases.index(m.pores.phase)
-    columns = {"Phase": list(m.phases)}
+    columns: dict[str, list[Any]] = {"Phase": list(m.phases)}
+    if any(m.names):
+        columns["Name"] = list(m.names)
     columns |= {q.name: q.values.tolist() for q in quantities(m, empty=True)}
     if m.agreement is not None:
         columns["Error rate"] = only(0, m.agreement.error_rate)
@@ -101,28 +104,32 @@ def phase_table(m: Measurement) -> Table:
 def profile_table(m: Measurement) -> Table:
     """One row for each slice along each axis, and for each ring."""
     header = ["Along", f"Position ({m.unit})", _count_name(m)]
+    header += [f"Fraction of phase {phase}" for phase in m.phases]
+    named = {f"Name of phase {k}": name for k, name in zip(m.phases, m.names, strict=True) if name}
     rows = (
-        [name, float(f"{position:.12g}"), count, *shares]
+        [name, float(f"{position:.12g}"), count, *shares, *named.values()]
         for name, p in m.profiles.items()
         for position, count, shares in zip(
             p.positions, p.counts.sum(axis=1), p.fractions.tolist(), strict=True
         )
     )
-    return header + [f"Fraction of phase {phase}" for phase in m.phases], rows
+    return [*header, *named], rows
 
 
 def pore_table(m: Measurement) -> Table:
     """One row for each pore, largest first."""
+    name = m.names[m.phases.index(m.pores.phase)]
+    named = {"Name of phase": name} if name else {}
 
     def rows() -> Iterator[list[Any]]:
         p, numbers = m.pores, itertools.count(1)
         columns = p.counts, p.voxels, p.volumes, p.diameters, p.touches_border
         for count, *sizes, touches in zip(*(c.tolist() for c in columns), strict=True):
             for number in itertools.islice(numbers, count):
-                yield [number, *sizes, "yes" if touches else "no"]
+                yield [number, *sizes, "yes" if touches else "no", *named.values()]
 
     sizes = [_count_name(m), _volume_name(m), f"Equivalent diameter ({m.unit})"]
-    return ["Pore", *sizes, "Touches the border"], rows()
+    return ["Pore", *sizes, "Touches the border", *named], rows()
 
 
 TABLES = {"phases": phase_table, "profiles": profile_table, "pores": pore_table}

@@ -51,7 +51,9 @@ class Measurement:
     Attributes
     ----------
     phases : tuple of int
-        The labels that were measured.
+        The labels that were measured. A class that was merged into another is not among them.
+    names : tuple of str
+        The name of each; empty for one that has none.
     counts, fractions, volumes : (K,) arrays
         Of the labels. Fractions are shares of the mask. In 2D, volumes are areas.
     posterior_fractions : (K,) array
@@ -76,6 +78,7 @@ class Measurement:
     """
 
     phases: tuple[int, ...]
+    names: tuple[str, ...]
     counts: np.ndarray
     fractions: np.ndarray
     volumes: np.ndarray

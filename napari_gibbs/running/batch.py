@@ -61,6 +61,11 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
         raise ValueError(
             f"A {batch.recipe.job} recipe gives no {unknown.pop()}. Choose from {known}."
         )
+    if batch.recipe.evidence is not None:
+        raise ValueError(
+            "The recipe needs another classifier's probabilities for each scan, which a batch "
+            "cannot take. Run each file with napari-gibbs segment --recipe and --evidence."
+        )
     if batch.folder.is_file():
         raise ValueError(f"{batch.folder} is a file. Name a folder for the results.")
     Budget.of(batch.memory)

@@ -1,13 +1,17 @@
 """The public recipe: a stored one that can also be run."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.io.scan import as_scan
+from napari_gibbs.io.evidence import read_evidence
+from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.recipes.encoding import decode
 from napari_gibbs.recipes.files import load_recipe, save_recipe
 from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.products import run_to
 from napari_gibbs.running.run import with_refit
 
@@ -40,6 +44,7 @@ class Recipe(StoredRecipe):
         *,
         refit: bool | None = None,
         channel_axis: int | None = None,
+        evidence: Any = None,
         memory: int | str | None = None,
         output: str | Path | None = None,
         scheduler: Any = None,
@@ -49,6 +54,19 @@ class Recipe(StoredRecipe):
         `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
         `channel_axis` is for an array. The other arguments are those of `segment`.
         """
-        return run_to(
-            with_refit(self, refit), as_scan(scan, channel_axis), memory, output, scheduler
-        )
+        scan = as_scan(scan, channel_axis)
+        recipe = with_evidence(with_refit(self, refit), scan, evidence)
+        return run_to(recipe, scan, memory, output, scheduler)
+
+
+def with_evidence(recipe: Recipe, scan: Scan, evidence: Any) -> Recipe:
+    """Return the recipe with the evidence for a scan. A file's is read."""
+    if evidence is None:
+        return recipe
+    if recipe.job != "segment":
+        raise ValueError(f"Evidence is for a recipe to segment, not to {recipe.job}. Leave it out.")
+    if isinstance(evidence, str | os.PathLike):
+        seen = adapted(recipe, scan)[1]
+        shape = spatial_shape(seen.data.shape, seen.channel_axis)[0]
+        evidence = read_evidence(evidence, shape, recipe.settings.n_classes)
+    return replace(recipe, evidence=evidence)

@@ -17,8 +17,9 @@ _OF_CLASS = ("fraction", "size", "posterior fraction", "95% low", "95% high", "g
 def columns_of(recipe: StoredRecipe) -> list[str]:
     if recipe.job == "restore":
         return [*_COMMON, *PINNABLE, "notes"]
-    classes = range(1, recipe.settings.n_classes + 1)
-    each = [f"class {k} {name}" for k in classes for name in _OF_CLASS]
+    settings = recipe.settings
+    of_class = ("name", *_OF_CLASS) if settings.merge or any(settings.names or ()) else _OF_CLASS
+    each = [f"class {k} {name}" for k in range(1, settings.n_classes + 1) for name in of_class]
     return [*_COMMON, *each, "model", "smoothness", "notes"]
 
 
@@ -27,7 +28,7 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
     result, scan, p = outcome.result, outcome.scan, outcome.result.parameters
     shape = [size for size, name in zip(scan.data.shape, scan.axes, strict=True) if name != "C"]
     steps = scan.spacing or (1.0,) * len(shape)
-    row = {
+    row: dict[str, Any] = {
         "shape": " x ".join(map(str, shape)),
         "voxel size": " x ".join(f"{step:g}" for step in steps),
         "unit": scan.unit or "pixel",
@@ -44,9 +45,15 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
         p.means,
         p.sigmas,
     ])  # fmt: skip
-    each = {
-        f"class {k} {name}": float(f"{value:.7g}")
-        for k, values in enumerate(table, 1)
-        for name, value in zip(_OF_CLASS, values, strict=True)
-    }
-    return row | each | {"model": p.model, "smoothness": round(p.smoothness, 4)}
+    settings, leads = outcome.recipe.settings, outcome.recipe.settings.leads
+    names = settings.names or ("",) * len(leads)
+    for k, (name, lead, values) in enumerate(zip(names, leads, table, strict=True), 1):
+        if lead != k:
+            row[f"class {k} name"] = f"merged into class {lead}"
+            continue
+        row[f"class {k} name"] = name
+        for column, value in zip(_OF_CLASS, values, strict=True):
+            # Classes that were merged have no one grey or noise.
+            if leads.count(k) == 1 or column not in ("grey", "noise"):
+                row[f"class {k} {column}"] = float(f"{value:.7g}")
+    return row | {"model": p.model, "smoothness": round(p.smoothness, 4)}

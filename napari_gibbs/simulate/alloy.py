@@ -47,7 +47,7 @@ def textured_alloy(
         return np.asarray((field - field.mean()) / field.std())
 
     count = max(3, round(math.prod(max(1, size / grain_size) for size in shape)))
-    places = np.stack(np.indices(shape), axis=-1)
+    places = np.moveaxis(np.indices(shape), 0, -1)
     bent = places + np.stack([smooth_noise(grain_size / 6) for _ in shape], -1) * grain_size / 24
     # Centres are taken from the bent places, so that every grain has a pixel.
     centres = rng.choice(bent.reshape(-1, len(shape)), count, replace=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from napari_gibbs.io.records import KEY
+from napari_gibbs.io.records import KEY, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.lattice.windows import Window, boxes_of, crop
 
@@ -105,7 +105,7 @@ class Pyramid:
         }
         attributes = {"multiscales": [image], KEY: record | {"complete": True}}
         if self.is_labels:
-            attributes["image-label"] = {"version": "0.4"}
+            attributes["image-label"] = {"version": "0.4"} | _label_properties(record)
         zarr.open_group(self.path, mode="r+", zarr_format=2).attrs.put(attributes)
 
     def _factors(self) -> list[np.ndarray]:
@@ -116,6 +116,14 @@ class Pyramid:
             finest = steps[sizes > 1].min()
             levels.append(levels[-1] * np.where((steps < 2 * finest) & (sizes > 1), 2, 1))
         return levels
+
+
+def _label_properties(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the names of the classes where other programs look for them."""
+    classes = saved_classes(record)
+    pairs = enumerate(zip(classes.names, classes.leads, strict=True), 1) if classes else ()
+    named = [{"label-value": k, "name": name} for k, (name, lead) in pairs if name and lead == k]
+    return {"properties": named} if named else {}
 
 
 def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:

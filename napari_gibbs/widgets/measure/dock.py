@@ -130,7 +130,7 @@ class MeasureDock(Dock):
             at_hand = array is None or isinstance(finest_data(choice.layer), np.ndarray)
             revision = choice.revision, request.section.point
             state.append(checksum.of(array, revision, "blank") if at_hand else revision)
-        return [*state, request.settings]
+        return [*state, request.settings, request.classes]
 
     def _settle(self) -> None:
         super()._settle()

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.report import Table
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
@@ -32,6 +33,7 @@ class Request:
     spacing: tuple[float, ...] | None
     unit: str | None
     settings: MeasureSettings
+    classes: Classes
 
     def arrays(self) -> tuple[LazyArray, LazyArray | None]:
         """Return the labels and the reference, unread."""
@@ -41,7 +43,9 @@ class Request:
 
 def request_for(viewer: Any, labels: Any, reference: Any, settings: MeasureSettings) -> Request:
     section = section_of(viewer, labels)
-    request = Request(labels, reference, section, *_calibration(labels, section), settings)
+    names, leads = (tuple(labels.metadata.get(key) or ()) for key in ("class_names", "class_leads"))
+    spacing, unit = _calibration(labels, section)
+    request = Request(labels, reference, section, spacing, unit, settings, Classes(names, leads))
     # A mask may be repeated along the axes that it lacks, but a reference may not.
     if reference is not None:
         shape = tuple(finest_data(reference).shape)
@@ -70,16 +74,17 @@ def run_job(request: Request) -> Job:
     """Return a job that returns a `Measurement`. The layers' metadata is read at once."""
     labels, reference = request.arrays()
     samples = request.labels.metadata.get(SAMPLED_COUNTS)
-    segmented = [
+    ours, theirs = (
         layer is not None and SAMPLED_COUNTS in layer.metadata
         for layer in (request.labels, request.reference)
-    ]
+    )
 
     def job() -> Job:
         yield from loading()
         from napari_gibbs.measure.job import Inputs, measurement_job
 
-        inputs = Inputs(labels, request.spacing, request.unit, reference, samples, *segmented)
+        size = request.spacing, request.unit
+        inputs = Inputs(labels, *size, reference, samples, ours, theirs, request.classes)
         return (yield from measurement_job(inputs, request.settings))
 
     return job()

@@ -1,10 +1,12 @@
 """A profile of the phases, and the sizes of the pores."""
 
+import html
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 
 from napari_gibbs.measure.result import Measurement
@@ -27,7 +29,9 @@ class MeasurePlots(Plots):
         self.sizes.setYRange(0, 100)
         self.profile_title, self.sizes_title = PlainLabel(), PlainLabel()
         heading = row(self.profile_title, self.along, stretch=(1, 1))
-        column(self, heading, self.profile, self.sizes_title, self.sizes)
+        self.legend = PlainLabel()
+        self.legend.setTextFormat(Qt.TextFormat.RichText)
+        column(self, heading, self.profile, self.legend, self.sizes_title, self.sizes)
         self.along.changed.connect(self._draw_steps)
         self._on_theme()
 
@@ -52,6 +56,12 @@ class MeasurePlots(Plots):
                 for shares, pen in zip(profile.fractions.T, pens, strict=True)
             ]
         )
+        keys = (
+            f'<font color="{pen.color().name()}">■</font>&nbsp;{html.escape(name or str(phase))}'
+            for phase, name, pen in zip(result.phases, result.names, pens, strict=True)
+        )
+        self.legend.setText(" &nbsp; ".join(keys))
+        self.legend.setVisible(any(result.names))
         self.sizes_title.setText(f"Pore space (%) up to a diameter ({result.unit})")
         space = np.cumsum(np.append(0, (pores.voxels * pores.counts)[::-1]))
         stairs = {

@@ -1,9 +1,10 @@
 """The table of quantities by phase."""
 
+import html
 from collections.abc import Sequence
 
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtGui import QColor, QFontMetrics, QIcon, QPixmap
 from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_gibbs.measure.report import quantities
@@ -11,6 +12,7 @@ from napari_gibbs.measure.result import Measurement
 
 _SWATCH = 10
 _FONT = 10  # pixels, as in the plots: four phases then fit side by side
+_NAME_WIDTH = 48  # pixels, about that of a column of numbers
 
 
 class PhaseTable(QTableWidget):
@@ -36,20 +38,36 @@ class PhaseTable(QTableWidget):
 
     def fill(self, result: Measurement, colours: Sequence[QColor]) -> None:
         shown = quantities(result)
-        self.setRowCount(len(shown))
+        first = int(any(result.names))
+        self.setRowCount(first + len(shown))
         self.setColumnCount(len(result.phases))
         for column, (phase, colour) in enumerate(zip(result.phases, colours, strict=True)):
             swatch = QPixmap(_SWATCH, _SWATCH)
             swatch.fill(colour)
             self.setHorizontalHeaderItem(column, QTableWidgetItem(QIcon(swatch), str(phase)))
-        for row, quantity in enumerate(shown):
+        if first:
+            self._fill_names(result.names)
+        for row, quantity in enumerate(shown, first):
             heading = QTableWidgetItem(quantity.brief or quantity.name)
             heading.setToolTip(quantity.name)
             self.setVerticalHeaderItem(row, heading)
             for column, text in enumerate(quantity.texts()):
-                item = QTableWidgetItem(text)
-                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                self.setItem(row, column, item)
+                self._put(row, column, text)
         bars = self.horizontalHeader(), self.horizontalScrollBar()
         around = sum(bar.sizeHint().height() for bar in bars) + 2 * self.frameWidth()
         self.setFixedHeight(self.verticalHeader().length() + around)
+
+    def _fill_names(self, names: Sequence[str]) -> None:
+        """Fill the first row. A long name is cut, and whole in its tooltip."""
+        self.setVerticalHeaderItem(0, QTableWidgetItem("Name"))
+        font = self.font()
+        font.setPixelSize(_FONT)
+        for column, name in enumerate(names):
+            brief = QFontMetrics(font).elidedText(name, Qt.TextElideMode.ElideRight, _NAME_WIDTH)
+            self._put(0, column, brief).setToolTip(name and f"<p>{html.escape(name)}</p>")
+
+    def _put(self, row: int, column: int, text: str) -> QTableWidgetItem:
+        item = QTableWidgetItem(text)
+        item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.setItem(row, column, item)
+        return item

@@ -76,3 +76,25 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeyp
     (tmp_path / "t.csv").write_text("old")
     assert answer(False) == "old"
     assert answer(True).startswith("Pore,Voxels,Volume (µm³)")
+
+
+def test_names_and_merges_are_read_at_each_run_and_stay_text(viewer, truth, wait):
+    names = ["<b>pore & crack</b>", "=grain", "cement"]
+    metadata = {"class_names": names, "class_leads": [1, 2, 2], "sampled_counts": [[1, 1, 0]]}
+    labels = viewer.add_labels(truth, metadata=metadata)
+    dock = MeasureDock(viewer)
+    viewer.window.add_dock_widget(dock)
+    dock.measure(labels)
+    wait(dock)
+    cut, whole = (dock.table.item(0, k) for k in range(dock.table.columnCount()))
+    assert (cut.text()[:4], cut.text()[-1], whole.text()) == ("<b>p", "…", "=grain")
+    for markup in (cut.toolTip(), dock.plots.legend.text()):
+        assert "&lt;b&gt;pore &amp; crack" in markup
+    assert "Class 3 (cement) was merged into phase 2." in dock.notes.text()
+    dock.copy_button.click()
+    assert QApplication.clipboard().text().splitlines()[2].startswith("2\t'=grain\t")
+
+    labels.metadata["class_names"] = ["air", "", ""]
+    dock.measure(labels)
+    wait(dock)
+    assert dock.result.names == ("air", "")
