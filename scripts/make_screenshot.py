@@ -66,6 +66,21 @@ def tutorial() -> None:
     viewer.close()
 
 
+def textures() -> None:
+    """Learn the simulated alloy's phases from the strokes that come with it."""
+    viewer, dock = open_viewer([], None, "Segment")
+    viewer.window.resize(1366, 768)
+    viewer.open_sample("napari-gibbs", "alloy")
+    wait_until(lambda: dock.idle)
+    for row, name in zip(dock.table.rows, ("lamellae", "speckle", "mottle"), strict=True):
+        row.name.setText(name)
+    press(dock, dock.table.rows[0].brush)
+    press(dock, dock.run_button)
+    viewer.layers["simulated alloy labels"].opacity = 0.3  # for the textures to show
+    save(viewer, "textures")
+    viewer.close()
+
+
 def restoration() -> None:
     """Restore scikit-image's cameraman with noise added, and zoom in on the lines."""
     viewer, dock = open_viewer([], None, "Restore")
@@ -85,6 +100,7 @@ if __name__ == "__main__":
     try:
         with contextlib.chdir(ROOT):
             tutorial()
+            textures()
             restoration()
     finally:
         settings.gui_notification_level = usual

@@ -118,6 +118,10 @@ class ImageDock(Dock):
     def _preview_job(self, arrays: Any, target: Target) -> Job:
         raise NotImplementedError
 
+    def _preview_key(self, settings: Any) -> Hashable:
+        """Return what a preview depends on, besides the layers and the view."""
+        return settings
+
     def _most_previewed(self, visible: Window) -> int:
         return 2048 * 2048
 
@@ -268,8 +272,11 @@ class ImageDock(Dock):
         if len(progress.steps) > 1:
             self.plots.show_steps(progress.steps)
 
-    def _paint_on(self, choice: LayerChoice, add: Callable[..., Any], advice: str) -> None:
-        """Pick the brush on the chosen layer, or on one from `add(viewer, source, section)`."""
+    def _paint_on(self, choice: LayerChoice, add: Callable[..., Any], advice: str) -> Any:
+        """Pick the brush on the chosen layer, or on one from `add(viewer, source, section)`.
+
+        Return that layer, or None if there can be none.
+        """
         layer = choice.layer
         try:
             source, section, _ = self._image()
@@ -278,10 +285,11 @@ class ImageDock(Dock):
                 layer = add(self._viewer, source, section)
         except (ValueError, MemoryError) as error:
             self.status.say(message_of(error), problem=True)
-            return
+            return None
         choice.choose(layer)
         placement.pick_tool(self._viewer, layer, "paint")
         self.status.say(advice)
+        return layer
 
     # The preview
 
@@ -292,7 +300,7 @@ class ImageDock(Dock):
         target = Target(source, section, window, settings, window == visible)
         layers = tuple(choice.revision for choice in self._choices), self._moves, section
         bounds = tuple((part.start, part.stop) for part in window)
-        key: Hashable = layers, settings, self._reused, bounds
+        key: Hashable = layers, self._preview_key(settings), self._reused, bounds
         return Order(key, self._preview_job(arrays, target), target)
 
     def _remove_preview(self) -> None:

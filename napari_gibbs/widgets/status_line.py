@@ -22,8 +22,6 @@ class StatusLine(QWidget):
         self.bar.setRange(0, _STEPS)
         self.bar.setTextVisible(False)
         self.label = PlainLabel()
-        # Room for two lines, so that what is below does not jump at each message.
-        self.label.setMinimumHeight(2 * self.label.fontMetrics().lineSpacing() + 4)
         column(self, self.bar, self.label)
         viewer.events.theme.connect(self._on_theme)
         self._on_theme()
@@ -41,6 +39,13 @@ class StatusLine(QWidget):
         """Show a job's stage and how far it has come."""
         self.bar.setValue(max(2, round(_STEPS * progress.fraction)))
         self._write(f"{prefix}{progress.stage}…", False)
+
+    def showEvent(self, event: Any) -> None:
+        """Keep room for two lines, in the font that is known only now, so that nothing jumps."""
+        label, margins = self.label, self.label.contentsMargins()
+        lines = label.fontMetrics().size(0, "two\nlines").height()
+        label.setMinimumHeight(lines + margins.top() + margins.bottom())
+        super().showEvent(event)
 
     def _on_theme(self) -> None:
         theme = get_theme(self._viewer.theme)

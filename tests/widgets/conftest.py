@@ -18,6 +18,17 @@ def nobody_answers(monkeypatch):
 
 
 @pytest.fixture
+def answer(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def with_path(name):
+        for question in ("ask_destination", "ask_recipe"):
+            monkeypatch.setattr(dialogs, question, lambda *_: tmp_path / name)
+
+    return with_path
+
+
+@pytest.fixture
 def truth():
     """A disc, off centre and in an oblong, so that any flip or shift shows."""
     rows, columns = np.ogrid[:48, :64]

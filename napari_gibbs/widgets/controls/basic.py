@@ -140,7 +140,10 @@ class Fold(QWidget):
         self.heading.setText(f"{'▾' if shown else '▸'} {self._title}")
         self._body.setVisible(shown)
         if shown:
-            self._soon.start(_LAYOUT_MS)
+            self._soon_in_view()
+
+    def _soon_in_view(self) -> None:
+        self._soon.start(_LAYOUT_MS)
 
     def _scroll_into_view(self) -> None:
         area = self.parent()

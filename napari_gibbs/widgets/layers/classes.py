@@ -1,5 +1,7 @@
-"""What every layer of classes has: their colours, and the counts of posterior samples."""
+"""What every layer of classes has: their colours and names, and the counts of posterior samples."""
 
+import weakref
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from napari.utils.colormaps import CyclicLabelColormap
@@ -8,10 +10,40 @@ from napari_gibbs.io.palette import CLASS_COLOURS
 
 # In the labels' metadata; None once they have been edited.
 SAMPLED_COUNTS = "sampled_counts"
+# Also there: a name for each class, "" for none, and each class's label after merging.
+CLASS_NAMES, CLASS_LEADS = "class_names", "class_leads"
+
+_HIDDEN: "weakref.WeakKeyDictionary[Any, frozenset[int]]" = weakref.WeakKeyDictionary()
 
 
-def class_colormap() -> Any:
-    return CyclicLabelColormap(colors=["transparent", *CLASS_COLOURS])
+def class_colormap(hidden: Collection[int] = ()) -> Any:
+    colours = [c + ("00" if k in hidden else "ff") for k, c in enumerate(CLASS_COLOURS, 1)]
+    return CyclicLabelColormap(colors=["transparent", *colours])
+
+
+def hide_classes(layer: Any, hidden: frozenset[int]) -> None:
+    """Make just these classes transparent. Until that changes, the user's own colours stay."""
+    if _HIDDEN.get(layer, frozenset()) != hidden:
+        _HIDDEN[layer] = hidden
+        layer.colormap = class_colormap(hidden)
+
+
+def class_metadata(names: Sequence[str], leads: Sequence[int]) -> dict[str, Any]:
+    return {CLASS_NAMES: list(names), CLASS_LEADS: list(leads)}
+
+
+def class_features(names: Sequence[str]) -> dict[str, Any]:
+    """Return the table from which napari's status bar names the label under the pointer."""
+    if not any(names):
+        return {}
+    return {"index": list(range(len(names) + 1)), "class": [name or None for name in ("", *names)]}
+
+
+def name_classes(layer: Any, names: Sequence[str], leads: Sequence[int]) -> None:
+    metadata = class_metadata(names, leads)
+    if any(layer.metadata.get(key) != value for key, value in metadata.items()):
+        layer.metadata.update(metadata)
+        layer.features = class_features(names)
 
 
 def keep_samples(layer: Any, counts: Any) -> None:

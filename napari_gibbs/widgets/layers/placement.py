@@ -74,7 +74,7 @@ def place(
 ) -> Any:
     """Show `data` with its first pixel on the pixel `origin` of `source`.
 
-    `kind` is "image" or "labels". `step` is the size of its pixels in those of `source`.
+    `kind` is "image", "labels" or "points". `step` is its pixels' size in those of `source`.
     `style`, and a layer to stay `under`, are for a new layer only: an old one keeps its look.
     """
     layer = made_from(viewer, source).get(role)

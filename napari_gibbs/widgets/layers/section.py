@@ -54,7 +54,7 @@ class Section:
         data, colours = finest_data(layer), (3,) if layer.rgb else ()
 
         def read(window: Window) -> Any:
-            index = self._index(window)
+            index = self.index(window)
             return np.asarray(data[index])[..., :3][..., window[-1]] if colours else data[index]
 
         return LazyArray(self.shape + colours, data.dtype, read)
@@ -76,7 +76,7 @@ class Section:
         def read(window: Window) -> np.ndarray:
             index = [
                 0 if axis in single and axis not in self.axes else part
-                for axis, part in enumerate(self._index(window))
+                for axis, part in enumerate(self.index(window))
             ]
             values = np.asarray(data[tuple(index[missing:])])
             return np.broadcast_to(values, window_shape(window, self.shape))
@@ -91,9 +91,10 @@ class Section:
         """Return the layer's index of the first pixel of the section, or of a window of it."""
         if window is None:
             return self.point
-        return tuple(p.start if isinstance(p, slice) else p for p in self._index(window))
+        return tuple(p.start if isinstance(p, slice) else p for p in self.index(window))
 
-    def _index(self, window: Window) -> tuple[Any, ...]:
+    def index(self, window: Window) -> tuple[Any, ...]:
+        """Return what picks a window of the section from the layer's data."""
         parts = dict(zip(self.axes, window, strict=False))
         return tuple(parts.get(axis, index) for axis, index in enumerate(self.point))
 

@@ -8,9 +8,15 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.io.records import read_record
+from napari_gibbs.io.records import read_record, saved_classes
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, class_colormap, keep_samples
+from napari_gibbs.widgets.layers.classes import (
+    SAMPLED_COUNTS,
+    class_colormap,
+    class_features,
+    class_metadata,
+    keep_samples,
+)
 
 _CONTRAST_SIDE = 1024
 
@@ -51,6 +57,9 @@ def load(path: Path, **keywords: Any) -> Loaded:
     if labels:
         style["colormap"] = class_colormap() if record else None
         style["metadata"][SAMPLED_COUNTS] = record.get("sampled_counts")
+        if (classes := saved_classes(record)) and classes.leads:
+            style["metadata"] |= class_metadata(classes.names, classes.leads)
+            style["features"] = class_features(classes.names)
     else:
         style |= {"rgb": colour, "contrast_limits": _contrast(scan)}
     data = [scan.data, *scan.levels] if scan.levels else scan.data

@@ -32,6 +32,7 @@ class Draft:
             mask=self.recipe.mask or kept_mask(inputs.mask),
             seeds=seeds if seeds is not None and seeds.any() else None,
             psf=None if psf is None else np.array(psf),
+            evidence=getattr(inputs, "evidence", None),
             fingerprint=fingerprint_of(inputs.image, inputs.channel_axis),
         )
 

@@ -1,8 +1,7 @@
 """An image dock whose work can be saved, repeated, and applied to many files."""
 
-import weakref
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,21 +24,12 @@ from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import Section
+from napari_gibbs.widgets.repeat import runs
 from napari_gibbs.widgets.repeat.batch_fold import BatchFold
 from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
 from napari_gibbs.widgets.repeat.stored import Look, needs_blocks, publish_stored, stored_job
 
 _MOST_SEED = 2**31 - 1
-
-
-@dataclass(frozen=True, eq=False)
-class _Run:
-    outcome: Outcome
-    source: Callable[[], Any]
-
-
-# By the main result's layer, oldest first. Not kept in a dock, which may be closed and reopened.
-_RUNS: "weakref.WeakKeyDictionary[Any, _Run]" = weakref.WeakKeyDictionary()
 
 
 class RecipeDock(ImageDock):
@@ -92,6 +82,10 @@ class RecipeDock(ImageDock):
         """Return the kinds of array that a run in blocks keeps, the main one first."""
         raise NotImplementedError
 
+    def _earlier_fit(self) -> Any:
+        """Return the parameters for a recipe that fits anew."""
+        return self.parameters
+
     # Recipes
 
     def _draft(self) -> Draft:
@@ -99,7 +93,7 @@ class RecipeDock(ImageDock):
         recipe = Recipe(
             self.JOB,
             settings,
-            self._reused or self.parameters,
+            self._reused or self._earlier_fit(),
             self._reused is None,
             self.seed_box.value,
             block=self._block,
@@ -127,7 +121,7 @@ class RecipeDock(ImageDock):
         }
 
     def _plan_run(self) -> Plan:
-        draft, source = self._draft(), self.image_choice.layer
+        draft, (source, section, _) = self._draft(), self._image()
         if needs_blocks(draft, self._memory()):
             return self._plan_stored_run(draft)
         job, use = super()._plan_run()
@@ -140,25 +134,18 @@ class RecipeDock(ImageDock):
             recipe, result = done[0], done[1].result
             yield from use(done[1])
             recipe = replace(recipe, parameters=result.parameters) if recipe.refit else recipe
-            self._remember(Outcome(result, recipe, draft.scan), source)
+            self._remember(Outcome(result, recipe, draft.scan), source, section)
 
         return noted(), keep
 
-    def _remember(self, outcome: Outcome, source: Any) -> Any:
+    def _remember(self, outcome: Outcome, source: Any, section: Section) -> Any:
         layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
-        layer.metadata["recipe"] = outcome.recipe
-        _RUNS.pop(layer, None)
-        _RUNS[layer] = _Run(outcome, weakref.ref(source))
+        runs.remember(layer, outcome, source, section)
         return layer
 
     def _result_layer(self) -> Any:
         """Return the layer of this job's last run on the chosen image, or None."""
-        source = self.image_choice.layer
-        for layer, run in reversed(list(_RUNS.items())):
-            ours = run.outcome.recipe.job == self.JOB and layer in self._viewer.layers
-            if ours and source is not None and run.source() is source:
-                return layer
-        return None
+        return runs.last_result(self._viewer, self.JOB, self.image_choice.layer)
 
     # Runs in blocks
 
@@ -191,7 +178,7 @@ class RecipeDock(ImageDock):
             self._show_findings(outcome.result)
             yield from publish_stored(self._viewer, target, levels, looks)
             counts = getattr(outcome.result, "sampled_counts", None)
-            self._remember(outcome, source).metadata["sampled_counts"] = counts
+            self._remember(outcome, source, section).metadata["sampled_counts"] = counts
             self._block = outcome.recipe.block
             self.status.say(f"{self.DONE} in blocks, into {path}.")
 
@@ -199,9 +186,7 @@ class RecipeDock(ImageDock):
 
     def _on_removal(self, event: Any) -> None:
         super()._on_removal(event)
-        for layer, run in list(_RUNS.items()):
-            if event.value is layer or event.value is run.source():
-                del _RUNS[layer]  # and with it the image and the result's other arrays
+        runs.forget(event.value)
         self._on_change()
 
     def _file_name(self, ending: str) -> str:
@@ -213,15 +198,14 @@ class RecipeDock(ImageDock):
             k: v for k, v in dialogs.RESULT_FILTERS.items() if v != ".png" or kind == "labels"
         }
         path = dialogs.ask_destination(self, "Save the result", self._file_name(kind), filters)
-        if layer is None or path is None:
+        if (run := runs.run_of(layer)) is None or path is None:
             return
         # The layer shows the result's own array, so what was painted on it is saved too.
         edited = kind == "labels" and placement.was_edited(layer)
-        outcome = _RUNS[layer].outcome
 
         def saving() -> Job:
             yield Frame("Saving")
-            save_product(path, outcome, kind, overwrite=True, edited=edited or None)
+            save_product(path, run.outcome, kind, overwrite=True, edited=edited or None)
 
         by_hand = " Its record says that it was painted on." * edited
         self._start(lambda: (saving(), lambda _: self.status.say(f"Saved {path}.{by_hand}")))
@@ -299,8 +283,10 @@ class RecipeDock(ImageDock):
             "overwrite": fold.overwrite_box.value,
             "memory": self._memory(),
         }
-        if not refit and draft.recipe.parameters is None:
-            raise ValueError("There are no parameters to keep. Run or preview first.")
+        if not refit:
+            if (parameters := self._reused or self.parameters) is None:
+                raise ValueError("There are no parameters to keep. Run or preview first.")
+            draft = replace(draft, recipe=replace(draft.recipe, parameters=parameters))
 
         def batching() -> Job:
             from napari_gibbs.running.batch import Batch, batch_job

@@ -1,39 +1,49 @@
 """The Segment dock: what its controls do."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from napari_gibbs.lattice.windows import Window, covers
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.controls.basic import Control
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.layers.classes import class_colormap, name_classes
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.segment import jobs, layers
+from napari_gibbs.widgets.segment import guide, jobs, layers
+from napari_gibbs.widgets.segment.class_dock import ClassDock
+from napari_gibbs.widgets.segment.classes.jobs import Shown
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
-from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE, GREY_ONLY, SegmentPanel
+from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE, GREY_ONLY
 from napari_gibbs.widgets.segment.plots import fitted_values
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
+_SOME_DOUBTS = 150  # pixels below the table that are scrolled into view for new doubts
 
 
-class SegmentDock(SegmentPanel):
+class SegmentDock(ClassDock):
     """Segment an image layer with a Markov random field."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self._preview_jobs = jobs.PreviewJobs()
-        self._preview_layer = PreviewLayer(self._viewer, PREVIEW, "labels", layers.LABELS)
+        # Going to a place narrows the preview, and the next place may lie outside that.
+        self._widest: Shown | None = None
+        self._visited: list[guide.Place] = []
+        self._ring: Any = None
+        self._new_sample = False
+        self.evidence_fold.changed.connect(self._on_evidence)
+        self.where_button.clicked.connect(self._find_place)
         self.suggest_button.clicked.connect(self._suggest)
         self.field_button.clicked.connect(self._find_field_of_view)
         self.outline_button.clicked.connect(self._find_outline)
@@ -47,32 +57,43 @@ class SegmentDock(SegmentPanel):
         source, section, arrays = self._image()
         mask = self._region(self.mask_choice.layer, source, section)
         strokes = self._region(self.strokes_choice.layer, source, section)
-        return source, section, SegmentArrays(arrays.image, arrays.spacing, mask, strokes)
+        known = mask, strokes, self.evidence_fold.evidence(section), self._like
+        return source, section, SegmentArrays(arrays.image, arrays.spacing, *known)
 
-    def _on_option(self, name: str) -> None:
-        if name == "n_classes":
-            self.form.controls["means"].set_count(self.form.controls[name].value)
-        if name in ("n_classes", "model"):
-            self._forget_fit()
-        super()._on_option(name)
+    def _obstacles(self) -> dict[Control, str]:
+        unseen = "" if self._doubted() else "Run or preview first, to see where the doubt is."
+        return super()._obstacles() | {self.where_button: self._without_image() or unseen}
 
     def _on_image(self) -> None:
+        self.evidence_fold.forget()
+        self._end_tour()
         if self._reused is None:
             # Greys that were pinned for one image mean nothing in the next.
             self.form.reset(GREY_ONLY)
             source = self.image_choice.layer
             count = None if source is None else source.metadata.get("n_classes")
             if isinstance(count, int):
-                self.form.controls["n_classes"].value = count
+                # A sample, whose materials are not those that were named.
+                self.form.set_values({"n_classes": count, "names": None, "merge": None})
+                self._new_sample = True
         super()._on_image()
+
+    def _on_evidence(self) -> None:
+        self._forget_fit()
+        self._forget_numbers()  # the classifier has its own
+        self._on_change()
+
+    def _on_close(self) -> None:
+        super()._on_close()
+        self._end_tour()
 
     # Previews and runs
 
     def _preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
-        image = self.image_choice.revision, target.section
-        drawings = self.mask_choice.revision, self.strokes_choice.revision, self._moves
+        image = self.image_choice.revision, target.section, self.evidence_fold.revision
+        mask, strokes = (self.mask_choice.revision, self._moves), self.strokes_choice.revision
         return self._preview_jobs.job(
-            arrays, target.settings, self._reused, target.window, image, drawings
+            arrays, target.settings, self._reused, target.window, image, mask, strokes
         )
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
@@ -81,6 +102,7 @@ class SegmentDock(SegmentPanel):
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window
         layers.draw_preview(self._viewer, self._preview_layer, *where, picture)
+        self._style_layers()
 
     def _picture_of(self, outcome: Outcome) -> Any:
         return outcome.result.labels
@@ -89,19 +111,36 @@ class SegmentDock(SegmentPanel):
         return fitted_values(parameters)
 
     def _show_findings(self, result: Any) -> None:
+        super()._show_findings(result)
+        before = self.doubts.text()
         self.doubts.show_doubts(result.doubts)
         notes = [note for note in result.notes if note not in result.doubts]
         self.findings.setText(" ".join([result.explanation, result.stop_reason, *notes]))
-        if result.doubts:
-            self.scroll_area.verticalScrollBar().setValue(0)
+        # Not from under the pointer of one who is working in the table.
+        if result.doubts and self.doubts.text() != before and not self.table.underMouse():
+            spare = self.scroll_area.viewport().height() - _SOME_DOUBTS
+            self.scroll_area.verticalScrollBar().setValue(self.table.height() - spare)
 
     def _forget_fit(self) -> None:
         super()._forget_fit()
         self.doubts.show_doubts(())
+        self._widest = None
 
-    def _show_outcome(self, outcome: Outcome) -> None:
-        self.plots.show_classes(outcome.census, outcome.result.parameters)
-        super()._show_outcome(outcome)
+    def _remove_preview(self) -> None:
+        super()._remove_preview()
+        self._widest = None
+
+    def _on_preview_finish(self, target: Target, outcome: Outcome) -> None:
+        super()._on_preview_finish(target, outcome)
+        new, old = self._previewed, self._widest
+        if new and not (old and old.section == new.section and _lies_in(new.window, old.window)):
+            self._widest = new
+
+    def _remember(self, outcome: Any, source: Any, section: Section) -> Any:
+        layer = super()._remember(outcome, source, section)
+        name_classes(layer, outcome.result.names, outcome.result.leads)
+        self._end_tour()
+        return layer
 
     def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
         self._remove_preview()
@@ -127,6 +166,10 @@ class SegmentDock(SegmentPanel):
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         self.mask_choice.choose(None)
         self.strokes_choice.choose(None)
+        if recipe.evidence is None:
+            self.evidence_fold.forget()
+        else:
+            self.evidence_fold.require()
         if recipe.seeds is not None:
             strokes = layers.add_strokes(self._viewer, source, section)
             self.strokes_choice.choose(drawn_on(strokes, section, recipe.seeds))
@@ -147,7 +190,12 @@ class SegmentDock(SegmentPanel):
             self.form.controls["n_classes"].value = count
             self.status.say(f"{count} classes stand apart. Add any that are rare or faint.")
 
-        self._start(lambda: (jobs.suggestion_job(replace(self._inputs()[2], strokes=None)), use))
+        def prepare() -> Plan:
+            source, section, arrays = self._image()
+            mask = self._region(self.mask_choice.layer, source, section)
+            return jobs.suggestion_job(SegmentArrays(arrays.image, arrays.spacing, mask)), use
+
+        self._start(prepare)
 
     def _find_field_of_view(self) -> None:
         self._start(partial(self._prepare_mask, False))
@@ -190,3 +238,64 @@ class SegmentDock(SegmentPanel):
     def _paint(self) -> None:
         advice = "Paint label 1 on class 1, label 2 on class 2, and so on."
         self._paint_on(self.strokes_choice, layers.add_strokes, advice)
+
+    # Where to paint next
+
+    def _doubted(self) -> list[Shown]:
+        """Return the results that tell where the doubt is, the widest and oldest first."""
+        found = [one for one in (self._shown_run(), self._widest, self._previewed) if one]
+        return [one for one in found if one.section == found[-1].section]
+
+    def _find_place(self) -> None:
+        def prepare() -> Plan:
+            source, shown = self.image_choice.layer, self._doubted()
+            section = shown[0].section
+            strokes = self._region(self.strokes_choice.layer, source, section)
+            normal = guide.normal_of(self._viewer, source, section)
+            job = guide.place_job(shown, strokes, tuple(self._visited), normal)
+            return job, partial(self._go_to, source, section)
+
+        self._start(prepare)
+
+    def _go_to(self, source: Any, section: Section, place: guide.Place | None) -> None:
+        if place is None:
+            again = "That was the last doubtful place. Press again to start over."
+            self._advise(again if self._visited else "The result is sure of itself everywhere.")
+            self._end_tour()
+            return
+        self._visited.append(place)
+        if (strokes := self._paint_on(self.strokes_choice, layers.add_strokes, "")) is not None:
+            self._ring = guide.go_to(self._viewer, source, section, place)
+            strokes.events.paint.connect(self._hide_ring)
+            self._advise("The ring marks a doubtful place. Click its class below, and paint there.")
+
+    def _hide_ring(self) -> None:
+        if self._ring is not None and self._ring.visible:
+            self._ring.visible = False
+
+    def _end_tour(self) -> None:
+        self._visited.clear()
+        self._hide_ring()
+        self._on_change()
+
+    def _settle(self) -> None:
+        # Here, as a tour may end from within napari's own layer events.
+        if self._ring is not None and not self._visited:
+            ring, self._ring = self._ring, None
+            placement.remove(self._viewer, ring)
+        if self._new_sample:
+            self._new_sample = False
+            self._take_sample_strokes()
+        super()._settle()
+
+    def _take_sample_strokes(self) -> None:
+        """Choose the strokes that came with a sample, which napari adds after its image."""
+        source = self.image_choice.layer
+        for layer in self.strokes_choice.choices if source is not None else ():
+            if layer is not None and layer.name == f"{source.name} strokes":
+                layer.colormap = class_colormap()
+                self.strokes_choice.choose(layer)
+
+
+def _lies_in(inner: Window, outer: Window) -> bool:
+    return inner != outer and covers(outer, inner)

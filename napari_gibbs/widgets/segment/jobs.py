@@ -21,12 +21,15 @@ from napari_gibbs.widgets.segment.census import Census, take_census
 @dataclass(frozen=True, eq=False)
 class SegmentArrays(Arrays):
     strokes: LazyArray | None = None
+    evidence: LazyArray | None = None
+    like: Parameters | None = None
 
     def inputs(self) -> Any:
         """Return the core's `Inputs`."""
         from napari_gibbs.segmentation.scene import Inputs
 
-        return Inputs(self.image, self.mask, self.strokes, self.spacing, self.channel_axis)
+        drawn = self.image, self.mask, self.strokes, self.spacing, self.channel_axis
+        return Inputs(*drawn, evidence=self.evidence, like=self.like)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +70,20 @@ class PreviewJobs:
         parameters: Parameters | None,
         window: Window,
         image_revision: Hashable,
-        drawing_revision: Hashable,
+        mask_revision: Hashable,
+        strokes_revision: Hashable,
     ) -> Job:
-        """Label a window, and return an `Outcome`. Drawings are the mask and the strokes."""
+        """Label a window, and return an `Outcome`. The image's revision covers the evidence."""
         yield from loading()
         from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
 
         self._previewer = self._previewer or Previewer()
-        revision = image_revision, drawing_revision
-        mask = self._mask_sum.of(arrays.mask, revision, blank="empty")
-        content = image_revision, mask, self._strokes_sum.of(arrays.strokes, revision)
-        request = PreviewRequest(arrays.inputs(), settings, window, content, parameters)
+        mask = self._mask_sum.of(arrays.mask, (image_revision, mask_revision), blank="empty")
+        strokes = self._strokes_sum.of(arrays.strokes, (image_revision, strokes_revision))
+        content = image_revision, mask
+        request = PreviewRequest(
+            arrays.inputs(), settings, window, content, parameters, strokes_revision=strokes
+        )
         preview = yield from self._previewer.job(request)
         return Outcome(
             preview, take_census(arrays.image, window, preview.labels, settings.n_classes)

@@ -8,7 +8,12 @@ from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, class_colormap, keep_samples
+from napari_gibbs.widgets.layers.classes import (
+    SAMPLED_COUNTS,
+    class_colormap,
+    keep_samples,
+    name_classes,
+)
 from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
 from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.layers.section import Section
@@ -66,6 +71,7 @@ def publish(
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
     keep_samples(labels, result.sampled_counts)
+    name_classes(labels, result.names, result.leads)
     yield
     show("uncertainty", "image", result.uncertainty, **_DOUBT).contrast_limits_range = (0, 1)
     yield
@@ -88,6 +94,17 @@ def publish(
             if (stale := made_from(viewer, source).get(role)) is not None:
                 viewer.layers.remove(stale)
             yield
+
+
+def republish(viewer: Any, source: Any, section: Section, result: Any) -> None:
+    """Put a merged result into those layers of its run that are still ours."""
+    arrays = {LABELS: result.labels, "uncertainty": result.uncertainty}
+    arrays |= {f"{_PROBABILITY} {k}": one for k, one in enumerate(result.probabilities, 1)}
+    for role in arrays.keys() & made_from(viewer, source).keys():
+        kind = "labels" if role == LABELS else "image"
+        layer = place(viewer, source, role, kind, section.embedded(arrays[role]), section.origin())
+        if role == LABELS:
+            keep_samples(layer, result.sampled_counts)
 
 
 def labels_of(viewer: Any, source: Any) -> Any:

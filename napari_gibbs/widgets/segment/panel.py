@@ -1,23 +1,30 @@
-"""The Segment dock's controls and their layout. What they do is in `dock`."""
+"""The Segment dock's controls and their layout. What they do is in `class_dock` and `dock`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.models.table import LEARNED, MODELS
 from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row
 from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.image_dock import is_labels, is_region
+from napari_gibbs.widgets.image_dock import is_labels, is_region, is_scan
+from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
+from napari_gibbs.widgets.segment.classes.offers import Offers
+from napari_gibbs.widgets.segment.classes.table import ClassTable
 from napari_gibbs.widgets.segment.doubts import DoubtBox
-from napari_gibbs.widgets.segment.layers import labels_of
-from napari_gibbs.widgets.segment.plots import SegmentPlots
+from napari_gibbs.widgets.segment.evidence import TITLE, EvidenceFold
+from napari_gibbs.widgets.segment.layers import LABELS, labels_of
+from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
 
 GREY_ONLY = ("means", "sigma")
 AUTOMATIC_BRIDGE = -1
+REUSED = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
+_NOT_LEARNED = (*GREY_ONLY, "noise_range", "noise_floor", "blur")
 _MAIN = ("n_classes", "model")
 
 
@@ -57,11 +64,17 @@ class SegmentPanel(RecipeDock):
         self.bridge_box.native.setSuffix(" pixels")
         self.bridge_box.native.setSpecialValueText("As wide as the pores")
         self.paint_button = button("Paint", "Pick the brush, on a new strokes layer if need be.")
+        self.where_button = button(
+            "Where?", "Go to the most doubtful patch, to paint there. Press again for the next."
+        )
         self.learn_button = button("Learn", "Take the parameters from the example's labels.")
         self.measure_button = button("Measure", "Open the labels in the Measure dock.")
         self.probabilities_box = check_box(
             "Add probability layers", "Run also adds each class's probability as a layer."
         )
+        self._preview_layer = PreviewLayer(self._viewer, PREVIEW, "labels", LABELS)
+        self.table, self.offers = ClassTable(self._unsplittable), Offers()
+        self.evidence_fold = EvidenceFold(partial(self._layer_choice, is_scan))
         self.doubts = DoubtBox(self._viewer)
         self.plots = SegmentPlots(self._viewer)
         self.parameters_fold = Fold("Parameters")
@@ -71,21 +84,32 @@ class SegmentPanel(RecipeDock):
             self.plots,
             self.parameters_fold,
             self.options_fold,
+            self.evidence_fold,
             self.save_fold,
             self.batch_fold,
-            first=[self.doubts],
+            first=[self.table, self.offers, self.doubts],
         )
+
+    def _unsplittable(self, k: int) -> str:
+        raise NotImplementedError
 
     def _inapplicable(self) -> Mapping[str, str]:
         source, shown = self.image_choice.layer, self._reused or self.parameters
         mixtures = (source is not None and source.rgb) or (shown and shown.mixtures)
         no_greys = "Classes of several colours or shades have no one grey. Teach them by strokes."
-        return dict.fromkeys(GREY_ONLY, no_greys) if mixtures else {}
+        reasons = dict.fromkeys(GREY_ONLY, no_greys) if mixtures else {}
+        controls = self.form.controls
+        asked = controls["model"].value == LEARNED or self.evidence_fold.way.value
+        if asked or is_learned(shown):
+            # Where the automatic model chose the classifier, dropping a pin would start a new fit.
+            unused = (name for name in _NOT_LEARNED if asked or controls[name].value is None)
+            reasons |= dict.fromkeys(unused, "A classifier tells the classes apart, without this.")
+        return reasons
 
     def _obstacles(self) -> dict[Control, str]:
         unready = self._without_image()
-        fixed = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
-        settled = fixed if self.reuse_box.value else ""
+        settled = REUSED if self.reuse_box.value else ""
+        one_scan = f"The probabilities under '{TITLE}' are of this image only. Set them to None."
         no_example = "Choose an example first." if self.example_choice.layer is None else ""
         no_labels = labels_of(self._viewer, self.image_choice.layer) is None
         return {
@@ -93,7 +117,10 @@ class SegmentPanel(RecipeDock):
             self.measure_button: "Press Run first, to have labels." if no_labels else "",
             **{self.form.controls[name]: settled for name in _MAIN},
             **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
+            **dict.fromkeys((*self.table.buttons(), *self.offers.buttons), unready),
             self.bridge_box: unready,
+            self.evidence_fold.way: unready,
+            self.batch_fold.run_button: one_scan if self.evidence_fold.way.value else self._fault,
             self.suggest_button: unready or settled,
             self.learn_button: unready or no_example or self._fault,
         }
@@ -110,8 +137,7 @@ class SegmentPanel(RecipeDock):
         layout.addRow("Mask", self.mask_choice)
         layout.addRow("", row(self.field_button, self.outline_button, stretch=(1, 1)))
         layout.addRow("Bridge", self.bridge_box)
-        layout.addRow("Strokes", row(self.strokes_choice, self.paint_button))
-        self.paint_button.setMinimumWidth(self.suggest_button.sizeHint().width())
+        layout.addRow("Strokes", row(self.strokes_choice, self.paint_button, self.where_button))
         self.suggest_button.setMinimumWidth(self.suggest_button.sizeHint().width())
         return part
 

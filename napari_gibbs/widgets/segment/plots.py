@@ -1,5 +1,6 @@
 """The histogram with its classes, and the traces of the fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,20 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.jobs.options import options_of
+from napari_gibbs.segmentation.models.table import LEARNED
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.widgets.controls.basic import column, row, set_tip
+from napari_gibbs.widgets.controls.basic import column, row
 from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 from napari_gibbs.widgets.segment.census import Census
 
 _TRACED = ("smoothness", "means", "sigma", "noise_range", "noise_floor", "blur", "detail")
+
+
+def is_learned(parameters: Parameters | None) -> bool:
+    """Say whether a classifier made the costs, so that the greys only describe the classes."""
+    return parameters is not None and parameters.model == LEARNED
 
 
 def fitted_values(parameters: Parameters) -> dict[str, Any]:
@@ -29,26 +36,22 @@ def fitted_values(parameters: Parameters) -> dict[str, Any]:
 class SegmentPlots(Plots):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
-        self._classes: tuple[Census, Parameters] | None = None
-        self.histogram = Plot(96, "The greys of each class. Dashes mark the fitted class greys.")
+        self._classes: tuple[Census, Parameters, Sequence[int]] | None = None
+        self.histogram = Plot(96, "The greys of each class. Dashes mark any fitted class greys.")
         self.energy = Plot(78, "The energy for each pixel, at each iteration of the fit.")
         self.trace = Plot(78, "The parameter at each iteration of the fit.")
         self.histogram.hideAxis("left")
-        self.legend = QLabel()
-        self.legend.setTextFormat(Qt.TextFormat.RichText)
-        self.legend.setWordWrap(True)
-        set_tip(self.legend, "Each class's share of the labelled pixels.")
         self.traced = Choice({name: options_of(SegmentSettings)[name].label for name in _TRACED})
         self.traced.changed.connect(self._draw_steps)
         self._traces = QWidget()
         headings = row(QLabel("Energy"), self.traced, stretch=(1, 1))
         column(self._traces, headings, row(self.energy, self.trace, stretch=(1, 1)))
-        column(self, self.histogram, self.legend, self._traces)
+        column(self, self.histogram, self._traces)
         self._on_theme()
 
-    def show_classes(self, census: Census, parameters: Parameters) -> None:
-        """Draw the histogram."""
-        self._classes = census, parameters
+    def show_classes(self, census: Census, parameters: Parameters, leads: Sequence[int]) -> None:
+        """Draw the histogram. A merged class has the colour of its lead."""
+        self._classes = census, parameters, leads
         self._draw_classes()
 
     def clear(self) -> None:
@@ -62,27 +65,24 @@ class SegmentPlots(Plots):
 
     def _draw_classes(self) -> None:
         self.histogram.setVisible(self._classes is not None)
-        self.legend.setVisible(self._classes is not None)
         if self._classes is None:
             return
-        census, parameters = self._classes
+        census, parameters, leads = self._classes
         greys, total = (census.edges[1:] + census.edges[:-1]) / 2, census.counts.sum(axis=0)
         # A spike of clipped or padded pixels must not flatten the rest.
         top = max(min(total.max(), 2 * np.sort(total)[-3:][0]), 1)
-        curves, entries = [{"x": greys, "y": total, "pen": pg.mkPen(self.ink)}], []
-        for k, (counts, mean) in enumerate(zip(census.counts, parameters.means, strict=True)):
-            colour = CLASS_COLOURS[k]
+        curves = [{"x": greys, "y": total, "pen": pg.mkPen(self.ink)}]
+        for counts, mean, lead in zip(census.counts, parameters.means, leads, strict=True):
+            colour = CLASS_COLOURS[lead - 1]
             fill = {"fillLevel": 0, "brush": pg.mkBrush(colour + "80")}
             dashes = pg.mkPen(colour, style=Qt.PenStyle.DashLine)
             curves.append({"x": greys, "y": counts, "pen": pg.mkPen(colour), **fill})
             # The grey of an absent class lies far outside the image's.
-            if counts.any() or census.edges[0] <= mean <= census.edges[-1]:
+            present = counts.any() or census.edges[0] <= mean <= census.edges[-1]
+            if present and not is_learned(parameters):
                 curves.append({"x": [mean, mean], "y": [0, top], "pen": dashes})
-            share = f"{k + 1}:&nbsp;{census.shares[k]:.1%}"
-            entries.append(f"<nobr><span style='color: {colour}'>■</span>&nbsp;{share}</nobr>")
         self.histogram.draw(curves)
         self.histogram.setYRange(0, 1.05 * top, padding=0)
-        self.legend.setText("&nbsp; ".join(entries))
 
     def _draw_steps(self) -> None:
         self._traces.setVisible(len(self.steps) > 1)

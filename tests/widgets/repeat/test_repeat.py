@@ -9,19 +9,7 @@ from qtpy.QtWidgets import QApplication
 from napari_gibbs import read_scan
 from napari_gibbs.cli import main
 from napari_gibbs.io.records import read_record
-from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.restore.dock import RestoreDock
-
-
-@pytest.fixture
-def answer(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def with_path(name):
-        for question in ("ask_destination", "ask_recipe"):
-            monkeypatch.setattr(dialogs, question, lambda *_: tmp_path / name)
-
-    return with_path
 
 
 @pytest.fixture

@@ -1,15 +1,6 @@
 import numpy as np
-import pytest
 
 from napari_gibbs.segmentation import preview as core
-
-
-@pytest.fixture
-def fits(monkeypatch):
-    """Grows by one at each new fit."""
-    made, prepare = [], core.prepare
-    monkeypatch.setattr(core, "prepare", lambda *a: made.append(1) or prepare(*a))
-    return made
 
 
 def error_on(viewer, image, truth):

@@ -26,7 +26,9 @@ def test_a_run_shows_labels_uncertainty_findings_and_plots(viewer, dock, image, 
     shown = [number.box.value for number in dock.form.controls["means"].numbers]
     assert shown == pytest.approx([60, 120], abs=5)
     assert dock.plots.energy.listDataItems()[0].getData()[1].size == len(dock.plots.steps) > 1
-    assert f"{np.mean(viewer.layers['scan labels'].data == 2):.1%}" in dock.plots.legend.text()
+    assert (
+        f"{np.mean(viewer.layers['scan labels'].data == 2):.1%}" == dock.table.rows[1].share.text()
+    )
     dark_ink = dock.plots.ink.lightness()
     viewer.theme = "light"
     assert dock.plots.ink.lightness() < 128 < dark_ink

@@ -1,0 +1,53 @@
+"""The finished runs, by their main layer. Not kept in a dock, which may be closed and reopened."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from napari_gibbs.running.run import Outcome
+from napari_gibbs.widgets.layers.section import Section
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    outcome: Outcome  # what is saved
+    source: Callable[[], Any]
+    section: Section
+    first: Any  # the result as it was run, before any `revise`
+
+
+_RUNS: "weakref.WeakKeyDictionary[Any, Run]" = weakref.WeakKeyDictionary()  # oldest first
+
+
+def remember(layer: Any, outcome: Outcome, source: Any, section: Section) -> None:
+    layer.metadata["recipe"] = outcome.recipe
+    _RUNS.pop(layer, None)
+    _RUNS[layer] = Run(outcome, weakref.ref(source), section, outcome.result)
+
+
+def revise(layer: Any, result: Any, settings: Any) -> None:
+    """Replace a run's result by the one that `settings` would have given."""
+    run = _RUNS[layer]
+    layer.metadata["recipe"] = recipe = replace(run.outcome.recipe, settings=settings)
+    _RUNS[layer] = replace(run, outcome=replace(run.outcome, result=result, recipe=recipe))
+
+
+def run_of(layer: Any) -> Run | None:
+    return None if layer is None else _RUNS.get(layer)
+
+
+def last_result(viewer: Any, job: str, source: Any) -> Any:
+    """Return the layer of a job's last run on `source`, or None."""
+    for layer, run in reversed(list(_RUNS.items())):
+        ours = run.outcome.recipe.job == job and layer in viewer.layers
+        if ours and source is not None and run.source() is source:
+            return layer
+    return None
+
+
+def forget(removed: Any) -> None:
+    """Let go of the runs of a layer, and with them of the image and the result's other arrays."""
+    for layer, run in list(_RUNS.items()):
+        if removed is layer or removed is run.source():
+            del _RUNS[layer]

@@ -1,0 +1,415 @@
+"""What the table of classes does, and how a class stays the same class from fit to fit."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.settings import MAX_CLASSES
+from napari_gibbs.widgets.dock import Plan, Setup
+from napari_gibbs.widgets.image_dock import Target
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.classes import hide_classes, name_classes
+from napari_gibbs.widgets.layers.section import finest_data
+from napari_gibbs.widgets.repeat.runs import Run, revise, run_of
+from napari_gibbs.widgets.segment import layers
+from napari_gibbs.widgets.segment.census import Census, take_census
+from napari_gibbs.widgets.segment.classes.jobs import Shown, merge_job, split_job
+from napari_gibbs.widgets.segment.classes.offers import Offer
+from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
+from napari_gibbs.widgets.segment.classes.table import grey_text
+from napari_gibbs.widgets.segment.jobs import Outcome
+from napari_gibbs.widgets.segment.panel import REUSED, SegmentPanel
+from napari_gibbs.widgets.segment.plots import is_learned
+
+_Pins = tuple[int, Any]  # the number of classes, and their pinned greys
+
+
+@dataclass(frozen=True)
+class _Detour:
+    """A split or another reading, and what it takes to go back."""
+
+    text: str
+    before: _Pins
+    after: _Pins
+    roster: Roster
+    like: Parameters | None
+    numbers: dict[int, int]  # of the classes after, by those before
+
+
+class ClassDock(SegmentPanel):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(viewer)
+        self._like: Parameters | None = None  # the last shown, whose numbers the next fit keeps
+        self._renumberings = 0
+        self._previewed: Shown | None = None
+        self._shares: Sequence[float] | None = None
+        self._readings: Sequence[Sequence[float]] = ()
+        self._kept_numbers = False
+        self._hidden: frozenset[int] = frozenset()
+        # The user's last word on the classes, with their greys. It outlasts a change of count.
+        self._named = self._roster()
+        self._named_greys: Sequence[float] | None = None
+        self._detours: list[_Detour] = []
+        self._edited = False  # since the run's layers last followed the table
+        self._advice = ""  # to say when the preview that it causes has finished
+        self.table.picked.connect(self._pick)
+        self.table.renamed.connect(self._rename)
+        self.table.toggled.connect(self._toggle)
+        self.table.merged.connect(self._merge)
+        self.table.split.connect(self._split)
+        self.strokes_choice.restyled.connect(self._show_brush)
+        self.image_choice.edited.connect(self._forget_numbers)
+
+    def apply(self, setup: Setup) -> None:
+        super().apply(setup)
+        self._named, self._named_greys = self._roster(), None
+
+    # The classes as they stand
+
+    def _roster(self) -> Roster:
+        return Roster.of(self.form.controls["n_classes"].value, **self.form.held)
+
+    def _pins(self) -> _Pins:
+        return self.form.controls["n_classes"].value, self.form.controls["means"].value
+
+    def _earlier_fit(self) -> Parameters | None:
+        return self._like
+
+    def _preview_key(self, settings: Any) -> Hashable:
+        return replace(settings, names=None), self._renumberings, self.evidence_fold.revision
+
+    def _same_run(self) -> Run | None:
+        """Return the image's last run, if its classes are those of the table."""
+        run, now = run_of(self._result_layer()), self.parameters
+        if run is None or run.outcome.recipe.settings.n_classes != self._roster().count:
+            return None
+        then = run.outcome.result.parameters
+        if now is None or not (_has_greys(now) and _has_greys(then)):
+            return run
+        return run if (np.argsort(now.means) == np.argsort(then.means)).all() else None
+
+    def _shown_run(self) -> Shown | None:
+        run = self._same_run()
+        if run is None or run.section.shape != run.outcome.result.labels.shape:
+            return None
+        whole = tuple(slice(0, size) for size in run.section.shape)
+        return Shown(run.outcome.result, run.section, whole)
+
+    def _numbers_are_free(self) -> bool:
+        """Say whether a fit numbers the classes by rising grey, with nothing to hold them."""
+        layer = self.strokes_choice.layer
+        strokes = np.zeros(0) if layer is None else finest_data(layer)
+        painted = not isinstance(strokes, np.ndarray) or strokes.any()
+        return not (painted or self._pins()[1] or self.evidence_fold.way.value)
+
+    # Following changes
+
+    def _on_option(self, name: str) -> None:
+        if name == "n_classes":
+            self._on_count(self.form.controls[name].value)
+        if name in ("n_classes", "means"):
+            self._forget_numbers()
+        if name in ("n_classes", "model"):
+            self._forget_fit()
+        super()._on_option(name)
+
+    def _on_count(self, count: int) -> None:
+        self.form.controls["means"].set_count(count)
+        self.evidence_fold.set_count(count)
+        roster = self._named.resized(count)
+        if roster.merge and self._awaits_greys(count):
+            roster = replace(roster, merge=())  # until `_carry_names` knows which they are
+        self.form.held |= roster.settings()
+        self._hidden = frozenset()
+
+    def _awaits_greys(self, count: int) -> bool:
+        return bool(self._named_greys) and count != self._named.count and self._numbers_are_free()
+
+    def _on_image(self) -> None:
+        self._hidden, self._detours, self._previewed = frozenset(), [], None
+        self._name(self._roster(), None)
+        self._forget_numbers()
+        run = run_of(self._result_layer())
+        if run is not None and self._reused is None:
+            s, parameters = run.outcome.recipe.settings, run.outcome.result.parameters
+            self.form.controls["n_classes"].value = s.n_classes
+            self._name(Roster.of(s.n_classes, s.names, s.merge), parameters)
+            self._like = parameters
+        super()._on_image()
+
+    def _on_close(self) -> None:
+        self._hidden = frozenset()  # no other dock would show them again
+        self._style_layers()
+        super()._on_close()
+
+    def _forget_numbers(self) -> None:
+        self._like, self._readings, self._kept_numbers = None, (), False
+
+    def _forget_fit(self) -> None:
+        self._shares, self._readings, self._kept_numbers = None, (), False
+        self._previewed = None
+        super()._forget_fit()
+
+    def _remove_preview(self) -> None:
+        self._previewed = None
+        super()._remove_preview()
+
+    def _show_parameters(self, parameters: Parameters | None) -> None:
+        super()._show_parameters(parameters)
+        if parameters is not None and len(parameters.means) == self._roster().count:
+            self._like = parameters
+            self._carry_names(parameters)
+
+    def _carry_names(self, parameters: Parameters) -> None:
+        """Keep names and merges with their materials when another count has renumbered those."""
+        count, named = len(parameters.means), self._named
+        if count == named.count:
+            self._named_greys = parameters.means
+        elif any(named.settings().values()) and self._awaits_greys(count):
+            roster = named.moved(matched(self._named_greys or (), parameters.means), count)
+            self._edited |= roster != self._roster()
+            self.form.set_values(roster.settings())
+
+    def _show_findings(self, result: Any) -> None:
+        self._readings = [greys for greys in result.readings if 2 <= len(greys) <= MAX_CLASSES]
+        self._kept_numbers = result.kept_numbers
+        if result.counts is not None:
+            self._shares = (result.counts / max(result.counts.sum(), 1)).tolist()
+
+    def _show_outcome(self, outcome: Outcome) -> None:
+        self._show_census(outcome.census, outcome.result)
+        super()._show_outcome(outcome)
+
+    def _show_census(self, census: Census, result: Any) -> None:
+        self._shares = census.shares.tolist()
+        self.plots.show_classes(census, result.parameters, result.leads)
+
+    def _on_preview_finish(self, target: Target, outcome: Outcome) -> None:
+        if target.source is self.image_choice.layer:
+            self._previewed = Shown(outcome.result, target.section, target.window)
+        super()._on_preview_finish(target, outcome)
+        if self._advice:
+            self.status.say(self._advice)
+        self._advice = ""
+
+    def _settle(self) -> None:
+        super()._settle()
+        if self._edited and not self._task.busy:
+            self._edited = False
+            self._follow_table()
+        self._style_layers()
+
+    def _update_obstacles(self) -> None:
+        p, roster = self.parameters, self._roster()
+        known = p is not None and len(p.means) == roster.count
+        greys = known and [None if k in p.absent else m for k, m in enumerate(p.means, 1)]
+        self.table.setVisible(self.image_choice.layer is not None)
+        self.table.show_classes(roster, greys or None, self._shares, self._hidden)
+        self.offers.show_offers(self._offers())
+        self._show_brush()
+        super()._update_obstacles()
+
+    def _show_brush(self) -> None:
+        self.table.show_brush(getattr(self.strokes_choice.layer, "selected_label", None))
+
+    def _style_layers(self) -> None:
+        roster, preview = self._roster(), self._preview_layer.layer
+        if preview is not None:
+            name_classes(preview, roster.names, roster.leads)
+            hide_classes(preview, self._hidden)
+        if (layer := self._result_layer()) is not None:
+            hide_classes(layer, self._hidden if self._same_run() else frozenset())
+
+    def _advise(self, text: str) -> None:
+        """Say what was done, and again once the preview has shown it."""
+        self.status.say(text)
+        self._advice = text if self.live_box.value else ""
+
+    # The table's edits
+
+    def _name(self, roster: Roster, parameters: Parameters | None) -> None:
+        self._named, self._named_greys = roster, parameters.means if parameters else None
+        self.form.set_values(roster.settings())
+
+    def _edit(self, roster: Roster) -> None:
+        self._name(roster, self._like)
+        self._edited = True
+        self._on_change()
+
+    def _pick(self, k: int) -> None:
+        title = self._roster().title(k)
+        layer = self._paint_on(self.strokes_choice, layers.add_strokes, f"Paint on class {title}.")
+        if layer is not None:
+            layer.selected_label = k
+
+    def _rename(self, k: int, name: str) -> None:
+        self._edit(self._roster().renamed(k, name))
+
+    def _toggle(self, k: int, shown: bool) -> None:
+        self._hidden = self._hidden - {k} if shown else self._hidden | {k}
+        self._on_change()
+
+    def _merge(self, k: int, other: int) -> None:
+        roster = self._roster().merged(k, other)
+        group = roster.group(k)
+        self._hidden -= set(group)
+        self._edit(roster)
+        self._advise(f"Classes {', '.join(map(str, group))} are merged, and labelled {group[0]}.")
+
+    def _unsplittable(self, k: int) -> str:
+        if self._reused is not None:
+            return REUSED
+        if self.evidence_fold.way.value:
+            return "The other classifier settles which classes there are."
+        if self._roster().count == MAX_CLASSES:
+            return f"There can be at most {MAX_CLASSES} classes."
+        if self._by_strokes() or (self.parameters and (self._previewed or self._shown_run())):
+            return ""
+        return "Run or preview first, to see which pixels the class holds."
+
+    def _by_strokes(self) -> bool:
+        """Say whether the classes are taught, and have no one grey that could be parted."""
+        return "means" in self._inapplicable()
+
+    def _split(self, k: int) -> None:
+        roster = self._roster()
+        if len(roster.group(k)) > 1:
+            self._edit(roster.parted(k))
+            self._advise(f"Class {k} is on its own again.")
+        elif self._by_strokes():
+            self._add_class(k, None)
+            self._pick(new := roster.count + 1)
+            self._advise(f"Paint class {new} on the part of class {k} that is another material.")
+        elif shown := self._previewed or self._shown_run():
+            job = split_job(shown.section.of_image(self.image_choice.layer), shown, k)
+            self._start(lambda: (job, partial(self._part_greys, k, shown.result.parameters)))
+
+    def _part_greys(self, k: int, p: Parameters, greys: tuple[float, float] | None) -> None:
+        if greys is None:
+            cure = "Add a class, and paint strokes of it."
+            self.status.say(f"Class {k} shows no two greys to split it by. {cure}", problem=True)
+            return
+        means = [None if j in p.absent else mean for j, mean in enumerate(p.means, 1)]
+        self._add_class(k, (*means[: k - 1], greys[0], *means[k:], greys[1]))
+        self.start_preview()
+        self._advise(f"Class {k} is split into {k} and {len(means) + 1}. Run to keep that.")
+
+    def _add_class(self, k: int, means: Any) -> None:
+        count = self._roster().count
+        text = f"Class {k} was split{', by pinning the class greys' if means else ''}."
+        self._turn(text, (count + 1, means), {j: j for j in range(1, count + 1)})
+
+    # Other readings and numberings
+
+    def _offers(self) -> list[Offer]:
+        offers = []
+        if self._detours and (detour := self._detours[-1]).after == self._pins():
+            help = "Return to the classes and the pinned greys from before."
+            offers.append(Offer(detour.text, "Go back", help, self._go_back))
+        for greys in self._readings:
+            listed = ", ".join(map(grey_text, greys))
+            text = f"Another reading has {len(greys)} classes, at greys {listed}."
+            help = "Pin the class greys to these, and preview that. You can go back."
+            offers.append(Offer(text, "Try", help, partial(self._try_reading, greys)))
+        if self._kept_numbers:
+            help = (
+                "The classes kept their numbers, and the strokes only corrected them. "
+                "This gives each class the number that is painted on it."
+            )
+            offers.append(Offer("", "Number the classes by the strokes", help, self._renumber))
+        return [] if self._reused else offers
+
+    def _try_reading(self, greys: Sequence[float]) -> None:
+        old = self.parameters.means
+        means = in_order_of(old, greys)
+        self._turn("This is another reading.", (len(means), means), matched(old, means))
+        self.start_preview()
+        self._advise("This reading pins the class greys. Run to keep it.")
+
+    def _turn(self, text: str, pins: _Pins, numbers: dict[int, int]) -> None:
+        before, roster, like = self._pins(), self._roster(), self._like
+        self._set_classes(pins, roster.moved(numbers, pins[0]), None)
+        self._detours.append(_Detour(text, before, self._pins(), roster, like, numbers))
+
+    def _go_back(self) -> None:
+        detour, names = self._detours.pop(), self._roster().names
+        roster = detour.roster
+        for before, after in detour.numbers.items():
+            roster = roster.renamed(before, names[after - 1])
+        self._set_classes(detour.before, roster, detour.like)
+        self._on_change()
+
+    def _set_classes(self, pins: _Pins, roster: Roster, like: Parameters | None) -> None:
+        self.form.set_values({"n_classes": pins[0], "means": pins[1]})
+        self._forget_fit()
+        self._name(roster, like)
+        self._like = like
+
+    def _renumber(self) -> None:
+        self._forget_numbers()
+        self._renumberings += 1
+        self.start_preview()
+        self._on_change()
+
+    # The last run follows the table
+
+    def _follow_table(self) -> None:
+        layer, run, roster = self._result_layer(), self._same_run(), self._roster()
+        if run is None:
+            return
+        settings = replace(run.outcome.recipe.settings, names=roster.settings()["names"])
+        _restate(layer, run.outcome.result, settings)
+        if roster.leads == settings.leads:
+            return
+        if why := _unmergeable(layer, run, roster):
+            self._advise(f"{why} Press Run to apply the change.")
+        else:
+            settings = replace(settings, **roster.settings())
+            self._start(partial(self._plan_merge, layer, run, settings))
+
+    def _plan_merge(self, layer: Any, run: Run, settings: Any) -> Plan:
+        source, said = self.image_choice.layer, self.status.text()
+        whole = tuple(slice(0, size) for size in run.section.shape)
+        image = run.section.of_image(source)
+
+        def merging() -> Any:
+            result = yield from merge_job(run.first, settings)
+            return result, take_census(image, whole, result.labels, settings.n_classes)
+
+        def use(done: tuple[Any, Census]) -> None:
+            result, census = done
+            if run_of(layer) and placement.role_of(layer):  # not deleted or painted on meanwhile
+                layers.republish(self._viewer, source, run.section, result)
+                _restate(layer, result, settings)
+                if self._previewed is None:
+                    self._show_census(census, result)
+            self.status.say(said)
+
+        return merging(), use
+
+
+def _has_greys(parameters: Parameters) -> bool:
+    return not (parameters.mixtures or is_learned(parameters))
+
+
+def _restate(layer: Any, result: Any, settings: Any) -> None:
+    """Make a run's labels, and what would be saved of them, say what `settings` do."""
+    names = settings.names or ("",) * settings.n_classes
+    revise(layer, replace(result, names=names), settings)
+    name_classes(layer, names, settings.leads)
+
+
+def _unmergeable(layer: Any, run: Run, roster: Roster) -> str:
+    """Say why a run's labels cannot take the table's merges, if so."""
+    if placement.role_of(layer) is None:
+        return "The labels that you painted on or chose are left as they are."
+    if run.outcome.stored is not None:
+        return "The labels on disk are left as they are."
+    leads = roster.leads
+    if any(leads[lead - 1] != now for lead, now in zip(run.first.leads, leads, strict=True)):
+        return "The labels were made with those classes merged."
+    return ""

@@ -1,0 +1,1 @@
+"""The table of classes, and what can be done to a class."""

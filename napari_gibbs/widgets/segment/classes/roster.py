@@ -1,0 +1,80 @@
+"""The names and merges of the classes, and how they are edited. It knows no Qt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.segmentation.naming import checked_names, leads_of
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Classes are numbered from 1."""
+
+    names: tuple[str, ...]
+    merge: tuple[tuple[int, ...], ...] = ()
+
+    @classmethod
+    def of(cls, count: int, names: Any, merge: Any) -> "Roster":
+        return cls(names or ("",) * count, merge or ())
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        return leads_of(self.count, self.merge)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the fields of `SegmentSettings` that say the same."""
+        return {"names": self.names if any(self.names) else None, "merge": self.merge or None}
+
+    def title(self, k: int) -> str:
+        return f"{k} {self.names[k - 1]}".strip()
+
+    def group(self, k: int) -> tuple[int, ...]:
+        """Return the classes that share a label with `k`, itself among them."""
+        return next((group for group in self.merge if k in group), (k,))
+
+    def renamed(self, k: int, name: str) -> "Roster":
+        names = (*self.names[: k - 1], name, *self.names[k:])
+        return replace(self, names=checked_names("The name", names))
+
+    def merged(self, k: int, other: int) -> "Roster":
+        joined = {*self.group(k), *self.group(other)}
+        return self._grouped([joined, *(group for group in self.merge if group[0] not in joined)])
+
+    def parted(self, k: int) -> "Roster":
+        """Take a class out of its group. Taking out the lead, which stands for it, ends it."""
+        return self._grouped([set(group) - {k} for group in self.merge if group[0] != k])
+
+    def moved(self, numbers: Mapping[int, int], count: int) -> "Roster":
+        """Return it for `count` classes, given the new number of each class that remains."""
+        names = {new: self.names[old - 1] for old, new in numbers.items()}
+        moved = Roster(tuple(names.get(k, "") for k in range(1, count + 1)))
+        return moved._grouped([{numbers[k] for k in group if k in numbers} for group in self.merge])
+
+    def resized(self, count: int) -> "Roster":
+        return self.moved({k: k for k in range(1, min(count, self.count) + 1)}, count)
+
+    def _grouped(self, groups: Sequence[Any]) -> "Roster":
+        kept = (tuple(sorted(group)) for group in groups if 1 < len(group) < self.count)
+        return replace(self, merge=tuple(sorted(kept)))
+
+
+def matched(old: Sequence[float], new: Sequence[float]) -> dict[int, int]:
+    """Return new numbers by old ones, for the classes that are each other's nearest in grey."""
+    apart = np.abs(np.subtract.outer(old, new))
+    nearest = enumerate(apart.argmin(axis=1).tolist())
+    return {k + 1: j + 1 for k, j in nearest if apart[:, j].argmin() == k}
+
+
+def in_order_of(old: Sequence[float], new: Sequence[float]) -> tuple[float, ...]:
+    """Return the greys `new` in the order of their counterparts. The others fill up."""
+    numbers = matched(old, new)
+    others = [j for j in range(1, len(new) + 1) if j not in numbers.values()]
+    order = [numbers.get(k) or (others.pop(0) if others else 0) for k in range(1, len(old) + 1)]
+    return tuple(float(new[j - 1]) for j in (*order, *others) if j)
