@@ -14,10 +14,11 @@ from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import hide_classes, name_classes
 from napari_gibbs.widgets.layers.section import finest_data
-from napari_gibbs.widgets.repeat.runs import Run, revise, run_of
+from napari_gibbs.widgets.repeat.runs import Run, run_of
 from napari_gibbs.widgets.segment import layers
 from napari_gibbs.widgets.segment.census import Census, take_census
 from napari_gibbs.widgets.segment.classes.jobs import Shown, merge_job, split_job
+from napari_gibbs.widgets.segment.classes.last_run import has_classes, restate, unmergeable
 from napari_gibbs.widgets.segment.classes.offers import Offer
 from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
 from napari_gibbs.widgets.segment.classes.table import grey_text
@@ -84,17 +85,12 @@ class ClassDock(SegmentPanel):
 
     def _same_run(self) -> Run | None:
         """Return the image's last run, if its classes are those of the table."""
-        run, now = run_of(self._result_layer()), self.parameters
-        if run is None or run.outcome.recipe.settings.n_classes != self._roster().count:
-            return None
-        then = run.outcome.result.parameters
-        if now is None or not (_has_greys(now) and _has_greys(then)):
-            return run
-        return run if (np.argsort(now.means) == np.argsort(then.means)).all() else None
+        run = run_of(self._result_layer())
+        return run if run and has_classes(run, self._roster().count, self.parameters) else None
 
     def _shown_run(self) -> Shown | None:
         run = self._same_run()
-        if run is None or run.section.shape != run.outcome.result.labels.shape:
+        if run is None:
             return None
         whole = tuple(slice(0, size) for size in run.section.shape)
         return Shown(run.outcome.result, run.section, whole)
@@ -273,7 +269,7 @@ class ClassDock(SegmentPanel):
 
     def _by_strokes(self) -> bool:
         """Say whether the classes are taught, and have no one grey that could be parted."""
-        return "means" in self._inapplicable()
+        return is_learned(self.parameters) or "means" in self._inapplicable()
 
     def _split(self, k: int) -> None:
         roster = self._roster()
@@ -362,10 +358,10 @@ class ClassDock(SegmentPanel):
         if run is None:
             return
         settings = replace(run.outcome.recipe.settings, names=roster.settings()["names"])
-        _restate(layer, run.outcome.result, settings)
+        restate(layer, run.outcome.result, settings)
         if roster.leads == settings.leads:
             return
-        if why := _unmergeable(layer, run, roster):
+        if why := unmergeable(layer, run, roster):
             self._advise(f"{why} Press Run to apply the change.")
         else:
             settings = replace(settings, **roster.settings())
@@ -384,32 +380,9 @@ class ClassDock(SegmentPanel):
             result, census = done
             if run_of(layer) and placement.role_of(layer):  # not deleted or painted on meanwhile
                 layers.republish(self._viewer, source, run.section, result)
-                _restate(layer, result, settings)
+                restate(layer, result, settings)
                 if self._previewed is None:
                     self._show_census(census, result)
             self.status.say(said)
 
         return merging(), use
-
-
-def _has_greys(parameters: Parameters) -> bool:
-    return not (parameters.mixtures or is_learned(parameters))
-
-
-def _restate(layer: Any, result: Any, settings: Any) -> None:
-    """Make a run's labels, and what would be saved of them, say what `settings` do."""
-    names = settings.names or ("",) * settings.n_classes
-    revise(layer, replace(result, names=names), settings)
-    name_classes(layer, names, settings.leads)
-
-
-def _unmergeable(layer: Any, run: Run, roster: Roster) -> str:
-    """Say why a run's labels cannot take the table's merges, if so."""
-    if placement.role_of(layer) is None:
-        return "The labels that you painted on or chose are left as they are."
-    if run.outcome.stored is not None:
-        return "The labels on disk are left as they are."
-    leads = roster.leads
-    if any(leads[lead - 1] != now for lead, now in zip(run.first.leads, leads, strict=True)):
-        return "The labels were made with those classes merged."
-    return ""

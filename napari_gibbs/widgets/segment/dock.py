@@ -53,6 +53,11 @@ class SegmentDock(ClassDock):
         self._on_option("n_classes")
         self._begin()
 
+    def offer(self, layer: Any) -> None:
+        """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
+        if not self.evidence_fold.waiting:
+            super().offer(layer)
+
     def _inputs(self) -> tuple[Any, Section, SegmentArrays]:
         source, section, arrays = self._image()
         mask = self._region(self.mask_choice.layer, source, section)

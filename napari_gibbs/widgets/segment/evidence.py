@@ -43,6 +43,11 @@ class EvidenceFold(Fold):
         """What changes whenever the probabilities may have."""
         return tuple(choice.revision for choice in self._used())
 
+    @property
+    def waiting(self) -> bool:
+        """Whether a layer is still to be chosen."""
+        return any(choice.layer is None for choice in self._used())
+
     def set_count(self, count: int) -> None:
         self._count = count
         self._show_rows()
@@ -62,7 +67,7 @@ class EvidenceFold(Fold):
         if self.way.value is None:
             return None
         layers = [choice.layer for choice in self._used()]
-        if None in layers:
+        if self.waiting:
             what = "the layer" if len(layers) == 1 else f"class {layers.index(None) + 1}'s layer"
             raise ValueError(f"Under '{TITLE}', choose {what}, or set Probabilities to None.")
         if self.way.value == STACKED:

@@ -102,7 +102,9 @@ def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
 
 def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy, press, answer):
     wide = np.tile(truth, (12, 10))
-    viewer.add_image(noisy(wide), name="scan", scale=(2, 2))
+    image = noisy(wide)
+    image[100:110, 100:110] = 90  # between the classes, for there to be a doubt
+    viewer.add_image(image, name="scan", scale=(2, 2))
     answer("a.zarr")
     dock.memory_box.value = 0.01
     press(dock.run_button)
@@ -111,6 +113,14 @@ def test_past_the_budget_a_run_goes_to_disk_and_back(viewer, dock, truth, noisy,
     assert tuple(layer.scale) == (2, 2)
     assert np.mean(np.asarray(layer.data[0]) != wide) < 0.01
     assert read_record("a.zarr")["recipe"]["scan"]["block"] == [512, 512]
+    dock.table.rows[1].name.setText("disc")
+    press(dock.where_button)
+    assert "The ring marks" in dock.status.text()
+    assert dock.table.rows[1].share.text() == f"{np.mean(np.asarray(layer.data[0]) == 2):.1%}"
+    answer("b.tif")
+    press(dock.save_button)
+    assert read_record("b.tif")["recipe"]["settings"]["names"] == layer.metadata["class_names"]
+    assert layer.metadata["class_names"] == ["", "disc"]
     dock.memory_box.value = 0
     press(dock.run_button)
     assert not viewer.layers["scan labels"].multiscale

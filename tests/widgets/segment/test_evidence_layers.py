@@ -64,7 +64,9 @@ def test_wrong_layers_are_explained(viewer, dock, image, chances, wait):
 
     fold.way.value = STACKED
     assert "choose the layer" in fault()
-    fold.stack_choice.choose(stack := viewer.add_image(chances, name="p"))
+    dock.offer(stack := viewer.add_image(chances, name="p"))
+    assert dock.image_choice.layer is image
+    fold.stack_choice.choose(stack)
     assert "'p' has 3 classes, not 2. Set Classes to 3" in fault()
     stack.data = chances[:2, 1:]
     assert "'p' has shape (2, 47, 64), and the image (48, 64)" in fault()
