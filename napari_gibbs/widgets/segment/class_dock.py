@@ -24,9 +24,9 @@ from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, mat
 from napari_gibbs.widgets.segment.classes.table import grey_text
 from napari_gibbs.widgets.segment.jobs import Outcome
 from napari_gibbs.widgets.segment.panel import REUSED, SegmentPanel
-from napari_gibbs.widgets.segment.plots import is_learned
 
 _Pins = tuple[int, Any]  # the number of classes, and their pinned greys
+_MOST_LOOKED_THROUGH = 64_000_000  # pixels of strokes, on the GUI thread; more count as painted
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class ClassDock(SegmentPanel):
         super().__init__(viewer)
         self._like: Parameters | None = None  # the last shown, whose numbers the next fit keeps
         self._renumberings = 0
+        self._had_strokes = False
         self._previewed: Shown | None = None
         self._shares: Sequence[float] | None = None
         self._readings: Sequence[Sequence[float]] = ()
@@ -62,12 +63,15 @@ class ClassDock(SegmentPanel):
         self.table.toggled.connect(self._toggle)
         self.table.merged.connect(self._merge)
         self.table.split.connect(self._split)
+        self.anew_button.clicked.connect(self._renumber)
+        self.mask_choice.native.activated.connect(self._on_other_mask)
         self.strokes_choice.restyled.connect(self._show_brush)
         self.image_choice.edited.connect(self._forget_numbers)
 
     def apply(self, setup: Setup) -> None:
         super().apply(setup)
         self._named, self._named_greys = self._roster(), None
+        self._had_strokes = False  # what a recipe has learned holds without any
 
     # The classes as they stand
 
@@ -95,12 +99,16 @@ class ClassDock(SegmentPanel):
         whole = tuple(slice(0, size) for size in run.section.shape)
         return Shown(run.outcome.result, run.section, whole)
 
+    def _has_strokes(self) -> bool:
+        if (layer := self.strokes_choice.layer) is None:
+            return False
+        strokes = finest_data(layer)
+        at_hand = isinstance(strokes, np.ndarray) and strokes.size <= _MOST_LOOKED_THROUGH
+        return not at_hand or bool(np.count_nonzero(strokes))
+
     def _numbers_are_free(self) -> bool:
         """Say whether a fit numbers the classes by rising grey, with nothing to hold them."""
-        layer = self.strokes_choice.layer
-        strokes = np.zeros(0) if layer is None else finest_data(layer)
-        painted = not isinstance(strokes, np.ndarray) or strokes.any()
-        return not (painted or self._pins()[1] or self.evidence_fold.way.value)
+        return not (self._has_strokes() or self._pins()[1] or self.evidence_fold.way.value)
 
     # Following changes
 
@@ -126,7 +134,7 @@ class ClassDock(SegmentPanel):
         return bool(self._named_greys) and count != self._named.count and self._numbers_are_free()
 
     def _on_image(self) -> None:
-        self._hidden, self._detours, self._previewed = frozenset(), [], None
+        self._hidden, self._detours, self._had_strokes = frozenset(), [], False
         self._name(self._roster(), None)
         self._forget_numbers()
         run = run_of(self._result_layer())
@@ -141,6 +149,11 @@ class ClassDock(SegmentPanel):
         self._hidden = frozenset()  # no other dock would show them again
         self._style_layers()
         super()._on_close()
+
+    def _on_other_mask(self) -> None:
+        """Let go of classes that the mask may leave out, as the air; unless strokes need them."""
+        if not self._has_strokes():
+            self._forget_numbers()
 
     def _forget_numbers(self) -> None:
         self._like, self._readings, self._kept_numbers = None, (), False
@@ -193,6 +206,9 @@ class ClassDock(SegmentPanel):
         self._advice = ""
 
     def _settle(self) -> None:
+        had, self._had_strokes = self._had_strokes, self._has_strokes()
+        if had and not self._had_strokes and self._like and self._like.classifier:
+            self._forget_numbers()  # or what the strokes taught would outlive them
         super()._settle()
         if self._edited and not self._task.busy:
             self._edited = False
@@ -269,7 +285,8 @@ class ClassDock(SegmentPanel):
 
     def _by_strokes(self) -> bool:
         """Say whether the classes are taught, and have no one grey that could be parted."""
-        return is_learned(self.parameters) or "means" in self._inapplicable()
+        taught = self.parameters is not None and self.parameters.classifier is not None
+        return taught or "means" in self._inapplicable()
 
     def _split(self, k: int) -> None:
         roster = self._roster()

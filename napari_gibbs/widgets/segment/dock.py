@@ -203,9 +203,11 @@ class SegmentDock(ClassDock):
         self._start(prepare)
 
     def _find_field_of_view(self) -> None:
+        self._on_other_mask()
         self._start(partial(self._prepare_mask, False))
 
     def _find_outline(self) -> None:
+        self._on_other_mask()
         self._start(partial(self._prepare_mask, True))
 
     def _prepare_mask(self, outline: bool) -> Plan:

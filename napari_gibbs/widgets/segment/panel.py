@@ -24,7 +24,16 @@ from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
 GREY_ONLY = ("means", "sigma")
 AUTOMATIC_BRIDGE = -1
 REUSED = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
-_NOT_LEARNED = (*GREY_ONLY, "noise_range", "noise_floor", "blur")
+_NOT_LEARNED = (
+    *GREY_ONLY,
+    "noise_range",
+    "noise_floor",
+    "blur",
+    "detail",
+    "bias",
+    "rings",
+    "fringes",
+)
 _MAIN = ("n_classes", "model")
 
 
@@ -68,6 +77,9 @@ class SegmentPanel(RecipeDock):
             "Where?", "Go to the most doubtful patch, to paint there. Press again for the next."
         )
         self.learn_button = button("Learn", "Take the parameters from the example's labels.")
+        self.anew_button = button(
+            "Fit anew", "Forget the last result, whose classes a fit otherwise keeps, and preview."
+        )
         self.measure_button = button("Measure", "Open the labels in the Measure dock.")
         self.probabilities_box = check_box(
             "Add probability layers", "Run also adds each class's probability as a layer."
@@ -121,7 +133,7 @@ class SegmentPanel(RecipeDock):
             self.bridge_box: unready,
             self.evidence_fold.way: unready,
             self.batch_fold.run_button: one_scan if self.evidence_fold.way.value else self._fault,
-            self.suggest_button: unready or settled,
+            **dict.fromkeys((self.suggest_button, self.anew_button), unready or settled),
             self.learn_button: unready or no_example or self._fault,
         }
 
@@ -149,5 +161,5 @@ class SegmentPanel(RecipeDock):
                 fold = self.parameters_fold if name in fitted else self.options_fold
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow("Example", row(self.example_choice, self.learn_button))
-        self.parameters_fold.form.addRow(self.reuse_box)
+        self.parameters_fold.form.addRow(row(self.reuse_box, self.anew_button))
         self.options_fold.form.addRow(self.probabilities_box)

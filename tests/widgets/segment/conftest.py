@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from napari_gibbs.segmentation.preparation import Preparation
+
 
 @pytest.fixture
 def grains():
@@ -57,8 +59,6 @@ def name(dock, wait, qtbot):
 @pytest.fixture
 def fits(monkeypatch):
     """Grows by one at each new fit."""
-    from napari_gibbs.segmentation import preview as core
-
-    made, prepare = [], core.prepare
-    monkeypatch.setattr(core, "prepare", lambda *a, **k: made.append(1) or prepare(*a, **k))
+    made, fit = [], Preparation.fit
+    monkeypatch.setattr(Preparation, "fit", lambda *a, **k: made.append(1) or fit(*a, **k))
     return made

@@ -203,6 +203,10 @@ def test_parameters_are_learned_and_reused(viewer, dock, image, truth, noisy, pr
     assert (dock.setup(), setup.parameters) == (setup, learned)
     dock.reuse_box.native.click()
     press(dock.run_button)
+    assert dock.parameters.means != learned.means
+    assert wrong(viewer.layers["other labels"].data, 3 - truth[::-1]) < 0.05
+    press(dock.anew_button)
+    press(dock.run_button)
     assert wrong(viewer.layers["other labels"].data, truth[::-1]) < 0.05
 
 

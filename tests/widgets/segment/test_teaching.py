@@ -104,3 +104,33 @@ def test_the_textured_sample_is_learned_from_its_own_strokes(viewer, dock, press
     assert len(curves) == 1 + 3  # the histograms, and no class greys
     choose(1, "Split in two")
     assert (dock.form.settings().means, dock.strokes_choice.layer.selected_label) == (None, 4)
+
+
+def test_a_classifier_goes_with_its_strokes_but_comes_with_a_recipe(viewer, dock, press, answer):
+    (image, keywords, _), (strokes, _, _), (truth, _, _) = samples.alloy()
+    viewer.add_image(image, **keywords)
+    dock.strokes_choice.choose(viewer.add_labels(strokes))
+    press(dock.run_button)
+    assert dock.parameters.classifier
+    answer("r.json")
+    press(dock.save_recipe_button)
+    dock.strokes_choice.choose(None)
+    press(dock.run_button)
+    assert not dock.parameters.classifier
+
+    dock.image_choice.choose(viewer.add_image(image[::-1, ::-1], name="next"))
+    press(dock.load_recipe_button)
+    press(dock.run_button)
+    assert agree(viewer.layers["next labels"], truth[::-1, ::-1])
+    press(dock.anew_button)
+    assert not dock.parameters.classifier
+
+
+def test_a_mask_lets_go_of_the_air_as_a_class(viewer, dock, grains, press):
+    core = np.pad(np.where(grains > 1, 200.0, 160), 40)
+    viewer.add_image(np.random.default_rng(0).normal(core, 4))
+    press(dock.run_button)
+    assert dock.parameters.means[0] < 20
+    press(dock.outline_button)
+    press(dock.run_button)
+    assert dock.parameters.means == pytest.approx((160, 200), abs=5)
