@@ -1,6 +1,7 @@
 """The public functions that segment and restore."""
 
 import numbers
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from napari_gibbs.io.evidence import read_evidence
 from napari_gibbs.io.scan import as_scan
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.jobs.inputs import real_array, relative_spacing
+from napari_gibbs.jobs.inputs import real_array, relative_spacing, require_shape, spatial_shape
 from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration import observation
 from napari_gibbs.restoration.job import restoration_job
@@ -23,7 +25,7 @@ from napari_gibbs.running.resources import Resources
 from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 from napari_gibbs.segmentation.example import parameters_from_example
 from napari_gibbs.segmentation.job import segmentation_job
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, check_parameters
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
@@ -42,6 +44,8 @@ def segment(
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
     parameters: Parameters | None = None,
+    evidence: Any = None,
+    like: Parameters | None = None,
     rng: int | np.random.Generator | None = 0,
     memory: int | str | None = None,
     output: str | Path | None = None,
@@ -63,8 +67,10 @@ def segment(
         In any unit. NaN and infinite pixels count as masked.
     n_classes : int
         The number of materials, 2 to 16. Classes that the image does not show come out empty.
-    model : {"auto", "hmf", "pmf", "hmf-cn", "gpmf"}
+    model : {"auto", "hmf", "pmf", "hmf-cn", "gpmf", "learned"}
         "auto" chooses from the image's noise and edges, and says why in ``explanation``.
+        "learned" takes its costs from a classifier that the strokes train; "auto" does so as far
+        as that foretells left-out strokes better than the greys do.
     estimator : {"mpm", "map", "tempered"}
         The likeliest class of each pixel; one annealed map; or MPM by parallel tempering.
     mask : array of the image's shape, optional
@@ -77,6 +83,11 @@ def segment(
         The axis that holds colours or other channels.
     parameters : Parameters, optional
         From an earlier result or `estimate_parameters`; they are used in place of a fit.
+    evidence : (K, *shape) array, list of K arrays, or path, optional
+        The class probabilities of another classifier, used in place of a model of the greys.
+    like : Parameters, optional
+        From an earlier result, whose classes the new fit keeps: strokes correct them and never
+        renumber them, and on another image they are matched, allowing for a drift in brightness.
     rng : int or numpy.random.Generator
         The same seed gives the same result, whatever the number of threads.
     memory : int or str, optional
@@ -90,7 +101,7 @@ def segment(
         ``smoothness``, ``detail``, ``means``, ``sigma``, ``noise_range``, ``noise_floor`` and
         ``blur`` pin a parameter that is otherwise fitted. ``class_variances``, ``bias``,
         ``rings``, ``fringes``, ``region_search``, ``smoothness_estimator`` and ``sweeps`` steer
-        the method. The API reference describes each.
+        the method. ``names`` and ``merge`` name and join classes. The API reference describes each.
 
     Returns
     -------
@@ -104,11 +115,41 @@ def segment(
         If the input cannot be segmented. The message names the cause and the cure.
     """
     chosen = SegmentSettings(n_classes, model, estimator, **settings)
-    inputs = Inputs(image, mask, seeds, spacing, channel_axis)
-    recipe = Recipe("segment", chosen, parameters, seeds=seeds)
+    _require_one_start(parameters, like, chosen)
+    evidence = _evidence(evidence, image, channel_axis, chosen.n_classes)
+    inputs = Inputs(image, mask, seeds, spacing, channel_axis, evidence, like)
+    refit = parameters is None
+    recipe = Recipe("segment", chosen, parameters or like, refit, seeds=seeds, evidence=evidence)
     if _is_plain(recipe, inputs, memory, output, scheduler):
         return drain(segmentation_job(inputs, chosen, parameters, rng))
     return cast("Segmentation", _stored(recipe, inputs, rng, memory, output, scheduler))
+
+
+def _require_one_start(parameters: Any, like: Any, settings: SegmentSettings) -> None:
+    if parameters is not None and like is not None:
+        raise ValueError("Give parameters to use as they are, or like to fit anew; not both.")
+    for p in (parameters, like):
+        if p is not None:
+            check_parameters(p)
+    if like is not None and len(like.means) != settings.n_classes:
+        raise ValueError(
+            f"like has {len(like.means)} classes, not {settings.n_classes}. "
+            "Ask for that many, or leave it out."
+        )
+
+
+def _evidence(evidence: Any, image: Any, channel_axis: int | None, n_classes: int) -> Any:
+    """Return the evidence as one array, with the classes first."""
+    if evidence is None or hasattr(evidence, "shape"):
+        return evidence
+    shape = spatial_shape(real_array(image).shape, channel_axis)[0]
+    if isinstance(evidence, str | os.PathLike):
+        return read_evidence(evidence, shape, n_classes)
+    if not isinstance(evidence, list | tuple) or not evidence:
+        raise ValueError("The evidence must be an array, a list of one for each class, or a file.")
+    for chances in evidence:
+        require_shape("evidence of a class", chances, shape)
+    return np.stack(evidence)
 
 
 def restore(
@@ -171,7 +212,7 @@ def restore(
     """
     chosen = RestoreSettings(**settings)
     inputs = observation.Inputs(image, mask, psf, spacing, channel_axis)
-    recipe = Recipe("restore", chosen, parameters, psf=psf)
+    recipe = Recipe("restore", chosen, parameters, parameters is None, psf=psf)
     if _is_plain(recipe, inputs, memory, output, scheduler):
         return drain(restoration_job(inputs, chosen, parameters, rng))
     return cast("Restoration", _stored(recipe, inputs, rng, memory, output, scheduler))
@@ -193,7 +234,7 @@ def _stored(recipe: Recipe, inputs: Any, rng: Any, *resources: Any) -> Any:
     seed = rng if isinstance(rng, numbers.Integral) else np.random.default_rng(rng).integers(2**31)
     mask = None if inputs.mask is None else kept_mask(real_array(inputs.mask))
     seeds = None if recipe.seeds is None else real_array(recipe.seeds)
-    recipe = replace(recipe, seeds=seeds, refit=recipe.parameters is None, rng=int(seed), mask=mask)
+    recipe = replace(recipe, seeds=seeds, rng=int(seed), mask=mask)
     return run_to(recipe, scan, *resources)
 
 

@@ -8,7 +8,7 @@ from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
 
 _OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
-_RENUMBERED = " Without them a new fit may number the classes otherwise: use fixed parameters."
+_RENUMBERED = " Without them a new fit may number the classes otherwise: save it after a run."
 
 
 def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[str]]:
@@ -30,7 +30,7 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
             scan = replace(scan, spacing=recipe.spacing, unit=recipe.unit)
             notes += ["The file gives no voxel size, so the recipe's was used."] * (not same)
     if not same and recipe.seeds is not None:
-        notes.append(_OTHER_SCAN + _RENUMBERED * recipe.refit)
+        notes.append(_OTHER_SCAN + _RENUMBERED * (recipe.parameters is None))
         recipe = replace(recipe, seeds=None)
     if not same or len(recipe.block or ()) != len(scan.axes.replace("C", "")):
         recipe = replace(recipe, block=None)

@@ -96,9 +96,10 @@ def inputs_of(recipe: StoredRecipe, scan: Scan, in_blocks: bool = False) -> Any:
     """Return the `Inputs` of the recipe's job."""
     mask, axis = recipe.mask, scan.channel_axis
     shape = spatial_shape(scan.data.shape, axis)[0]
-    for name, drawing in (("mask", mask), ("seeds", recipe.seeds)):
+    for name, drawing in (("mask", mask), ("seeds", recipe.seeds), ("evidence", recipe.evidence)):
         if isinstance(drawing, str) and drawing == OMITTED:
-            raise ValueError(f"The recipe's {name} was too large to keep. Give it with --{name}.")
+            why = "belongs to one scan" if name == "evidence" else "was too large to keep"
+            raise ValueError(f"The recipe's {name} {why}. Give it with --{name}.")
     if isinstance(mask, str) and in_blocks:
         from napari_gibbs.masks.coarse import coarse_mask
 

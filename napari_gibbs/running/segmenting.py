@@ -20,14 +20,18 @@ from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
 from napari_gibbs.running.blocks.workshop import Workshop
 from napari_gibbs.running.volume_shading import fit_volume_shading
 from napari_gibbs.segmentation.checking.notes import overview_window
-from napari_gibbs.segmentation.fit import Fit, prepare
+from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted
 from napari_gibbs.segmentation.job import conclude, segmentation_job
 from napari_gibbs.segmentation.labelling import label
+from napari_gibbs.segmentation.learning.features import feature_reach
+from napari_gibbs.segmentation.learning.tiles import Tiles, kept_bytes, scratch_bytes
+from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, bytes_needed
+from napari_gibbs.segmentation.scene import Inputs, bytes_needed, require_evidence_shape
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import fringe_reach
 from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS
@@ -44,11 +48,29 @@ in_memory = segmentation_job
 
 
 def inputs_of(recipe: StoredRecipe, scan: Scan, mask: Any) -> Inputs:
-    return Inputs(scan.data, mask, recipe.seeds, scan.spacing, scan.channel_axis)
+    if recipe.evidence is not None:
+        shape = spatial_shape(scan.data.shape, scan.channel_axis)[0]
+        require_evidence_shape(recipe.evidence, shape, recipe.settings.n_classes)
+    like = recipe.parameters if recipe.refit else None
+    return Inputs(
+        scan.data, mask, recipe.seeds, scan.spacing, scan.channel_axis, recipe.evidence, like
+    )
 
 
 def bytes_for(recipe: StoredRecipe, shape: tuple[int, ...], channels: int) -> int:
-    return bytes_needed(shape, channels, recipe.settings)
+    settings, needed = recipe.settings, bytes_needed(shape, channels, recipe.settings)
+    taught = recipe.seeds is not None and model_named(settings.model).learns
+    if taught or (recipe.parameters and recipe.parameters.classifier):
+        return needed + kept_bytes(shape, channels) + _learned_bytes(shape, channels, settings)
+    return needed + (recipe.evidence is not None) * _evidence_bytes(shape, settings)
+
+
+def _evidence_bytes(shape: Sequence[int], settings: SegmentSettings) -> int:
+    return (4 + 8 * settings.n_classes) * math.prod(shape)
+
+
+def _learned_bytes(shape: Sequence[int], channels: int, settings: SegmentSettings) -> int:
+    return scratch_bytes(shape, channels) + _evidence_bytes(shape, settings)
 
 
 def manageable(inputs: Inputs) -> Generator[Frame, None, Inputs]:
@@ -70,7 +92,9 @@ def fit_for_blocks(
     shape, channels = spatial_shape(inputs.image.shape, inputs.channel_axis)
     given = replace(sample.inputs.scene(settings.n_classes), stands_for=math.prod(shape))
     find_shading = functools.partial(fit_volume_shading, inputs, sample, shop, room)
-    scene, fit = yield from prepare(given, settings, parameters, rng, find_shading)
+    tiles = Tiles.read_from(inputs, shape, given, settings.n_classes)
+    preparation = Preparation(given, settings, rng, tiles, find_shading)
+    scene, fit = yield from preparation.fit(parameters, inputs.like)
     _require_same_fit(shop, fit.parameters)
     units = scene.offset, scene.scale
     solver = _Solver(
@@ -84,25 +108,29 @@ def fit_for_blocks(
         sampled = [note["sampled"] for note in notes if "sampled" in note]
         window = overview_window(shape)
         image, mask = read(inputs.image, window, inputs.channel_axis), read(inputs.mask, window)
-        overview = replace(inputs, image=image, mask=mask, seeds=None).scene(2, units)
+        overview = Inputs(image, mask, None, inputs.spacing, inputs.channel_axis).scene(2, units)
         told = conclude(fit, settings, parameters, overview, read(arrays["labels"], window), counts)
         return replace(
             told, sampled_counts=np.array(sampled, np.int64).sum(axis=0) if sampled else None
         )
 
-    reach = fit.model.sway(fit.parameters)
-    reach += _SEARCH_REACH * bool(
-        settings.region_search and fit.model.search_rounds(fit.parameters)
-    )
+    p = fit.parameters
+    searches = settings.region_search and (p.classifier or fit.model.search_rounds(p))
+    reach = min(fit.model.sway(p) + _SEARCH_REACH * bool(searches), _LONGEST_REACH)
+    halo = halo_of(reach + fringe_reach(p.fringes, p.fringe_width), scene.spacing)
+    if p.classifier:
+        halo = tuple(map(max, halo, feature_reach(scene.spacing)))
+
+    def cost(block: Sequence[int]) -> int:
+        more = _learned_bytes(block, channels, settings) if p.classifier else 0
+        more += (inputs.evidence is not None) * _evidence_bytes(block, settings)
+        return _block_bytes(block, channels, settings) + more
+
     kinds = {"labels": None, "uncertainty": None, "probabilities": settings.n_classes}
     return Fitted(
         solver,
-        halo_of(
-            min(reach, _LONGEST_REACH)
-            + fringe_reach(fit.parameters.fringes, fit.parameters.fringe_width),
-            scene.spacing,
-        ),
-        functools.partial(_block_bytes, channels=channels, settings=settings),
+        halo,
+        cost,
         kinds | ({"bias": None} if fit.taken_off else {}),
         conclusion,
         lambda told, arrays: replace(told, **arrays),
@@ -132,7 +160,7 @@ class _Solver:
         self, inputs: Inputs, window: Window, core: Window, rng: np.random.Generator
     ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         count = self.settings.n_classes
-        scene = self.fit.model.seen(inputs.scene(count, self.units))
+        scene = inputs.scene(count, self.units)
         if not scene.inside[core].any():
             return {}, {"counts": [0] * count}
         done = drain(label(scene, self.fit, self.settings, rng, window, core))

@@ -16,7 +16,8 @@ from napari_gibbs.segmentation.fitting.criterion import Judge, follow_edges
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
-from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Mixture, Parameters
+from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Mixture, Parameters, renumbered
+from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
@@ -43,11 +44,17 @@ class Estimate:
     doubts: tuple[str, ...] = ()
     potts_smoothness: float = 0.0  # what the labels show, for a prior that gives no detail back
     readings: tuple[tuple[float, ...], ...] = ()  # the class greys of others that fit as well
+    open_questions: tuple[str, ...] = ()  # those of the doubts that strokes can settle
 
 
 def estimate_model(
-    asked: Model, scene: Scene, settings: SegmentSettings, rng: np.random.Generator
+    asked: Model,
+    scene: Scene,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+    start: np.ndarray | None = None,
 ) -> Generator[Frame, None, Estimate]:
+    """Fit a model. `start` holds class greys to begin from, which then number the classes."""
     fitting: Generator[Frame, None, _Fitted]
     choice, fringes = None, NO_FRINGES
     if model := mixture_model(asked, scene, settings):
@@ -61,7 +68,8 @@ def estimate_model(
         fringes = read[0].fringes
         scene = without_fringes(scene, *fringes)
         part = read[0].excerpt(scene)
-        choosing = Chooser(part, read).choose(known_means(scene, settings))
+        known = known_means(scene, settings) if start is None else start
+        choosing = Chooser(part, read).choose(known)
         choice = yield from during(choosing, frame)
         fitting = _fit_greys(asked, part, choice.best, settings, rng)
 
@@ -70,10 +78,10 @@ def estimate_model(
         return replace(frame, fraction=0.3 + 0.7 * frame.fraction, snapshot=snapshot)
 
     model, p, labels, stop_reason = yield from relay(fitting, placed)
-    if scene.seeds is None and settings.means is None:
+    if scene.seeds is None and settings.means is None and start is None:
         p, labels = _by_rising_mean(p, labels)
     p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
-    doubts, rival = fit_doubts(part, labels, p, choice)
+    doubts, questions, rival = fit_doubts(part, labels, p, choice)
     if choice and settings.means:
         doubts += grey_doubts(part, labels, p)
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
@@ -83,7 +91,7 @@ def estimate_model(
     whole = labels if part is scene else None
     others = (rival and rival.proposal, choice and choice.more)
     readings = tuple(tuple(other.means.tolist()) for other in others if other)
-    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings)
+    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings, questions)
 
 
 def _fit_colours(
@@ -166,14 +174,7 @@ def _with_absent_classes(
 
 def _by_rising_mean(p: Parameters, labels: np.ndarray) -> tuple[Parameters, np.ndarray]:
     order = np.argsort(p.means)
-    sorted_parameters = replace(
-        p,
-        means=tuple(p.means[k] for k in order),
-        sigmas=tuple(p.sigmas[k] for k in order),
-        mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
-    )
-    renumbered = np.append(0, np.argsort(order) + 1).astype(np.uint8)
-    return sorted_parameters, renumbered[labels]
+    return renumbered(p, order.tolist()), in_order(labels, order.tolist())
 
 
 def mixture_model(model: Model, scene: Scene, settings: SegmentSettings) -> Model | None:

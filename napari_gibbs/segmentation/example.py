@@ -3,22 +3,26 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.colours import example_mixtures
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.scene import Inputs, checked_labels, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import ShadingSearch, fit_shading
+from napari_gibbs.segmentation.taught import Teaching
 
 
 def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettings) -> Parameters:
     """Return the parameters that describe an image with `labels` (1..K, and 0 for unknown)."""
     count, model = settings.n_classes, model_named(settings.model)
-    scene = model.seen(replace(inputs, seeds=None).scene(count))
+    scene = model.seen(replace(inputs, seeds=None, evidence=None).scene(count))
     known = checked_labels("example labels", labels, scene.shape, count) * scene.inside
     missing = [str(k) for k in range(1, count + 1) if not (known == k).any()]
     if missing:
@@ -27,6 +31,11 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
             f"Label some of each class from 1 to {count}, with 0 for unlabelled."
         )
     require_contrast(scene, 2)
+    if not model.uses_greys:
+        scene = replace(scene, seeds=known)
+        teaching = Teaching(scene, Tiles.of(scene), settings, np.random.default_rng(0))
+        fit = drain(teaching.classifier_alone())
+        return fit.pinned(scene.to_image_units(fit.parameters), settings)
     standard = scene.standard_settings(settings)
     if len(scene.values) > 1 and (mixed := model.for_mixtures()):
         return scene.to_image_units(example_mixtures(mixed.name, scene, known, standard))

@@ -1,5 +1,6 @@
-"""Everything that is learned from an image before it is labelled."""
+"""Everything that is learned from an image before it is labelled, and a fit of its greys."""
 
+import re
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 
@@ -12,13 +13,15 @@ from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.fitting.smoothness import eased
 from napari_gibbs.segmentation.models.base import Model, model_named
 from napari_gibbs.segmentation.models.table import AUTOMATIC
-from napari_gibbs.segmentation.parameters import Parameters, check_parameters, with_pins
+from napari_gibbs.segmentation.parameters import Parameters, renumbered, with_pins
+from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 from napari_gibbs.segmentation.shading.fringes import without_fringes
 
+GIVEN = "The parameters were given, not estimated."
 # Returns the shading, and the scene without it.
 ShadingFinder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Scene]]]
 
@@ -43,29 +46,77 @@ class Fit(Estimate):
 
     @property
     def explanation(self) -> str:
-        return self.model.explanation(self.reason, " and ".join(self.taken_off))
+        told = self.model.explanation(self.reason, " and ".join(self.taken_off))
+        if (c := self.parameters.classifier) and self.model.uses_greys:
+            return f"{told} A classifier that strokes taught has {c.weight:.0%} of the say."
+        return told
+
+    @property
+    def is_doubted(self) -> bool:
+        return bool(self.doubts or self.open_questions or self.parameters.absent)
+
+    def renumbered(self, order: list[int], scene: Scene) -> "Fit":
+        """Return the fit of greys with class ``order[k] + 1`` as class k + 1."""
+        numbers = in_order(np.arange(len(order) + 1), order)
+
+        def named(found: re.Match[str]) -> str:
+            return re.sub(r"\d+", lambda k: str(numbers[int(k[0])]), found[0])
+
+        doubts, questions = (
+            tuple(re.sub(r"\b[Cc]lass(es \d+ and)? \d+", named, doubt) for doubt in told)
+            for told in (self.doubts, self.open_questions)
+        )
+        return replace(
+            self,
+            parameters=renumbered(self.parameters, order),
+            labels=None if self.labels is None else scene.constrained(in_order(self.labels, order)),
+            history=self.history if order == sorted(order) else (),
+            doubts=doubts,
+            open_questions=questions,
+        )
+
+    def settled(self) -> "Fit":
+        """Return the fit without the doubts that strokes on every class lay to rest."""
+        doubts = tuple(doubt for doubt in self.doubts if doubt not in self.open_questions)
+        return replace(self, doubts=doubts, rival=None, readings=())
+
+    def blended(self, learned: "Fit", weight: float) -> "Fit":
+        """Return this fit of greys with a classifier beside it. The weightier has the doubts."""
+        assert learned.parameters.classifier is not None
+        classifier = replace(learned.parameters.classifier, weight=weight)
+        said = learned if weight > 0.5 else self
+        return replace(
+            self,
+            parameters=replace(self.parameters, classifier=classifier),
+            stop_reason=f"{self.stop_reason} {learned.stop_reason}".strip(),
+            doubts=said.doubts,
+            rival=said.rival,
+            readings=said.readings,
+        )
 
     def pinned(self, p: Parameters, settings: SegmentSettings) -> Parameters:
         """Return `p` with the pins put in, but for those that mixtures have no use for."""
+        if not self.model.uses_greys:
+            return with_pins(p, SegmentSettings(smoothness=settings.smoothness))
         mixed = self.parameters.mixtures
         return with_pins(p, replace(settings, means=None, sigma=None) if mixed else settings)
 
     def with_pins(self, settings: SegmentSettings) -> "Fit":
         p = self.parameters
-        p = self.pinned(p if self.given else eased(p, settings, self.potts_smoothness), settings)
+        fitted = self.model.uses_greys and not self.given
+        p = self.pinned(eased(p, settings, self.potts_smoothness) if fitted else p, settings)
         return self if p == self.parameters else replace(self, parameters=p, labels=None)
 
 
-def prepare(
+def fit_greys(
     given: Scene,
     settings: SegmentSettings,
     parameters: Parameters | None,
     rng: np.random.Generator,
     find_shading: ShadingFinder = fit_shading,
-) -> Generator[Frame, None, tuple[Scene, Fit]]:
-    """Return the scene as the model sees it, and the fit: a new one, or that of `parameters`."""
-    if parameters is not None:
-        check_parameters(parameters)
+    start: np.ndarray | None = None,
+) -> Generator[Frame, None, Fit]:
+    """Return a fit of the greys: that of `parameters`, or a new one, perhaps from `start`."""
     _require_near(given, [*(settings.means or ()), *(parameters.means if parameters else ())])
     model = model_named(parameters.model if parameters else settings.model)
     scene = model.seen(given)
@@ -74,7 +125,7 @@ def prepare(
         _require_fittable(scene, settings)
         search = ShadingSearch.of(standard, model.looks_for_shading)
     else:
-        _require_match(parameters, scene, settings)
+        require_match(parameters, scene, settings)
         p = scene.to_standard_units(parameters)
         # Shading belongs to the image, so it is fitted anew, around the given classes.
         search = ShadingSearch.of(standard, p.evened, np.array(p.means))
@@ -83,13 +134,11 @@ def prepare(
     if parameters is None:
         # Under a prior that erases features, a fit would take them for noise.
         free = replace(standard, smoothness=None, detail=None)
-        found, history = yield from recorded(estimate_model(model, even, free, rng))
+        found, history = yield from recorded(estimate_model(model, even, free, rng, start))
         p = replace(found.parameters, evened=search.evens_out, plateau_bias=True)
         fit = replace(Fit(**vars(found)), parameters=p, history=history)
     else:
-        fit = Fit(
-            p, "with the given parameters", "The parameters were given, not estimated.", given=True
-        )
+        fit = Fit(p, "with the given parameters", GIVEN, given=True)
         if not p.mixtures:
             part = without_fringes(excerpt(even, even.inside), p.fringes, p.fringe_width)
             fit = replace(fit, doubts=tuple(grey_doubts(part, model.first_labels(part, p), p)))
@@ -99,7 +148,7 @@ def prepare(
         notes.append("No rings or fringes were taken off: that works on grey images only.")
     if scene is not given:
         notes.append("The correlated models work in grey, so the channels were averaged.")
-    return scene, replace(fit.with_pins(standard), shading=shading, notes=tuple(notes))
+    return replace(fit, shading=shading, notes=tuple(notes))
 
 
 def _require_fittable(scene: Scene, settings: SegmentSettings) -> None:
@@ -111,7 +160,7 @@ def _require_fittable(scene: Scene, settings: SegmentSettings) -> None:
         )
 
 
-def _require_match(parameters: Parameters, scene: Scene, settings: SegmentSettings) -> None:
+def require_match(parameters: Parameters, scene: Scene, settings: SegmentSettings) -> None:
     p = parameters
     if not scene.inside.any():
         require_contrast(scene, settings.n_classes)
@@ -126,7 +175,7 @@ def _require_match(parameters: Parameters, scene: Scene, settings: SegmentSettin
             "Leave the model out, or fit anew."
         )
     channels = len(p.mixtures[0].means[0]) if p.mixtures else 1
-    if channels != len(scene.values):
+    if model_named(p.model).uses_greys and channels != len(scene.values):
         raise ValueError(
             f"The parameters are for {channels} channel(s), and the image has "
             f"{len(scene.values)}. Check channel_axis, or fit anew."

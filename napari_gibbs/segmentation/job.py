@@ -12,9 +12,11 @@ from napari_gibbs.segmentation.checking.notes import (
     masking_notes,
     overview_window,
 )
-from napari_gibbs.segmentation.fit import Fit, prepare
+from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.labelling import label
+from napari_gibbs.segmentation.learning.tiles import Tiles, kept_bytes
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_memory
@@ -35,11 +37,17 @@ def segmentation_job(
     scene = inputs.scene(settings.n_classes)
     if settings.estimator == "tempered":
         require_memory(scene.shape, len(scene.values), settings)
-    scene, fit = yield from portion(prepare(scene, settings, parameters, random), 0, _FITTING_SHARE)
+    tiles = Tiles.of(scene, kept_bytes(scene.shape, len(scene.values)))
+    fitting = Preparation(scene, settings, random, tiles).fit(parameters, inputs.like)
+    scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
+    labelling = label(
+        scene, fit, settings, random, tiles=tiles if fit.parameters.classifier else None
+    )
+    del tiles
     window = overview_window(scene.shape)
     overview = scene.part(window)
-    overview = replace(overview, values=overview.values.copy())
-    done = yield from portion(label(scene, fit, settings, random), _FITTING_SHARE, 1)
+    overview = replace(overview, values=overview.values.copy(), evidence=None)
+    done = yield from portion(labelling, _FITTING_SHARE, 1)
     counts = class_sizes(done.labels, settings.n_classes)
     return replace(
         conclude(fit, settings, parameters, overview, done.labels[window], counts),

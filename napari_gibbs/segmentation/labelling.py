@@ -1,18 +1,22 @@
 """Labelling under a fit: of a whole image, of one block, or of the preview's window."""
 
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.lattice.windows import Window, slabs_of
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.learning.applying import classifier_costs
+from napari_gibbs.segmentation.learning.tiles import Tiles
+from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.regions import likeliest_class
-from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.scene import SUREST, Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
-from napari_gibbs.segmentation.solving.solvers import solve
+from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +35,16 @@ def label(
     rng: np.random.Generator,
     place: Window | None = None,
     core: Window | None = None,
+    tiles: Tiles | None = None,
 ) -> Generator[Frame, None, Labelled]:
     """Label a scene, which shows `place` of the fitted image, and return its `core`.
 
     Both are everything by default. Of a whole image, the scene's own values are overwritten.
+    `tiles` are the scene's, if some of their features are known.
     """
     p = fit.parameters
-    even = without_fringes(fit.shading.removed(scene, place), p.fringes, p.fringe_width)
+    seen = fit.model.seen(scene)
+    even = without_fringes(fit.shading.removed(seen, place), p.fringes, p.fringe_width)
     start = fit.labels if fit.labels is None or place is None else fit.labels[place]
     kept = core or tuple(slice(0, size) for size in scene.shape)
 
@@ -50,13 +57,24 @@ def label(
         take = frame.snapshot
         return replace(frame, snapshot=take and (lambda: shown(take())))
 
-    solving = solve(fit.model, even, p, settings, rng, start, core)
+    if p.classifier is None:
+        solving = solve(fit.model, even, p, settings, rng, start, core)
+    else:
+        if scene.evidence is None:
+            tiles = tiles or Tiles.of(scene)
+            costs = classifier_costs(p.classifier, tiles, tiles.whole)
+            scene = replace(scene, evidence=(yield from during(costs, Frame("Classifying"))))
+        solving = _solve_learned(scene, even, fit, settings, rng, start, core)
     labels, probabilities, sampled_counts = yield from relay(solving, cropped)
     if settings.merge:
         labels = _merged(labels, probabilities, sampled_counts, settings)
     uncertainty = uncertainty_of(labels, probabilities)
     if fit.rival:
         fit.rival.raise_uncertainty(uncertainty, even, labels, p.means, settings.leads)
+    if p.classifier:
+        _admit_the_classifiers_doubt(
+            uncertainty, scene, labels, settings.leads, p.classifier.weight
+        )
     bias = None
     if fit.taken_off:
         grey = scene.grey
@@ -64,6 +82,50 @@ def label(
         bias *= np.float32(scene.scale)
     labels, uncertainty = (np.ascontiguousarray(a[kept]) for a in (labels, uncertainty))
     return Labelled(labels, probabilities[:, *kept], uncertainty, sampled_counts, bias)
+
+
+def _solve_learned(
+    scene: Scene,
+    even: Scene,
+    fit: Fit,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+    start: np.ndarray | None,
+    core: Window | None,
+) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Solve under the classifier's costs, into which those of any model of greys are blended."""
+    p, costs = fit.parameters, scene.evidence
+    assert p.classifier is not None
+    assert costs is not None
+    if not fit.model.uses_greys:
+        return (yield from solve(fit.model, scene, p, settings, rng, None, core))
+    brief = replace(settings, estimator="mpm", sweeps=settings.sweeps or FEWEST_SWEEPS // 2)
+    greys = relay(solve(fit.model, even, p, brief, rng, start), lambda f: Frame(f.stage))
+    chances = (yield from greys)[1]
+    for k, lead in enumerate(settings.leads, 1):
+        if lead != k:
+            chances[lead - 1] += chances[k - 1]
+            chances[k - 1] = 0
+    # As the weight falls to 0, so does the smoothness, which leaves the greys' own answer.
+    np.log(chances.clip(math.exp(-SUREST), out=chances), out=chances)
+    chances *= np.float32(1 - 1 / p.classifier.weight)
+    costs += chances
+    costs *= np.float32(p.classifier.weight)
+    del chances
+    return (yield from solve(Learned(), scene, beside_greys(p), settings, rng, None, core))
+
+
+def _admit_the_classifiers_doubt(
+    uncertainty: np.ndarray, scene: Scene, labels: np.ndarray, leads: Sequence[int], weight: float
+) -> None:
+    """Strong bonds leave the posterior sure of whole regions that the classifier is not sure of."""
+    assert scene.evidence is not None
+    for slab, _ in scene.slabs(most=64):
+        chances = np.exp(-scene.evidence[:, *slab])
+        own = sum(c * (labels[slab] == lead) for c, lead in zip(chances, leads, strict=True))
+        free = scene.inside[slab] if scene.seeds is None else scene.inside[slab] > scene.seeds[slab]
+        doubt = (1 - own / chances.sum(axis=0)) * free * np.float32(weight)
+        np.maximum(uncertainty[slab], doubt, out=uncertainty[slab])
 
 
 def _merged(

@@ -9,7 +9,9 @@ LONGEST_NAME = 60
 def checked_names(name: str, values: Any) -> tuple[str, ...]:
     """Return one line of text for each class; an empty one leaves it unnamed."""
     listed = isinstance(values, Iterable) and not isinstance(values, str | dict | set)
-    names = tuple("" if value is None else value for value in values) if listed else (0,)
+    names: tuple[Any, ...] = (
+        tuple("" if value is None else value for value in values) if listed else (0,)
+    )
     if not all(isinstance(value, str) for value in names):
         raise ValueError(
             f"{name} is {values!r:.60}. Give a list with a name for each class, such as "

@@ -1,7 +1,8 @@
 """What is fitted: plain numbers that can be stored, and reused on other images."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,29 @@ class Mixture:
 
     @classmethod
     def from_arrays(cls, weights: Any, means: Any, covariances: Any) -> "Mixture":
-        return cls(*(_nested(np.asarray(a, float)) for a in (weights, means, covariances)))
+        return cls(*(nested(np.asarray(a, float)) for a in (weights, means, covariances)))
 
 
-def _nested(array: np.ndarray) -> Any:
-    return tuple(map(_nested, array)) if array.ndim else float(array)
+def nested(array: np.ndarray) -> Any:
+    return tuple(map(nested, array)) if array.ndim else float(array)
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """What strokes have taught: a small network on the features of `learning.features`."""
+
+    ndim: int
+    channels: int
+    centres: tuple[float, ...]  # of each feature
+    spreads: tuple[float, ...]
+    hidden: tuple[tuple[float, ...], ...]
+    output: tuple[tuple[float, ...], ...]
+    usual: float  # how far from the centres nearly all pixels of the teaching image lay
+    edge_scale: float  # as in `Parameters`
+    # It sees (image - offset) / scale.
+    offset: float = 0.0
+    scale: float = 1.0
+    weight: float = 1.0  # against the model of greys
 
 
 @dataclass(frozen=True)
@@ -42,7 +61,7 @@ class Parameters:
     Attributes
     ----------
     model : str
-        "hmf", "pmf", "hmf-cn" or "gpmf"; never "auto".
+        "hmf", "pmf", "hmf-cn", "gpmf" or "learned"; never "auto".
     means, sigmas : tuple of float
         Grey value and noise level of each class. For colour, their averages over the channels.
     smoothness, detail, noise_range, noise_floor, blur : float
@@ -64,6 +83,8 @@ class Parameters:
         Whether reuse evens an image out as a fit does now, or else as under recipe version 1.
     absent : tuple of int
         The numbers of the classes that the image did not show. Only strokes give them pixels.
+    classifier : object or None
+        What strokes have taught, as plain numbers. Beside a model of greys, the two are blended.
     """
 
     model: str
@@ -83,6 +104,7 @@ class Parameters:
     fringe_width: float = 0.0
     plateau_bias: bool = False
     absent: tuple[int, ...] = ()
+    classifier: Classifier | None = field(default=None, repr=False)
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -103,6 +125,28 @@ def check_parameters(parameters: Parameters) -> None:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
     if not set(p.absent) < set(range(1, len(p.means) + 1)):
         raise ValueError(f"The parameters' absent classes are {p.absent}. Fit the parameters anew.")
+    if p.classifier is not None and not _is_sound(p.classifier, len(p.means)):
+        raise ValueError("The parameters' classifier is damaged. Teach it anew with strokes.")
+
+
+def _is_sound(c: Classifier, count: int) -> bool:
+    try:
+        figures = (c.usual, c.edge_scale, c.offset, c.scale, c.weight)
+        arrays = [np.array(a, float) for a in (c.centres, c.spreads, c.hidden, c.output, figures)]
+        features, units = len(c.centres), len(c.hidden)
+        shapes = [(features,), (features,), (units, features + 1), (count, features + 1 + units)]
+        return (
+            [array.shape for array in arrays[:4]] == shapes
+            and all((np.abs(array) < 1e9).all() for array in arrays[:4])
+            and bool(np.isfinite(arrays[4]).all())
+            and min(c.spreads) > 1e-9
+            and min(c.scale, c.edge_scale) > 0
+            and 0 < c.weight <= 1
+            and c.ndim in (2, 3)
+            and isinstance(c.channels, int)
+        )
+    except (AttributeError, TypeError, ValueError):
+        return False
 
 
 def neighbour_correlation(parameters: Parameters) -> float:
@@ -131,6 +175,26 @@ def rescaled(parameters: Parameters, factor: float, shift: float) -> Parameters:
             )
             for m in p.mixtures
         ),
+        classifier=None
+        if (c := p.classifier) is None
+        else replace(
+            c,
+            edge_scale=factor * c.edge_scale,
+            offset=factor * c.offset + shift,
+            scale=factor * c.scale,
+        ),
+    )
+
+
+def renumbered(parameters: Parameters, order: Sequence[int]) -> Parameters:
+    """Return the parameters of a model of greys, with class ``order[k] + 1`` as class k + 1."""
+    p = parameters
+    return replace(
+        p,
+        means=tuple(p.means[k] for k in order),
+        sigmas=tuple(p.sigmas[k] for k in order),
+        mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
+        absent=tuple(new for new, k in enumerate(order, 1) if k + 1 in p.absent),
     )
 
 

@@ -1,30 +1,38 @@
 """A live preview: label only a window of an image, at once, and then ever better."""
 
+import functools
 import math
 from collections.abc import Callable, Generator, Hashable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import spatial_shape
-from napari_gibbs.lattice.windows import Window, around, covers, padded, within
+from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, within
 from napari_gibbs.segmentation.checking.notes import overview_window
 from napari_gibbs.segmentation.estimation import mixture_model
-from napari_gibbs.segmentation.fit import Fit, prepare
+from napari_gibbs.segmentation.fit import Fit, fit_greys
 from napari_gibbs.segmentation.fitting import classes
 from napari_gibbs.segmentation.fitting.colours import first_mixtures
 from napari_gibbs.segmentation.fitting.histogram import Histogram
 from napari_gibbs.segmentation.job import conclude
 from napari_gibbs.segmentation.labelling import label
+from napari_gibbs.segmentation.learning.applying import classifier_costs
+from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import nearest_class
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast
+from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast, strokes_within
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import fringe_reach
+
+T = TypeVar("T")
 
 # The fit sees the whole image up to this size, and so agrees with a run.
 _MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
@@ -33,6 +41,7 @@ _MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
 _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
+_MOST_KEPT = 1_500_000_000  # bytes of features
 _FITTED_NEARBY = "The image is large, so the preview was fitted around the view only."
 
 
@@ -50,50 +59,88 @@ class PreviewRequest:
     strokes_revision: Hashable = None
 
 
+class _Shared(Generic[T]):
+    """A job that is done once. One that a newer request interrupted goes on where it stopped."""
+
+    def __init__(self, start: Callable[[], Generator[Frame, None, T]]) -> None:
+        self._start = start
+        self._going: Generator[Frame, None, T] | None = None
+        self.results: list[T] = []
+
+    def __call__(self) -> Generator[Frame, None, T]:
+        if not self.results:
+            self._going = self._going or self._start()
+            try:
+                # Not `yield from`, which would close the job along with this one.
+                self.results.append((yield from relay(self._going, _without_snapshot)))
+            except Exception:
+                self._going = None
+                raise
+        return self.results[0]
+
+
 @dataclass(frozen=True, eq=False)
-class _Memory:
-    key: Hashable
+class _Image:
+    """What outlasts a stroke."""
+
+    revision: Hashable
     region: Window
-    scene: Scene  # of the region
-    fit: Fit
+    scene: Scene  # of the region, without strokes
+    kept: dict[Any, np.ndarray] = field(default_factory=dict)
+    unguided: dict[Hashable, _Shared[Fit]] = field(default_factory=dict)  # the latest
 
 
 class Previewer:
     """Keeps the fit between previews, so that panning or a pinned slider only relabels.
 
-    Use it from one thread at a time.
+    A stroke costs neither the features nor the fit of the greys again. Use it from one thread at
+    a time.
     """
 
     def __init__(self) -> None:
-        self._memory: _Memory | None = None
-        # A fit that a newer request interrupted goes on where it stopped.
-        self._fitting: tuple[Hashable, Window, Generator[Frame, None, _Memory]] | None = None
+        self._image: _Image | None = None
+        self._key: Hashable = None
+        self._fit: _Shared[tuple[Scene, Fit]] | None = None
+        self._keeps_classes = False
 
     def job(self, request: PreviewRequest) -> Generator[Frame, None, Segmentation]:
         """Return the result for the window. Frames have snapshots of it, the first one at once."""
         settings, rng = request.settings, np.random.default_rng(request.rng)
         shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
-        key, memory = _fit_key(request), self._memory
-        if memory is None or memory.key != key or not covers(memory.region, request.window):
-            sketch = _sketch(request, rng)
-            if sketch is not None:
-                yield Frame("First guess", 0.0, sketch.copy)
-            memory = yield from self._fit(request, key, _fit_region(shape, request.window))
+        image, revision = self._image, (request.revision, _classes_of_evidence(request))
+        if image and (image.revision != revision or not covers(image.region, request.window)):
+            self._image = image = self._fit = None
+        steering = _steering(request)
+        key = steering, request.strokes_revision, settings.merge if _learns(request) else None
+        # An earlier result is this fit's own, and is news only when it is withdrawn.
+        if key != self._key or (self._keeps_classes and request.inputs.like is None):
+            self._fit = None
+        if (
+            _needs_sketch(request, image, self._fit)
+            and (sketch := _sketch(request, rng)) is not None
+        ):
+            yield Frame("First guess", 0.0, sketch.copy)
+        if image is None:
+            region = _fit_region(shape, request.window)
+            scene = replace(request.inputs, seeds=None).cropped(region).scene(settings.n_classes)
+            self._image = image = _Image(revision, region, scene)
+        if self._fit is None:
+            self._key, self._keeps_classes = key, request.inputs.like is not None
+            self._fit = _Shared(functools.partial(_fit_job, request, image))
+        whole, fit = yield from self._fit()
 
-        fit, whole = memory.fit, memory.scene
         fit = fit.with_pins(whole.standard_settings(settings))
         p = fit.parameters
-        window = within(request.window, memory.region)
-        even = fit.shading.removed(whole.part(window), window)
-        first = _coarsely(
-            within(window, window),
-            len(even.values),
-            lambda w: fit.model.first_labels(even.part(w), p),
-        )
-        yield Frame("Labelling", 0.0, first.copy)
-
+        window = within(request.window, image.region)
         wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
-        done = yield from label(whole.part(wider), fit, settings, rng, wider, within(window, wider))
+        part, core = whole.part(wider), within(window, wider)
+        if p.classifier:
+            costs = classifier_costs(p.classifier, _tiles(whole, image), wider)
+            part = replace(part, evidence=(yield from during(costs, Frame("Classifying"))))
+        first = _first_labels(part.part(core), window, fit)
+        yield Frame("Labelling", 0.0, np.array((0, *settings.leads), np.uint8)[first].copy)
+
+        done = yield from label(part, fit, settings, rng, wider, core)
         seen = overview_window(done.labels.shape)
         overview = whole.part(window).part(seen)
         told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)
@@ -106,24 +153,50 @@ class Previewer:
             notes=told.notes if whole.shape == shape else (_FITTED_NEARBY, *told.notes),
         )
 
-    def _fit(
-        self, request: PreviewRequest, key: Hashable, region: Window
-    ) -> Generator[Frame, None, _Memory]:
-        going = self._fitting
-        if going is None or going[0] != key or not covers(going[1], request.window):
-            going = self._fitting = key, region, _fit_job(request, key, region)
-        try:
-            # Not `yield from`, which would close the fit along with this job.
-            self._memory = yield from relay(going[2], lambda f: replace(f, snapshot=None))
-        except Exception:
-            self._fitting = None
-            raise
-        self._fitting = None
-        return self._memory
+
+def _first_labels(scene: Scene, place: Window, fit: Fit) -> np.ndarray:
+    p = fit.parameters
+    if p.classifier and fit.model.uses_greys and p.classifier.weight > 0.5:
+        return Learned().first_labels(scene, beside_greys(p))
+    even = fit.shading.removed(scene, place)
+    labels: np.ndarray = _coarsely(
+        within(place, place), len(even.values), lambda w: fit.model.first_labels(even.part(w), p)
+    )
+    return labels
 
 
-def _fit_key(request: PreviewRequest) -> Hashable:
-    """Return what the fit depends on. Pinned values only override it, so sliders stay quick."""
+def _without_snapshot(frame: Frame) -> Frame:
+    return replace(frame, snapshot=None)
+
+
+def _learns(request: PreviewRequest) -> bool:
+    return request.inputs.seeds is not None and model_named(request.settings.model).learns
+
+
+def _classes_of_evidence(request: PreviewRequest) -> int:
+    return 0 if request.inputs.evidence is None else request.settings.n_classes
+
+
+def _needs_sketch(
+    request: PreviewRequest, image: _Image | None, fit: _Shared[tuple[Scene, Fit]] | None
+) -> bool:
+    """Say whether the answer is some way off. After a mere stroke, a guess would only flicker."""
+    p = request.parameters
+    if (fit and fit.results) or request.inputs.evidence is not None:
+        return False
+    if not model_named(p.model if p else request.settings.model).uses_greys:
+        return False
+    greys = image and image.unguided.get(_steering(request))
+    studied = image and (image.kept or (greys and greys.results))
+    return not (studied and (_learns(request) or request.inputs.like))
+
+
+def _tiles(scene: Scene, image: _Image) -> Tiles:
+    return Tiles.of(scene, min(Budget.of(None).room // 4, _MOST_KEPT), image.kept)
+
+
+def _steering(request: PreviewRequest) -> Hashable:
+    """Return the settings that the fit depends on. Pins only override it, so sliders stay quick."""
     s = request.settings
     steering = (
         s.n_classes,
@@ -135,26 +208,26 @@ def _fit_key(request: PreviewRequest) -> Hashable:
         s.region_search,
     )
     # Pinned means also decide which material each class is.
-    return (
-        request.revision,
-        request.strokes_revision,
-        steering,
-        s.smoothness_estimator,
-        s.means,
-        request.parameters,
-        request.rng,
-    )
+    return steering, s.smoothness_estimator, s.means, request.parameters, request.rng
 
 
-def _fit_job(
-    request: PreviewRequest, key: Hashable, region: Window
-) -> Generator[Frame, None, _Memory]:
+def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
     free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
     settings = replace(request.settings, **free)  # type: ignore[arg-type]
-    scene = request.inputs.cropped(region).scene(settings.n_classes)
-    fitting = prepare(scene, settings, request.parameters, np.random.default_rng(request.rng))
-    scene, fit = yield from fitting
-    return _Memory(key, region, scene, fit)
+    if (steering := _steering(request)) not in image.unguided:
+        image.unguided.clear()
+        image.unguided[steering] = _Shared(
+            lambda: fit_greys(image.scene, settings, None, np.random.default_rng(request.rng))
+        )
+    seeds = crop(request.inputs.seeds, image.region)
+    scene = replace(
+        image.scene, seeds=strokes_within(seeds, image.scene.inside, settings.n_classes)
+    )
+    rng, tiles = np.random.default_rng(request.rng), _tiles(scene, image)
+    preparation = Preparation(scene, settings, rng, tiles, unguided=image.unguided[steering])
+    # Without strokes, another setting is free to read the same image otherwise.
+    like = None if scene.seeds is None else request.inputs.like
+    return (yield from preparation.fit(request.parameters, like))
 
 
 def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:

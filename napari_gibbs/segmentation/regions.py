@@ -44,6 +44,11 @@ def _look_up(table: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
         out[uint64(j)] = table[labels[uint64(j)]]
 
 
+def in_order(labels: np.ndarray, order: list[int]) -> np.ndarray:
+    """Return the labels with class ``order[k] + 1`` as class k + 1."""
+    return np.append(0, np.argsort(order) + 1).astype(uint8)[labels]
+
+
 def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
     """Return the sites inside the mask that have no other label within `radius`."""
     lowest, highest = (window_extreme(labels, radius, f) for f in (np.minimum, np.maximum))

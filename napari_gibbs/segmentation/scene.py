@@ -25,6 +25,8 @@ from napari_gibbs.segmentation.settings import CHAINS, SegmentSettings
 # In units of the image's usual range: a stray 1e30 must not overflow float32 sums.
 _FARTHEST_VALUE = 50
 _STRAY_VALUE = 1.5
+# No classifier is believed beyond these odds, in nats.
+SUREST = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Scene:
     offset: float = 0.0
     scale: float = 1.0
     stands_for: int = 0  # the pixels of the image, if this is a sample of it
+    evidence: np.ndarray | None = None  # (K, *shape) float32 costs, from a classifier
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,6 +71,7 @@ class Scene:
             values=np.ascontiguousarray(self.values[:, *window]),
             inside=np.ascontiguousarray(self.inside[window]),
             seeds=None if self.seeds is None else np.ascontiguousarray(self.seeds[window]),
+            evidence=None if self.evidence is None else self.evidence[:, *window],
         )
 
     def slabs(self, reach: int = 0, most: int = 16) -> list[tuple[Window, Window]]:
@@ -125,17 +129,16 @@ class Inputs:
             steps = without_short_axes((1, *relative_spacing(steps[1:], 2)), shape, 2)
         data, inside = read_pixels(image, self.mask, self.channel_axis)
         offset, scale = units or _usual_range(data, inside)
-        values, strokes = _standardised(data, inside, offset, scale), None
-        if self.seeds is not None:
-            strokes = checked_labels("strokes (seeds)", self.seeds, shape, n_classes) * inside
-            strokes = strokes if strokes.any() else None
-        return Scene(values, inside, strokes, steps, offset, scale)
+        values = _standardised(data, inside, offset, scale)
+        strokes = strokes_within(self.seeds, inside, n_classes)
+        costs = None if self.evidence is None else _costs(self.evidence, inside, n_classes)
+        return Scene(values, inside, strokes, steps, offset, scale, evidence=costs)
 
     def cropped(self, window: Window) -> "Inputs":
         image = crop(self.image, window, self.channel_axis)
-        return replace(
-            self, image=image, mask=crop(self.mask, window), seeds=crop(self.seeds, window)
-        )
+        mask, seeds = crop(self.mask, window), crop(self.seeds, window)
+        evidence = crop(self.evidence, window, 0)
+        return replace(self, image=image, mask=mask, seeds=seeds, evidence=evidence)
 
 
 def without_short_axes(
@@ -167,6 +170,14 @@ def require_memory(shape: Sequence[int], channels: int, settings: SegmentSetting
     )
 
 
+def strokes_within(seeds: Any, inside: np.ndarray, n_classes: int) -> np.ndarray | None:
+    """Return the strokes in the mask, or None if there are none."""
+    if seeds is None:
+        return None
+    strokes = checked_labels("strokes (seeds)", seeds, inside.shape, n_classes) * inside
+    return strokes if strokes.any() else None
+
+
 def checked_labels(name: str, labels: Any, shape: tuple[int, ...], n_classes: int) -> np.ndarray:
     """Return strokes or example labels as uint8."""
     given = same_shape(name, labels, shape)
@@ -179,6 +190,42 @@ def checked_labels(name: str, labels: Any, shape: tuple[int, ...], n_classes: in
     if given.dtype.kind == "f" and (whole != given).any():
         raise ValueError(f"The {name} hold fractions. Use whole class numbers.")
     return whole
+
+
+def require_evidence_shape(evidence: Any, shape: tuple[int, ...], n_classes: int) -> None:
+    """Of two classes, the second's probability alone will do, as (1, *shape)."""
+    found = tuple(evidence.shape)
+    if found[1:] != shape or found[0] not in (n_classes, *[1] * (n_classes == 2)):
+        last = found == (*shape, n_classes)
+        raise ValueError(
+            f"The evidence has shape {found}, and {(n_classes, *shape)} is needed: a probability "
+            "for each class and pixel. "
+            + ("Move the classes to the first axis." if last else "Check it, and the classes.")
+        )
+
+
+def _costs(evidence: Any, inside: np.ndarray, n_classes: int) -> np.ndarray:
+    """Return -log of the probabilities, less that of the likeliest. NaN favours no class."""
+    require_evidence_shape(evidence, inside.shape, n_classes)
+    kind = np.dtype(evidence.dtype)
+    if kind.kind not in "buif":
+        raise ValueError(f"The evidence holds {kind} values. Give probabilities.")
+    chances = np.array(evidence, np.float32)
+    chances[:, ~(inside & np.isfinite(chances).all(axis=0))] = 0.5
+    if len(chances) == 1 and kind.kind == "u" and kind.itemsize <= 2:
+        chances /= np.iinfo(kind).max
+    if chances.min() < -1e-3 or (len(chances) == 1 and chances.max() > 1.001):
+        raise ValueError(
+            f"The evidence runs from {chances.min():g} to {chances.max():g}, so it holds no "
+            "probabilities. If these are logits, take their softmax first."
+        )
+    if len(chances) == 1:
+        chances = np.concatenate([1 - chances, chances])
+    highest = chances.max(axis=0)
+    chances[:, highest <= 0] = highest[highest <= 0] = 1
+    chances /= highest
+    np.log(chances.clip(math.exp(-SUREST), out=chances), out=chances)
+    return np.negative(chances, out=chances)
 
 
 def require_contrast(scene: Scene, n_classes: int) -> None:

@@ -138,11 +138,11 @@ def _work(order: Order, shape: tuple[int, ...], shop: Workshop) -> Generator[Fra
 
 
 def _array_names(inputs: Any) -> list[str]:
-    return [name for name in ("image", "mask", "seeds") if hasattr(inputs, name)]
+    return [name for name in ("image", "mask", "seeds", "evidence") if hasattr(inputs, name)]
 
 
 def _arrays(inputs: Any, window: Window) -> list[Any]:
-    axes = {"image": inputs.channel_axis}
+    axes = {"image": inputs.channel_axis, "evidence": 0}
     return [crop(getattr(inputs, name), window, axes.get(name)) for name in _array_names(inputs)]
 
 

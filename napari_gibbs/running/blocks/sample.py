@@ -97,7 +97,11 @@ def take_sample(inputs: Any, tiling: Tiling, room: int) -> Generator[Frame, None
     joined = replace(inputs, image=data[0] if grey else data, mask=inside[0])
     joined = replace(joined, channel_axis=None if grey else 0)
     joined = joined if strokes is None else replace(joined, seeds=strokes[0])
-    return Sample(joined, windows, axis, gutter, checksum(data, inside, strokes))
+    evidence = getattr(inputs, "evidence", None)
+    if evidence is not None:
+        evidence = in_a_row([np.asarray(read(evidence, window, 0)) for window in windows])
+        joined = replace(joined, evidence=evidence)
+    return Sample(joined, windows, axis, gutter, checksum(data, inside, strokes, evidence))
 
 
 def checksum(*arrays: Any) -> int:

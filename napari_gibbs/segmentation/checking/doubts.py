@@ -28,17 +28,21 @@ _STRAY_SHARE, _FEWEST_SITES = 0.003, 200
 
 def fit_doubts(
     scene: Scene, labels: np.ndarray, p: Parameters, choice: Choice | None
-) -> tuple[list[str], Rival | None]:
-    """Return the doubts about a fit of the classes that are present, and any other reading."""
+) -> tuple[list[str], tuple[str, ...], Rival | None]:
+    """Return the doubts about a fit of the classes that are present.
+
+    With them come those that strokes can settle, and any other reading.
+    """
     if len(p.means) < 2 or (p.mixtures and scene.seeds is not None):
-        return [], None
+        return [], (), None
     doubts = [
         f"Classes {first} and {second} may be one material: they blend into each other, so "
         f"their boundary may follow noise, texture or blur. {_IF_TWO}"
         for first, second in itertools.islice(weak_pairs(scene, labels, p), 1)
     ]
     if choice is None:
-        return doubts, None
+        return doubts, (), None
+    lasting = len(doubts)
     if choice.more:
         doubts.append(
             f"The image seems to have more than {len(p.means)} materials, at greys of about "
@@ -57,8 +61,8 @@ def fit_doubts(
             f"Another reading, with classes at greys of about {_greys(scene, rival[0])}, fits "
             f"nearly as well. The uncertainty shows where it differs. {_TEACH}"
         )
-    doubts += _fringe_doubts(scene, labels, p)
-    return doubts, rival and Rival(*rival)
+    questions = tuple(doubts[lasting:])
+    return doubts + _fringe_doubts(scene, labels, p), questions, rival and Rival(*rival)
 
 
 def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:

@@ -15,7 +15,7 @@ _MOST = 8
 
 def suggested_classes(inputs: Inputs) -> int:
     """Return how many materials stand apart in grey; at least 2, and as many as were painted."""
-    scene = inputs.scene(MAX_CLASSES if inputs.seeds is not None else 2)
+    scene = replace(inputs, evidence=None).scene(MAX_CLASSES if inputs.seeds is not None else 2)
     painted = 2 if scene.seeds is None else int(scene.seeds.max())
     scene = replace(scene, seeds=None)
     require_contrast(scene, 2)

@@ -129,7 +129,7 @@ def _describe(
         mixtures.append(fit_mixture(colours, most_components if taught else 1))
     means = tuple(float(m.centre.mean()) for m in mixtures)
     sigmas = tuple(math.sqrt(_total_variance(m) / len(scene.values)) for m in mixtures)
-    step = _typical_step(scene)
+    step = typical_step(scene)
     # A photo's colours drift slowly within an object; a scan's change from pixel to pixel.
     spread = np.mean([_total_variance(mixture) for mixture in mixtures])
     correlation = float(np.clip(1 - step**2 / (2 * spread), 1e-3, 0.99))
@@ -151,7 +151,7 @@ def _total_variance(mixture: Mixture) -> float:
     return float(np.dot(mixture.weights, own + (means**2).sum(axis=1)))
 
 
-def _typical_step(scene: Scene) -> float:
+def typical_step(scene: Scene) -> float:
     """Return the root mean square distance in colour between neighbours."""
     axis = len(scene.shape) - 1 - int(np.argmax(scene.shape[::-1]))
     values, inside = np.moveaxis(scene.values, axis + 1, 1), np.moveaxis(scene.inside, axis, 0)

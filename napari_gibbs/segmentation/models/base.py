@@ -47,6 +47,9 @@ class Model:
     name: str  # its key in the table
     looks_for_shading = False  # unless the settings say
     gives_back_shrinkage = False  # whether `detail` is fitted
+    uses_greys = True  # or else the scene's evidence
+    learns = False  # whether strokes may train a classifier
+    most_sweeps = 240  # unless the settings say
 
     # The posterior
 

@@ -12,6 +12,8 @@ from napari_gibbs.segmentation.solving.posterior import Posterior
 
 
 class Solvable(Protocol):
+    most_sweeps: int
+
     def posterior(self, scene: Scene, p: Parameters) -> Posterior: ...
 
     def cost_reach(self, scene: Scene, p: Parameters) -> int: ...

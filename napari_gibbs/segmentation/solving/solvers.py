@@ -44,7 +44,7 @@ def solve(
                 yield Frame("Searching regions", 0.0, labels.copy)
 
     work = scene.inside.size * settings.n_classes
-    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, 240))
+    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, model.most_sweeps))
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
         posterior = model.posterior(scene, parameters)
