@@ -35,7 +35,7 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
             "absent": [],
         },
     },
-    3: {"settings": {"names": None, "merge": None}},
+    3: {"settings": {"names": None, "merge": None}, "parameters": {"classifier": None}},
 }
 
 
@@ -158,9 +158,10 @@ def _section(subject: str, content: Any, keys: Collection[str]) -> dict[str, Any
 def _filled(name: str, kind: Any, content: Any) -> Any:
     fields = dataclasses.fields(kind)
     given = _section(f"The recipe's {name} section", content, [field.name for field in fields])
+    lack = "lack" if name.endswith("s") else "lacks"
     for field in fields:
         if field.default is dataclasses.MISSING and field.name not in given:
-            raise ValueError(f"The recipe's {name} lack {field.name!r}. Save the recipe anew.")
+            raise ValueError(f"The recipe's {name} {lack} {field.name!r}. Save the recipe anew.")
     return kind(**{key: _frozen(value) for key, value in given.items()})
 
 
@@ -175,6 +176,9 @@ def _parameters(job: str, content: Any) -> Any:
         mixtures = [_filled("mixtures", segmenting.Mixture, mixture) for mixture in p.mixtures]
         checked = [segmenting.Mixture.from_arrays(**vars(mixture)) for mixture in mixtures]
         p = dataclasses.replace(p, mixtures=tuple(checked))
+        if p.classifier is not None:
+            learned = _filled("classifier", segmenting.Classifier, p.classifier)
+            p = dataclasses.replace(p, classifier=learned)
         segmenting.check_parameters(p)
     except TypeError as error:
         raise ValueError(

@@ -44,7 +44,7 @@ def _needs_parameters(recipe: StoredRecipe) -> bool:
     p = recipe.parameters
     if not recipe.refit or p is None or recipe.job != "segment":
         return not recipe.refit
-    return bool(p.absent or p.mixtures) or list(p.means) != sorted(p.means)
+    return bool(p.absent or p.mixtures or p.classifier) or list(p.means) != sorted(p.means)
 
 
 def _plain_call(recipe: StoredRecipe, from_file: bool, is_colour: bool) -> str:
