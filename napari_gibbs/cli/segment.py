@@ -130,7 +130,7 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
 def _report(settings: SegmentSettings, result: Any) -> None:
     p, counts = result.parameters, result.counts
     notes = [note for note in result.notes if note not in result.doubts]
-    for line in (result.explanation, result.stop_reason, *notes):
+    for line in filter(None, (result.explanation, result.stop_reason, *notes)):
         click.echo(line)
     leads, names = settings.leads, settings.names or ("",) * len(counts)
     for k, (count, mean, sigma) in enumerate(zip(counts, p.means, p.sigmas, strict=True), 1):

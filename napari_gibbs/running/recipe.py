@@ -1,11 +1,10 @@
 """The public recipe: a stored one that can also be run."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.io.evidence import read_evidence
+from napari_gibbs.io.evidence import as_evidence
 from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.recipes.encoding import decode
@@ -65,8 +64,6 @@ def with_evidence(recipe: Recipe, scan: Scan, evidence: Any) -> Recipe:
         return recipe
     if recipe.job != "segment":
         raise ValueError(f"Evidence is for a recipe to segment, not to {recipe.job}. Leave it out.")
-    if isinstance(evidence, str | os.PathLike):
-        seen = adapted(recipe, scan)[1]
-        shape = spatial_shape(seen.data.shape, seen.channel_axis)[0]
-        evidence = read_evidence(evidence, shape, recipe.settings.n_classes)
-    return replace(recipe, evidence=evidence)
+    seen = adapted(recipe, scan)[1]
+    shape = spatial_shape(seen.data.shape, seen.channel_axis)[0]
+    return replace(recipe, evidence=as_evidence(evidence, shape, recipe.settings.n_classes))

@@ -13,7 +13,7 @@ from napari_gibbs.measure.report import Table
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS
+from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, SAMPLED_COUNTS
 from napari_gibbs.widgets.layers.section import (
     LazyArray,
     Section,
@@ -43,7 +43,7 @@ class Request:
 
 def request_for(viewer: Any, labels: Any, reference: Any, settings: MeasureSettings) -> Request:
     section = section_of(viewer, labels)
-    names, leads = (tuple(labels.metadata.get(key) or ()) for key in ("class_names", "class_leads"))
+    names, leads = (tuple(labels.metadata.get(key) or ()) for key in (CLASS_NAMES, CLASS_LEADS))
     spacing, unit = _calibration(labels, section)
     request = Request(labels, reference, section, spacing, unit, settings, Classes(names, leads))
     # A mask may be repeated along the axes that it lacks, but a reference may not.
