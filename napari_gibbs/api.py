@@ -1,7 +1,6 @@
 """The public functions that segment and restore."""
 
 import numbers
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +8,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from napari_gibbs.io.evidence import read_evidence
+from napari_gibbs.io.evidence import as_evidence
 from napari_gibbs.io.scan import as_scan
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.jobs.inputs import real_array, relative_spacing, require_shape, spatial_shape
+from napari_gibbs.jobs.inputs import real_array, relative_spacing, spatial_shape
 from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration import observation
 from napari_gibbs.restoration.job import restoration_job
@@ -116,7 +115,9 @@ def segment(
     """
     chosen = SegmentSettings(n_classes, model, estimator, **settings)
     _require_one_start(parameters, like, chosen)
-    evidence = _evidence(evidence, image, channel_axis, chosen.n_classes)
+    if evidence is not None:
+        shape = spatial_shape(real_array(image).shape, channel_axis)[0]
+        evidence = as_evidence(evidence, shape, chosen.n_classes)
     inputs = Inputs(image, mask, seeds, spacing, channel_axis, evidence, like)
     refit = parameters is None
     recipe = Recipe("segment", chosen, parameters or like, refit, seeds=seeds, evidence=evidence)
@@ -136,20 +137,6 @@ def _require_one_start(parameters: Any, like: Any, settings: SegmentSettings) ->
             f"like has {len(like.means)} classes, not {settings.n_classes}. "
             "Ask for that many, or leave it out."
         )
-
-
-def _evidence(evidence: Any, image: Any, channel_axis: int | None, n_classes: int) -> Any:
-    """Return the evidence as one array, with the classes first."""
-    if evidence is None or hasattr(evidence, "shape"):
-        return evidence
-    shape = spatial_shape(real_array(image).shape, channel_axis)[0]
-    if isinstance(evidence, str | os.PathLike):
-        return read_evidence(evidence, shape, n_classes)
-    if not isinstance(evidence, list | tuple) or not evidence:
-        raise ValueError("The evidence must be an array, a list of one for each class, or a file.")
-    for chances in evidence:
-        require_shape("evidence of a class", chances, shape)
-    return np.stack(evidence)
 
 
 def restore(

@@ -1,9 +1,11 @@
 """What the user makes of the classes that were found: names, and merges. Numbers never change."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 LONGEST_NAME = 60
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def checked_names(name: str, values: Any) -> tuple[str, ...]:
@@ -17,7 +19,7 @@ def checked_names(name: str, values: Any) -> tuple[str, ...]:
             f"{name} is {values!r:.60}. Give a list with a name for each class, such as "
             "['pore', 'grain']."
         )
-    names = tuple(" ".join(value.split()) for value in names)
+    names = tuple(" ".join(_CONTROLS.sub(" ", value).split()) for value in names)
     if max(map(len, names), default=0) > LONGEST_NAME:
         raise ValueError(f"A class name is too long. Keep each within {LONGEST_NAME} characters.")
     return names

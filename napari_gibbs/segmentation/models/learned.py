@@ -1,0 +1,91 @@
+"""Learned: the costs come from a classifier, and the bonds give way at the image's edges."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.jobs.inputs import spread_sites
+from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.fitting.colours import typical_step
+from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.table import LEARNED
+from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters
+from napari_gibbs.segmentation.regions import likeliest_class
+from napari_gibbs.segmentation.scene import SUREST, Scene
+
+# Neighbours share most of a classifier's window and so its errors, which only strong bonds undo.
+SMOOTHNESS = {2: 2.0, 3: 1.0}
+_GUIDE_WIDTH = 0.7
+_EDGE_STEPS = 1.25  # the unit of the guide, in typical steps between neighbours
+_UNCUT = 0.05  # the share of a bond that no edge cuts
+
+
+class Learned(Model):
+    """The scene's `evidence` holds the costs."""
+
+    name = LEARNED
+    uses_greys, learns = False, True
+    most_sweeps = 60
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        assert scene.evidence is not None
+        return scene.evidence.copy(), Stencil.empty(len(scene.shape))
+
+    def bonds(
+        self, scene: Scene, p: Parameters, near: Stencil
+    ) -> tuple[Stencil, Stencil, np.ndarray]:
+        guide = _guide(scene) / np.float32(p.edge_scale or 1)
+        return near * _UNCUT, near * (1 - _UNCUT), guide
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        return gaussian_reach(_GUIDE_WIDTH)
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        assert scene.evidence is not None
+        scores = -scene.evidence
+        scores[[k - 1 for k in p.absent]] = -2 * SUREST
+        return scene.constrained(likeliest_class(scores)[0])
+
+    def search_rounds(self, p: Parameters) -> int:
+        return 1
+
+    def explanation(self, reason: str, shading: str) -> str:
+        return f"Used {reason}."
+
+
+def edge_scale_of(scene: Scene) -> float:
+    part = excerpt(scene, scene.inside.view(np.uint8))
+    return _EDGE_STEPS * typical_step(replace(part, values=_guide(part)))
+
+
+def described(greys: np.ndarray, classes: np.ndarray, count: int, ndim: int) -> Parameters:
+    """Return parameters with the mean and the spread of each class's greys, to be shown."""
+    owned = [greys[classes == k] for k in range(1, count + 1)]
+    means = tuple(float((own if own.size else greys).mean()) for own in owned)
+    sigmas = tuple(max(float(own.std()) if own.size else 0, SMALLEST_SIGMA) for own in owned)
+    return Parameters(LEARNED, means, sigmas, SMOOTHNESS[ndim])
+
+
+def evidence_parameters(scene: Scene) -> Parameters:
+    """Return the parameters for the evidence of another classifier."""
+    assert scene.evidence is not None
+    sites: Any = np.unravel_index(spread_sites(scene.inside, 50_000), scene.shape)
+    greys, classes = scene.values[:, *sites].mean(axis=0), scene.evidence[:, *sites].argmin(axis=0)
+    p = described(greys, classes + 1, len(scene.evidence), len(scene.shape))
+    return replace(p, edge_scale=edge_scale_of(scene))
+
+
+def beside_greys(p: Parameters) -> Parameters:
+    """Return the learned model's parameters, for a classifier that is blended with greys."""
+    c = p.classifier
+    assert c is not None
+    smoothness = c.weight * SMOOTHNESS[c.ndim]
+    return Parameters(LEARNED, p.means, p.sigmas, smoothness, edge_scale=c.edge_scale)
+
+
+def _guide(scene: Scene) -> np.ndarray:
+    blur = scene.blur(_GUIDE_WIDTH)
+    return np.stack([blur(channel) for channel in scene.values])
