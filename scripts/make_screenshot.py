@@ -77,6 +77,7 @@ def textures() -> None:
     press(dock, dock.table.rows[0].brush)
     press(dock, dock.run_button)
     viewer.layers["simulated alloy labels"].opacity = 0.3  # for the textures to show
+    viewer.reset_view()
     save(viewer, "textures")
     viewer.close()
 

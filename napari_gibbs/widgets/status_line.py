@@ -18,6 +18,7 @@ class StatusLine(QWidget):
         super().__init__()
         self._viewer = viewer
         self.is_problem = False
+        self._least_height = 0
         self.bar = QProgressBar()
         self.bar.setRange(0, _STEPS)
         self.bar.setTextVisible(False)
@@ -42,9 +43,11 @@ class StatusLine(QWidget):
 
     def showEvent(self, event: Any) -> None:
         """Keep room for two lines, in the font that is known only now, so that nothing jumps."""
-        label, margins = self.label, self.label.contentsMargins()
-        lines = label.fontMetrics().size(0, "two\nlines").height()
-        label.setMinimumHeight(lines + margins.top() + margins.bottom())
+        text = self.text()
+        self.label.setMinimumHeight(0)
+        self.label.setText("two\nlines")
+        self._least_height = self.label.sizeHint().height()
+        self._write(text, self.is_problem)
         super().showEvent(event)
 
     def _on_theme(self) -> None:
@@ -56,6 +59,10 @@ class StatusLine(QWidget):
         )
 
     def _write(self, text: str, problem: bool) -> None:
+        # Shrinking would pull what is below from under the pointer.
+        pointed_at = self.parent() is not None and self.parent().underMouse()
+        kept = self.label.height() if pointed_at and self.isVisible() else 0
+        self.label.setMinimumHeight(max(self._least_height, kept))
         self.label.setText(text)
         if problem != self.is_problem:
             self.is_problem = problem

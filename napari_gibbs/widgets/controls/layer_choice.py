@@ -101,6 +101,8 @@ class LayerChoice(DropDown):
         if isinstance(self.layer, Labels) and not self.layer.multiscale:
             pairs += [(events.paint, self._on_edit), (events.visible, self._on_edit)]
             pairs += [(events.set_data, self._on_redraw), (events.selected_label, self._on_restyle)]
+        if isinstance(self.layer, Labels):
+            pairs += [(events.features, self._on_edit)]  # the classes' names
         if isinstance(self.layer, Image):
             looks = (events.contrast_limits, events.colormap, events.gamma)
             pairs += [(event, self._on_restyle) for event in looks]

@@ -148,7 +148,9 @@ def pick_tool(viewer: Any, layer: Any, mode: str) -> None:
     """Put a layer's brush or pen in the user's hand."""
     viewer.dims.ndisplay = 2  # napari has neither in 3D display
     viewer.layers.selection.active = layer
-    layer.visible, layer.mode = True, mode
+    if not layer.visible:  # or napari would redraw it, which passes for an edit
+        layer.visible = True
+    layer.mode = mode
 
 
 def remove(viewer: Any, layer: Any) -> None:

@@ -27,7 +27,7 @@ def remember(layer: Any, outcome: Outcome, source: Any, section: Section) -> Non
 
 
 def revise(layer: Any, result: Any, settings: Any) -> None:
-    """Replace a run's result by the one that `settings` would have given."""
+    """Replace a run's result and its recipe's settings, after an edit of its classes."""
     run = _RUNS[layer]
     layer.metadata["recipe"] = recipe = replace(run.outcome.recipe, settings=settings)
     _RUNS[layer] = replace(run, outcome=replace(run.outcome, result=result, recipe=recipe))

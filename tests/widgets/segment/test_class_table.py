@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QApplication
 from napari_gibbs import Recipe, read_scan
 from napari_gibbs.segmentation.preview import Previewer
 from napari_gibbs.widgets.load.layers import load
+from napari_gibbs.widgets.measure.dock import OUT_OF_DATE, MeasureDock
 from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
 
 NAMES = ["pore", "<b>clay & silt", "quartz", "feldspar"]
@@ -76,6 +77,19 @@ def test_names_and_merges_after_a_run_reach_its_layer_and_its_file(
     assert (list(script["result"].names), script["result"].labels.max()) == (NAMES, 3)
 
 
+def test_measure_follows_a_new_name(viewer, dock, rock, press, name, wait):
+    press(dock.run_button)
+    viewer.window.add_dock_widget(measure := MeasureDock(viewer), name="Measure")
+    press(dock.measure_button)
+    wait(measure)
+    name("pore")
+    wait(measure)
+    assert measure.status.text() == OUT_OF_DATE
+    press(dock.measure_button)
+    wait(measure)
+    assert "pore" in measure.table.horizontalHeaderItem(0).text()
+
+
 def test_labels_that_cannot_follow_a_merge_say_so(viewer, dock, rock, grains, press, name, choose):
     choose(4, "Merge with 3")
     press(dock.run_button)
@@ -104,9 +118,11 @@ def test_a_merge_only_relabels_the_preview_and_a_name_not_even_that(
     assert agree(viewer.layers["scan preview"], grains.clip(max=2))
     assert "two classes must remain" in menu(1, "Merge with 2").toolTip()
     assert len(fits) == 1
+    press(dock.paint_button)
     monkeypatch.delattr(Previewer, "job")
     name("pore", "a & b")
-    assert not dock.status.is_problem
+    press(dock.table.rows[0].brush)
+    assert dock.status.text() == "Paint on class 1 pore."
     assert viewer.layers["scan preview"].metadata["class_names"][0] == "pore"
     assert not menu(1, "Merge with 2 a && b").isEnabled()
 
@@ -168,6 +184,18 @@ def test_names_and_merges_follow_their_materials_to_another_count(
         wait(dock)
         assert names_in(dock) == NAMES[:count]
     assert dock.form.settings().merge == ((3, 4),)
+
+
+def test_the_table_stays_put_as_the_messages_change(make_napari_viewer, open_dock, truth, qtbot):
+    viewer = make_napari_viewer(show=True)
+    viewer.add_image(truth)
+    dock, tops = open_dock(viewer), set()
+    qtbot.waitUntil(dock.table.isVisible)
+    for text in ("One line.", "Two\nlines."):
+        dock.status.say(text)
+        qtbot.wait(50)
+        tops.add(dock.table.mapTo(dock, dock.table.rect().topLeft()).y())
+    assert len(tops) == 1
 
 
 def test_groups_join_and_part():
