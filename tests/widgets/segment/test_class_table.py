@@ -87,7 +87,7 @@ def test_measure_follows_a_new_name(viewer, dock, rock, press, name, wait):
     assert measure.status.text() == OUT_OF_DATE
     press(dock.measure_button)
     wait(measure)
-    assert "pore" in measure.table.horizontalHeaderItem(0).text()
+    assert measure.result.names[0] == "pore"
 
 
 def test_labels_that_cannot_follow_a_merge_say_so(viewer, dock, rock, grains, press, name, choose):
