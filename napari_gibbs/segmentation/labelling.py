@@ -67,7 +67,7 @@ def label(
         solving = _solve_learned(scene, even, fit, settings, rng, start, core)
     labels, probabilities, sampled_counts = yield from relay(solving, cropped)
     if settings.merge:
-        labels = _merged(labels, probabilities, sampled_counts, settings)
+        labels = merge_classes(labels, probabilities, sampled_counts, settings)
     uncertainty = uncertainty_of(labels, probabilities)
     if fit.rival:
         fit.rival.raise_uncertainty(uncertainty, even, labels, p.means, settings.leads)
@@ -128,7 +128,7 @@ def _admit_the_classifiers_doubt(
         np.maximum(uncertainty[slab], doubt, out=uncertainty[slab])
 
 
-def _merged(
+def merge_classes(
     labels: np.ndarray, probabilities: np.ndarray, counts: np.ndarray, settings: SegmentSettings
 ) -> np.ndarray:
     """Move each merged class into its lead, in place, and return the labels."""

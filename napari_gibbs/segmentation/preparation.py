@@ -84,6 +84,8 @@ class Preparation:
     def _of_evidence(self, parameters: Parameters | None) -> Fit:
         if not self.given.inside.any():
             require_contrast(self.given, 2)
+        if self.given.evidence is not None and not self.given.evidence.any():
+            raise ValueError("The evidence favours no class anywhere. Check what was exported.")
         p = evidence_parameters(self.given)
         if parameters is not None:
             if _is_of_greys(parameters) or parameters.classifier:

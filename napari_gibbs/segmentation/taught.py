@@ -8,6 +8,7 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, during, portion
 from napari_gibbs.lattice.windows import Window, padded, within
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.fitting.colours import needs_mixtures
 from napari_gibbs.segmentation.learning import weighing
 from napari_gibbs.segmentation.learning.applying import stored
 from napari_gibbs.segmentation.learning.leaving_out import (
@@ -31,6 +32,7 @@ GreyFit = Callable[[], Generator[Frame, None, Fit]]
 _LEARNING = Frame("Learning from the strokes", 0.0)
 _ALL_RIGHT = 0.01  # an error on the strokes that no classifier could gain a weight from
 _SEPARABLE = 0.1  # an error of thresholds that shows that some model of greys would do
+_MOSTLY = 0.75
 _NEW_GREY = 0.3  # as a share of the distance to the next class
 _MOST_UNPAINTED, _GREY_HALO = 500, 12
 
@@ -61,35 +63,18 @@ class Teaching:
         """Return the fit that the strokes bear out.
 
         The greys are first fitted without the strokes, which then test them fairly, and do not
-        move them. `guided` fits them with the strokes, where those show a class that was missed.
+        move them. `guided` fits them with the strokes, where those show classes that were missed.
         """
         as_painted = yield from during(gather_lesson(self.tiles, self._count), _LEARNING)
         lesson, others = self._merged(as_painted), as_painted.painted[:0]
-        painted = lesson.painted
+        painted, complete = lesson.painted, self._is_complete(lesson)
         several = len(set(painted.classes.tolist())) > 1
-        complete = set(painted.classes.tolist()) == set(self.settings.leads)
         left_out = leave_out(lesson, others, self.rng) if several else None
-        by_threshold = threshold_error(lesson)
-        lead = by_threshold - left_out.error if left_out else 0.0
-        grey = len(self.scene.values) == 1
-        tested = left_out and grey and complete and not left_out.alone.any()
-        if left_out and tested and weighing.weight_of(lead, left_out) == 1:
+        if left_out and complete and self._greys_are_hopeless(lesson, left_out):
             reason = "because no threshold tells the strokes apart"
             return (yield from self._learned(lesson, others, left_out, reason))
-
-        fit, found = None, np.zeros(0, np.uint8)
-        if grey:
-            fit = yield from portion(unguided(), 0.05, 0.9)
-            found = yield from during(self._verdicts(fit, lesson, painted, True), _LEARNING)
-            order = weighing.order_by_strokes(as_painted.painted, found, self._count)
-            fit, found = fit.renumbered(order, self.scene), in_order(found, order)
-            fit = fit.settled() if complete else fit
-        if fit is None or (
-            by_threshold < _SEPARABLE and self._misses_a_class(fit, lesson, found, complete)
-        ):
-            fit = yield from portion(guided(), 0.9 * grey, 0.95)
-            found = yield from during(self._verdicts(fit, lesson, painted, False), _LEARNING)
-        found, weight = self._leads[found], 0.0
+        fit, found = yield from self._greys(as_painted, left_out, unguided, guided)
+        weight = 0.0
         if left_out and error_of(painted, found) > _ALL_RIGHT:
             if not complete:
                 others = yield from during(self._unpainted(fit, lesson), _LEARNING)
@@ -101,6 +86,49 @@ class Teaching:
         reason = f"because the greys alone miss {error_of(painted, found):.0%} of the strokes"
         learned = yield from self._learned(lesson, others, left_out, reason)
         return learned if weight == 1 else fit.blended(learned, weight)
+
+    def _greys_are_hopeless(self, lesson: Lesson, left_out: LeftOut) -> bool:
+        """Say so from thresholds alone, which spares their fit."""
+        if len(self.scene.values) > 1 or left_out.alone.any():
+            return False
+        return weighing.weight_of(threshold_error(lesson) - left_out.error, left_out) == 1
+
+    def _greys(
+        self, as_painted: Lesson, left_out: LeftOut | None, unguided: GreyFit, guided: GreyFit
+    ) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
+        """Return the fit of greys or colours, and the label that it gives each painted pixel."""
+        lesson = self._merged(as_painted)
+        painted, complete = lesson.painted, self._is_complete(lesson)
+
+        def led_by_strokes(start: float) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
+            fit = yield from portion(guided(), start, 0.95)
+            found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted), _LEARNING)
+            return fit, self._leads[found]
+
+        if len(self.scene.values) > 1:
+            return (yield from led_by_strokes(0))
+        fit = yield from portion(unguided(), 0, 0.9)
+        found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted, True), _LEARNING)
+        order = weighing.order_by_strokes(as_painted.painted, found, self._count)
+        fit, found = fit.renumbered(order, self.scene), self._leads[in_order(found, order)]
+        fit = fit.settled() if complete else fit
+        table = weighing.confusion(painted, found, self._count)
+        least = table.diagonal()[table.any(axis=1)].min()
+        if needs_mixtures(self.scene, self._count):
+            # Until every class is painted, a second shade under one may be a mere correction.
+            weight = left_out and weighing.classifier_weight(left_out, found, not fit.is_doubted)
+            worth_it = complete and least < _MOSTLY and (weight or 0) <= 0.5
+        else:
+            missed = least < 0.5 or not (complete or self._lie_at_their_greys(fit, painted))
+            worth_it = missed and threshold_error(lesson) < _SEPARABLE
+        if worth_it:
+            other, theirs = yield from led_by_strokes(0.9)
+            if error_of(painted, theirs) <= max(error_of(painted, found) / 2, _SEPARABLE / 2):
+                return other, theirs
+        return fit, found
+
+    def _is_complete(self, lesson: Lesson) -> bool:
+        return set(lesson.painted.classes.tolist()) == set(self.settings.leads)
 
     @property
     def _count(self) -> int:
@@ -137,47 +165,17 @@ class Teaching:
             doubts=tuple(weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)),
         )
 
-    def _verdicts(
-        self, fit: Fit, lesson: Lesson, pixels: Pixels, unguided: bool
-    ) -> Generator[None, None, np.ndarray]:
-        """Return the class that the greys give each pixel, with no stroke to hold it."""
-        if unguided and fit.labels is not None and fit.labels.shape == self.tiles.shape:
-            return np.asarray(fit.labels[tuple(pixels.places)])
-        verdicts, p = np.zeros(len(pixels), np.uint8), fit.parameters
-        halos = [_GREY_HALO + fringe_reach(p.fringes, p.fringe_width)] * len(self.tiles.shape)
-
-        def labels_of(window: Window) -> np.ndarray:
-            wider = padded(window, halos, self.tiles.shape)
-            scene = replace(fit.model.seen(self.tiles.scene_at(wider)), seeds=None)
-            even = without_fringes(fit.shading.removed(scene, wider), p.fringes, p.fringe_width)
-            return fit.model.first_labels(even, p)[within(window, wider)]
-
-        def judge(window: Window) -> None:
-            places = pixels.places - [[part.start] for part in window]
-            sizes = [[part.stop - part.start] for part in window]
-            if (held := ((places >= 0) & (places < sizes)).all(axis=0)).any():
-                labels = self.tiles.keep(p, window, labels_of) if unguided else labels_of(window)
-                verdicts[held] = labels[tuple(places[:, held])]
-
-        yield from self.tiles.each(judge, lesson.windows)
-        return verdicts
-
-    def _misses_a_class(self, fit: Fit, lesson: Lesson, found: np.ndarray, complete: bool) -> bool:
-        painted, p = lesson.painted, fit.parameters
-        right = weighing.confusion(painted, self._leads[found], self._count).diagonal()
+    def _lie_at_their_greys(self, fit: Fit, painted: Pixels) -> bool:
+        """A stroke on a rare material would otherwise just name the class that swallowed that."""
+        p = fit.parameters
         for k in np.unique(painted.classes).tolist():
-            if right[k - 1] < 0.5:
-                return True
-            # Alone, a stroke on a rare material is simply given the class that swallowed that.
-            if not complete and self.settings.leads.count(k) == 1:
-                own = painted[painted.classes == k]
-                grey = np.median(own.greys) - np.median(self._shading_at(fit, own))
-                present = np.delete(p.means, [k - 1, *(a - 1 for a in p.absent)])
-                gap = np.abs(present - p.means[k - 1]).min(initial=np.inf)
-                far = _NEW_GREY * gap + 3 * p.sigmas[k - 1] / np.sqrt(len(own))
-                if p.absent or abs(grey - p.means[k - 1]) > far:
-                    return True
-        return False
+            own = painted[painted.classes == k]
+            grey = np.median(own.greys) - np.median(self._shading_at(fit, own))
+            gap = np.abs(np.delete(p.means, k - 1) - p.means[k - 1]).min()
+            far = _NEW_GREY * gap + 3 * p.sigmas[k - 1] / np.sqrt(len(own))
+            if self.settings.leads.count(k) == 1 and abs(grey - p.means[k - 1]) > far:
+                return False
+        return not p.absent
 
     def _shading_at(self, fit: Fit, pixels: Pixels) -> list[float]:
         shades = []
@@ -189,9 +187,37 @@ class Teaching:
 
     def _unpainted(self, fit: Fit, lesson: Lesson) -> Generator[None, None, Pixels]:
         """Return examples of the classes without strokes, as the greys have them."""
-        classes = self._leads[(yield from self._verdicts(fit, lesson, lesson.sample, False))]
+        classes = self._leads[(yield from fit_verdicts(fit, self.tiles, lesson, lesson.sample))]
         sample, parts = replace(lesson.sample, classes=classes), [lesson.painted[:0]]
         for k in np.setdiff1d(classes, [0, *lesson.painted.classes]):
             own = np.flatnonzero(classes == k)
             parts.append(sample[own[:: len(own) // _MOST_UNPAINTED + 1]])
         return Pixels.joined(parts)
+
+
+def fit_verdicts(
+    fit: Fit, tiles: Tiles, lesson: Lesson, pixels: Pixels, unguided: bool = False
+) -> Generator[None, None, np.ndarray]:
+    """Return the class that the greys give each pixel, with no stroke to hold it."""
+    if unguided and fit.labels is not None and fit.labels.shape == tiles.shape:
+        return np.asarray(fit.labels[tuple(pixels.places)])
+    verdicts, p = np.zeros(len(pixels), np.uint8), fit.parameters
+    halos = [_GREY_HALO + fringe_reach(p.fringes, p.fringe_width)] * len(tiles.shape)
+
+    def labels_of(window: Window) -> np.ndarray:
+        wider = padded(window, halos, tiles.shape)
+        scene = replace(fit.model.seen(tiles.scene_at(wider)), seeds=None)
+        even = without_fringes(fit.shading.removed(scene, wider), p.fringes, p.fringe_width)
+        return fit.model.first_labels(even, p)[within(window, wider)]
+
+    def judge(window: Window) -> None:
+        places = pixels.places - [[part.start] for part in window]
+        sizes = [[part.stop - part.start] for part in window]
+        if (held := ((places >= 0) & (places < sizes)).all(axis=0)).any():
+            labels = tiles.keep(p, window, labels_of) if unguided else labels_of(window)
+            verdicts[held] = labels[tuple(places[:, held])]
+
+    # One at a time: windows may overlap, and the result must not depend on the threads.
+    for window in lesson.windows:
+        yield from tiles.each(judge, [window])
+    return verdicts

@@ -47,3 +47,20 @@ def overlap():
         return min(np.sum(ours & theirs) / np.sum(ours | theirs) for ours, theirs in pairs)
 
     return least
+
+
+@pytest.fixture
+def paint():
+    """Short straight strokes within each class, on one slice of a volume for each."""
+
+    def strokes(truth, count=6, seed=0, classes=None):
+        rng, seeds = np.random.default_rng(seed), np.zeros(truth.shape, np.uint8)
+        for k in classes or np.unique(truth[truth > 0]):
+            inner = ndimage.binary_erosion(truth == k, iterations=2)
+            for *z, y, x in rng.choice(np.argwhere(inner), count):
+                rows, columns = rng.permutation([1, 10])
+                box = *z, slice(max(y - rows, 0), y + rows), slice(max(x - columns, 0), x + columns)
+                seeds[box][inner[box]] = k
+        return seeds
+
+    return strokes

@@ -7,7 +7,7 @@ import pytest
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.segmentation import preview
 from napari_gibbs.segmentation.job import segmentation_job
-from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.models.table import UNTAUGHT
 from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
 from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -37,12 +37,12 @@ def first_picture(request):
 @pytest.fixture
 def fits(monkeypatch):
     """The shape of each scene that was fitted."""
-    made, prepare = [], preview.prepare
-    monkeypatch.setattr(preview, "prepare", lambda *a: made.append(a[0].shape) or prepare(*a))
+    made, fit = [], preview.fit_greys
+    monkeypatch.setattr(preview, "fit_greys", lambda *a: made.append(a[0].shape) or fit(*a))
     return made
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", UNTAUGHT)
 def test_a_preview_agrees_with_a_run_and_every_picture_is_of_the_window(model):
     request, shapes = with_settings(asking(), model=model), set()
     result = drain(
@@ -99,7 +99,7 @@ def test_a_failed_fit_fails_again_and_does_not_spoil_the_next():
     assert np.mean(result.labels != TRUTH[WINDOW]) < 0.05
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", UNTAUGHT)
 def test_windows_of_one_class_of_one_pixel_and_outside_the_mask(model):
     previewer = Previewer()
     request = with_settings(asking(mask=np.broadcast_to(ROWS < 50, TRUTH.shape)), model=model)

@@ -8,7 +8,7 @@ import pytest
 
 import napari_gibbs
 from napari_gibbs.lattice.threads import THREADS_VARIABLE
-from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.models.table import UNTAUGHT
 from napari_gibbs.simulate import correlated_noise, multiphase_rock, porous_rock
 
 
@@ -18,7 +18,7 @@ def noisy(truth, sigma=0.25):
 
 @pytest.mark.parametrize("estimator", ["mpm", "map", "tempered"])
 @pytest.mark.parametrize("shape", [(70, 81), (14, 30, 33)])
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", UNTAUGHT)
 def test_every_model_and_estimator_gives_a_whole_result(model, shape, estimator):
     truth = multiphase_rock(shape, (0.25, 0.25, 0.5), grain_size=24)
     mask = np.ones(shape, bool)
@@ -38,7 +38,7 @@ def test_every_model_and_estimator_gives_a_whole_result(model, shape, estimator)
     assert result.parameters.model.upper() in result.explanation
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", UNTAUGHT)
 def test_sixteen_classes(model):
     truth = np.kron(np.random.default_rng(0).permutation(16).reshape(4, 4) + 1, np.ones((24, 24)))
     assert np.mean(napari_gibbs.segment(noisy(truth, 0.15), 16, model=model).labels != truth) < 0.01
@@ -63,7 +63,7 @@ def test_the_seed_matters():
     assert not np.array_equal(first, second)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", UNTAUGHT)
 def test_the_unit_of_intensity_changes_nothing(model):
     image = np.rint(50 * noisy(porous_rock((96, 96)), 0.4) + 50).clip(0, 255).astype(np.uint8)
     reference = napari_gibbs.segment(image, 2, model=model)

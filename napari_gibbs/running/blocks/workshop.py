@@ -54,8 +54,9 @@ class Workshop:
     def is_outdated(self, refusal: CannotResumeError) -> bool:
         """Say whether the work is refused since an earlier release fitted or masked otherwise."""
         recipe = self._read(UNFINISHED)["recipe"]
-        changed = refusal.what == "software" or recipe.get("mask") == "outline"
-        return changed and self.upgraded(recipe) != recipe
+        if recipe.get("mask") == "outline" and recipe.get("version") == 1:
+            return True
+        return refusal.what == "software" and self.upgraded(recipe) != recipe
 
     def refusal(self, what: str) -> CannotResumeError:
         error = CannotResumeError(

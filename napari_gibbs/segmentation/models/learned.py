@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.inputs import spread_sites
-from napari_gibbs.lattice.filters import gaussian_reach
-from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.lattice.filters import correlate, gaussian_reach
+from napari_gibbs.lattice.stencil import Stencil, box_offsets
+from napari_gibbs.lattice.windows import around
 from napari_gibbs.segmentation.fitting.colours import typical_step
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.models.base import Model
@@ -18,6 +19,8 @@ from napari_gibbs.segmentation.scene import SUREST, Scene
 
 # Neighbours share most of a classifier's window and so its errors, which only strong bonds undo.
 SMOOTHNESS = {2: 2.0, 3: 1.0}
+# For other classifiers, with the speckle that calls for all of it. Clean maps would only shrink.
+_FOR_EVIDENCE = {2: (1.2, 0.015), 3: (0.7, 0.04)}
 _GUIDE_WIDTH = 0.7
 _EDGE_STEPS = 1.25  # the unit of the guide, in typical steps between neighbours
 _UNCUT = 0.05  # the share of a bond that no edge cuts
@@ -75,7 +78,20 @@ def evidence_parameters(scene: Scene) -> Parameters:
     sites: Any = np.unravel_index(spread_sites(scene.inside, 50_000), scene.shape)
     greys, classes = scene.values[:, *sites].mean(axis=0), scene.evidence[:, *sites].argmin(axis=0)
     p = described(greys, classes + 1, len(scene.evidence), len(scene.shape))
-    return replace(p, edge_scale=edge_scale_of(scene))
+    middle = tuple(slice(at, at + 1) for at in np.array(sites)[:, len(greys) // 2].tolist())
+    part = scene.part(around(middle, scene.shape, 300_000))
+    smoothness, speckled = _FOR_EVIDENCE[len(scene.shape)]
+    need = float(np.clip(_speckle(Learned().first_labels(part, p)) / speckled, 0.25, 1))
+    return replace(p, smoothness=round(smoothness * need, 2), edge_scale=edge_scale_of(scene))
+
+
+def _speckle(labels: np.ndarray) -> float:
+    """Return the share of the pixels that their neighbours outvote."""
+    box = box_offsets([1] * labels.ndim)
+    around_it = Stencil(box, np.ones(len(box)))
+    members = [labels == k for k in range(1, labels.max() + 1)]
+    majority = likeliest_class(np.stack([correlate(m, around_it) + m for m in members]))[0]
+    return float((majority != labels)[labels > 0].mean())
 
 
 def beside_greys(p: Parameters) -> Parameters:

@@ -8,6 +8,7 @@ class Row:
     label: str
     home: str  # the module in this package, and its class
     has_class_variances: bool = True
+    needs_strokes: bool = False
 
 
 AUTOMATIC, LEARNED = "auto", "learned"
@@ -17,5 +18,6 @@ MODELS = {
     "pmf": Row("PMF: follows edges", "pmf.Pmf"),
     "hmf-cn": Row("HMF-CN: correlated noise", "hmf_cn.HmfCn", has_class_variances=False),
     "gpmf": Row("GPMF: edges and correlated noise", "gpmf.Gpmf", has_class_variances=False),
-    LEARNED: Row("Learned from strokes", "learned.Learned", has_class_variances=False),
+    LEARNED: Row("Learned from strokes", "learned.Learned", False, needs_strokes=True),
 }
+UNTAUGHT = [name for name, row in MODELS.items() if not row.needs_strokes]

@@ -39,7 +39,8 @@ def tiny(model, shape, count, seed=0, **changes):
     p = Parameters(model, (0.0, 0.6, 1.3)[:count], sigmas, 0.2, noise_range=2.0, noise_floor=0.2)
     # A unit in which some bonds are weakened and some are cut.
     changes = {"edge_scale": 0.3 * (count - 1)} | changes
-    return Scene(grey[None], inside, None, spacing), replace(p, **changes)
+    costs = rng.uniform(0, 2, (count, *shape)).astype(np.float32) if model == "learned" else None
+    return Scene(grey[None], inside, None, spacing, evidence=costs), replace(p, **changes)
 
 
 def pair_matrix(stencil, inside):
@@ -58,12 +59,17 @@ def enumerate_energies(scene, p):
         bonds = pair_matrix(form.bonds, scene.inside)
         q = (np.diag(form.level + bonds.sum(axis=1)) - bonds) / p.sigmas[0] ** 2
         energies = 0.5 * np.einsum("ns,st,nt->n", residual, q, residual)
+    elif p.model == "learned":
+        energies = scene.evidence[:, scene.inside][states, np.arange(len(y))].sum(axis=1)
     else:
         sigma = np.array(p.sigmas)[states]
         energies = (0.5 * (residual / sigma) ** 2 + np.log(sigma)).sum(axis=1)
     bonds = p.smoothness * pair_matrix(prior.neighbours(scene.spacing), scene.inside)
     if p.model in ("pmf", "gpmf"):
         bonds *= np.maximum(1 - 0.5 * ((y[:, None] - y) / p.edge_scale) ** 2, 0)
+    if p.model == "learned":
+        guide = scene.blur(0.7)(scene.grey)[scene.inside] / p.edge_scale
+        bonds *= 0.05 + 0.95 * np.maximum(1 - 0.5 * (guide[:, None] - guide) ** 2, 0)
     bonds -= p.detail * p.smoothness * pair_matrix(prior.ring(scene.spacing), scene.inside)
     same = states[:, :, None] == states[:, None, :]
     return states, energies - 0.5 * (same * bonds).sum(axis=(1, 2))

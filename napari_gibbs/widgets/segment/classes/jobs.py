@@ -29,14 +29,14 @@ class Shown:
 def merge_job(result: Any, settings: SegmentSettings) -> Job:
     """Return a `Segmentation` with the further merges of `settings`. `result` is not changed."""
     yield from loading()
-    from napari_gibbs.segmentation.labelling import _merged, uncertainty_of
+    from napari_gibbs.segmentation.labelling import merge_classes, uncertainty_of
     from napari_gibbs.segmentation.regions import class_sizes
 
     if settings.leads == result.leads:
         return result
     yield Frame("Merging the classes")
     probabilities, sampled = result.probabilities.copy(), result.sampled_counts.copy()
-    labels = _merged(result.labels, probabilities, sampled, settings)
+    labels = merge_classes(result.labels, probabilities, sampled, settings)
     yield Frame("Merging the classes", 0.5)
     uncertainty = uncertainty_of(labels, probabilities)
     # What another reading added cannot be worked out anew without the fit, so it stays.
