@@ -1,0 +1,132 @@
+"""A class keeps its number: under strokes, from image to image, and when others are merged."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from napari_gibbs import Parameters, segment
+from napari_gibbs.segmentation.checking.matching import match_classes
+
+
+def greys(means):
+    return Parameters("hmf", tuple(means), (0.1,) * len(means))
+
+
+@given(st.permutations(range(4)), st.floats(0.8, 1.25), st.floats(-0.3, 0.3))
+def test_any_numbering_is_matched_through_a_drift(order, gain, shift):
+    earlier = np.array([-1.5, -0.4, 0.2, 1.5])
+    match = match_classes(greys(earlier[order]), greys(gain * earlier + shift))
+    assert (match.order(4), match.is_drift) == (list(order), True)
+
+
+def test_another_material_is_not_matched():
+    assert match_classes(greys([40, 86, 160]), greys([42, 122, 163])).pairs == {0: 0, 2: 2}
+
+
+@pytest.mark.parametrize("model", ["auto", "hmf", "gpmf"])
+@pytest.mark.parametrize("strokes", [{2: 3}, {2: 3, 3: 2}, {1: 3}])
+def test_a_stroke_corrects_a_result(studio, paint, model, strokes):
+    truth = studio.phases(0.3, 0.3)
+    image = studio.scan(truth)
+    first = segment(image, 3, model=model)
+    seeds = sum(label * (paint(truth, 1, 0, [on]) > 0) for label, on in strokes.items())
+    result = segment(image, 3, model=model, seeds=seeds, like=first.parameters)
+    assert np.mean(result.labels != first.labels) < 0.02
+    np.testing.assert_array_equal(result.labels[seeds > 0], seeds[seeds > 0])
+    assert any("keep their numbers" in note for note in result.notes)
+
+
+def test_corrections_beside_confirmations(studio, paint):
+    truth = studio.phases(0.3, 0.3)
+    image, seeds = studio.scan(truth), np.zeros_like(truth)
+    first = segment(image, 3)
+    for seed, (label, on) in enumerate([(2, 2), (2, 3), (3, 3), (1, 1), (2, 3), (3, 1)]):
+        seeds[paint(truth, 1, seed, [on]) > 0] = label
+        result = segment(image, 3, seeds=seeds, like=first.parameters)
+        assert np.mean(result.labels != first.labels) < 0.03, seed
+
+
+def test_a_stroke_corrects_colours(studio, paint):
+    truth = studio.phases(0.3, 0.3)
+    image = np.stack([studio.scan(np.take(c, truth - 1)) for c in ([0, 1, 2], [1, 0, 2])], -1)
+    first = segment(image, 3, channel_axis=-1)
+    seeds = 2 * (paint(first.labels, 1, 0, [3]) > 0)
+    result = segment(image, 3, channel_axis=-1, seeds=seeds, like=first.parameters)
+    assert np.mean(result.labels != first.labels) < 0.02
+
+
+def test_a_stroke_still_brings_out_a_rare_material(studio, paint, overlap):
+    truth = studio.phases(0.4)
+    truth[90:102, 100:112] = 3
+    image = studio.scan(np.take([0, 1, 1.35], truth - 1), 0.2)
+    first = segment(image, 3).parameters
+    assert overlap(segment(image, 3, seeds=paint(truth, 1, 0, [3]), like=first), truth) > 0.6
+
+
+def test_another_image_keeps_the_numbers_that_strokes_gave(studio, paint, overlap):
+    first, second = studio.phases(0.3, 0.3), studio.phases(0.15, 0.4)
+    numbers = np.array([0, 3, 1, 2])
+    p = segment(studio.scan(first), 3, seeds=paint(numbers[first])).parameters
+    for gain, shift in ((1.2, 0.1), (200, -1000)):
+        result = segment(gain * studio.scan(second) + shift, 3, like=p)
+        assert overlap(result, numbers[second]) > 0.85
+        assert not result.doubts
+
+
+def test_a_missing_material_leaves_its_own_class_empty(studio, overlap):
+    p = segment(studio.scan(studio.phases(0.3, 0.3)), 3).parameters
+    truth = 2 * studio.phases(0.4) - 1
+    result = segment(studio.scan(truth) + 0.1, 3, like=p)
+    assert overlap(result, truth) > 0.9
+    assert "Class 2 came out empty" in result.doubts[0]
+
+
+def test_an_image_of_other_materials_is_doubted(studio):
+    truth = studio.phases(0.3, 0.3)
+    p = segment(studio.scan(np.take([0, 1, 4], truth - 1)), 3).parameters
+    doubts = segment(studio.scan(np.take([0, 3, 4], truth - 1)), 3, like=p).doubts
+    assert any("could be matched" in doubt for doubt in doubts)
+    two = studio.scan(studio.phases(0.4))
+    assert "order alone" in segment(two + 1, 2, like=segment(two, 2).parameters).doubts[0]
+
+
+def test_like_is_checked(studio):
+    image = studio.scan(studio.phases(0.4))
+    with pytest.raises(ValueError, match="like has 3 classes, not 2"):
+        segment(image, 2, like=greys([0, 1, 2]))
+    with pytest.raises(ValueError, match="not both"):
+        segment(image, 2, like=greys([1, 2]), parameters=greys([1, 2]))
+
+
+@pytest.mark.parametrize("estimator", ["mpm", "map"])
+def test_merged_classes_take_the_lowest_number_and_the_others_stay(studio, paint, estimator):
+    truth = studio.phases(0.2, 0.2, 0.2)
+    image, merged = studio.scan(truth), np.take([1, 2, 2, 4], truth - 1)
+    apart = segment(image, 4, estimator=estimator)
+    result = segment(image, 4, estimator=estimator, merge=[(3, 2)], names=["a", "b", None, " d"])
+    assert np.mean(result.labels != merged) < 0.04
+    np.testing.assert_allclose(result.probabilities[1], apart.probabilities[1:3].sum(0), atol=1e-6)
+    assert not result.probabilities[2].any()
+    assert (result.names, result.doubts) == (("a", "b", "", "d"), apart.doubts)
+    for model in ("auto", "learned"):
+        taught = segment(image, 4, merge=[(2, 3)], seeds=paint(merged, 10), model=model)
+        assert np.mean(taught.labels != merged) < 0.1
+        assert not any("empty" in doubt for doubt in taught.doubts)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"names": "abc"}, "Give a list"),
+        ({"names": ["a"]}, "1 entries for 3 classes"),
+        ({"names": ["a", "b", "c" * 99]}, "too long"),
+        ({"merge": (1, 2)}, "groups of two or more"),
+        ({"merge": [(1, 4)]}, "names class 4"),
+        ({"merge": [(1, 2), (2, 3)]}, "two groups"),
+        ({"merge": [(1, 2, 3)]}, "Leave at least two"),
+    ],
+)
+def test_bad_names_and_merges(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        segment(np.eye(8), 3, **given)
