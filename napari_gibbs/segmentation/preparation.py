@@ -53,11 +53,11 @@ class Preparation:
         elif parameters is not None:
             fit = yield from self._of_parameters(parameters)
         elif self.given.seeds is not None:
-            fit = self._numbered((yield from self._of_strokes()), like)
+            fit = self._numbered((yield from self._of_strokes(like)), like)
         elif like and like.classifier and model_named(self.settings.model).learns:
             fit = yield from self._carried_over(like)
         elif not model_named(self.settings.model).uses_greys:
-            fit = yield from self._of_strokes()
+            fit = yield from self._of_strokes(None)
         else:
             fit = yield from self._matched(like if like and _is_of_greys(like) else None)
         fit = fit.with_pins(self.given.standard_settings(self.settings))
@@ -116,13 +116,14 @@ class Preparation:
         share = yield from during(unfamiliar_share(classifier, self.tiles), Frame("Comparing"))
         return replace(fit, doubts=(*_unfamiliar_doubts(share), *fit.doubts))
 
-    def _of_strokes(self) -> Generator[Frame, None, Fit]:
+    def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
         if model.uses_greys and (s.means or not model.learns):
             return (yield from self._greys())
         require_contrast(self.given, 2)
         teaching_rng, guided_rng = self.rng.spawn(2)
-        teaching = Teaching(self.given, self.tiles, s, teaching_rng)
+        earlier = 1.0 if like is None else like.classifier.weight if like.classifier else 0.0
+        teaching = Teaching(self.given, self.tiles, s, teaching_rng, earlier)
         if not model.uses_greys:
             return (yield from teaching.classifier_alone())
         guided = functools.partial(self._greys, rng=guided_rng)

@@ -20,7 +20,7 @@ from napari_gibbs.segmentation.learning.leaving_out import (
 from napari_gibbs.segmentation.learning.lesson import Lesson, Pixels, gather_lesson
 from napari_gibbs.segmentation.learning.teaching import teach
 from napari_gibbs.segmentation.learning.tiles import Tiles
-from napari_gibbs.segmentation.models.learned import described, edge_scale_of
+from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.scene import Scene
@@ -43,6 +43,7 @@ class Teaching:
     tiles: Tiles
     settings: SegmentSettings
     rng: np.random.Generator
+    earlier: float = 1.0  # the classifier's weight in the result that the strokes are added to
 
     def classifier_alone(self) -> Generator[Frame, None, Fit]:
         strokes = self.scene.seeds
@@ -79,7 +80,7 @@ class Teaching:
             if not complete:
                 others = yield from during(self._unpainted(fit, lesson), _LEARNING)
                 left_out = leave_out(lesson, others, self.rng)
-            weight = weighing.classifier_weight(left_out, found, not fit.is_doubted)
+            weight = self._weight(left_out, found, fit, complete)
         if not (weight and left_out):
             doubts = weighing.stroke_doubts(painted, found, self._count)
             return replace(fit, doubts=(*doubts, *fit.doubts))
@@ -116,16 +117,21 @@ class Teaching:
         least = table.diagonal()[table.any(axis=1)].min()
         if needs_mixtures(self.scene, self._count):
             # Until every class is painted, a second shade under one may be a mere correction.
-            weight = left_out and weighing.classifier_weight(left_out, found, not fit.is_doubted)
+            weight = left_out and self._weight(left_out, found, fit, complete)
             worth_it = complete and least < _MOSTLY and (weight or 0) <= 0.5
         else:
             missed = least < 0.5 or not (complete or self._lie_at_their_greys(fit, painted))
             worth_it = missed and threshold_error(lesson) < _SEPARABLE
         if worth_it:
             other, theirs = yield from led_by_strokes(0.9)
-            if error_of(painted, theirs) <= max(error_of(painted, found) / 2, _SEPARABLE / 2):
+            enough = np.clip(error_of(painted, found) / 2, _SEPARABLE / 2, _SEPARABLE)
+            if error_of(painted, theirs) <= enough:
                 return other, theirs
         return fit, found
+
+    def _weight(self, left_out: LeftOut, found: np.ndarray, fit: Fit, complete: bool) -> float:
+        earlier = self.earlier if complete else 0.0
+        return weighing.classifier_weight(left_out, found, not fit.is_doubted, earlier)
 
     def _is_complete(self, lesson: Lesson) -> bool:
         return set(lesson.painted.classes.tolist()) == set(self.settings.leads)
@@ -145,14 +151,19 @@ class Teaching:
     def _learned(
         self, lesson: Lesson, others: Pixels, left_out: LeftOut, reason: str
     ) -> Generator[Frame, None, Fit]:
-        teaching = teach(lesson, others, left_out.sharpness, self.rng)
+        teaching = teach(lesson, others, self.rng)
         network = yield from during(teaching, replace(_LEARNING, fraction=0.95))
+        sharpness = left_out.sharpness
+        network = replace(network, output=network.output * np.float32(sharpness))
         known, sample = Pixels.joined([lesson.painted, others]), lesson.sample
         edge_scale = edge_scale_of(self.scene)
-        classes = network.scores(sample.features).argmax(axis=0) + 1
+        scores = network.scores(sample.features)
+        classes = scores.argmax(axis=0) + 1
         both = np.append(sample.greys, known.greys), np.append(classes, known.classes)
         p: Parameters = replace(
             described(*both, self._count, len(self.scene.shape)),
+            # In step with the costs, or a humbler classifier would lose its small features.
+            smoothness=round(sharpness * SMOOTHNESS[len(self.scene.shape)], 2),
             edge_scale=edge_scale,
             absent=tuple(k for k in range(1, self._count + 1) if k not in known.classes),
             classifier=stored(network, lesson, len(self.scene.values), edge_scale),
@@ -162,7 +173,11 @@ class Teaching:
             p,
             f"a classifier that the strokes taught, {reason}",
             f"Of each {how} that was left out in turn, it got {1 - left_out.error:.0%} right.",
-            doubts=tuple(weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)),
+            doubts=tuple(
+                weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
+                or weighing.lone_stroke_doubts(left_out)
+                or weighing.hesitation_doubts(scores)
+            ),
         )
 
     def _lie_at_their_greys(self, fit: Fit, painted: Pixels) -> bool:

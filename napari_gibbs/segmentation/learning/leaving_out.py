@@ -13,7 +13,7 @@ _FOLDS, _STEPS = 6, 80
 # A painted area of more pixels than this counts as one stroke for each cell that it covers.
 _LARGEST_STROKE, _CELL = 2500, 64
 _WIDEST_GAP = 8
-_SHARPNESSES = np.linspace(0.3, 1.1, 9)
+_SHARPNESSES = np.linspace(0.6, 1.2, 7)
 
 
 @dataclass(frozen=True, eq=False)

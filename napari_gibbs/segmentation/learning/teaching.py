@@ -17,7 +17,7 @@ _TREES, _CAUTIOUS_STEPS, _STEPS = 12, 200, 500
 # No vote is surer than this chance of being wrong.
 _DOUBT = 0.02
 # How far the classes' shares of the image count, in 2D and 3D. Strokes do not show them.
-_SHARE_POWER = {2: 0.7, 3: 0.4}
+_SHARE_POWER = {2: 0.6, 3: 0.4}
 _STROKES_WEIGHT = 0.5  # against the sample's 1
 
 
@@ -32,7 +32,7 @@ def cautious_network(
 
 
 def teach(
-    lesson: Lesson, others: Pixels, sharpness: float, rng: np.random.Generator
+    lesson: Lesson, others: Pixels, rng: np.random.Generator
 ) -> Generator[None, None, Network]:
     """Return the network. `others` stand for the classes without strokes."""
     pixels, sample = Pixels.joined([lesson.painted, others]), lesson.sample.features
@@ -42,7 +42,6 @@ def teach(
     for widest in (LEVELS[ndim], LEVELS[ndim] // 2):
         yield
         vote += _forest_vote(lesson, pixels, scales <= widest, rng) / 4
-    vote *= sharpness
     vote[~np.isin(np.arange(lesson.count) + 1, pixels.classes)] = -30
     vote += _SHARE_POWER[ndim] * np.log(_shares(scipy.special.softmax(vote, axis=0)))[:, None]
     chances = scipy.special.softmax(vote, axis=0)

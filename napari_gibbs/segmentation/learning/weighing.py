@@ -11,23 +11,35 @@ from napari_gibbs.segmentation.learning.lesson import Pixels
 
 # The classifier takes over as its lead on left-out strokes grows to this, and to more while there
 # are few of them, when a single one moves the lead far.
-_FULL_LEAD, _LEAD_A_STROKE = 0.15, 0.6
+_FULL_LEAD, _LEAD_A_STROKE = 0.12, 0.6
 # Nearer than this to either end, a blend is not worth running both.
 _LEAST_WEIGHT = 0.08
-_MUDDLED = 0.25
+_FAILING, _FEW_STROKES = (0.15, 0.3), 12
+_MUDDLED, _UNSURE = 0.25, 0.2
 _KEEP_ORDER = 0.05
 
 
-def classifier_weight(left_out: LeftOut, greys: np.ndarray, trusts_greys: bool) -> float:
+def classifier_weight(
+    left_out: LeftOut, greys: np.ndarray, trusts_greys: bool, earlier: float
+) -> float:
     """Return its weight, from 0 to 1, given the class that the greys give each painted pixel.
 
-    Strokes avoid edges, which only the model of greys knows about, so a tie goes to that. A class's
-    only stroke proves little by foretelling its own other end: not enough against a sound fit.
+    Strokes avoid edges, which only the model of greys knows about, so a tie goes to that. Few
+    strokes leave a range of weights open, within which the `earlier` weight stays as it is.
     """
-    verdicts = np.where(left_out.alone & trusts_greys, greys, left_out.verdicts)
-    theirs, own = error_of(left_out.pixels, greys), error_of(left_out.pixels, verdicts)
+    theirs = error_of(left_out.pixels, greys)
+    # A class's only stroke proves little by foretelling its other end: too little against a
+    # sound fit.
+    own = error_of(
+        left_out.pixels, np.where(left_out.alone & trusts_greys, greys, left_out.verdicts)
+    )
     # Its misses count the less, the fewer they are by comparison: all strokes will teach it.
-    return weight_of(theirs - own * math.sqrt(own / max(theirs, 1e-9)), left_out)
+    own *= math.sqrt(own / max(theirs, 1e-9))
+    # Where the greys plainly fail, misses among few strokes may only show that they are few.
+    failing = float(np.interp(theirs, _FAILING, (0, 1)))
+    excused = failing * _FEW_STROKES / (_FEW_STROKES + left_out.strokes)
+    hoped = (1 - excused) * (own - failing * max(own - theirs, 0))
+    return min(max(earlier, weight_of(theirs - own, left_out)), weight_of(theirs - hoped, left_out))
 
 
 def weight_of(lead: float, left_out: LeftOut) -> float:
@@ -75,3 +87,21 @@ def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[str]
         "look like the wrong class. Erase any stroke that is on the wrong material, and paint "
         "more, each in another place."
     ]
+
+
+def lone_stroke_doubts(left_out: LeftOut) -> list[str]:
+    lone = np.unique(left_out.pixels.classes[left_out.alone]).tolist()
+    which = f"Class {lone[0]} has" if len(lone) == 1 else f"Classes {str(lone)[1:-1]} have"
+    return [
+        f"{which} a single stroke, too few to test what the classifier learned. Paint two or "
+        "three more on each class, in other places."
+    ] * bool(lone)
+
+
+def hesitation_doubts(scores: np.ndarray) -> list[str]:
+    """Return the doubt about a classifier that has these (K, n) scores on a sample of the image."""
+    expected = 1 - float(scipy.special.softmax(scores, axis=0).max(axis=0).mean())
+    return [
+        f"The classifier expects about {expected:.0%} of its labels to be wrong. Paint more "
+        "strokes where the uncertainty is high."
+    ] * (expected > _UNSURE)

@@ -166,9 +166,9 @@ class MeasureDock(Dock):
         self._results.show()
 
     def _colour(self, layer: Any, phase: int) -> QColor:
-        """Return a phase's colour in the layer; it is transparent for 0."""
+        """Return a phase's colour in the layer, even if it is hidden there; 0 is transparent."""
         colour = layer.colormap.map(phase)
-        return QColor.fromRgbF(*map(float, colour))
+        return QColor.fromRgbF(*map(float, colour[:3]), float(phase != 0))
 
     def _table(self) -> report.Table:
         assert self.result is not None
