@@ -131,7 +131,8 @@ class Teaching:
 
     def _weight(self, left_out: LeftOut, found: np.ndarray, fit: Fit, complete: bool) -> float:
         earlier = self.earlier if complete else 0.0
-        return weighing.classifier_weight(left_out, found, not fit.is_doubted, earlier)
+        misfit = complete and bool(fit.doubts)
+        return weighing.classifier_weight(left_out, found, not fit.is_doubted, misfit, earlier)
 
     def _is_complete(self, lesson: Lesson) -> bool:
         return set(lesson.painted.classes.tolist()) == set(self.settings.leads)

@@ -14,18 +14,20 @@ from napari_gibbs.segmentation.learning.lesson import Pixels
 _FULL_LEAD, _LEAD_A_STROKE = 0.12, 0.6
 # Nearer than this to either end, a blend is not worth running both.
 _LEAST_WEIGHT = 0.08
+_MISFIT = 3
 _FAILING, _FEW_STROKES = (0.15, 0.3), 12
 _MUDDLED, _UNSURE = 0.25, 0.2
 _KEEP_ORDER = 0.05
 
 
 def classifier_weight(
-    left_out: LeftOut, greys: np.ndarray, trusts_greys: bool, earlier: float
+    left_out: LeftOut, greys: np.ndarray, trusts_greys: bool, misfit: bool, earlier: float
 ) -> float:
     """Return its weight, from 0 to 1, given the class that the greys give each painted pixel.
 
     Strokes avoid edges, which only the model of greys knows about, so a tie goes to that. Few
-    strokes leave a range of weights open, within which the `earlier` weight stays as it is.
+    strokes leave a range of weights open, within which the `earlier` weight stays as it is. `misfit` says
+    that the greys have a doubt that no stroke settles, so that less of a lead is needed.
     """
     theirs = error_of(left_out.pixels, greys)
     # A class's only stroke proves little by foretelling its other end: too little against a
@@ -39,7 +41,10 @@ def classifier_weight(
     failing = float(np.interp(theirs, _FAILING, (0, 1)))
     excused = failing * _FEW_STROKES / (_FEW_STROKES + left_out.strokes)
     hoped = (1 - excused) * (own - failing * max(own - theirs, 0))
-    return min(max(earlier, weight_of(theirs - own, left_out)), weight_of(theirs - hoped, left_out))
+    least, most = (
+        weight_of((theirs - e) * (_MISFIT if misfit else 1), left_out) for e in (own, hoped)
+    )
+    return min(max(earlier, least), most)
 
 
 def weight_of(lead: float, left_out: LeftOut) -> float:
