@@ -101,7 +101,8 @@ class Previewer:
         self._image: _Image | None = None
         self._key: Hashable = None
         self._fit: _Shared[tuple[Scene, Fit]] | None = None
-        self._keeps_classes = False
+        # The greys of the earlier fit that this one was given, and its own.
+        self._greys: list[tuple[float, ...] | None] = []
 
     def job(self, request: PreviewRequest) -> Generator[Frame, None, Segmentation]:
         """Return the result for the window. Frames have snapshots of it, the first one at once."""
@@ -112,8 +113,8 @@ class Previewer:
             self._image = image = self._fit = None
         steering = _steering(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
-        # An earlier result is this fit's own, and is news only when it is withdrawn.
-        if key != self._key or (self._keeps_classes and request.inputs.like is None):
+        earlier = request.inputs.like and request.inputs.like.means
+        if key != self._key or earlier not in self._greys:
             self._fit = None
         if (
             _needs_sketch(request, image, self._fit)
@@ -125,9 +126,10 @@ class Previewer:
             scene = replace(request.inputs, seeds=None).cropped(region).scene(settings.n_classes)
             self._image = image = _Image(revision, region, scene)
         if self._fit is None:
-            self._key, self._keeps_classes = key, request.inputs.like is not None
+            self._key, self._greys = key, [earlier]
             self._fit = _Shared(functools.partial(_fit_job, request, image))
         whole, fit = yield from self._fit()
+        self._greys[1:] = [whole.to_image_units(fit.parameters).means]
 
         fit = fit.with_pins(whole.standard_settings(settings))
         p = fit.parameters
@@ -225,9 +227,7 @@ def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, t
     )
     rng, tiles = np.random.default_rng(request.rng), _tiles(scene, image)
     preparation = Preparation(scene, settings, rng, tiles, unguided=image.unguided[steering])
-    # Without strokes, another setting is free to read the same image otherwise.
-    like = None if scene.seeds is None else request.inputs.like
-    return (yield from preparation.fit(request.parameters, like))
+    return (yield from preparation.fit(request.parameters, request.inputs.like))
 
 
 def _sketch(request: PreviewRequest, rng: np.random.Generator) -> np.ndarray | None:

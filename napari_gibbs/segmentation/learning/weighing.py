@@ -26,8 +26,8 @@ def classifier_weight(
     """Return its weight, from 0 to 1, given the class that the greys give each painted pixel.
 
     Strokes avoid edges, which only the model of greys knows about, so a tie goes to that. Few
-    strokes leave a range of weights open, within which the `earlier` weight stays as it is. `misfit` says
-    that the greys have a doubt that no stroke settles, so that less of a lead is needed.
+    strokes leave a range of weights open, within which the `earlier` weight stays as it is.
+    `misfit` says that the greys have a doubt that no stroke settles: less of a lead will then do.
     """
     theirs = error_of(left_out.pixels, greys)
     # A class's only stroke proves little by foretelling its other end: too little against a
@@ -41,9 +41,8 @@ def classifier_weight(
     failing = float(np.interp(theirs, _FAILING, (0, 1)))
     excused = failing * _FEW_STROKES / (_FEW_STROKES + left_out.strokes)
     hoped = (1 - excused) * (own - failing * max(own - theirs, 0))
-    least, most = (
-        weight_of((theirs - e) * (_MISFIT if misfit else 1), left_out) for e in (own, hoped)
-    )
+    gain = _MISFIT if misfit else 1
+    least, most = (weight_of(gain * (theirs - error), left_out) for error in (own, hoped))
     return min(max(earlier, least), most)
 
 
