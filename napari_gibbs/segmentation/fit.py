@@ -52,8 +52,9 @@ class Fit(Estimate):
         return told
 
     @property
-    def is_doubted(self) -> bool:
-        return bool(self.doubts or self.open_questions or self.parameters.absent)
+    def is_sound(self) -> bool:
+        """Whether every class was found, and nothing is in doubt but how to group the greys."""
+        return not (set(self.doubts) - set(self.open_questions) or self.parameters.absent)
 
     def renumbered(self, order: list[int], scene: Scene) -> "Fit":
         """Return the fit of greys with class ``order[k] + 1`` as class k + 1."""

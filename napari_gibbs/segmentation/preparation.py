@@ -9,10 +9,10 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.segmentation.checking.matching import is_complete, match_classes, present
 from napari_gibbs.segmentation.fit import GIVEN, Fit, ShadingFinder, fit_greys, require_match
-from napari_gibbs.segmentation.learning.applying import require_suited, unfamiliar_share
+from napari_gibbs.segmentation.learning.applying import acquaint, require_suited
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
-from napari_gibbs.segmentation.models.learned import evidence_parameters
+from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, rescaled
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -20,6 +20,7 @@ from napari_gibbs.segmentation.shading.evening import fit_shading
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
 
 _UNFAMILIAR = 0.2
+_COMPARING = Frame("Comparing with the image that taught the classifier")
 _GREY_SETTINGS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 _KEPT = "The classes keep their numbers, so the strokes only correct the pixels that they cover."
 
@@ -113,8 +114,8 @@ class Preparation:
         if (classifier := fit.parameters.classifier) is None:
             return fit
         require_suited(classifier, self.given)
-        share = yield from during(unfamiliar_share(classifier, self.tiles), Frame("Comparing"))
-        return replace(fit, doubts=(*_unfamiliar_doubts(share), *fit.doubts))
+        seen = yield from during(acquaint(classifier, self.tiles), _COMPARING)
+        return replace(fit, doubts=(*_unfamiliar_doubts(seen.unfamiliar), *fit.doubts))
 
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
@@ -122,8 +123,7 @@ class Preparation:
             return (yield from self._greys())
         require_contrast(self.given, 2)
         teaching_rng, guided_rng = self.rng.spawn(2)
-        earlier = 1.0 if like is None else like.classifier.weight if like.classifier else 0.0
-        teaching = Teaching(self.given, self.tiles, s, teaching_rng, earlier)
+        teaching = Teaching(self.given, self.tiles, s, teaching_rng, like)
         if not model.uses_greys:
             return (yield from teaching.classifier_alone())
         guided = functools.partial(self._greys, rng=guided_rng)
@@ -177,16 +177,19 @@ class Preparation:
         """Apply an earlier classifier, at its own brightness or at this image's."""
         assert like.classifier is not None
         require_suited(like.classifier, self.given)
+        require_contrast(self.given, 2)
         # In these units every image has the same usual range.
         gain = 1 / like.classifier.scale
-        ways, shares = [like, rescaled(like, gain, -gain * like.classifier.offset)], []
+        ways, seen = [like, rescaled(like, gain, -gain * like.classifier.offset)], []
         for way in ways:
             assert way.classifier is not None
-            comparing = unfamiliar_share(way.classifier, self.tiles)
-            shares.append((yield from during(comparing, Frame("Comparing"))))
+            seen.append((yield from during(acquaint(way.classifier, self.tiles), _COMPARING)))
         # The range also changes with the shares of the classes, so it must be plainly better.
-        drifted = int(shares[1] < shares[0] - _UNFAMILIAR / 10)
-        p, doubts = ways[drifted], tuple(_unfamiliar_doubts(shares[drifted]))
+        drifted = int(seen[1].unfamiliar < seen[0].unfamiliar - _UNFAMILIAR / 10)
+        best = seen[drifted]
+        here = described(best.greys, best.classes, len(like.means), len(self.given.shape))
+        p = replace(ways[drifted], means=here.means, sigmas=here.sigmas)
+        doubts = tuple(_unfamiliar_doubts(best.unfamiliar))
         stop_reason = "Its brightness was adjusted to this image." * drifted
         learned = Fit(p, "the classifier of the earlier fit", stop_reason, doubts=doubts)
         if not _is_of_greys(like):

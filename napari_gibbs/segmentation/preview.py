@@ -113,7 +113,7 @@ class Previewer:
             self._image = image = self._fit = None
         steering = _steering(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
-        earlier = request.inputs.like and request.inputs.like.means
+        earlier = request.inputs.like.means if request.inputs.like else None
         if key != self._key or earlier not in self._greys:
             self._fit = None
         if (

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during, portion
 from napari_gibbs.lattice.windows import Window, padded, within
+from napari_gibbs.segmentation.checking.matching import match_classes
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.fitting.colours import needs_mixtures
 from napari_gibbs.segmentation.learning import weighing
@@ -32,7 +33,7 @@ GreyFit = Callable[[], Generator[Frame, None, Fit]]
 _LEARNING = Frame("Learning from the strokes", 0.0)
 _ALL_RIGHT = 0.01  # an error on the strokes that no classifier could gain a weight from
 _SEPARABLE = 0.1  # an error of thresholds that shows that some model of greys would do
-_MOSTLY = 0.75
+_MOSTLY, _ALL_WRONG = 0.75, 0.9
 _NEW_GREY = 0.3  # as a share of the distance to the next class
 _MOST_UNPAINTED, _GREY_HALO = 500, 12
 
@@ -43,7 +44,7 @@ class Teaching:
     tiles: Tiles
     settings: SegmentSettings
     rng: np.random.Generator
-    earlier: float = 1.0  # the classifier's weight in the result that the strokes are added to
+    like: Parameters | None = None  # of the result that the strokes are added to
 
     def classifier_alone(self) -> Generator[Frame, None, Fit]:
         strokes = self.scene.seeds
@@ -130,9 +131,17 @@ class Teaching:
         return fit, found
 
     def _weight(self, left_out: LeftOut, found: np.ndarray, fit: Fit, complete: bool) -> float:
-        earlier = self.earlier if complete else 0.0
+        like, earlier = self.like, float(complete)
+        if like and like.classifier:
+            earlier *= like.classifier.weight
+        elif like:
+            order = match_classes(like, fit.parameters).order(self._count)
+            # Mere corrections show where a result is wrong, and nothing of how often it is right.
+            if error_of(left_out.pixels, self._leads[in_order(found, order)]) > _ALL_WRONG:
+                return 0.0
+            earlier = 0.0
         misfit = complete and bool(fit.doubts)
-        return weighing.classifier_weight(left_out, found, not fit.is_doubted, misfit, earlier)
+        return weighing.classifier_weight(left_out, found, fit.is_sound, misfit, earlier)
 
     def _is_complete(self, lesson: Lesson) -> bool:
         return set(lesson.painted.classes.tolist()) == set(self.settings.leads)
@@ -169,11 +178,11 @@ class Teaching:
             absent=tuple(k for k in range(1, self._count + 1) if k not in known.classes),
             classifier=stored(network, lesson, len(self.scene.values), edge_scale),
         )
-        how = "part of a stroke" if left_out.alone.any() else "stroke"
+        unseen = "parts of strokes" if left_out.alone.any() else "strokes"
         return Fit(
             p,
             f"a classifier that the strokes taught, {reason}",
-            f"Of each {how} that was left out in turn, it got {1 - left_out.error:.0%} right.",
+            f"Tested on {unseen} that it had not seen, it was {1 - left_out.error:.0%} right.",
             doubts=tuple(
                 weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
                 or weighing.lone_stroke_doubts(left_out)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,11 +56,21 @@ def classifier_costs(
     return costs
 
 
-def unfamiliar_share(classifier: Classifier, tiles: Tiles) -> Generator[None, None, float]:
-    """Return the share of the image that is unlike nearly all of the one that taught it."""
-    sample = (yield from sample_of(_in_its_units(classifier, tiles), []))[0]
-    odd = _oddness(_network(classifier), sample.features) > classifier.usual
-    return float(odd.sum() / max(len(odd), 1))
+@dataclass(frozen=True, eq=False)
+class Acquaintance:
+    """How a classifier sees a sample of an image."""
+
+    unfamiliar: float  # the share that is unlike nearly all of the image that taught it
+    greys: np.ndarray
+    classes: np.ndarray
+
+
+def acquaint(classifier: Classifier, tiles: Tiles) -> Generator[None, None, Acquaintance]:
+    c, network = classifier, _network(classifier)
+    sample = (yield from sample_of(_in_its_units(c, tiles), []))[0]
+    odd = _oddness(network, sample.features) > c.usual
+    classes = network.scores(sample.features).argmax(axis=0) + 1
+    return Acquaintance(odd.sum() / max(len(odd), 1), c.offset + c.scale * sample.greys, classes)
 
 
 def _oddness(network: Network, features: np.ndarray) -> np.ndarray:

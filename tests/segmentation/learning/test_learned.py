@@ -75,6 +75,7 @@ def test_what_was_learned_applies_to_another_image_without_strokes(paint):
     drifted = segment(brighter, 3, like=p)
     assert wrong(drifted, truth) < 0.15
     assert not drifted.doubts
+    assert drifted.parameters.means == pytest.approx([5] * 3, abs=0.3)
     alien = np.kron(other[:64, :64], np.ones((4, 4)))
     assert "cannot be matched" in segment(alien, 3, like=p).doubts[-1]
 
