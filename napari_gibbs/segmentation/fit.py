@@ -61,7 +61,8 @@ class Fit(Estimate):
         numbers = in_order(np.arange(len(order) + 1), order)
 
         def named(found: re.Match[str]) -> str:
-            return re.sub(r"\d+", lambda k: str(numbers[int(k[0])]), found[0])
+            new = iter(sorted(numbers[int(k)] for k in re.findall(r"\d+", found[0])))
+            return re.sub(r"\d+", lambda _: str(next(new)), found[0])
 
         doubts, questions = (
             tuple(re.sub(r"\b[Cc]lass(es \d+ and)? \d+", named, doubt) for doubt in told)

@@ -12,6 +12,7 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 
 # In standard units. A noise-free image must not divide by zero.
 SMALLEST_SIGMA = 1e-3
+HISTOGRAM_BINS = 96
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Classifier:
     hidden: tuple[tuple[float, ...], ...]
     output: tuple[tuple[float, ...], ...]
     usual: float  # how far from the centres nearly all pixels of the teaching image lay
+    histogram: tuple[float, ...]  # of that image
+    painted: tuple[int, ...]  # the pixels of each class that taught it
     edge_scale: float  # as in `Parameters`
     # It sees (image - offset) / scale.
     offset: float = 0.0
@@ -131,14 +134,18 @@ def check_parameters(parameters: Parameters) -> None:
 
 def _is_sound(c: Classifier, count: int) -> bool:
     try:
-        figures = (c.usual, c.edge_scale, c.offset, c.scale, c.weight)
-        arrays = [np.array(a, float) for a in (c.centres, c.spreads, c.hidden, c.output, figures)]
-        features, units = len(c.centres), len(c.hidden)
+        tables = (c.centres, c.spreads, c.hidden, c.output, c.histogram, c.painted)
+        arrays, features, units = (
+            [np.array(t, float) for t in tables],
+            len(c.centres),
+            len(c.hidden),
+        )
         shapes = [(features,), (features,), (units, features + 1), (count, features + 1 + units)]
         return (
-            [array.shape for array in arrays[:4]] == shapes
-            and all((np.abs(array) < 1e9).all() for array in arrays[:4])
-            and bool(np.isfinite(arrays[4]).all())
+            [array.shape for array in arrays] == [*shapes, (HISTOGRAM_BINS,), (count,)]
+            and all((np.abs(array) < 1e12).all() for array in arrays)
+            and all(map(math.isfinite, (c.usual, c.edge_scale, c.offset, c.scale)))
+            and min(c.histogram) >= 0
             and min(c.spreads) > 1e-9
             and min(c.scale, c.edge_scale) > 0
             and 0 < c.weight <= 1

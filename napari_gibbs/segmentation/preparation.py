@@ -7,10 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during, relay
-from napari_gibbs.segmentation.checking.matching import is_complete, match_classes, present
+from napari_gibbs.segmentation.checking.matching import (
+    MOST_GAIN,
+    is_complete,
+    match_classes,
+    present,
+)
 from napari_gibbs.segmentation.fit import GIVEN, Fit, ShadingFinder, fit_greys, require_match
-from napari_gibbs.segmentation.learning.applying import acquaint, require_suited
+from napari_gibbs.segmentation.learning.applying import (
+    Acquaintance,
+    acquaint,
+    drift_of,
+    painted_sizes,
+    require_suited,
+)
 from napari_gibbs.segmentation.learning.tiles import Tiles
+from napari_gibbs.segmentation.learning.weighing import hesitation_doubts
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, rescaled
@@ -19,7 +31,12 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import fit_shading
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
 
-_UNFAMILIAR = 0.2
+_UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
+_UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
+_TOO_FEW = (
+    "Far fewer strokes are here than taught the classifier, so it was kept, and they only correct "
+    "the pixels that they cover. To teach it from these alone, fit anew."
+)
 _COMPARING = Frame("Comparing with the image that taught the classifier")
 _GREY_SETTINGS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 _KEPT = "The classes keep their numbers, so the strokes only correct the pixels that they cover."
@@ -53,14 +70,14 @@ class Preparation:
             fit = self._of_evidence(parameters)
         elif parameters is not None:
             fit = yield from self._of_parameters(parameters)
+        elif like and self._knows_more(like):
+            fit = yield from self._carried_over(like)
         elif self.given.seeds is not None:
             fit = self._numbered((yield from self._of_strokes(like)), like)
-        elif like and like.classifier and model_named(self.settings.model).learns:
-            fit = yield from self._carried_over(like)
         elif not model_named(self.settings.model).uses_greys:
             fit = yield from self._of_strokes(None)
         else:
-            fit = yield from self._matched(like if like and _is_of_greys(like) else None)
+            fit = yield from self._matched(like)
         fit = fit.with_pins(self.given.standard_settings(self.settings))
         # A classifier sees all channels, even where the model of greys beside it does not.
         scene = self.given if fit.parameters.classifier else fit.model.seen(self.given)
@@ -85,7 +102,7 @@ class Preparation:
     def _of_evidence(self, parameters: Parameters | None) -> Fit:
         if not self.given.inside.any():
             require_contrast(self.given, 2)
-        if self.given.evidence is not None and not self.given.evidence.any():
+        if (costs := self.given.evidence) is None or not costs.any():
             raise ValueError("The evidence favours no class anywhere. Check what was exported.")
         p = evidence_parameters(self.given)
         if parameters is not None:
@@ -97,7 +114,12 @@ class Preparation:
             require_match(parameters, self.given, replace(self.settings, model=parameters.model))
             p = self.given.to_standard_units(parameters)
         reason = "the evidence of another classifier, cleaned up under the prior"
-        return Fit(p, reason, GIVEN if parameters else "", given=True)
+        doubt = (
+            "The evidence favours class 2 nowhere. A single map of whole numbers is read as shares "
+            "of its type's range, such as 255: give labels or percentages as floats from 0 to 1."
+        )
+        doubts = (doubt,) * bool(len(costs) == 2 and (costs[1] >= costs[0]).all())
+        return Fit(p, reason, GIVEN if parameters else "", given=True, doubts=doubts)
 
     def _of_parameters(self, parameters: Parameters) -> Generator[Frame, None, Fit]:
         if _is_of_greys(parameters):
@@ -115,7 +137,7 @@ class Preparation:
             return fit
         require_suited(classifier, self.given)
         seen = yield from during(acquaint(classifier, self.tiles), _COMPARING)
-        return replace(fit, doubts=(*_unfamiliar_doubts(seen.unfamiliar), *fit.doubts))
+        return replace(fit, doubts=(*_unfamiliar_doubts(seen), *fit.doubts))
 
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
@@ -137,14 +159,22 @@ class Preparation:
         order = match.order(self.settings.n_classes)
         if len(match.pairs) < len(present(like)) or order == sorted(order):
             return fit
+        # A classifier beside the greys has the strokes' numbers, and would work against them.
+        fit = replace(fit, parameters=replace(fit.parameters, classifier=None))
         fit = fit.renumbered(order, self.given)
         return replace(fit, kept_numbers=True, notes=(*fit.notes, _KEPT))
 
     def _matched(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         """Fit the image on its own, and from the earlier classes if that finds others."""
         fit = yield from self._without_strokes()
-        if like is None or _channels(like) != _channels(fit.parameters):
+        if like is None:
             return fit
+        if not _is_of_greys(like) or _channels(like) != _channels(fit.parameters):
+            doubt = (
+                "The earlier fit is of another kind, so its classes cannot be matched, and these "
+                "are numbered by rising grey. Check that they are the same materials."
+            )
+            return replace(fit, doubts=(doubt, *fit.doubts))
         match = match_classes(like, fit.parameters)
         if is_complete(match, like, fit.parameters) and not _has_shades(like):
             fit = fit.renumbered(match.order(len(like.means)), self.given)
@@ -173,29 +203,34 @@ class Preparation:
         )
         return replace(fit, doubts=(*[doubt] * bool(lost), *fit.doubts))
 
+    def _knows_more(self, like: Parameters) -> bool:
+        """Say whether an earlier classifier had far more to learn from than there is here."""
+        if not (like.classifier and model_named(self.settings.model).learns):
+            return False
+        then, now = like.classifier.painted, painted_sizes(self.given, len(like.means))
+        return 2 * sum(now) < sum(then) or now.count(0) > then.count(0)
+
     def _carried_over(self, like: Parameters) -> Generator[Frame, None, Fit]:
-        """Apply an earlier classifier, at its own brightness or at this image's."""
+        """Apply an earlier classifier at this image's brightness."""
         assert like.classifier is not None
         require_suited(like.classifier, self.given)
         require_contrast(self.given, 2)
-        # In these units every image has the same usual range.
-        gain = 1 / like.classifier.scale
-        ways, seen = [like, rescaled(like, gain, -gain * like.classifier.offset)], []
-        for way in ways:
-            assert way.classifier is not None
-            seen.append((yield from during(acquaint(way.classifier, self.tiles), _COMPARING)))
-        # The range also changes with the shares of the classes, so it must be plainly better.
-        drifted = int(seen[1].unfamiliar < seen[0].unfamiliar - _UNFAMILIAR / 10)
-        best = seen[drifted]
-        here = described(best.greys, best.classes, len(like.means), len(self.given.shape))
-        p = replace(ways[drifted], means=here.means, sigmas=here.sigmas)
-        doubts = tuple(_unfamiliar_doubts(best.unfamiliar))
-        stop_reason = "Its brightness was adjusted to this image." * drifted
-        learned = Fit(p, "the classifier of the earlier fit", stop_reason, doubts=doubts)
-        if not _is_of_greys(like):
-            return learned
-        fit = (yield from self._matched(like)).blended(learned, like.classifier.weight)
-        return replace(fit, doubts=tuple(dict.fromkeys((*doubts, *fit.doubts))))
+        drift = yield from during(drift_of(like.classifier, self.tiles), _COMPARING)
+        p = rescaled(like, *drift)
+        assert p.classifier is not None
+        seen = yield from during(acquaint(p.classifier, self.tiles), _COMPARING)
+        here = described(seen.greys, seen.scores.argmax(0) + 1, len(p.means), len(self.given.shape))
+        alone = replace(p.classifier, weight=1.0)
+        p = replace(here, edge_scale=alone.edge_scale) if _is_of_greys(p) else p
+        p = replace(p, means=here.means, sigmas=here.sigmas, classifier=alone)
+        adjusted = "" if np.allclose(drift, (1, 0)) else "Its brightness was adjusted."
+        doubts = tuple(_unfamiliar_doubts(seen, drift[0]))
+        fit = Fit(p, "the classifier of the earlier fit", adjusted, doubts=doubts)
+        if _is_of_greys(like) and model_named(self.settings.model).uses_greys:
+            greys = yield from self._matched(like)
+            fit = replace(greys, labels=None).blended(fit, like.classifier.weight)
+            fit = replace(fit, doubts=tuple(dict.fromkeys((*doubts, *fit.doubts))))
+        return fit if self.given.seeds is None else replace(fit, notes=(*fit.notes, _TOO_FEW))
 
     def _unused(self, fit: Fit) -> list[str]:
         names = (*_GREY_SETTINGS, "bias", "rings", "fringes")
@@ -222,8 +257,12 @@ def _at_the_end(job: Generator[Frame, None, Fit]) -> Generator[Frame, None, Fit]
     return relay(job, lambda frame: replace(frame, fraction=1.0))
 
 
-def _unfamiliar_doubts(share: float) -> list[str]:
+def _unfamiliar_doubts(seen: Acquaintance, gain: float = 1.0) -> list[str]:
+    # More than a drift may be a change of unit, but then the histograms agree closely.
+    least = _LEAST_OVERLAP if 1 / MOST_GAIN <= gain <= MOST_GAIN else _CLOSE_OVERLAP
+    if seen.unfamiliar <= _UNFAMILIAR and seen.overlap >= least:
+        return hesitation_doubts(seen.scores, _UNSURE_ELSEWHERE)
     return [
-        f"{share:.0%} of the image is unlike the one that taught the classifier, so its classes "
-        "cannot be matched there. Check the voxel size and the contrast, or paint strokes on it."
-    ] * (share > _UNFAMILIAR)
+        "The image is unlike the one that taught the classifier, so its classes cannot be matched "
+        "with confidence. Check the voxel size and the contrast, or paint strokes on it."
+    ]

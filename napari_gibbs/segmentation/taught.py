@@ -14,6 +14,7 @@ from napari_gibbs.segmentation.learning import weighing
 from napari_gibbs.segmentation.learning.applying import stored
 from napari_gibbs.segmentation.learning.leaving_out import (
     LeftOut,
+    are_apart_in_grey,
     error_of,
     leave_out,
     threshold_error,
@@ -51,6 +52,7 @@ class Teaching:
         painted = set() if strokes is None else set(np.unique(strokes[strokes > 0]).tolist())
         if len({self.settings.leads[k - 1] for k in painted}) < 2:
             have = f"only class {min(painted)} has any" if painted else "there are none"
+            have += "" if self.scene.inside.all() else " inside the mask"
             raise ValueError(
                 f"The learned model needs strokes on at least two classes, and {have}. Paint "
                 "strokes (seeds) on each material, or choose the automatic model."
@@ -82,16 +84,17 @@ class Teaching:
                 others = yield from during(self._unpainted(fit, lesson), _LEARNING)
                 left_out = leave_out(lesson, others, self.rng)
             weight = self._weight(left_out, found, fit, complete)
+        doubts = weighing.stroke_doubts(painted, found, self._count)
+        fit = replace(fit, doubts=(*doubts, *fit.doubts))
         if not (weight and left_out):
-            doubts = weighing.stroke_doubts(painted, found, self._count)
-            return replace(fit, doubts=(*doubts, *fit.doubts))
+            return fit
         reason = f"because the greys alone miss {error_of(painted, found):.0%} of the strokes"
         learned = yield from self._learned(lesson, others, left_out, reason)
         return learned if weight == 1 else fit.blended(learned, weight)
 
     def _greys_are_hopeless(self, lesson: Lesson, left_out: LeftOut) -> bool:
         """Say so from thresholds alone, which spares their fit."""
-        if len(self.scene.values) > 1 or left_out.alone.any():
+        if len(self.scene.values) > 1 or left_out.alone.any() or are_apart_in_grey(lesson.painted):
             return False
         return weighing.weight_of(threshold_error(lesson) - left_out.error, left_out) == 1
 
@@ -119,16 +122,26 @@ class Teaching:
         if needs_mixtures(self.scene, self._count):
             # Until every class is painted, a second shade under one may be a mere correction.
             weight = left_out and self._weight(left_out, found, fit, complete)
-            worth_it = complete and least < _MOSTLY and (weight or 0) <= 0.5
+            unexplained = least < _MOSTLY and (weight or 0) <= 0.5
+            worth_it = complete and (unexplained or are_apart_in_grey(painted))
         else:
             missed = least < 0.5 or not (complete or self._lie_at_their_greys(fit, painted))
             worth_it = missed and threshold_error(lesson) < _SEPARABLE
-        if worth_it:
-            other, theirs = yield from led_by_strokes(0.9)
-            enough = np.clip(error_of(painted, found) / 2, _SEPARABLE / 2, _SEPARABLE)
-            if error_of(painted, theirs) <= enough:
-                return other, theirs
-        return fit, found
+        if not worth_it:
+            return fit, found
+        other, theirs = yield from led_by_strokes(0.9)
+        enough = min(error_of(painted, found) / 2, _SEPARABLE) if complete else _SEPARABLE / 2
+        if error_of(painted, theirs) > max(enough, _ALL_RIGHT):
+            return fit, found
+        # It has seen the strokes, so where the first fit is mostly right it may only refine that.
+        if complete and least > _MOSTLY:
+            views = []
+            for each in (fit, other):
+                verdicts = fit_verdicts(each, self.tiles, lesson, lesson.sample)
+                views.append(self._leads[(yield from during(verdicts, _LEARNING))])
+            if error_of(replace(lesson.sample, classes=views[0]), views[1]) > _SEPARABLE:
+                return fit, found
+        return other, theirs
 
     def _weight(self, left_out: LeftOut, found: np.ndarray, fit: Fit, complete: bool) -> float:
         like, earlier = self.like, float(complete)
@@ -176,7 +189,7 @@ class Teaching:
             smoothness=round(sharpness * SMOOTHNESS[len(self.scene.shape)], 2),
             edge_scale=edge_scale,
             absent=tuple(k for k in range(1, self._count + 1) if k not in known.classes),
-            classifier=stored(network, lesson, len(self.scene.values), edge_scale),
+            classifier=stored(network, lesson, self.scene, edge_scale),
         )
         unseen = "parts of strokes" if left_out.alone.any() else "strokes"
         return Fit(

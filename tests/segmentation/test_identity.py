@@ -42,15 +42,16 @@ def test_a_stroke_corrects_a_result(studio, paint, model, strokes):
     [
         [(2, 2), (2, 3), (3, 3), (1, 1), (2, 3), (3, 1)],
         [(2, 3), (2, 3), (3, 2), (3, 1), (1, 2), (1, 3), (3, 1)],
+        [(1, 2), (2, 2), (3, 3), (1, 1), (2, 1), (1, 2), (2, 1)],
     ],
 )
 def test_corrections_one_after_another(studio, paint, strokes):
     truth = studio.phases(0.3, 0.3)
     image, seeds = studio.scan(truth), np.zeros_like(truth)
-    first = segment(image, 3)
+    result = first = segment(image, 3)
     for seed, (label, on) in enumerate(strokes):
         seeds[paint(truth, 1, seed, [on]) > 0] = label
-        result = segment(image, 3, seeds=seeds, like=first.parameters)
+        result = segment(image, 3, seeds=seeds, like=result.parameters)
         assert np.mean(result.labels != first.labels) < 0.03, seed
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.jobs.inputs import read_pixels, spatial_shape
+from napari_gibbs.jobs.inputs import read_pixels, spatial_shape, spread_sites
 from napari_gibbs.lattice.windows import Window, crop, read
 
 _LAYERS, _TILES = 8, 96
@@ -150,8 +150,8 @@ def _stroke_windows(
     for start in range(0, shape[0], depth):
         yield Frame("Looking for strokes", start / shape[0])
         slab = np.asarray(read(seeds, (slice(start, start + depth),)))
-        sites = np.argwhere(slab)
-        sites = sites[:: len(sites) // 10_000 + 1]
+        # Not all at once: the places of a painted area take many times its bytes.
+        sites = np.column_stack(np.unravel_index(spread_sites(slab, 10_000), slab.shape))
         labels = slab[tuple(sites.T)].astype(int).tolist()
         sites[:, 0] += start
         corners = np.minimum(sites // sides * sides, np.subtract(shape, sides)).tolist()

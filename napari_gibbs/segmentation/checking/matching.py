@@ -11,7 +11,7 @@ from napari_gibbs.segmentation.parameters import Parameters
 # A class is found again within this share of the distance to its nearest neighbour.
 _NEAR = 0.3
 # A drift changes the contrast by at most this factor, and the middle by this share of the range.
-_MOST_GAIN, _MOST_SHIFT = 1.5, 0.4
+MOST_GAIN, _MOST_SHIFT = 1.5, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def match_classes(earlier: Parameters, new: Parameters) -> Match:
         found = zip(*scipy.optimize.linear_sum_assignment(distances.clip(0, 2)), strict=True)
         pairs = {olds[i]: news[j] for i, j in found if distances[i, j] < 1}
         moved = abs((gain - 1) * float(a.mean()) + shift) / span
-        size = max(abs(np.log(gain) / np.log(_MOST_GAIN)), moved / _MOST_SHIFT)
+        size = max(abs(np.log(gain) / np.log(MOST_GAIN)), moved / _MOST_SHIFT)
         match = Match(gain, shift, pairs, size <= 1)
         # Any two greys fit any two others, so a large change must account for every class.
         if match.is_drift or len(pairs) == len(a) == len(b):

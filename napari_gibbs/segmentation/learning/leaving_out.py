@@ -13,6 +13,7 @@ _FOLDS, _STEPS = 6, 80
 # A painted area of more pixels than this counts as one stroke for each cell that it covers.
 _LARGEST_STROKE, _CELL = 2500, 64
 _WIDEST_GAP = 8
+_SHADES, _APART = 24, 0.04
 _SHARPNESSES = np.linspace(0.6, 1.2, 7)
 
 
@@ -72,6 +73,15 @@ def threshold_error(lesson: Lesson) -> float:
         means = np.array([np.median(greys[painted.classes == k]) for k in classes])
         errors.append(error_of(painted, classes[np.abs(greys - means[:, None]).argmin(axis=0)]))
     return min(errors)
+
+
+def are_apart_in_grey(painted: Pixels) -> bool:
+    """Say whether nearly every shade under the strokes belongs to one class."""
+    greys = grey_features(painted.features, len(painted.places))[0]
+    shades = ((greys - greys.min()) / max(np.ptp(greys), 1e-9) * (_SHADES - 0.01)).astype(int)
+    votes = np.zeros((_SHADES, painted.classes.max() + 1))
+    np.add.at(votes, (shades, painted.classes), painted.balanced())
+    return error_of(painted, votes.argmax(axis=1)[shades]) < _APART
 
 
 def _folds(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, int]:

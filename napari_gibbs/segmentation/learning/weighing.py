@@ -102,10 +102,10 @@ def lone_stroke_doubts(left_out: LeftOut) -> list[str]:
     ] * bool(lone)
 
 
-def hesitation_doubts(scores: np.ndarray) -> list[str]:
+def hesitation_doubts(scores: np.ndarray, most: float = _UNSURE) -> list[str]:
     """Return the doubt about a classifier that has these (K, n) scores on a sample of the image."""
     expected = 1 - float(scipy.special.softmax(scores, axis=0).max(axis=0).mean())
     return [
         f"The classifier expects about {expected:.0%} of its labels to be wrong. Paint more "
         "strokes where the uncertainty is high."
-    ] * (expected > _UNSURE)
+    ] * (expected > most)

@@ -56,6 +56,12 @@ def test_masks_strokes_and_gaps(studio):
     np.testing.assert_array_equal(result.labels[90], (seeds * mask)[90])
 
 
+def test_whole_numbers_that_are_no_shares_of_their_range_are_doubted(studio):
+    truth = studio.phases(0.4).astype(np.uint8)
+    doubts = segment(studio.scan(truth), 2, evidence=truth[None] - 1).doubts
+    assert "whole numbers" in doubts[-1]
+
+
 def test_in_blocks(volume_studio):
     truth = volume_studio.phases(0.3, 0.3)
     image, evidence = volume_studio.scan(truth), votes(volume_studio, truth, 0.6)

@@ -80,6 +80,39 @@ def test_what_was_learned_applies_to_another_image_without_strokes(paint):
     assert "cannot be matched" in segment(alien, 3, like=p).doubts[-1]
 
 
+@pytest.mark.parametrize("shift", [-0.7, 0.25, 0.5])
+def test_a_small_drift_in_brightness_is_taken_off(paint, shift):
+    first = segment(IMAGE, 3, seeds=paint(TRUTH))
+    assert wrong(segment(IMAGE + shift, 3, like=first.parameters), first.labels) < 0.01
+
+
+def test_a_stroke_corrects_an_earlier_classifier_and_many_teach_it_anew(paint):
+    first = segment(IMAGE, 3, seeds=paint(TRUTH))
+    stroke = 2 * (paint(TRUTH, 1, 5, [3]) > 0)
+    corrected = segment(IMAGE, 3, seeds=stroke, like=first.parameters)
+    assert wrong(corrected, first.labels) < 0.01
+    assert (corrected.labels[stroke > 0] == 2).all()
+    assert "it was kept" in corrected.notes[-1]
+    assert wrong(segment(IMAGE, 3, seeds=paint(4 - TRUTH), like=first.parameters), 4 - TRUTH) < 0.08
+    assert "another kind" in " ".join(segment(IMAGE, 3, like=first.parameters, model="hmf").doubts)
+
+
+def test_a_blend_as_the_earlier_fit(studio, paint):
+    truth = studio.phases(0.4)
+    image, seeds = studio.scan(truth, 0.3), paint(truth)
+    classifier = segment(image, 2, seeds=seeds, model="learned").parameters.classifier
+    blend = replace(segment(image, 2).parameters, classifier=replace(classifier, weight=0.6))
+    for model, weight in (("auto", 0.6), ("learned", 1)):
+        result = segment(image + 0.2, 2, like=blend, model=model)
+        assert (wrong(result, truth) < 0.05, result.parameters.classifier.weight) == (True, weight)
+
+
+def test_strokes_that_group_three_greys(studio, paint):
+    truth = studio.phases(0.3, 0.3)
+    image, grouped = studio.scan(truth, 0.24, 0), truth.clip(max=2)
+    assert wrong(segment(image, 2, seeds=paint(truth).clip(max=2)), grouped) < 0.01
+
+
 def test_a_large_image_is_read_around_its_strokes(paint, monkeypatch):
     monkeypatch.setattr(lesson, "_MOST_READ_WHOLE", 0)
     monkeypatch.setitem(tiles._SIDES, 2, (64, 64))
