@@ -29,7 +29,7 @@ from napari_gibbs.segmentation.parameters import Parameters, check_parameters, r
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import fit_shading
-from napari_gibbs.segmentation.taught import GreyFit, Teaching
+from napari_gibbs.segmentation.taught import BlindFit, Teaching
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
 _UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
@@ -51,7 +51,7 @@ class Preparation:
     rng: np.random.Generator
     tiles: Tiles
     find_shading: ShadingFinder = fit_shading
-    unguided: GreyFit | None = None  # the fit without strokes, if somebody remembers it
+    unguided: BlindFit | None = None  # the fit without strokes, if somebody remembers it
 
     def fit(
         self, parameters: Parameters | None, like: Parameters | None = None
@@ -93,11 +93,13 @@ class Preparation:
             self.given, self.settings, parameters, rng or self.rng, self.find_shading, start
         )
 
-    def _without_strokes(self) -> Generator[Frame, None, Fit]:
+    def _without_strokes(
+        self, start: tuple[float, ...] | None = None
+    ) -> Generator[Frame, None, Fit]:
         if self.unguided:
-            return self.unguided()
+            return self.unguided(start)
         bare = replace(self.given, seeds=None)
-        return fit_greys(bare, self.settings, None, self.rng, self.find_shading)
+        return blind_fit(bare, self.settings, self.rng, start, self.find_shading)
 
     def _of_evidence(self, parameters: Parameters | None) -> Fit:
         if not self.given.inside.any():
@@ -238,6 +240,19 @@ class Preparation:
         if fit.model.uses_greys or not unused:
             return []
         return [f"No model of greys was used, so these had no effect: {', '.join(unused)}."]
+
+
+def blind_fit(
+    bare: Scene,
+    settings: SegmentSettings,
+    rng: np.random.Generator,
+    start: tuple[float, ...] | None,
+    find_shading: ShadingFinder = fit_shading,
+) -> Generator[Frame, None, Fit]:
+    """Fit a scene that has no strokes. One from `start` has a random stream of its own."""
+    if start is None:
+        return fit_greys(bare, settings, None, rng, find_shading)
+    return fit_greys(bare, settings, None, np.random.default_rng(0), find_shading, np.array(start))
 
 
 def _is_of_greys(p: Parameters) -> bool:

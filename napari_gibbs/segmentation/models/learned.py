@@ -40,6 +40,9 @@ class Learned(Model):
     def bonds(
         self, scene: Scene, p: Parameters, near: Stencil
     ) -> tuple[Stencil, Stencil, np.ndarray]:
+        # Of a single slice, most bonds lead nowhere, and would only take time.
+        held = (np.abs(near.offsets) < scene.shape).all(axis=1)
+        near = Stencil(near.offsets[held], near.weights[held]) if held.any() else near
         guide = _guide(scene) / np.float32(p.edge_scale or 1)
         return near * _UNCUT, near * (1 - _UNCUT), guide
 
