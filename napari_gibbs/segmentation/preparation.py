@@ -28,8 +28,8 @@ from napari_gibbs.segmentation.models.learned import described, evidence_paramet
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters, rescaled
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import fit_shading
-from napari_gibbs.segmentation.taught import BlindFit, Teaching
+from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
+from napari_gibbs.segmentation.taught import GreyFit, Teaching
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
 _UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
@@ -51,7 +51,7 @@ class Preparation:
     rng: np.random.Generator
     tiles: Tiles
     find_shading: ShadingFinder = fit_shading
-    unguided: BlindFit | None = None  # the fit without strokes, if somebody remembers it
+    unguided: GreyFit | None = None  # the fit without strokes, if somebody remembers it
 
     def fit(
         self, parameters: Parameters | None, like: Parameters | None = None
@@ -87,19 +87,14 @@ class Preparation:
         self,
         parameters: Parameters | None = None,
         start: np.ndarray | None = None,
-        rng: np.random.Generator | None = None,
     ) -> Generator[Frame, None, Fit]:
-        return fit_greys(
-            self.given, self.settings, parameters, rng or self.rng, self.find_shading, start
-        )
+        return fit_greys(self.given, self.settings, parameters, self.rng, self.find_shading, start)
 
-    def _without_strokes(
-        self, start: tuple[float, ...] | None = None
-    ) -> Generator[Frame, None, Fit]:
+    def _without_strokes(self) -> Generator[Frame, None, Fit]:
         if self.unguided:
-            return self.unguided(start)
+            return self.unguided()
         bare = replace(self.given, seeds=None)
-        return blind_fit(bare, self.settings, self.rng, start, self.find_shading)
+        return fit_greys(bare, self.settings, None, self.rng, self.find_shading)
 
     def _of_evidence(self, parameters: Parameters | None) -> Fit:
         if not self.given.inside.any():
@@ -150,7 +145,14 @@ class Preparation:
         teaching = Teaching(self.given, self.tiles, s, teaching_rng, like)
         if not model.uses_greys:
             return (yield from teaching.classifier_alone())
-        guided = functools.partial(self._greys, rng=guided_rng)
+
+        def guided(shading: Shading | None) -> Generator[Frame, None, Fit]:
+            find = self.find_shading
+            # A sample's tiles do not lie where the shading has them.
+            if shading is not None and self.given.shape == self.tiles.shape:
+                find = functools.partial(_known_shading, shading)
+            return fit_greys(self.given, s, None, guided_rng, find)
+
         return (yield from teaching.weighed(self._without_strokes, guided))
 
     def _numbered(self, fit: Fit, like: Parameters | None) -> Fit:
@@ -242,17 +244,11 @@ class Preparation:
         return [f"No model of greys was used, so these had no effect: {', '.join(unused)}."]
 
 
-def blind_fit(
-    bare: Scene,
-    settings: SegmentSettings,
-    rng: np.random.Generator,
-    start: tuple[float, ...] | None,
-    find_shading: ShadingFinder = fit_shading,
-) -> Generator[Frame, None, Fit]:
-    """Fit a scene that has no strokes. One from `start` has a random stream of its own."""
-    if start is None:
-        return fit_greys(bare, settings, None, rng, find_shading)
-    return fit_greys(bare, settings, None, np.random.default_rng(0), find_shading, np.array(start))
+def _known_shading(
+    shading: Shading, scene: Scene, _: ShadingSearch
+) -> Generator[Frame, None, tuple[Shading, Scene]]:
+    yield Frame("Evening out the brightness")
+    return shading, shading.removed(scene)
 
 
 def _is_of_greys(p: Parameters) -> bool:

@@ -14,7 +14,7 @@ from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, within
 from napari_gibbs.segmentation.checking.notes import overview_window
 from napari_gibbs.segmentation.estimation import mixture_model
-from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.fit import Fit, fit_greys
 from napari_gibbs.segmentation.fitting import classes
 from napari_gibbs.segmentation.fitting.colours import first_mixtures
 from napari_gibbs.segmentation.fitting.histogram import Histogram
@@ -25,7 +25,7 @@ from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.preparation import Preparation, blind_fit
+from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import nearest_class
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast, strokes_within
@@ -41,7 +41,6 @@ _MOST_FITTED, _MOST_FITTED_NEARBY = 20_000_000, 6_000_000
 _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
-_MOST_FITS = 3
 _MOST_KEPT = 1_500_000_000  # bytes of features
 _FITTED_NEARBY = "The image is large, so the preview was fitted around the view only."
 
@@ -88,7 +87,7 @@ class _Image:
     region: Window
     scene: Scene  # of the region, without strokes
     kept: dict[Any, np.ndarray] = field(default_factory=dict)
-    unguided: dict[Hashable, _Shared[Fit]] = field(default_factory=dict)
+    unguided: dict[Hashable, _Shared[Fit]] = field(default_factory=dict)  # the latest
 
 
 class Previewer:
@@ -194,7 +193,7 @@ def _needs_sketch(
         return False
     if not model_named(p.model if p else request.settings.model).uses_greys:
         return False
-    greys = image and image.unguided.get((_steering(request), None))
+    greys = image and image.unguided.get(_steering(request))
     studied = image and (image.kept or (greys and greys.results))
     return not (studied and (_learns(request) or request.inputs.like))
 
@@ -222,23 +221,17 @@ def _steering(request: PreviewRequest) -> Hashable:
 def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
     free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
     settings = replace(request.settings, **free)  # type: ignore[arg-type]
-
-    def unguided(start: tuple[float, ...] | None) -> Generator[Frame, None, Fit]:
-        key, fits = (_steering(request), start), image.unguided
-        fit = fits.pop(key, None) or _Shared(
-            lambda: blind_fit(image.scene, settings, np.random.default_rng(request.rng), start)
+    if (steering := _steering(request)) not in image.unguided:
+        image.unguided.clear()
+        image.unguided[steering] = _Shared(
+            lambda: fit_greys(image.scene, settings, None, np.random.default_rng(request.rng))
         )
-        fits[key] = fit  # the last used come last
-        if len(fits) > _MOST_FITS:
-            del fits[next(iter(fits))]
-        return fit()
-
     seeds = crop(request.inputs.seeds, image.region)
     scene = replace(
         image.scene, seeds=strokes_within(seeds, image.scene.inside, settings.n_classes)
     )
     rng, tiles = np.random.default_rng(request.rng), _tiles(scene, image)
-    preparation = Preparation(scene, settings, rng, tiles, unguided=unguided)
+    preparation = Preparation(scene, settings, rng, tiles, unguided=image.unguided[steering])
     return (yield from preparation.fit(request.parameters, request.inputs.like))
 
 

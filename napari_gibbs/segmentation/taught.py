@@ -23,15 +23,16 @@ from napari_gibbs.segmentation.learning.lesson import Lesson, Pixels, gather_les
 from napari_gibbs.segmentation.learning.teaching import teach
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
-from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, smallest_gap
+from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.shading.evening import Shading
 from napari_gibbs.segmentation.shading.fringes import fringe_reach, without_fringes
 
 GreyFit = Callable[[], Generator[Frame, None, Fit]]
-# A fit that does not see the strokes. It starts from the given class greys, if there are any.
-BlindFit = Callable[[tuple[float, ...] | None], Generator[Frame, None, Fit]]
+# With the strokes; and under the given shading, or else one of its own.
+GuidedFit = Callable[[Shading | None], Generator[Frame, None, Fit]]
 
 _LEARNING = Frame("Learning from the strokes", 0.0)
 _ALL_RIGHT = 0.01  # an error on the strokes that no classifier could gain a weight from
@@ -65,7 +66,7 @@ class Teaching:
         left_out = leave_out(lesson, lesson.painted[:0], self.rng)
         return (yield from self._learned(lesson, lesson.painted[:0], left_out, "as you chose"))
 
-    def weighed(self, unguided: BlindFit, guided: GreyFit) -> Generator[Frame, None, Fit]:
+    def weighed(self, unguided: GreyFit, guided: GuidedFit) -> Generator[Frame, None, Fit]:
         """Return the fit that the strokes bear out.
 
         The greys are first fitted without the strokes, which then test them fairly, and do not
@@ -101,28 +102,29 @@ class Teaching:
         return weighing.weight_of(threshold_error(lesson) - left_out.error, left_out) == 1
 
     def _greys(
-        self, as_painted: Lesson, left_out: LeftOut | None, unguided: BlindFit, guided: GreyFit
+        self, as_painted: Lesson, left_out: LeftOut | None, unguided: GreyFit, guided: GuidedFit
     ) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
         """Return the fit of greys or colours, and the label that it gives each painted pixel."""
         lesson = self._merged(as_painted)
         painted, complete = lesson.painted, self._is_complete(lesson)
 
-        def led_by_strokes(start: float) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
-            fit = yield from portion(guided(), start, 0.95)
+        def led_by_strokes(
+            start: float, shading: Shading | None
+        ) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
+            fit = yield from portion(guided(shading), start, 0.95)
             found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted), _LEARNING)
             return fit, self._leads[found]
 
         if len(self.scene.values) > 1:
-            return (yield from led_by_strokes(0))
-        fit = yield from portion(unguided(None), 0, 0.9)
+            return (yield from led_by_strokes(0, None))
+        fit = yield from portion(unguided(), 0, 0.9)
         found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted, True), _LEARNING)
         order = weighing.order_by_strokes(as_painted.painted, found, self._count)
         fit, found = fit.renumbered(order, self.scene), self._leads[in_order(found, order)]
         fit = fit.settled() if complete else fit
         table = weighing.confusion(painted, found, self._count)
         least = table.diagonal()[table.any(axis=1)].min()
-        enough = min(error_of(painted, found) / 2, _SEPARABLE) if complete else _SEPARABLE / 2
-        if needs_mixtures(self.scene, self._count):
+        if shades := needs_mixtures(self.scene, self._count):
             # Until every class is painted, a second shade under one may be a mere correction.
             weight = left_out and self._weight(left_out, found, fit, complete)
             unexplained = least < _MOSTLY and (weight or 0) <= 0.5
@@ -130,15 +132,10 @@ class Teaching:
         else:
             missed = least < 0.5 or not (complete or self._lie_at_their_greys(fit, painted))
             worth_it = missed and threshold_error(lesson) < _SEPARABLE
-            if worth_it and complete and (start := self._rough_greys(fit, painted)):
-                other = yield from portion(unguided(start), 0.9, 0.95)
-                testing = fit_verdicts(other, self.tiles, lesson, painted, True)
-                theirs = yield from during(testing, _LEARNING)
-                if error_of(painted, theirs) <= enough:
-                    return other.renumbered(list(range(self._count)), self.scene), theirs
         if not worth_it:
             return fit, found
-        other, theirs = yield from led_by_strokes(0.9)
+        other, theirs = yield from led_by_strokes(0.9, None if shades else fit.shading)
+        enough = min(error_of(painted, found) / 2, _SEPARABLE) if complete else _SEPARABLE / 2
         if error_of(painted, theirs) > max(enough, _ALL_RIGHT):
             return fit, found
         # It has seen the strokes, so where the first fit is mostly right it may only refine that.
@@ -216,31 +213,20 @@ class Teaching:
         p = fit.parameters
         for k in np.unique(painted.classes).tolist():
             own = painted[painted.classes == k]
-            grey = self._even_grey(fit, own)
+            grey = np.median(own.greys) - np.median(self._shading_at(fit, own))
             gap = np.abs(np.delete(p.means, k - 1) - p.means[k - 1]).min()
             far = _NEW_GREY * gap + 3 * p.sigmas[k - 1] / np.sqrt(len(own))
             if self.settings.leads.count(k) == 1 and abs(grey - p.means[k - 1]) > far:
                 return False
         return not p.absent
 
-    def _rough_greys(self, fit: Fit, painted: Pixels) -> tuple[float, ...] | None:
-        """Return each class's grey, so roughly that a further stroke seldom calls for a new fit."""
-        if self.settings.merge:
-            return None
-        classes = range(1, self._count + 1)
-        greys = np.array([self._even_grey(fit, painted[painted.classes == k]) for k in classes])
-        if (gap := smallest_gap(greys)) < SMALLEST_SIGMA:
-            return None
-        step = 2 ** np.floor(np.log2(gap / 2))
-        return tuple((np.round(greys / step) * step).tolist())
-
-    def _even_grey(self, fit: Fit, pixels: Pixels) -> float:
+    def _shading_at(self, fit: Fit, pixels: Pixels) -> list[float]:
         shades = []
-        for place in pixels.places[:, :: len(pixels) // 25 + 1].T.tolist():
+        for place in pixels.places[:, :: len(pixels) // 9 + 1].T.tolist():
             window = tuple(slice(at, at + 1) for at in place)
             scene = self.tiles.scene_at(window)
             shades.append((scene.grey - fit.shading.removed(scene, window).grey).item())
-        return float(np.median(pixels.greys) - np.median(shades))
+        return shades
 
     def _unpainted(self, fit: Fit, lesson: Lesson) -> Generator[None, None, Pixels]:
         """Return examples of the classes without strokes, as the greys have them."""

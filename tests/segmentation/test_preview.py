@@ -37,8 +37,8 @@ def first_picture(request):
 @pytest.fixture
 def fits(monkeypatch):
     """The shape of each scene that was fitted."""
-    made, fit = [], preview.blind_fit
-    monkeypatch.setattr(preview, "blind_fit", lambda *a: made.append(a[0].shape) or fit(*a))
+    made, fit = [], preview.fit_greys
+    monkeypatch.setattr(preview, "fit_greys", lambda *a: made.append(a[0].shape) or fit(*a))
     return made
 
 

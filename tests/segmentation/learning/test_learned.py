@@ -220,7 +220,7 @@ def test_a_stroke_costs_the_preview_neither_features_nor_a_fit(
 
     run = segment(image, 3, seeds=paint(truth, 7))
     shown(6)
-    monkeypatch.delattr(preview, "blind_fit")
+    monkeypatch.delattr(preview, "fit_greys")
     monkeypatch.delattr(tiles, "features_of")
     after = shown(7)
     assert after.parameters == run.parameters
