@@ -194,9 +194,12 @@ class Preparation:
             started = yield from _at_the_end(self._greys(start=np.array(drifted.means)))
             again = match_classes(like, started.parameters)
             if again.is_drift and again.pairs == {k: k for k in present(like)}:
-                note = "Alone, the image reads otherwise, so the fit began from the earlier one."
+                doubt = (
+                    "On its own, the image is read as other classes, so the fit began from the "
+                    "earlier ones. Check that they suit it."
+                )
                 readings = (tuple(fit.parameters.means[k] for k in present(fit.parameters)),)
-                return replace(started, notes=(*started.notes, note), readings=readings)
+                return replace(started, doubts=(doubt, *started.doubts), readings=readings)
         kept = replace(self, settings=replace(self.settings, model=drifted.model))
         fit = yield from _at_the_end(kept._greys(self.given.to_image_units(drifted)))
         lost = ", ".join(str(k + 1) for k in present(like) if k not in match.pairs)

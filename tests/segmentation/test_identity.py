@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -138,3 +139,12 @@ def test_merged_classes_take_the_lowest_number_and_the_others_stay(studio, paint
 def test_bad_names_and_merges(given, cause):
     with pytest.raises(ValueError, match=cause):
         segment(np.eye(8), 3, **given)
+
+
+def test_a_class_is_one_material_in_all_slices_of_the_sandstone(real_data):
+    images = [tifffile.imread(path) for path in sorted(real_data.glob("labelled/sandstone/?.tif"))]
+    first, odd = segment(images[0], 4).parameters, images[2]
+    assert segment(odd, 4).parameters.means[1] > first.means[1] + 30
+    result = segment(odd, 4, like=first)
+    assert result.parameters.means == pytest.approx(first.means, abs=12)
+    assert any("read as other classes" in doubt for doubt in result.doubts)
