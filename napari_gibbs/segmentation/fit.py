@@ -13,7 +13,7 @@ from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.fitting.smoothness import eased
 from napari_gibbs.segmentation.models.base import Model, model_named
 from napari_gibbs.segmentation.models.table import AUTOMATIC
-from napari_gibbs.segmentation.parameters import Parameters, renumbered, with_pins
+from napari_gibbs.segmentation.parameters import Parameters, channels_of, renumbered, with_pins
 from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.result import Step
 from napari_gibbs.segmentation.scene import Scene, require_contrast
@@ -76,6 +76,10 @@ class Fit(Estimate):
             doubts=doubts,
             open_questions=questions,
         )
+
+    def doubted(self, *doubts: str) -> "Fit":
+        """Return the fit with these doubts before its own."""
+        return replace(self, doubts=(*doubts, *self.doubts))
 
     def settled(self) -> "Fit":
         """Return the fit without the doubts that strokes on every class lay to rest."""
@@ -176,7 +180,7 @@ def require_match(parameters: Parameters, scene: Scene, settings: SegmentSetting
             f"The parameters are for the model {p.model}, not {settings.model}. "
             "Leave the model out, or fit anew."
         )
-    channels = len(p.mixtures[0].means[0]) if p.mixtures else 1
+    channels = channels_of(p)
     if model_named(p.model).uses_greys and channels != len(scene.values):
         raise ValueError(
             f"The parameters are for {channels} channel(s), and the image has "

@@ -12,7 +12,7 @@ from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.learning.applying import classifier_costs
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
-from napari_gibbs.segmentation.regions import likeliest_class
+from napari_gibbs.segmentation.regions import by_lead, likeliest_class
 from napari_gibbs.segmentation.scene import SUREST, Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
@@ -48,10 +48,9 @@ def label(
     start = fit.labels if fit.labels is None or place is None else fit.labels[place]
     kept = core or tuple(slice(0, size) for size in scene.shape)
 
-    merged = np.array((0, *settings.leads), np.uint8) if settings.merge else None
-
     def shown(labels: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(labels[kept]) if merged is None else merged[labels[kept]]
+        part = np.ascontiguousarray(labels[kept])
+        return by_lead(part, settings.leads) if settings.merge else part
 
     def cropped(frame: Frame) -> Frame:
         take = frame.snapshot
@@ -102,10 +101,7 @@ def _solve_learned(
     brief = replace(settings, estimator="mpm", sweeps=settings.sweeps or FEWEST_SWEEPS // 2)
     greys = relay(solve(fit.model, even, p, brief, rng, start), lambda f: Frame(f.stage))
     chances = (yield from greys)[1]
-    for k, lead in enumerate(settings.leads, 1):
-        if lead != k:
-            chances[lead - 1] += chances[k - 1]
-            chances[k - 1] = 0
+    _move_into_leads(chances, settings.leads)
     # As the weight falls to 0, so does the smoothness, which leaves the greys' own answer.
     np.log(chances.clip(math.exp(-SUREST), out=chances), out=chances)
     chances *= np.float32(1 - 1 / p.classifier.weight)
@@ -132,15 +128,19 @@ def merge_classes(
     labels: np.ndarray, probabilities: np.ndarray, counts: np.ndarray, settings: SegmentSettings
 ) -> np.ndarray:
     """Move each merged class into its lead, in place, and return the labels."""
-    for k, lead in enumerate(settings.leads, 1):
-        if lead != k:
-            for by_class in (probabilities, counts.T):
-                by_class[lead - 1] += by_class[k - 1]
-                by_class[k - 1] = 0
+    for by_class in (probabilities, counts.T):
+        _move_into_leads(by_class, settings.leads)
     if settings.estimator == "map":
-        return np.array((0, *settings.leads), np.uint8)[labels]
+        return by_lead(labels, settings.leads)
     # Two classes together may be likelier than a third that beat each.
     return likeliest_class(probabilities)[0] * (labels > 0)
+
+
+def _move_into_leads(by_class: np.ndarray, leads: Sequence[int]) -> None:
+    for k, lead in enumerate(leads, 1):
+        if lead != k:
+            by_class[lead - 1] += by_class[k - 1]
+            by_class[k - 1] = 0
 
 
 def uncertainty_of(labels: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -163,6 +163,11 @@ def neighbour_correlation(parameters: Parameters) -> float:
     return (1 - parameters.noise_floor) * math.exp(-1 / parameters.noise_range)
 
 
+def channels_of(parameters: Parameters) -> int:
+    """Return how many channels a model of greys or colours describes."""
+    return len(parameters.mixtures[0].means[0]) if parameters.mixtures else 1
+
+
 def smallest_gap(means: Any) -> float:
     """Return the distance between the two closest classes."""
     return float(np.diff(np.sort(means)).min())

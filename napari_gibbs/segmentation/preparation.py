@@ -25,7 +25,7 @@ from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.learning.weighing import hesitation_doubts
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
-from napari_gibbs.segmentation.parameters import Parameters, check_parameters, rescaled
+from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
 from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
@@ -101,8 +101,9 @@ class Preparation:
             require_contrast(self.given, 2)
         if (costs := self.given.evidence) is None or not costs.any():
             raise ValueError("The evidence favours no class anywhere. Check what was exported.")
-        p = evidence_parameters(self.given)
-        if parameters is not None:
+        if parameters is None:
+            p = evidence_parameters(self.given)
+        else:
             if _is_of_greys(parameters) or parameters.classifier:
                 raise ValueError(
                     "Both evidence and the parameters of another model were given, and only one "
@@ -134,7 +135,7 @@ class Preparation:
             return fit
         require_suited(classifier, self.given)
         seen = yield from during(acquaint(classifier, self.tiles), _COMPARING)
-        return replace(fit, doubts=(*_unfamiliar_doubts(seen), *fit.doubts))
+        return fit.doubted(*_unfamiliar_doubts(seen))
 
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
@@ -173,12 +174,12 @@ class Preparation:
         fit = yield from self._without_strokes()
         if like is None:
             return fit
-        if not _is_of_greys(like) or _channels(like) != _channels(fit.parameters):
+        if not _is_of_greys(like) or channels_of(like) != channels_of(fit.parameters):
             doubt = (
                 "The earlier fit is of another kind, so its classes cannot be matched, and these "
                 "are numbered by rising grey. Check that they are the same materials."
             )
-            return replace(fit, doubts=(doubt, *fit.doubts))
+            return fit.doubted(doubt)
         match = match_classes(like, fit.parameters)
         if is_complete(match, like, fit.parameters) and not _has_shades(like):
             fit = fit.renumbered(match.order(len(like.means)), self.given)
@@ -188,7 +189,7 @@ class Preparation:
                 "The greys are so far from those of the earlier fit that the classes were matched "
                 "by their order alone. Check that they are the same materials."
             )
-            return replace(fit, doubts=(doubt, *fit.doubts))
+            return fit.doubted(doubt)
         drifted = rescaled(replace(like, classifier=None), match.gain, match.shift)
         if not (like.mixtures or like.absent):
             started = yield from _at_the_end(self._greys(start=np.array(drifted.means)))
@@ -199,7 +200,7 @@ class Preparation:
                     "earlier ones. Check that they suit it."
                 )
                 readings = (tuple(fit.parameters.means[k] for k in present(fit.parameters)),)
-                return replace(started, doubts=(doubt, *started.doubts), readings=readings)
+                return replace(started.doubted(doubt), readings=readings)
         kept = replace(self, settings=replace(self.settings, model=drifted.model))
         fit = yield from _at_the_end(kept._greys(self.given.to_image_units(drifted)))
         lost = ", ".join(str(k + 1) for k in present(like) if k not in match.pairs)
@@ -208,7 +209,7 @@ class Preparation:
             "kept, and only its brightness adjusted. Look at the labels, and fit this image on its "
             "own if it holds other materials."
         )
-        return replace(fit, doubts=(*[doubt] * bool(lost), *fit.doubts))
+        return fit.doubted(doubt) if lost else fit
 
     def _knows_more(self, like: Parameters) -> bool:
         """Say whether an earlier classifier had far more to learn from than there is here."""
@@ -256,10 +257,6 @@ def _known_shading(
 
 def _is_of_greys(p: Parameters) -> bool:
     return model_named(p.model).uses_greys
-
-
-def _channels(p: Parameters) -> int:
-    return len(p.mixtures[0].centre) if p.mixtures else 1
 
 
 def _has_shades(p: Parameters) -> bool:

@@ -26,7 +26,7 @@ from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.regions import nearest_class
+from napari_gibbs.segmentation.regions import by_lead, nearest_class
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast, strokes_within
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -145,7 +145,7 @@ class Previewer:
             costs = classifier_costs(p.classifier, _tiles(whole, image), wider)
             part = replace(part, evidence=(yield from during(costs, Frame("Classifying"))))
         first = _first_labels(part.part(core), window, fit)
-        yield Frame("Labelling", 0.0, np.array((0, *settings.leads), np.uint8)[first].copy)
+        yield Frame("Labelling", 0.0, by_lead(first, settings.leads).copy)
 
         done = yield from label(part, fit, settings, rng, wider, core)
         seen = overview_window(done.labels.shape)

@@ -49,6 +49,17 @@ def in_order(labels: np.ndarray, order: list[int]) -> np.ndarray:
     return np.append(0, np.argsort(order) + 1).astype(uint8)[labels]
 
 
+def completed_order(pairs: dict[int, int], count: int) -> list[int]:
+    """Return an order for `in_order` with these pairs. The classes left over keep theirs."""
+    spare = iter(k for k in range(count) if k not in pairs.values())
+    return [pairs[k] if k in pairs else next(spare) for k in range(count)]
+
+
+def by_lead(labels: np.ndarray, leads: tuple[int, ...]) -> np.ndarray:
+    """Return the labels after merging."""
+    return np.asarray(np.array((0, *leads), uint8)[labels])
+
+
 def interior(labels: np.ndarray, radius: int = 2) -> np.ndarray:
     """Return the sites inside the mask that have no other label within `radius`."""
     lowest, highest = (window_extreme(labels, radius, f) for f in (np.minimum, np.maximum))

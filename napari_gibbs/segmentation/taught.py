@@ -24,7 +24,7 @@ from napari_gibbs.segmentation.learning.teaching import teach
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.regions import in_order
+from napari_gibbs.segmentation.regions import by_lead, in_order
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading
@@ -87,8 +87,7 @@ class Teaching:
                 others = yield from during(self._unpainted(fit, lesson), _LEARNING)
                 left_out = leave_out(lesson, others, self.rng)
             weight = self._weight(left_out, found, fit, complete)
-        doubts = weighing.stroke_doubts(painted, found, self._count)
-        fit = replace(fit, doubts=(*doubts, *fit.doubts))
+        fit = fit.doubted(*weighing.stroke_doubts(painted, found, self._count))
         if not (weight and left_out):
             return fit
         reason = f"because the greys alone miss {error_of(painted, found):.0%} of the strokes"
@@ -113,14 +112,14 @@ class Teaching:
         ) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
             fit = yield from portion(guided(shading), start, 0.95)
             found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted), _LEARNING)
-            return fit, self._leads[found]
+            return fit, self._by_lead(found)
 
         if len(self.scene.values) > 1:
             return (yield from led_by_strokes(0, None))
         fit = yield from portion(unguided(), 0, 0.9)
         found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted, True), _LEARNING)
         order = weighing.order_by_strokes(as_painted.painted, found, self._count)
-        fit, found = fit.renumbered(order, self.scene), self._leads[in_order(found, order)]
+        fit, found = fit.renumbered(order, self.scene), self._by_lead(in_order(found, order))
         fit = fit.settled() if complete else fit
         table = weighing.confusion(painted, found, self._count)
         least = table.diagonal()[table.any(axis=1)].min()
@@ -143,7 +142,7 @@ class Teaching:
             views = []
             for each in (fit, other):
                 verdicts = fit_verdicts(each, self.tiles, lesson, lesson.sample)
-                views.append(self._leads[(yield from during(verdicts, _LEARNING))])
+                views.append(self._by_lead((yield from during(verdicts, _LEARNING))))
             if error_of(replace(lesson.sample, classes=views[0]), views[1]) > _SEPARABLE:
                 return fit, found
         return other, theirs
@@ -155,7 +154,7 @@ class Teaching:
         elif like:
             order = match_classes(like, fit.parameters).order(self._count)
             # Mere corrections show where a result is wrong, and nothing of how often it is right.
-            if error_of(left_out.pixels, self._leads[in_order(found, order)]) > _ALL_WRONG:
+            if error_of(left_out.pixels, self._by_lead(in_order(found, order))) > _ALL_WRONG:
                 return 0.0
             earlier = 0.0
         misfit = complete and bool(fit.doubts)
@@ -168,13 +167,12 @@ class Teaching:
     def _count(self) -> int:
         return self.settings.n_classes
 
-    @property
-    def _leads(self) -> np.ndarray:
-        return np.array((0, *self.settings.leads), np.uint8)
+    def _by_lead(self, labels: np.ndarray) -> np.ndarray:
+        return by_lead(labels, self.settings.leads)
 
     def _merged(self, lesson: Lesson) -> Lesson:
         painted = lesson.painted
-        return replace(lesson, painted=replace(painted, classes=self._leads[painted.classes]))
+        return replace(lesson, painted=replace(painted, classes=self._by_lead(painted.classes)))
 
     def _learned(
         self, lesson: Lesson, others: Pixels, left_out: LeftOut, reason: str
@@ -230,7 +228,7 @@ class Teaching:
 
     def _unpainted(self, fit: Fit, lesson: Lesson) -> Generator[None, None, Pixels]:
         """Return examples of the classes without strokes, as the greys have them."""
-        classes = self._leads[(yield from fit_verdicts(fit, self.tiles, lesson, lesson.sample))]
+        classes = self._by_lead((yield from fit_verdicts(fit, self.tiles, lesson, lesson.sample)))
         sample, parts = replace(lesson.sample, classes=classes), [lesson.painted[:0]]
         for k in np.setdiff1d(classes, [0, *lesson.painted.classes]):
             own = np.flatnonzero(classes == k)

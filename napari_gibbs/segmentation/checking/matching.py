@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, channels_of
+from napari_gibbs.segmentation.regions import completed_order
 
 # A class is found again within this share of the distance to its nearest neighbour.
 _NEAR = 0.3
@@ -23,8 +24,7 @@ class Match:
 
     def order(self, count: int) -> list[int]:
         """Return the new class for each earlier one. Those left over keep their order."""
-        spare = iter(k for k in range(count) if k not in self.pairs.values())
-        return [self.pairs[k] if k in self.pairs else next(spare) for k in range(count)]
+        return completed_order(self.pairs, count)
 
 
 def present(p: Parameters) -> list[int]:
@@ -39,7 +39,7 @@ def is_complete(match: Match, earlier: Parameters, new: Parameters) -> bool:
 def match_classes(earlier: Parameters, new: Parameters) -> Match:
     """Return the least drift that pairs the most classes. Both fits are in the same unit."""
     olds, news = present(earlier), present(new)
-    colour = all(p.mixtures and len(p.mixtures[0].centre) > 1 for p in (earlier, new))
+    colour = all(channels_of(p) > 1 for p in (earlier, new))
     a, b = (
         np.array([p.mixtures[k].centre if colour else [p.means[k]] for k in kept])
         for p, kept in ((earlier, olds), (new, news))

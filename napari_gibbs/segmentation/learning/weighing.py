@@ -8,6 +8,7 @@ import scipy
 
 from napari_gibbs.segmentation.learning.leaving_out import LeftOut, error_of
 from napari_gibbs.segmentation.learning.lesson import Pixels
+from napari_gibbs.segmentation.regions import completed_order
 
 # The classifier takes over as its lead on left-out strokes grows to this, and to more while there
 # are few of them, when a single one moves the lead far.
@@ -66,9 +67,7 @@ def order_by_strokes(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[i
     painted = np.flatnonzero(table.any(axis=1))
     gains = (table + _KEEP_ORDER * np.eye(count))[painted]
     taken = scipy.optimize.linear_sum_assignment(gains, maximize=True)[1].tolist()
-    pairs = dict(zip(painted.tolist(), taken, strict=True))
-    spare = iter(k for k in range(count) if k not in taken)
-    return [pairs[k] if k in pairs else next(spare) for k in range(count)]
+    return completed_order(dict(zip(painted.tolist(), taken, strict=True)), count)
 
 
 def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[str]:

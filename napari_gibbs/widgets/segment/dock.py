@@ -171,8 +171,7 @@ class SegmentDock(ClassDock):
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         self.mask_choice.choose(None)
         self.strokes_choice.choose(None)
-        # The recipe's classes are the ones to keep, whatever was painted before.
-        self._had_strokes, self._renumberings = False, self._renumberings + 1
+        self._renumberings += 1  # the preview is to take up the recipe's classes
         if recipe.evidence is None:
             self.evidence_fold.forget()
         else:
