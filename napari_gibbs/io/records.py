@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
+from napari_gibbs.jobs.error_bars import ErrorBars
+
 KEY = "napari_gibbs"
 # Marks the folder of a run in blocks that has not ended.
 UNFINISHED = "unfinished.json"
@@ -20,6 +22,7 @@ class SavedClasses(NamedTuple):
     names: tuple[str, ...]
     leads: tuple[int, ...]
     sampled_counts: Any
+    error_bars: ErrorBars | None
 
 
 def new_record(kind: str, **facts: Any) -> dict[str, Any]:
@@ -60,7 +63,8 @@ def saved_classes(record: dict[str, Any] | None) -> SavedClasses | None:
         lead = {k: min(group) for group in settings.get("merge") or () for k in group}
         if len(given) == len(classes) and all(k in classes for k in lead):
             names, leads = tuple(given), tuple(lead.get(k, k) for k in classes)
-    return SavedClasses(names, leads, record.get("sampled_counts"))
+    error_bars = ErrorBars.restored(record.get("error_bars"))
+    return SavedClasses(names, leads, record.get("sampled_counts"), error_bars)
 
 
 def _stored_text(path: Path) -> str:

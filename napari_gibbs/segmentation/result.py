@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.segmentation.parameters import Parameters
 
 
@@ -68,3 +69,5 @@ class Segmentation:
     readings: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     # Private: whether the strokes would number the classes otherwise, but for an earlier result.
     kept_numbers: bool = field(default=False, repr=False)
+    # Private: `measure_labels` gives them out.
+    error_bars: ErrorBars | None = field(default=None, repr=False)

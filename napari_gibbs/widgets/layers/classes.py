@@ -9,7 +9,7 @@ from napari.utils.colormaps import CyclicLabelColormap
 from napari_gibbs.io.palette import CLASS_COLOURS
 
 # In the labels' metadata; None once they have been edited.
-SAMPLED_COUNTS = "sampled_counts"
+SAMPLED_COUNTS, ERROR_BARS = "sampled_counts", "error_bars"
 # Also there: a name for each class, "" for none, and each class's label after merging.
 CLASS_NAMES, CLASS_LEADS = "class_names", "class_leads"
 
