@@ -20,13 +20,13 @@ def measure_labels(
     memory: int | str | None = None,
     **settings: Any,
 ) -> Measurement:
-    """Measure the phases of a label image: fractions, surfaces, profiles and connected pores.
+    """Measure the phases of a label image: fractions, surfaces, profiles, pores and sizes.
 
     Parameters
     ----------
     labels : Segmentation, Scan, or (M, N) or (P, M, N) array of whole numbers
         A lazy array is read slab by slab. A `Segmentation`, or the `Scan` of a saved one, brings
-        its names and merges, and gives the fractions intervals.
+        its names, merges and error bars.
     spacing : sequence of float, optional
         The voxel size along each axis. Without it, lengths are in pixels, or as a `Scan` has them.
     unit : str, optional
@@ -39,8 +39,8 @@ def measure_labels(
         The most to use, in bytes or as "1GB"; by default a quarter of what is free.
         The result does not depend on it.
     **settings
-        ``pore_class``, ``connectivity``, ``core_axis``, ``zero`` and ``reference_zero``.
-        The page on measuring describes each.
+        ``thickness``, ``split_pores``, ``pore_class``, ``connectivity``, ``core_axis``, ``zero``
+        and ``reference_zero``. The page on measuring describes each.
 
     Returns
     -------
@@ -51,7 +51,8 @@ def measure_labels(
     ValueError
         If the input cannot be measured. The message names the cause and the cure.
     MemoryError
-        If not even two slices can be worked on within `memory`.
+        If not even two slices can be worked on within `memory`, or if `thickness` or
+        `split_pores` need more.
     """
     if _is_scan(labels) and spacing is None:
         spacing, unit = labels.spacing, unit or labels.unit
@@ -66,6 +67,7 @@ def measure_labels(
         other_known is not None,
         Classes(known.names, known.leads) if known else Classes(),
         names,
+        error_bars=known and known.error_bars,
     )
     return drain(measurement_job(inputs, MeasureSettings(**settings), memory))
 

@@ -1,21 +1,29 @@
-"""Phase fractions under the posterior, from the class counts of its samples.
+"""The fractions to quote, and those under the posterior, from the class counts of its samples.
 
 The labels give each pixel its likeliest class, which starves rare and thin phases. So their
 fraction is not the posterior mean, and may lie outside the posterior's interval.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-CAVEAT = (
-    "The 95% interval is the spread of the posterior samples around their mean. It covers the "
-    "noise under the fitted model only: not errors of the model or its parameters, features "
-    "finer than the resolution, or how well this sample stands for the material. "
-    "On scans, the real error is often several times as large."
-)
+from napari_gibbs.jobs.error_bars import ErrorBars
+
 FEWEST_SAMPLES = 5
+_HOW_TO_GET_THEM = (
+    "There are no error bars. To get them, segment with 'Error bars' on (error_bars=True, or "
+    "--error-bars), and measure those labels unedited."
+)
+
+
+class Quoted(NamedTuple):
+    estimates: np.ndarray
+    intervals: np.ndarray
+    has_error_bars: bool
+    note: str
 
 
 def describes(counts: Any, sampled_counts: Any) -> bool:
@@ -52,12 +60,23 @@ def fraction_intervals(counts: Any, sampled_counts: Any) -> np.ndarray:
     return np.asarray(np.clip(shares.mean(axis=0)[:, None] + np.outer(reach, [-1, 1]), 0, 1))
 
 
-def interval_note(counts: Any, sampled_counts: Any) -> str:
-    """Say what the interval leaves out, or why there is none."""
-    if describes(counts, sampled_counts):
-        return CAVEAT
-    if sampled_counts is None:
-        return "There is no interval: that needs the posterior samples of an unedited segmentation."
-    if len(sampled_counts) < FEWEST_SAMPLES:
-        return "There is no interval: the segmentation drew too few samples. Give it more sweeps."
-    return "There is no interval: the labels no longer have the samples' mask and classes."
+def quoted(
+    counts: np.ndarray, phases: Sequence[int], sampled_counts: Any, bars: ErrorBars | None
+) -> Quoted:
+    """Return the fractions to quote of the `phases`, which have `counts` voxels."""
+    if bars is None:
+        why = _HOW_TO_GET_THEM
+    elif not bars.exist:
+        why = bars.note
+    elif 0 in phases and counts[0]:
+        why = "There are no error bars: they are shares of the mask, and here 0 counts as a phase."
+    elif _filled(phases, counts) != _filled(range(1, len(bars.counts) + 1), bars.counts):
+        why = "There are no error bars: the labels were edited since they were worked out."
+    else:
+        rows = np.array(phases) - 1
+        return Quoted(bars.estimates[rows], bars.intervals[rows], True, bars.note)
+    return Quoted(counts / counts.sum(), fraction_intervals(counts, sampled_counts), False, why)
+
+
+def _filled(labels: Sequence[int], counts: np.ndarray) -> dict[int, int]:
+    return {label: count for label, count in zip(labels, counts.tolist(), strict=True) if count}

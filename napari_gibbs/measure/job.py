@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, portion
 from napari_gibbs.jobs.inputs import real_array, relative_spacing
 from napari_gibbs.measure import fractions
@@ -15,7 +16,7 @@ from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
 from napari_gibbs.measure.classes import Classes, phase_names
 from napari_gibbs.measure.pores import PoreTally
 from napari_gibbs.measure.profiles import ProfileTally
-from napari_gibbs.measure.result import Measurement
+from napari_gibbs.measure.result import Measurement, Parts
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.measure.slabs import in_volume, plan_slabs
 from napari_gibbs.measure.surface import SurfaceTally
@@ -37,6 +38,7 @@ class Inputs:
     reference_segmented: bool = False
     classes: Classes = field(default_factory=Classes)
     names: Any = None  # as the user gave them
+    error_bars: ErrorBars | None = field(default=None, kw_only=True)
 
 
 def measurement_job(
@@ -83,6 +85,8 @@ def measurement_job(
 
     counts = np.array([census.counts[phase] for phase in phases], np.int64)
     volumes, areas = counts * math.prod(spacing), surface.areas()
+    quoted = fractions.quoted(counts, phases, samples, inputs.error_bars)
+    unknown = np.full(len(phases), np.nan)
     return Measurement(
         phases=phases,
         names=names,
@@ -90,7 +94,7 @@ def measurement_job(
         fractions=counts / counts.sum(),
         volumes=volumes,
         posterior_fractions=fractions.posterior_fractions(counts, samples),
-        intervals=fractions.fraction_intervals(counts, samples),
+        intervals=quoted.intervals,
         surface_areas=areas,
         specific_surfaces=areas / volumes.sum(),
         profiles=profiles.profiles(),
@@ -98,7 +102,14 @@ def measurement_job(
         agreement=agreement,
         spacing=spacing,
         unit=unit,
-        notes=(*notes, fractions.interval_note(counts, samples)),
+        notes=(*notes, quoted.note),
+        estimates=quoted.estimates,
+        has_error_bars=quoted.has_error_bars,
+        parts=Parts(np.zeros(0), np.zeros((0, len(phases))), math.nan, unknown),
+        euler_numbers=unknown,
+        euler_densities=unknown,
+        thickness=None,
+        thickness_distributions=None,
     )
 
 

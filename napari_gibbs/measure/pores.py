@@ -60,4 +60,6 @@ class PoreTally:
         volumes = voxels * math.prod(self._spacing)
         solid = len(self._spacing) == 3
         diameters = np.cbrt(6 / np.pi * volumes) if solid else np.sqrt(4 / np.pi * volumes)
-        return Pores(phase, found[:, 1], voxels, volumes, diameters, exposed.astype(bool))
+        return Pores(
+            phase, found[:, 1], voxels, volumes, diameters, exposed.astype(bool), {}, False, None
+        )  # type: ignore[arg-type]

@@ -1,8 +1,12 @@
 """What a measurement returns."""
 
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, drain
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +24,57 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
+class Parts:
+    """How much the fractions vary between parts of the sample, for S sizes of part."""
+
+    sizes: np.ndarray  # (S,) rising: the side of a cube, or in 2D a square, of the part's volume
+    deviations: np.ndarray  # (S, K) the standard deviation of the fraction between parts
+    whole_size: float  # that side for the whole mask
+    whole_deviations: np.ndarray  # (K,) extrapolated to samples of that size; NaN if it cannot be
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The local thickness of one phase, by volume. All phases have the same bins."""
+
+    edges: np.ndarray  # (N + 1,) a bin holds its upper edge
+    shares: np.ndarray  # (N,) of the phase; NaN, like the rest, if it has no thickness
+    mean: float
+    median: float
+    deviation: float
+    largest: float
+
+
+@dataclass(frozen=True, eq=False)
+class EachPore:
+    """One row for each pore, largest first. With `split_pores`, for each part."""
+
+    numbers: np.ndarray  # (N,) 1..N, as in `Pores.labels`
+    voxels: np.ndarray
+    volumes: np.ndarray
+    diameters: np.ndarray  # of the ball, or in 2D the disc, of the same volume
+    centroids: np.ndarray  # (N, axes) in the unit, from the centre of the first voxel
+    inner_voxels: np.ndarray  # (N, axes) the index of a voxel of the pore, as a centroid may not be
+    sphericities: np.ndarray  # in 2D, circularities
+    touches_border: np.ndarray  # the image's border, or the mask's edge
+    closed: np.ndarray  # neither it nor any pore that it is connected to touches them
+
+
+class Numbering(Protocol):
+    """Jobs that work the pores out when first run, and from then on return at once."""
+
+    def each(self) -> Generator[Frame, None, EachPore]: ...
+
+    def labels(self) -> Generator[Frame, None, np.ndarray]: ...
+
+
+@dataclass(frozen=True, eq=False)
 class Pores:
     """The connected pores, largest first. One entry stands for `counts` pores that are alike.
 
     A scan can have as many specks as would fill the memory, but only few different sizes.
+    So `each` and `labels` are worked out when first asked for, and raise a `MemoryError` if they
+    do not fit in the budget. Only they are changed by `split_pores`.
     """
 
     phase: int
@@ -32,6 +83,19 @@ class Pores:
     volumes: np.ndarray
     diameters: np.ndarray  # of the ball, or in 2D the disc, of the same volume
     touches_border: np.ndarray  # the image's border, or the mask's edge
+    spanning: dict[str, float]  # by axis: the share of the pore space that joins opposite faces
+    split: bool
+    numbering: Numbering = field(repr=False)  # `each` and `labels`, as jobs that can be cancelled
+
+    @property
+    def each(self) -> EachPore:
+        """The size, place and shape of each pore."""
+        return drain(self.numbering.each())
+
+    @property
+    def labels(self) -> np.ndarray:
+        """An int32 array of the labels' shape: the number of each voxel's pore, or 0."""
+        return drain(self.numbering.labels())
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,25 +120,40 @@ class Measurement:
         The name of each; empty for one that has none.
     counts, fractions, volumes : (K,) arrays
         Of the labels. Fractions are shares of the mask. In 2D, volumes are areas.
+    estimates : (K,) array
+        The fraction to quote. With error bars it is corrected for bias; else it is `fractions`.
+    has_error_bars : bool
+        Whether the labels came with error bars, and were not edited since.
     posterior_fractions : (K,) array
         The mean fraction in the posterior samples; NaN without samples.
     intervals : (K, 2) array
-        The 95% interval around `posterior_fractions`. It covers the noise under the fitted
-        model, and no error of the model.
+        With error bars, the 95% interval around `estimates`. Without, only the spread of the
+        posterior samples around `posterior_fractions`, which is too narrow to quote.
+    parts
+        For several ``sizes`` of part, the ``deviations`` of the fractions between parts, and
+        ``whole_deviations`` as extrapolated to ``whole_size``.
     surface_areas, specific_surfaces : (K,) arrays
         The area that borders on other phases, and that over the mask's volume. In 2D, perimeters.
+    euler_numbers, euler_densities : (K,) arrays
+        Bodies, less loops, plus cavities; and that over the mask's volume.
+    thickness : float32 array of the labels' shape, or None
+        The diameter of the largest ball within a voxel's own phase that covers it; 0 outside the
+        mask, and NaN if one phase fills the image.
+    thickness_distributions : tuple, or None
+        For each phase: ``edges``, ``shares``, ``mean``, ``median``, ``deviation`` and ``largest``.
     profiles : dict
         For "z" (in 3D), "y", "x" and "radius": ``positions``, ``counts`` and ``fractions``.
     pores
         ``voxels``, ``volumes``, ``diameters`` and ``touches_border`` of each kind of connected
-        pore, and in ``counts`` how many there are of it.
+        pore, and in ``counts`` how many there are of it. ``labels`` numbers the pores, ``each``
+        has a row for each, and ``spanning`` the share that joins opposite faces along each axis.
     agreement
         With a reference: ``error_rate``, ``dice``, ``confusion`` and ``reference_phases``.
     spacing : tuple of float
     unit : str
         That of all lengths: "px" without a spacing, and "unit" if the spacing had none.
     notes : tuple of str
-        How the labels were understood, and what the interval leaves out.
+        How the labels were understood, and what the error bars cover or why there are none.
     """
 
     phases: tuple[int, ...]
@@ -92,3 +171,10 @@ class Measurement:
     spacing: tuple[float, ...]
     unit: str
     notes: tuple[str, ...]
+    estimates: np.ndarray
+    has_error_bars: bool
+    parts: Parts
+    euler_numbers: np.ndarray
+    euler_densities: np.ndarray
+    thickness: np.ndarray | None = field(repr=False)
+    thickness_distributions: tuple[Distribution, ...] | None

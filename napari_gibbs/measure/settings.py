@@ -43,6 +43,16 @@ class MeasureSettings:
         str,
         choices=tuple(ZEROS),
     )
+    thickness: bool = option(
+        False,
+        "Local thickness",
+        "Give each voxel the diameter of the largest ball within its phase that covers it: pore "
+        "size, or wall thickness.",
+        bool,
+    )
+    split_pores: bool = option(
+        False, "Split pores", "Part the pores, or grains, at their throats.", bool
+    )
 
     def __post_init__(self) -> None:
         check_options(self)
