@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.measure.kernels import count_values, recode
 from napari_gibbs.measure.settings import HIGHEST_LABEL
 from napari_gibbs.measure.slabs import Slabs, in_volume
+from napari_gibbs.measure.tallies.kernels import count_values, recode
 
 MOST_VALUES = 32
 

@@ -14,14 +14,21 @@ from napari_gibbs.measure import fractions
 from napari_gibbs.measure.agreement import compare, listed
 from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
 from napari_gibbs.measure.classes import Classes, phase_names
-from napari_gibbs.measure.pores import PoreTally
-from napari_gibbs.measure.profiles import ProfileTally
-from napari_gibbs.measure.result import Measurement, Parts
+from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import MeasureSettings
-from napari_gibbs.measure.slabs import in_volume, plan_slabs
-from napari_gibbs.measure.surface import SurfaceTally
+from napari_gibbs.measure.sizes.job import Sizes, bytes_for_sizes, sizes_job
+from napari_gibbs.measure.sizes.numbering import ConnectedNumbering
+from napari_gibbs.measure.sizes.pore_space import PoreSpace
+from napari_gibbs.measure.slabs import in_volume, overlapping, plan_slabs
+from napari_gibbs.measure.tallies.contacts import FACE_DEPTH, Surroundings, extent_of
+from napari_gibbs.measure.tallies.euler import EulerTally
+from napari_gibbs.measure.tallies.parts import PartTally
+from napari_gibbs.measure.tallies.pores import PoreTally
+from napari_gibbs.measure.tallies.profiles import ProfileTally
+from napari_gibbs.measure.tallies.surface import SurfaceTally
 
-_CENSUS_SHARE = 0.2
+_CENSUS_SHARE = 0.2  # of the two passes
+_SIZES_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +55,12 @@ def measurement_job(
     yield Frame("Reading the labels")
     labels, reference = _checked_arrays(inputs)
     spacing, unit, notes = _calibration(inputs, len(labels.shape))
-    slabs = plan_slabs([labels] if reference is None else [labels, reference], memory)
-    census = yield from portion(take_census(labels, reference, slabs), 0, _CENSUS_SHARE)
+    for_sizes = bytes_for_sizes(labels.shape, settings)
+    slabs = plan_slabs([labels] if reference is None else [labels, reference], memory, for_sizes)
+    passes = 1 - _SIZES_SHARE if for_sizes else 1
+    census = yield from portion(take_census(labels, reference, slabs), 0, _CENSUS_SHARE * passes)
     samples = _samples(inputs.sampled_counts)
-    phases = _phases(census, inputs.segmented, samples, settings.zero, notes)
+    phases = _phases(census, inputs, samples, settings.zero, notes)
     merged = inputs.classes.merged_away(census.counts)
     if samples is not None:
         samples = samples[:, [k not in merged for k in range(1, samples.shape[1] + 1)]]
@@ -70,23 +79,42 @@ def measurement_job(
 
     shape = in_volume(labels.shape, 1)
     inside = [np.ones(size) for size in shape] if 0 in phases else census.filled
+    surroundings = Surroundings(tuple(labels.shape), extent_of(inside))
+    pore_code = phases.index(pore_class) + 1
     profiles = ProfileTally(len(phases), spacing, inside, settings.core_axis)
+    parts = PartTally(len(phases), spacing, surroundings.extent)
     surface = SurfaceTally(len(phases), spacing)
-    pores = PoreTally(phases.index(pore_class) + 1, settings.connectivity, spacing)
-    before = np.zeros((0, *shape[1:]), np.uint8)
-    for start, values in slabs.of(labels, "labels"):
-        stop, seen = start + len(values), len(before)
-        codes = np.concatenate([before, coded(values, phases)])
-        profiles.add(codes[seen:], start)
-        surface.add(codes, seen, stop == shape[0])
-        pores.add(codes, seen, stop == shape[0])
-        before = codes[-1:].copy()
-        yield Frame("Measuring", _CENSUS_SHARE + (1 - _CENSUS_SHARE) * stop / shape[0])
+    euler = EulerTally(len(phases), settings.connectivity)
+    pores = PoreTally(pore_code, settings.connectivity, surroundings)
+    space = PoreSpace(labels, phases, pore_code, slabs)
+    whole = np.empty(shape if for_sizes else 0, np.uint8)
+    for slab in overlapping((coded(v, phases) for _, v in slabs.of(labels, "labels")), shape[0]):
+        done = _CENSUS_SHARE + (1 - _CENSUS_SHARE) * slab.stop / shape[0]
+        frame, new = Frame("Measuring", passes * done), slab.codes[slab.seen :]
+        profiles.add(new, slab.start)
+        parts.add(new, slab.start)
+        surface.add(slab.codes, slab.seen, slab.last)
+        euler.add(slab.codes, slab.seen, slab.last)
+        yield frame
+        pores.add(slab)
+        space.add(slab)
+        if for_sizes:
+            whole[slab.start : slab.stop] = new
+        yield frame
 
     counts = np.array([census.counts[phase] for phase in phases], np.int64)
+    sizes = Sizes()
+    if for_sizes:
+        room = slabs.spare - space.kept_bytes
+        job = sizes_job(whole, counts, pore_code, space, surroundings, spacing, settings, room)
+        sizes = yield from portion(job, passes, 1)
+    kept = 0 if sizes.thickness is None else sizes.thickness.nbytes
+    room = slabs.spare + for_sizes - kept
+    connected = ConnectedNumbering(space, pores, settings.connectivity, surroundings, spacing, room)
+    notes += _shape_notes(counts, surroundings, settings.thickness)
+    notes += [] if sizes.pores else connected.notes
     volumes, areas = counts * math.prod(spacing), surface.areas()
     quoted = fractions.quoted(counts, phases, samples, inputs.error_bars)
-    unknown = np.full(len(phases), np.nan)
     return Measurement(
         phases=phases,
         names=names,
@@ -98,19 +126,31 @@ def measurement_job(
         surface_areas=areas,
         specific_surfaces=areas / volumes.sum(),
         profiles=profiles.profiles(),
-        pores=pores.pores(pore_class),
+        pores=pores.pores(pore_class, spacing, settings.split_pores, sizes.pores or connected),
         agreement=agreement,
         spacing=spacing,
         unit=unit,
         notes=(*notes, quoted.note),
         estimates=quoted.estimates,
         has_error_bars=quoted.has_error_bars,
-        parts=Parts(np.zeros(0), np.zeros((0, len(phases))), math.nan, unknown),
-        euler_numbers=unknown,
-        euler_densities=unknown,
-        thickness=None,
-        thickness_distributions=None,
+        parts=parts.parts(),
+        euler_numbers=euler.numbers(),
+        euler_densities=euler.numbers() / volumes.sum(),
+        thickness=sizes.thickness,
+        thickness_distributions=sizes.distributions,
     )
+
+
+def _shape_notes(counts: np.ndarray, surroundings: Surroundings, thickness: bool) -> list[str]:
+    notes = []
+    if counts.sum() < math.prod((np.diff(surroundings.extent).ravel() + 1).tolist()):
+        notes.append(
+            f"The mask is no box, so its faces are taken to be its edge within {FACE_DEPTH:.0%} of "
+            "either end of each axis."
+        )
+    if thickness and counts.max() == math.prod(surroundings.shape):
+        notes.append("One phase fills the image. Without a wall, it has no local thickness.")
+    return notes
 
 
 def _checked_arrays(inputs: Inputs) -> tuple[Any, Any]:
@@ -147,10 +187,10 @@ def _samples(sampled_counts: Any) -> np.ndarray | None:
 
 
 def _phases(
-    census: Census, segmented: bool, samples: np.ndarray | None, zero: str, notes: list[str]
+    census: Census, inputs: Inputs, samples: np.ndarray | None, zero: str, notes: list[str]
 ) -> tuple[int, ...]:
     """Return the labels to measure, and add to `notes` what was guessed."""
-    values = set(census.counts)
+    values, segmented = set(census.counts), inputs.segmented
     if zero == "auto":
         zero = "phase" if len(values) <= 2 and not segmented else "outside"
         if 0 in values and zero == "phase":
@@ -167,4 +207,6 @@ def _phases(
         raise ValueError("The labels are all 0, which is outside the mask. Choose other labels.")
     if samples is not None:
         values.update(range(1, samples.shape[1] + 1))  # also a class that came out empty
+    elif inputs.error_bars is not None and inputs.error_bars.exist:
+        values.update(range(1, min(len(inputs.error_bars.counts), MOST_VALUES) + 1))
     return tuple(sorted(values))

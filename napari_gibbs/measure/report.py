@@ -58,7 +58,8 @@ def summary(m: Measurement) -> list[str]:
         lines.append(f"Error rate: {m.agreement.error_rate:.3%} of {scored}.")
     if not len(pores.counts):
         return lines
-    lines.append(_variation(m, index))
+    if m.fractions[index] < 1:
+        lines.append(_variation(m, index))
     largest = pores.voxels[0] / (pores.voxels @ pores.counts)
     lines.append(
         f"Connected pores: {pores.counts.sum():,}. The largest holds {largest:.1%} of the "
@@ -89,7 +90,7 @@ def _variation(m: Measurement, index: int) -> str:
             "Another sample of this size would differ from the material's porosity by about "
             f"{_points(whole)} (one standard deviation, extrapolated from its parts)."
         )
-    if not len(m.parts.sizes):
+    if len(m.parts.sizes) < 2:
         return "The sample is too small or too thin to compare parts of it."
     return (
         f"Parts of {m.parts.sizes[-1]:.4g} {m.unit} vary in porosity by "

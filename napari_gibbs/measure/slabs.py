@@ -4,14 +4,14 @@ Every slab has three axes: a 2D image is a volume of shape (rows, 1, columns).
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import psutil
 
-from napari_gibbs.jobs.memory import size_in_bytes
+from napari_gibbs.jobs.memory import require_free, size_in_bytes
 from napari_gibbs.measure.settings import HIGHEST_LABEL
 
 T = TypeVar("T")
@@ -20,15 +20,49 @@ T = TypeVar("T")
 _WORK_BYTES_PER_VOXEL = 48
 _FIXED_BYTES = 1_000_000
 # Larger slabs are no quicker, and slower to cancel.
-_MOST_WORKED = 4_000_000
+_MOST_WORKED = 2_000_000
 # The chunks, and the array that they are joined into.
 _COPIES_WHILE_READING = 2
 _LIKELY_CHUNK_DEPTH = 64
+_FREE_SHARE, _FREE_SHARE_WITH_SIZES = 0.25, 0.8
+_BETWEEN_FRAMES = 1_000_000  # voxels
 
 
 def in_volume(values: Sequence[T], filler: T) -> tuple[T, ...]:
     """Return a value for each axis of a slab, from one for each axis of the image."""
     return tuple(values) if len(values) == 3 else (values[0], filler, values[1])
+
+
+def in_image(values: np.ndarray, ndim: int) -> np.ndarray:
+    """Undo `in_volume` along the last axis."""
+    return values if ndim == 3 else values[..., ::2]
+
+
+def stretches(count: int, voxels_each: int = 1) -> list[tuple[int, int]]:
+    """Cut `count` items into stretches that are quick enough to cancel between."""
+    step = max(_BETWEEN_FRAMES // voxels_each, 1)
+    return [(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+class Slab(NamedTuple):
+    """The codes of the slices from `start` to `stop`, after `seen` slices of the slab before."""
+
+    codes: np.ndarray
+    start: int
+    stop: int
+    seen: int  # 0 or 1
+    last: bool
+
+
+def overlapping(stacks: Iterable[np.ndarray], depth: int) -> Iterator[Slab]:
+    """Put before each stack of slices the last slice of the one before."""
+    start = 0
+    before: list[np.ndarray] = []
+    for codes in stacks:
+        stop = start + len(codes)
+        codes = np.concatenate([*before, codes])
+        yield Slab(codes, start, stop, len(before), stop == depth)
+        start, before = stop, [codes[-1:].copy()]
 
 
 @dataclass(frozen=True)
@@ -37,6 +71,7 @@ class Slabs:
 
     read_depth: int
     work_depth: int
+    spare: int = 0  # the bytes of the budget that this leaves
 
     def of(self, array: Any, name: str) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the index of each slab's first slice, and its values as uint16."""
@@ -49,27 +84,38 @@ class Slabs:
             del read  # or it would be held while the next is read
 
 
-def plan_slabs(arrays: Sequence[Any], memory: int | str | None) -> Slabs:
-    """Choose depths that fit in `memory` and, where they can, read each chunk only once."""
-    budget, area = _bytes(memory), math.prod(arrays[0].shape[1:])
+def plan_slabs(arrays: Sequence[Any], memory: int | str | None, for_sizes: int = 0) -> Slabs:
+    """Choose depths that fit in `memory` and, where they can, read each chunk only once.
+
+    `for_sizes` bytes are set aside for arrays of the whole image.
+    """
+    share = _FREE_SHARE_WITH_SIZES if for_sizes else _FREE_SHARE
+    free = psutil.virtual_memory().available
+    budget = int(share * free) if memory is None else size_in_bytes(memory)
+    area = math.prod(arrays[0].shape[1:])
     working = area * _WORK_BYTES_PER_VOXEL
     reading = area * _COPIES_WHILE_READING * sum(np.dtype(a.dtype).itemsize for a in arrays)
     # The work on a slab takes in the slice before it.
-    if budget < (least := _FIXED_BYTES + 2 * working + reading):
+    least = _FIXED_BYTES + 2 * working + reading + for_sizes
+    if budget < least:
+        job = "slices of this size"
+        cure = "Allow more memory, or crop the labels."
+        if for_sizes:
+            job = "local thickness or split pores holds the whole image in memory. That"
+            cure = "Allow more memory, crop the labels, or measure without them."
         raise MemoryError(
-            f"Measuring slices of this size needs {math.ceil(least / 1e6)} MB, and the budget is "
-            f"{budget / 1e6:.3g} MB. Allow more memory, or crop the labels."
+            f"Measuring {job} needs {math.ceil(least / 1e6):,} MB, and the budget is "
+            f"{budget / 1e6:,.{0 if budget >= 1e8 else 2}f} MB. {cure}"
         )
-    budget -= _FIXED_BYTES
-    work = max(1, min(_MOST_WORKED // area, budget // 2 // working - 1))
-    affordable = (budget - (work + 1) * working) // reading
+    if for_sizes:
+        require_free(for_sizes, "Local thickness or split pores", "Crop the labels.")
+    left = budget - _FIXED_BYTES - for_sizes
+    usable = left - (budget - least) // 4  # the rest is for what is kept of each pore
+    work = max(1, min(_MOST_WORKED // area, usable // 2 // working - 1))
+    affordable = (usable - (work + 1) * working) // reading
     chunk = max(_chunk_depth(array) for array in arrays)
-    whole_chunks = min(math.ceil(work / chunk), affordable // chunk) * chunk
-    return Slabs(whole_chunks or affordable, work)
-
-
-def _bytes(memory: Any) -> int:
-    return int(psutil.virtual_memory().available // 4) if memory is None else size_in_bytes(memory)
+    read = min(math.ceil(work / chunk), affordable // chunk) * chunk or affordable
+    return Slabs(read, work, left - (work + 1) * working - read * reading)
 
 
 def _chunk_depth(array: Any) -> int:

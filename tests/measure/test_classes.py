@@ -62,4 +62,5 @@ def test_a_scan_gives_its_voxel_size_and_must_be_grey(tmp_path):
     "settings", [None, {}, {"n_classes": 2, "names": ["a"]}, {"n_classes": 2, "merge": [[2, 7]]}]
 )
 def test_a_damaged_recipe_only_costs_the_labels_their_names(settings):
-    assert saved_classes({"kind": "labels", "recipe": {"settings": settings}}) == ((), (), None)
+    found = saved_classes({"kind": "labels", "recipe": {"settings": settings}})
+    assert found == ((), (), None, None)

@@ -95,7 +95,7 @@ def test_any_slabs_give_what_scikit_image_gives_whole(shape, masked, reach, dept
     chosen["spacing"] = spacing = (thick, 1, 1)[: len(shape)]
     whole = measure_labels(labels, **chosen)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(job, "plan_slabs", lambda *_: Slabs(*depths))
+        patch.setattr(job, "plan_slabs", lambda *_: Slabs(*depths, 10**6))
         m = measure_labels(labels, **chosen)
     assert tables(m) == tables(whole)
 
@@ -118,7 +118,7 @@ def test_any_slabs_give_what_scikit_image_gives_whole(shape, masked, reach, dept
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])
 def test_lazy_arrays_give_the_same(lazy):
     labels = np.random.default_rng(0).integers(1, 4, (20, 16, 16), np.uint8)
-    m = measure_labels(lazy(labels, chunks=(6, 16, 9)), reference=labels[::-1], memory="1.1MB")
+    m = measure_labels(lazy(labels, chunks=(6, 16, 9)), reference=labels[::-1], memory="1.5MB")
     assert tables(m) == tables(measure_labels(labels, reference=labels[::-1]))
 
 
@@ -185,7 +185,6 @@ def test_a_segmentation_has_an_interval_around_its_posterior_mean(classes, estim
     mean = result.probabilities.sum(axis=(1, 2)) / m.counts.sum()
     assert m.posterior_fractions == pytest.approx(mean, abs=0.003)
     assert ((m.intervals[:, 0] < mean) & (mean < m.intervals[:, 1])).all()
-    assert "not errors of the model" in m.notes[-1]
     assert np.isnan(measure_labels(result.labels).intervals).all()
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_gibbs.measure.kernels import count_along
 from napari_gibbs.measure.result import Profile
 from napari_gibbs.measure.slabs import in_volume
+from napari_gibbs.measure.tallies.kernels import count_along
 
 
 class ProfileTally:

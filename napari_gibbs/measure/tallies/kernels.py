@@ -113,23 +113,3 @@ def count_border_crossings(
                     if b != 0 and b != a and max(z, w) >= seen:
                         crossings[d, a] += 1
                         crossings[d, b] += 1
-
-
-@kernel
-def size_pieces(
-    pieces: np.ndarray, codes: np.ndarray, seen: int, sizes: np.ndarray, exposed: np.ndarray
-) -> None:
-    """Count each piece's voxels past the `seen` slices, and mark those that face a code 0."""
-    depth, height, width = codes.shape
-    for z in range(depth):
-        for y in range(height):
-            row = codes[z, y]
-            before, after = codes[max(z - 1, 0), y], codes[min(z + 1, depth - 1), y]
-            above, below = codes[z, max(y - 1, 0)], codes[z, min(y + 1, height - 1)]
-            for x in range(width):
-                piece = pieces[z, y, x]
-                if piece:
-                    sizes[piece] += z >= seen
-                    left, right = row[max(x - 1, 0)], row[min(x + 1, width - 1)]
-                    if min(left, right, before[x], after[x], above[x], below[x]) == 0:
-                        exposed[piece] = True

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from napari_gibbs.lattice.threads import share_out
-from napari_gibbs.measure.kernels import count_border_crossings, count_crossings
 from napari_gibbs.measure.slabs import in_volume
+from napari_gibbs.measure.tallies.kernels import count_border_crossings, count_crossings
 
 _BLOCK = 32_768  # stays in the cache, and within the kernel's 16-bit count
 _NORMALS = 2000
@@ -20,12 +20,10 @@ _LONGEST_REACH = 8
 
 class SurfaceTally:
     def __init__(self, n_phases: int, spacing: Sequence[float]) -> None:
-        offsets = _directions(spacing)
-        self._offsets = np.array([in_volume(offset, 0) for offset in offsets])
-        self._areas = _crossing_areas(np.array(offsets), np.array(spacing))
+        self._offsets, self._areas = crofton_weights(spacing)
         self._padding = [(0, 0), *((0, reach) for reach in self._offsets.max(axis=0)[1:])]
         # In halves, as half of a pair that leaves the image lies within it.
-        self._halves = np.zeros((len(offsets), n_phases + 1), np.int64)
+        self._halves = np.zeros((len(self._areas), n_phases + 1), np.int64)
 
     def add(self, codes: np.ndarray, seen: int, last: bool) -> None:
         """Add a slab, whose first `seen` slices, 0 or 1, ended the slab before."""
@@ -45,6 +43,13 @@ class SurfaceTally:
 
     def areas(self) -> np.ndarray:
         return np.asarray(self._areas @ self._halves[:, 1:] / 2)
+
+
+def crofton_weights(spacing: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Return steps within a slab, and the area that one crossing along each stands for."""
+    offsets = _directions(spacing)
+    areas = _crossing_areas(np.array(offsets), np.array(spacing))
+    return np.array([in_volume(offset, 0) for offset in offsets]), areas
 
 
 def _directions(spacing: Sequence[float]) -> list[tuple[int, ...]]:

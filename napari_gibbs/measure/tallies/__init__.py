@@ -1,0 +1,1 @@
+"""What every measurement adds up, slab by slab."""
