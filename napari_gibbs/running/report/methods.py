@@ -1,0 +1,180 @@
+"""A paragraph of methods. Each sentence is there only if the run is known to have done that."""
+
+import re
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+
+import numpy as np
+
+from napari_gibbs.measure.classes import titled
+from napari_gibbs.measure.result import Measurement
+from napari_gibbs.measure.settings import CONNECTIVITIES, MeasureSettings
+from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.report import references as works
+from napari_gibbs.running.report.subject import Origin
+from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.parameters import channels_of
+from napari_gibbs.segmentation.settings import CHAINS
+
+# A model of greys that is not here goes by its label in the table of models.
+_FIELDS = {
+    "hmf": "a hidden Markov field with independent noise",
+    "pmf": "a pairwise Markov field whose bonds weaken across edges",
+    "hmf-cn": "a hidden Markov field with spatially correlated noise",
+    "gpmf": "a Gaussian pairwise Markov field, with correlated noise and bonds that weaken across "
+    "edges",
+}
+_MARGINALS = f"the maximum of the posterior marginals ({works.MPM.cited})"
+_ESTIMATORS = {
+    "mpm": f"{_MARGINALS}, estimated by Gibbs sampling ({works.GIBBS.cited})",
+    "tempered": f"{_MARGINALS}, estimated by Gibbs sampling ({works.GIBBS.cited}) with parallel "
+    f"tempering of {CHAINS} chains",
+    "map": "an approximation to the maximum a posteriori, found by simulated annealing with the "
+    f"Gibbs sampler ({works.GIBBS.cited})",
+}
+_MASKS = {
+    "field-of-view": "the field of view, which was found automatically",
+    "outline": "the outline of the specimen, which was found automatically",
+}
+_PINS = {
+    "means": "class greys",
+    "sigma": "noise level",
+    "noise_range": "noise range",
+    "noise_floor": "share of white noise",
+    "blur": "blur",
+    "detail": "weight of detail",
+    "smoothness": "smoothness",
+}
+
+
+def methods(origin: Origin, m: Measurement, settings: MeasureSettings, shape: Sequence[int]) -> str:
+    site = "voxel" if len(shape) == 3 else "pixel"
+    size = f"{' × '.join(map(str, shape))} {site}s"
+    if m.unit not in ("px", "unit"):
+        size += f" of {' × '.join(f'{step:.5g}' for step in m.spacing)} {m.unit}"
+    recipe = origin.recipe
+    if recipe is None or recipe.parameters is None:
+        made = [f"[Say here how the image ({size}) was segmented: the labels do not record it.]"]
+    else:
+        made = [
+            f"The image ({size}) was segmented into {recipe.settings.n_classes} classes with "
+            "napari-gibbs.",
+            *_preparation(recipe, origin.explanation),
+            *_model(recipe, origin.explanation or ""),
+            *_labelling(recipe, site),
+        ]
+    if origin.edited:
+        made.append("The labels were then edited by hand.")
+    elif origin.edited is None and recipe is not None:
+        made.append("[Say here whether the labels were edited afterwards: that is not recorded.]")
+    return " ".join([*made, *_measuring(m, settings, site)])
+
+
+def _preparation(recipe: StoredRecipe, explanation: str | None) -> Iterator[str]:
+    p, mask = recipe.parameters, recipe.mask
+    if mask is not None:
+        within = _MASKS.get(mask) if isinstance(mask, str) else None
+        yield f"The analysis was confined to {within or 'a given mask'}."
+    if explanation is not None:
+        if found := re.search(r", after taking off (.+?)\.", explanation):
+            taken_off = _listed(found[1].split(" and "))
+            yield f"Before labelling, the image was corrected for {taken_off}."
+    elif p.evened or recipe.settings.bias or recipe.settings.rings or p.fringes:
+        yield "[Say here which shading, rings or fringes were taken off: that is not recorded.]"
+
+
+def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
+    p, settings = recipe.parameters, recipe.settings
+    of_greys = model_named(p.model).uses_greys
+    if of_greys:
+        field = _FIELDS.get(p.model, f"the Markov field '{MODELS[p.model].label}'")
+        shades = "colours" if channels_of(p) > 1 else "greys"
+        additions = [
+            *[f"a Gaussian mixture for the {shades} of each class"] * bool(p.mixtures),
+            *[f"a Gaussian blur of the edges (σ = {p.blur:.2f} pixels)"] * (p.blur > 0),
+            *["a term that offsets the shrinkage of thin features"] * (p.detail > 0),
+        ]
+        extended = f", extended by {_listed(additions)}" if additions else ""
+        yield f"The model was {field} (after {works.MODELS.cited}){extended}."
+        names = ("smoothness",) if p.mixtures else _PINS
+        pins = [_PINS[name] for name in names if _is_pinned(getattr(settings, name))]
+        if not recipe.refit or "with the given parameters" in explanation:
+            how = "taken from an earlier fit or a labelled example"
+        else:
+            how = "determined from the image"
+        partly = settings.means is not None and None in settings.means and "class greys" in pins
+        pins = [f"{'some of ' * (partly and pin == 'class greys')}the {pin}" for pin in pins]
+        fixed = f", except for {_listed(pins)}, set by the user" if pins else ""
+        yield f"Its parameters were {how}{fixed}; the smoothness was β = {p.smoothness:.2g}."
+    if p.classifier is not None:
+        network = (
+            "a neural network on multiscale features of the image, which had been trained from "
+            f"{sum(p.classifier.painted):,} labelled pixels"
+        )
+        if of_greys:
+            yield f"The model was blended with {network}, at a weight of {p.classifier.weight:.2g}."
+            return
+        source = network
+    elif not of_greys:
+        source = "an external classifier"
+    else:
+        return
+    yield (
+        f"Class probabilities came from {source}. They were regularised by a Potts prior whose "
+        f"bonds weaken across edges (β = {p.smoothness:.2g})."
+    )
+
+
+def _labelling(recipe: StoredRecipe, site: str) -> Iterator[str]:
+    p, settings, seeds = recipe.parameters, recipe.settings, recipe.seeds
+    if seeds is not None:
+        count = "some" if isinstance(seeds, str) else f"{np.count_nonzero(seeds):,}"
+        yield f"Strokes given by the user fixed the class of {count} {site}s."
+    yield f"The labels are {_ESTIMATORS[settings.estimator]}."
+    if settings.region_search and (p.classifier or model_named(p.model).search_rounds(p)):
+        yield f"A search over whole regions by minimum cuts ({works.CUTS.cited}) was enabled."
+    if recipe.block:
+        block = " × ".join(map(str, recipe.block))
+        yield f"The image was labelled under one fit in overlapping blocks of {block} {site}s."
+    names = settings.names or ("",) * settings.n_classes
+    for group in settings.merge or ():
+        yield f"Classes {_listed([titled(k, names[k - 1]) for k in group])} were merged."
+
+
+def _measuring(m: Measurement, settings: MeasureSettings, site: str) -> Iterator[str]:
+    solid = len(m.spacing) == 3
+    yield (
+        f"With napari-gibbs {version('napari-gibbs')}, {'volume' if solid else 'area'} fractions "
+        f"were measured by counting {site}s, and {'surface areas' if solid else 'perimeters'} by "
+        f"Crofton's formula (see {works.CROFTON.cited})."
+    )
+    if m.has_error_bars:
+        yield (
+            "The fractions were corrected for bias, and given 95% intervals, by a parametric "
+            f"bootstrap ({works.BOOTSTRAP.cited}): scans were simulated from the result with the "
+            "fitted blur and noise and segmented again, and their mean error was subtracted."
+        )
+    if len(m.parts.sizes):
+        yield (
+            "The variation of the fractions within the sample was measured as their standard "
+            "deviation between parts of increasing size."
+        )
+    neighbours = ((6, 18, 26) if solid else (4, 8, 8))[CONNECTIVITIES.index(settings.connectivity)]
+    pores = titled(m.pores.phase, m.names[m.phases.index(m.pores.phase)])
+    parted = ", parted at their throats by a watershed of the distance map" * m.pores.split
+    yield f"Pores are the {neighbours}-connected regions of phase {pores}{parted}."
+    if m.thickness_distributions is not None:
+        yield (
+            f"The local thickness at a {site} is the diameter of the largest "
+            f"{'ball' if solid else 'disc'} within its phase that covers it "
+            f"({works.THICKNESS.cited})."
+        )
+
+
+def _is_pinned(value: object) -> bool:
+    return any(v is not None for v in value) if isinstance(value, tuple) else value is not None
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
