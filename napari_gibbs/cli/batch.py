@@ -15,9 +15,10 @@ from napari_gibbs.io.writing import FORMATS
 from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.running.products import PRODUCTS
 from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.run import with_refit
 
-_EXTRAS = [kind for products in PRODUCTS.values() for kind in list(products)[1:]]
+_EXTRAS = [kind for products in PRODUCTS.values() for kind in list(products)[1:]] + [REPORT]
 
 
 @click.command()
@@ -65,9 +66,9 @@ def batch(
         plan = with_refit(Recipe.load(recipe), refit)
         plan = plan if reading.time is None else replace(plan, time=reading.time)
         plan = plan if reading.spacing is None else replace(plan, spacing=None)
-        job = batch_job(
-            Batch(plan, sources, output, format, save, overwrite, read, memory, scheduler)
-        )
+        extras = [kind for kind in save if kind != REPORT]
+        how = format, extras, overwrite, read, memory, scheduler
+        job = batch_job(Batch(plan, sources, output, *how, reports=REPORT in save))
         rows = with_progress(relay(job, told))
     click.echo(f"{tally(rows)}. The table is {output / SUMMARY}")
     if failed := sum("error" in row for row in rows):

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -97,6 +98,12 @@ def user_errors() -> Iterator[None]:
         yield
     except (ValueError, MemoryError, OSError) as error:
         raise click.ClickException(str(error)) from error
+
+
+def write_report(job: Generator[Any, None, tuple[str, ...]], path: Path) -> None:
+    for warning in with_progress(job):
+        click.echo(warning)
+    click.echo(f"Wrote the report to {path}")
 
 
 def echo_doubt(doubt: str) -> None:

@@ -1,24 +1,47 @@
 """``napari-gibbs measure``. The numerics are imported late, to keep ``--help`` quick."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
+from click.core import ParameterSource
 
 from napari_gibbs.cli import files
-from napari_gibbs.cli.common import NameList, setting_flags, user_errors, with_progress
+from napari_gibbs.cli.common import (
+    NameList,
+    echo_doubt,
+    setting_flags,
+    user_errors,
+    with_progress,
+    write_report,
+)
 from napari_gibbs.cli.files import FILE, Reading
-from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.atomic import replacing, require_writable
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.io.records import SavedClasses, read_record, saved_classes
+from napari_gibbs.io.records import new_record, read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
+from napari_gibbs.io.writing import require_savable, save, suffix_of
 from napari_gibbs.measure import report
 from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.settings import MeasureSettings
+from napari_gibbs.running.adapting import adapted
+from napari_gibbs.running.report.subject import Origin, Subject, require_reportable
 
 if TYPE_CHECKING:
     from napari_gibbs.measure.result import Measurement
+
+# By the name of its flag.
+_TABLES = {
+    "profiles": "profiles",
+    "pores": "pores",
+    "thickness_table": "thickness",
+    "parts": "parts",
+}
+_SIZES = ("thickness", "split_pores")
 
 
 @click.command()
@@ -27,7 +50,13 @@ if TYPE_CHECKING:
 @click.option("--reference", type=FILE, help="Labels to score against.")
 @click.option("--names", type=NameList(), help="A name for each phase, in place of the file's.")
 @click.option("--save-profiles", type=FILE, help="Also write the fractions by slice and radius.")
-@click.option("--save-pores", type=FILE, help="Also write the size of each connected pore.")
+@click.option("--save-pores", type=FILE, help="Also write each pore's size, place and shape.")
+@click.option("--save-parts", type=FILE, help="Also write how the fractions vary between parts.")
+@click.option("--save-thickness-table", type=FILE, help="Also write the thickness distributions.")
+@click.option("--save-thickness", type=FILE, help="Also write the local thickness, as an image.")
+@click.option("--save-pore-labels", type=FILE, help="Also write the numbered pores, as an image.")
+@click.option("--save-report", type=FILE, help="Also write a report, as one HTML page.")
+@click.option("--scan", type=FILE, help="The image that was segmented, to show in the report.")
 @setting_flags(MeasureSettings())
 @click.option("--memory", metavar="SIZE", help="Such as 1GB; by default a quarter of what is free.")
 @files.reading_flags
@@ -37,62 +66,127 @@ def measure(
     output: Path | None,
     reference: Path | None,
     names: tuple[str, ...] | None,
-    save_profiles: Path | None,
-    save_pores: Path | None,
+    save_thickness: Path | None,
+    save_pore_labels: Path | None,
+    save_report: Path | None,
+    scan: Path | None,
     memory: str | None,
     reading: Reading,
     overwrite: bool,
     **chosen: Any,
 ) -> None:
-    """Measure the phases in LABELS: fractions, surfaces, profiles and connected pores."""
-    wanted = {"phases": output, "profiles": save_profiles, "pores": save_pores}
-    targets = {name: path for name, path in wanted.items() if path}
+    """Measure the phases in LABELS: fractions, surfaces, profiles, thickness and pores."""
+    wanted = {"phases": output} | {name: chosen.pop(f"save_{f}") for f, name in _TABLES.items()}
+    tables = {name: path for name, path in wanted.items() if path}
+    images = [path for path in (save_thickness, save_pore_labels) if path]
+    source_of = click.get_current_context().get_parameter_source
+    allowed: Any = {n: chosen[n] or source_of(n) is ParameterSource.DEFAULT for n in _SIZES}
     with user_errors():
+        if scan and not save_report:
+            raise ValueError("--scan is for the report. Add --save-report, or drop it.")
+        if save_thickness or "thickness" in tables:
+            if not allowed["thickness"]:
+                raise ValueError("With --no-thickness there is no thickness to save. Drop one.")
+            chosen["thickness"] = True
         settings = MeasureSettings(**chosen)
-        _check_targets(list(targets.values()), overwrite)
-        scan, known = _read(source, reading)
-        other, other_known = _read(reference, Reading()) if reference else (None, None)
+        _check_targets(tables, images, save_report, overwrite, [source, reference, scan])
+        labels, record = _read(source, reading)
+        other, other_record = _read(reference, Reading()) if reference else (None, None)
+        known, origin = saved_classes(record), Origin.of_record(record)
 
         from napari_gibbs.measure.job import Inputs, measurement_job
 
         inputs = Inputs(
-            scan.data,
-            scan.spacing,
-            scan.unit,
+            labels.data,
+            labels.spacing,
+            labels.unit,
             other.data if other else None,
             known and known.sampled_counts,
             known is not None,
-            other_known is not None,
+            saved_classes(other_record) is not None,
             Classes(() if names == () else known.names, known.leads) if known else Classes(),
             names or None,
+            error_bars=known.error_bars if known else None,
         )
+        paths = {"Scan": scan, "Labels": source, "Reference": reference}
+        sources = {kind: str(path) for kind, path in paths.items() if path}
+        under = _read_scan(scan, origin, reading.time) if scan else None
+        subject = Subject(source.resolve().name, inputs, origin, under, sources)
         result = with_progress(measurement_job(inputs, settings, memory))
-        _print(result)
-        for name, path in targets.items():
+        _print(result, origin)
+        if save_pore_labels:  # first, as it may be refused
+            _save_pores(save_pore_labels, labels, result, overwrite)
+        if save_thickness:
+            thickness = replace(labels, data=result.thickness)
+            save(save_thickness, thickness, new_record("thickness"), overwrite)
+            click.echo(f"Wrote the local thickness to {save_thickness}")
+        for name, path in tables.items():
             write_csv(path, *report.TABLES[name](result))
             click.echo(f"Wrote the {name} to {path}")
+        if save_report:
+            from napari_gibbs.running.report.job import report_job
+
+            fuller = replace(settings, **allowed)
+            measured = result if fuller == settings else None
+            del result
+            write_report(report_job(subject, save_report, fuller, memory, measured), save_report)
 
 
-def _check_targets(targets: list[Path], overwrite: bool) -> None:
-    files.require_distinct(targets)
-    for path in targets:
+def _check_targets(
+    tables: Mapping[str, Path],
+    images: list[Path],
+    page: Path | None,
+    overwrite: bool,
+    sources: list[Path | None],
+) -> None:
+    for path in tables.values():
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is not a table's name. End it in .csv.")
+    files.require_distinct([*tables.values(), *images, *([page] if page else [])], sources)
+    for path in tables.values():
         require_writable(path, overwrite)
+    for path in images:
+        if suffix_of(path) == ".png":
+            raise ValueError(f"A PNG cannot hold these values. End {path} in .tif or .zarr.")
+        require_savable(path, overwrite)
+    if page:
+        require_reportable(page, overwrite)
 
 
-def _read(path: Path, reading: Reading) -> tuple[Scan, SavedClasses | None]:
-    """Return labels, unread if they are large, and their classes if they are ours."""
+def _read(path: Path, reading: Reading) -> tuple[Scan, dict[str, Any] | None]:
+    """Return labels, unread if they are large, and their record if they are ours."""
     scan = read_scan(path, labels=True, **reading.keywords).at_time(reading.time)
     if scan.channel_axis is not None:
         raise ValueError(f"{path} has colours or channels. Save labels as whole numbers in grey.")
     size = f"{scan.spacing} {scan.unit or ''}".strip() if scan.spacing else "unknown"
     for line in (f"Read {path.name}: shape {scan.data.shape}, voxel size {size}.", *scan.notes):
         click.echo(line)
-    return scan, saved_classes(read_record(path))
+    return scan, read_record(path)
 
 
-def _print(result: "Measurement") -> None:
+def _read_scan(path: Path, origin: Origin, time: int | None) -> Scan:
+    """Return the time point and the channel that the labels were made from."""
+    scan = read_scan(path)
+    scan = scan.at_time(time) if time is not None and "T" in scan.axes else scan
+    return adapted(origin.recipe, scan)[1] if origin.recipe else scan.at_time(None)
+
+
+def _save_pores(path: Path, labels: Scan, result: "Measurement", overwrite: bool) -> None:
+    from napari_gibbs.io.writers.tiff import write_ome
+
+    numbers, record = with_progress(result.pores.numbering.labels()), new_record("labels")
+    few = numbers.max() <= np.iinfo(np.uint16).max
+    pores = replace(labels, data=numbers.astype(np.uint16) if few else numbers)
+    if few or suffix_of(path) not in (".tif", ".tiff"):
+        save(path, pores, record, overwrite)
+    else:
+        with replacing(path) as partial:
+            write_ome(partial, pores, record)
+        click.echo("An ImageJ TIFF numbers at most 65535 pores, so this is an OME-TIFF.")
+    click.echo(f"Wrote the numbered pores to {path}")
+
+
+def _print(result: "Measurement", origin: Origin) -> None:
     rows = [["Phase", *map(str, result.phases)]]
     rows += [["Name", *result.names]] if any(result.names) else []
     rows += [[quantity.name, *quantity.texts()] for quantity in report.quantities(result)]
@@ -101,3 +195,5 @@ def _print(result: "Measurement") -> None:
         click.echo("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]))
     for line in (*report.summary(result), *result.notes):
         click.echo(line)
+    for doubt in origin.doubts or ():
+        echo_doubt(doubt)

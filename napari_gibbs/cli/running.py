@@ -16,8 +16,9 @@ from napari_gibbs.recipes.files import save_recipe
 from napari_gibbs.recipes.recipe import JOBS
 from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.running.report.subject import REPORT, require_reportable
 from napari_gibbs.running.resources import Resources
-from napari_gibbs.running.run import recipe_job, with_refit
+from napari_gibbs.running.run import Outcome, recipe_job, with_refit
 
 refit_flag = click.option(
     "--refit/--fixed",
@@ -70,6 +71,8 @@ def check_targets(
     for kind, path in targets.items():
         if kind == "recipe":
             require_writable(path, overwrite)
+        elif kind == REPORT:
+            require_reportable(path, overwrite)
         else:
             require_savable(path, overwrite, kind == "labels")
 
@@ -89,8 +92,9 @@ def run_and_save(
     overwrite: bool,
     resources: Resources,
     report: Callable[[Any], None],
-) -> None:
-    products = {kind: path for kind, path in targets.items() if kind != "recipe"}
+) -> Outcome:
+    """Run, and write the targets other than a report."""
+    products = {kind: path for kind, path in targets.items() if kind not in ("recipe", REPORT)}
     kind, main = next(iter(products.items()))
     require_savable(main, overwrite, kind == "labels" and "Z" not in scan.axes)
     resources = replace(resources, output=main, kinds=products)
@@ -102,3 +106,4 @@ def run_and_save(
     if "recipe" in targets:
         save_recipe(outcome.recipe, targets["recipe"], overwrite)
         click.echo(f"Wrote the recipe to {targets['recipe']}")
+    return outcome

@@ -8,18 +8,19 @@ from typing import Any
 import click
 
 from napari_gibbs.cli import files, running
-from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors
+from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors, write_report
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.classes import titled
 from napari_gibbs.recipes.recipe import NAMED_MASKS, kept_mask
 from napari_gibbs.running.recipe import Recipe, with_evidence
+from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import inputs_of
 from napari_gibbs.segmentation.settings import SegmentSettings
 
-_EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
+_EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT)
 
 
 @click.command()
@@ -50,6 +51,7 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe")
 @click.option("--save-uncertainty", type=FILE, help="Also write the chance of a wrong label.")
 @click.option("--save-probabilities", type=FILE, help="Also write each class's probability.")
 @click.option("--save-bias", type=FILE, help="Also write the shading that was taken off.")
+@click.option("--save-report", type=FILE, help="Also write a report, as one HTML page.")
 @running.resource_flags
 @files.overwrite_flag
 @files.reading_flags
@@ -106,8 +108,12 @@ def segment(
         plan = with_evidence(replace(plan, settings=settings), scan, evidence)
         if example:
             plan = replace(plan, parameters=_learned(*example, settings), refit=False)
-        report = functools.partial(_report, settings)
-        running.run_and_save(plan, scan, targets, overwrite, Resources(memory, scheduler), report)
+        resources, tell = Resources(memory, scheduler), functools.partial(_print, settings)
+        outcome = running.run_and_save(plan, scan, targets, overwrite, resources, tell)
+        if page := targets.get(REPORT):
+            from napari_gibbs.running.report.job import report_of_run
+
+            write_report(report_of_run(outcome, source, output, page, memory), page)
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
@@ -127,9 +133,10 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
     return parameters_from_example(taught, files.read_labels(labels), settings)
 
 
-def _report(settings: SegmentSettings, result: Any) -> None:
-    p, counts = result.parameters, result.counts
-    notes = [note for note in result.notes if note not in result.doubts]
+def _print(settings: SegmentSettings, result: Any) -> None:
+    p, counts, bars = result.parameters, result.counts, result.error_bars
+    last = [bars.note] if bars else []
+    notes = [note for note in result.notes if note not in (*result.doubts, *last)]
     for line in filter(None, (result.explanation, result.stop_reason, *notes)):
         click.echo(line)
     leads, names = settings.leads, settings.names or ("",) * len(counts)
@@ -140,6 +147,12 @@ def _report(settings: SegmentSettings, result: Any) -> None:
             continue
         greys = [f"{grey:.5g}" for grey, lead in zip(p.means, leads, strict=True) if lead == k]
         look = f"greys {', '.join(greys)}" if greys[1:] else f"grey {mean:.5g}  noise {sigma:.3g}"
-        click.echo(f"{title}: {100 * count / counts.sum():6.2f}%  {look if count else 'empty'}")
+        share = f"{count / counts.sum():7.2%}"
+        if bars and bars.exist:
+            interval = "95% interval {:.2%} to {:.2%}".format(*bars.intervals[k - 1])
+            share = f"{bars.estimates[k - 1]:7.2%} ({interval}; labels {share.strip()})"
+        click.echo(f"{title}: {share}  {look if count else 'empty'}")
+    for note in filter(None, last):
+        click.echo(note)
     for doubt in result.doubts:
         echo_doubt(doubt)

@@ -16,11 +16,13 @@ from napari_gibbs.jobs.frames import Frame, portion, relay
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.products import PRODUCTS, deliver
+from napari_gibbs.running.report.subject import REPORT, require_reportable
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import recipe_job
 from napari_gibbs.running.summary import columns_of, summary_of
 
 SUMMARY = "summary.csv"
+_RUN_SHARE = 0.8  # of the time for a file that gets a report
 _log = logging.getLogger(__name__)
 
 
@@ -35,6 +37,7 @@ class Batch:
     read: Callable[[Path], Scan] = read_scan
     memory: Any = None
     scheduler: Any = None
+    reports: bool = False  # whether to write one for each file
 
     def targets(self) -> list[dict[str, Path]]:
         """Return the files to write for each source. Like names are told apart by a number."""
@@ -49,6 +52,7 @@ class Batch:
             seen[stem.casefold()] += 1
             others = "tif" if self.format == "png" else self.format
             formats = {main: self.format} | dict.fromkeys(self.extras, others)
+            formats |= {REPORT: "html"} if self.reports else {}
             targets.append({k: self.folder / f"{stem}-{k}.{form}" for k, form in formats.items()})
         return targets
 
@@ -60,6 +64,10 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
         known = ", ".join(PRODUCTS[batch.recipe.job])
         raise ValueError(
             f"A {batch.recipe.job} recipe gives no {unknown.pop()}. Choose from {known}."
+        )
+    if batch.reports and batch.recipe.job != "segment":
+        raise ValueError(
+            f"A report is of labels, which a {batch.recipe.job} recipe does not give. Leave it out."
         )
     if batch.recipe.evidence is not None:
         raise ValueError(
@@ -103,15 +111,34 @@ def _one(
     for kind, path in targets.items():
         if path.resolve() in inputs:
             raise ValueError(f"{path} is one of the inputs. Choose another folder for the results.")
-        require_savable(path, batch.overwrite, kind == "labels" and "Z" not in scan.axes)
-    main = next(iter(targets.values()))
-    resources = Resources(batch.memory, batch.scheduler, main, targets)
-    outcome = yield from recipe_job(batch.recipe, scan, resources)
-    yield Frame("Saving", 1.0)
-    deliver(outcome, targets, batch.overwrite)
+        if kind == REPORT:
+            require_reportable(path, batch.overwrite)
+        else:
+            require_savable(path, batch.overwrite, kind == "labels" and "Z" not in scan.axes)
+    products = {kind: path for kind, path in targets.items() if kind != REPORT}
+    main, share = next(iter(products.values())), _RUN_SHARE if batch.reports else 1.0
+    resources = Resources(batch.memory, batch.scheduler, main, products)
+    outcome = yield from portion(recipe_job(batch.recipe, scan, resources), 0, share)
+    yield Frame("Saving", share)
+    deliver(outcome, products, batch.overwrite)
     doubts = getattr(outcome.result, "doubts", ())
-    row = {"status": "doubtful" if doubts else "ok", "output": main.name, "doubts": doubts}
-    return row | summary_of(outcome)
+    row: dict[str, Any] = {
+        "status": "doubtful" if doubts else "ok",
+        "output": main.name,
+        "doubts": doubts,
+    }
+    row |= summary_of(outcome)
+    if batch.reports:
+        from napari_gibbs.running.report.job import report_of_run
+
+        try:
+            reporting = report_of_run(outcome, source, main, targets[REPORT], batch.memory)
+            left_out = yield from portion(reporting, share, 1)
+        except (ValueError, MemoryError, OSError) as error:
+            told = f"The labels were saved, but not the report. {error}"
+            return row | {"status": "failed", "error": told}
+        row["notes"] = " ".join(filter(None, (row["notes"], *left_out)))
+    return row
 
 
 def tally(rows: Sequence[dict[str, Any]]) -> str:

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 
+from napari_gibbs import measure_labels, read_scan
 from napari_gibbs.cli import main
 
 
@@ -71,3 +72,27 @@ def test_bad_input_writes_nothing(line, message, tmp_path):
     done = run(f"measure {line}")
     assert (done.exit_code, message in done.output) == (1, True)
     assert not list(tmp_path.glob("*.csv"))
+
+
+def test_thickness_and_pores_are_saved_as_calibrated_images(tmp_path):
+    images = "--save-thickness t.tif --save-pore-labels p.zarr"
+    done = run(f"measure labels.tif {images} --save-thickness-table t.csv --save-parts s.csv")
+    assert done.exit_code == 0, done.output
+    m = measure_labels(read_scan("labels.tif"), thickness=True)
+    for name, expected in (("t.tif", m.thickness), ("p.zarr", m.pores.labels)):
+        saved = read_scan(name)
+        assert (saved.spacing, saved.unit) == ((3, 2, 2), "µm")
+        np.testing.assert_array_equal(saved.data, expected)
+    shares = [float(row["Share of phase 1"]) for row in rows(tmp_path / "t.csv")]
+    assert sum(shares) == pytest.approx(1)
+    assert rows(tmp_path / "s.csv")[-1]["Kind"] == "extrapolated"
+
+
+def test_more_pores_than_16_bits_can_number():
+    labels = np.full((520, 520), 2, np.uint8)
+    labels[::2, ::2] = 1
+    tifffile.imwrite("many.tif", labels)
+    assert run("measure many.tif --spacing 2,3 --unit mm --save-pore-labels p.tif").exit_code == 0
+    saved = read_scan("p.tif")
+    assert (saved.spacing, saved.unit, saved.data.dtype.kind) == ((2, 3), "mm", "i")
+    assert np.unique(saved.data).tolist() == list(range(260**2 + 1))

@@ -1,5 +1,6 @@
 """The controls of a batch, and its table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,16 @@ _FORMAT_NAMES = ("ImageJ TIFF", "OME-TIFF", "OME-Zarr", "PNG (2D labels)")
 _SHOWN = ("fraction", "sigma")
 
 
+def _figure(done: Mapping[str, Any], name: str) -> str:
+    if not name.endswith("fraction"):
+        return f"{done[name]:.4g}"
+    estimate = done.get(name.replace("fraction", "estimate"), math.nan)  # as its report quotes it
+    return f"{done[name] if math.isnan(estimate) else estimate:.2%}"
+
+
 class BatchFold(Fold):
-    def __init__(self) -> None:
+    def __init__(self, reports: bool = False) -> None:
+        """With `reports`, offer them: they are of labels."""
         super().__init__("Batch")
         self.sources: list[Path] = []
         self.files_button = button("Add files…", "Add scans, one in each file.")
@@ -32,6 +41,9 @@ class BatchFold(Fold):
         set_help(self.refit_choice, "Keep them for scans that were made alike, to compare them.")
         self.format_choice = Choice(dict(zip(FORMATS, _FORMAT_NAMES, strict=True)))
         self.overwrite_box = check_box("Replace results that exist", "Otherwise such files fail.")
+        self.reports_box = check_box(
+            "Reports", "Also write an HTML page on each scan, with slices, sizes and the methods."
+        )
         self.run_button = button("Run the batch", "Apply this dock's settings to each file.")
         self.form.addRow(
             row(self.files_button, self.slices_button, self.clear_button, stretch=(1, 1, 1))
@@ -39,7 +51,8 @@ class BatchFold(Fold):
         self.form.addRow(self.table)
         self.form.addRow("Results in", row(self.folder_edit, self.folder_button))
         self.form.addRow("Parameters", self.refit_choice)
-        self.form.addRow("Format", self.format_choice)
+        beside = [self.reports_box] if reports else []
+        self.form.addRow("Format", row(self.format_choice, *beside))
         self.form.addRow(self.overwrite_box)
         self.form.addRow(self.run_button)
         self.files_button.clicked.connect(lambda: self.add(dialogs.ask_files(self)))
@@ -71,12 +84,7 @@ class BatchFold(Fold):
         for index, source in enumerate(self.sources):
             done = rows[index] if index < len(rows) else {}
             cells = [source.name, done.get("status", "")]
-            cells += [
-                format(done[name], ".2%" if name.endswith("fraction") else ".4g")
-                if name in done
-                else ""
-                for name in figures
-            ]
+            cells += [_figure(done, name) if name in done else "" for name in figures]
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)
                 set_tip(item, done.get("error") or " ".join(done.get("doubts", ())) or str(source))

@@ -1,0 +1,96 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+
+from napari_gibbs.cli import main
+from napari_gibbs.io.reading import read_scan
+
+QUICK = "--classes 2 --model hmf --sweeps 8"
+
+
+@pytest.fixture(autouse=True)
+def scan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    noise = np.random.default_rng(0).normal(0, 0.2, (64, 64))
+    tifffile.imwrite("scan.tif", np.float32(np.tri(64) + noise))
+
+
+def run(line):
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+def page(name):
+    return Path(name).read_text(encoding="utf-8")
+
+
+def test_a_report_of_a_run_and_of_its_saved_labels():
+    done = run(f"segment scan.tif -o l.tif {QUICK} --save-report run.html")
+    assert "95%" not in done.output + page("run.html")
+    assert "raised no doubt" in page("run.html")
+    line = "measure l.tif --save-pores p.csv --save-report"
+    assert "not the one" not in run(f"{line} saved.html --scan scan.tif").output
+    for name in ("run.html", "saved.html"):
+        for words in ("outlines on the scan", "Histogram", "Thickness of phase 2", "recipe.json"):
+            assert words in page(name)
+    assert run(f"{line} bare.html --no-thickness --overwrite").exit_code == 0
+    assert "No scan was given" in page("bare.html")
+    assert "Thickness of" not in page("bare.html")
+
+
+def test_error_bars_are_printed_saved_and_reported():
+    done = run(f"segment scan.tif -o l.tif {QUICK} --error-bars --save-report r.html")
+    told = next(line for line in done.output.splitlines() if line.startswith("Class 1"))
+    estimate, _, interval = told.removeprefix("Class 1:").partition(";")[0].strip().partition(" (")
+    assert interval.startswith("95% interval")
+    for text in (run("measure l.tif").output, page("r.html")):
+        assert f"Porosity (phase 1): {estimate}, {interval}." in text
+
+
+@pytest.mark.parametrize("output", ["l.tif", "l.zarr"])
+def test_a_run_in_blocks_is_reported_from_its_saved_labels(output):
+    run(f"segment scan.tif -o first.tif {QUICK} --save-recipe r.json")
+    Path("r.json").write_text(page("r.json").replace('"scan": {', '"scan": {"block": [32, 32],'))
+    done = run(f"segment scan.tif -o {output} --recipe r.json --save-report r.html")
+    assert done.exit_code == 0, done.output
+    assert "overlapping blocks of 32 × 32" in page("r.html")
+    assert f"{np.mean(read_scan(output).data == 1):.2%}" in page("r.html")
+
+
+def test_a_batch_writes_one_for_each_file_and_replaces_none():
+    run(f"segment scan.tif -o l.tif {QUICK} --save-recipe r.json")
+    tifffile.imwrite("other.tif", tifffile.imread("scan.tif")[::-1])
+    Path("out").mkdir()
+    Path("out/other-report.html").write_text("old")
+    assert run("batch r.json scan.tif other.tif -o out --save report").exit_code == 1
+    with Path("out/summary.csv").open(encoding="utf-8-sig") as file:
+        assert [row["status"] for row in csv.DictReader(file)] == ["ok", "failed"]
+    assert "<h1>scan.tif</h1>" in page("out/scan-report.html")
+    assert (page("out/other-report.html"), Path("out/other-labels.tif").exists()) == ("old", False)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"segment scan.tif -o l.tif {QUICK} --save-report r.pdf", "End it in .html"),
+        (f"segment scan.tif -o l.tif {QUICK} --save-report old.html", "--overwrite"),
+        (f"segment scan.tif -o l.tif {QUICK} --save-report no/r.html", "does not exist"),
+        ("measure mask.tif -o t.csv --save-report old.html", "--overwrite"),
+        ("measure mask.tif -o t.csv --scan scan.tif", "Add --save-report"),
+        ("measure mask.tif -o t.csv --scan scan.tif --save-report r.html", "The scan has shape"),
+        ("measure mask.tif --scan old.html --save-report old.html --overwrite", "named twice"),
+        ("measure mask.tif --save-thickness mask.tif --overwrite", "named twice"),
+        ("measure mask.tif --save-thickness t.tif --no-thickness", "Drop one"),
+        ("measure mask.tif --save-pore-labels p.png", "A PNG cannot"),
+    ],
+)
+def test_bad_targets_are_refused_before_any_work(line, message):
+    tifffile.imwrite("mask.tif", np.tri(8, dtype=np.uint8))
+    Path("old.html").write_text("old")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    done = run(line)
+    assert (done.exit_code, message in done.output) == (1, True)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
