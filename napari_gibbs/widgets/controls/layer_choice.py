@@ -24,6 +24,7 @@ class _Reports(QObject):
     edited = Signal()
     moved = Signal()
     restyled = Signal()
+    described = Signal()  # its metadata are new
 
 
 class LayerChoice(DropDown):
@@ -40,6 +41,7 @@ class LayerChoice(DropDown):
         self._reports = reports = _Reports()
         self.chosen, self.edited = reports.chosen, reports.edited
         self.moved, self.restyled = reports.moved, reports.restyled
+        self.described = reports.described
         super().__init__(choices=self._offer, nullable=optional)
         reports.setParent(self.native)
         events = viewer.layers.events
@@ -103,6 +105,7 @@ class LayerChoice(DropDown):
             pairs += [(events.set_data, self._on_redraw), (events.selected_label, self._on_restyle)]
         if isinstance(self.layer, Labels):
             pairs += [(events.features, self._on_edit)]  # the classes' names
+            pairs += [(events.metadata, self._on_metadata)]
         if isinstance(self.layer, Image):
             looks = (events.contrast_limits, events.colormap, events.gamma)
             pairs += [(event, self._on_restyle) for event in looks]
@@ -117,6 +120,9 @@ class LayerChoice(DropDown):
 
     def _on_restyle(self) -> None:
         self._reports.restyled.emit()
+
+    def _on_metadata(self) -> None:
+        self._reports.described.emit()
 
     def _on_redraw(self) -> None:
         # Undo and redo emit nothing but this event. So does a change of slice, which is no edit.

@@ -1,19 +1,24 @@
 """What the Measure dock reads from its layers, and the jobs that it runs on that."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_gibbs.io.tables import write_csv
-from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.error_bars import ErrorBars
+from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.jobs.memory import require_free
+from napari_gibbs.lattice.windows import slabs_of
 from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.report import Table
+from napari_gibbs.measure.result import EachPore, Measurement
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
-from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, SAMPLED_COUNTS
+from napari_gibbs.widgets.background.worker import Job, message_of
+from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, ERROR_BARS, SAMPLED_COUNTS
 from napari_gibbs.widgets.layers.section import (
     LazyArray,
     Section,
@@ -21,6 +26,35 @@ from napari_gibbs.widgets.layers.section import (
     linear_part,
     section_of,
 )
+
+OF_PORES, OF_ALL = "pores", "all"
+_MEASURING = 0.9  # its share of a run
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What to show of a measurement. Another wish needs no new one."""
+
+    thickness_of: int | str  # a phase, OF_PORES or OF_ALL
+    pores: bool
+
+    def places(self, m: Measurement) -> list[int]:
+        """Return where the phases whose thickness is shown are in `m.phases`."""
+        if m.thickness_distributions is None:
+            return []
+        if self.thickness_of == OF_ALL:
+            return list(range(len(m.phases)))
+        phase = self.thickness_of if self.thickness_of in m.phases else m.pores.phase
+        return [m.phases.index(phase)]
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    thickness: np.ndarray | None = None
+    thickest: float = 0.0
+    each: EachPore | None = None
+    numbers: np.ndarray | None = None
+    refusal: str = ""
 
 
 @dataclass(frozen=True)
@@ -34,6 +68,7 @@ class Request:
     unit: str | None
     settings: MeasureSettings
     classes: Classes
+    error_bars: ErrorBars | None
 
     def arrays(self) -> tuple[LazyArray, LazyArray | None]:
         """Return the labels and the reference, unread."""
@@ -45,7 +80,8 @@ def request_for(viewer: Any, labels: Any, reference: Any, settings: MeasureSetti
     section = section_of(viewer, labels)
     names, leads = (tuple(labels.metadata.get(key) or ()) for key in (CLASS_NAMES, CLASS_LEADS))
     spacing, unit = _calibration(labels, section)
-    request = Request(labels, reference, section, spacing, unit, settings, Classes(names, leads))
+    told = Classes(names, leads), labels.metadata.get(ERROR_BARS)
+    request = Request(labels, reference, section, spacing, unit, settings, *told)
     # A mask may be repeated along the axes that it lacks, but a reference may not.
     if reference is not None:
         shape = tuple(finest_data(reference).shape)
@@ -70,8 +106,8 @@ def _calibration(layer: Any, section: Section) -> tuple[tuple[float, ...] | None
     return (None if set(spacing) == {1} else spacing), None
 
 
-def run_job(request: Request) -> Job:
-    """Return a job that returns a `Measurement`. The layers' metadata is read at once."""
+def inputs_of(request: Request) -> Callable[[], Any]:
+    """Read the layers' metadata now. The function makes the `Inputs`, which loads the numerics."""
     labels, reference = request.arrays()
     samples = request.labels.metadata.get(SAMPLED_COUNTS)
     ours, theirs = (
@@ -79,15 +115,59 @@ def run_job(request: Request) -> Job:
         for layer in (request.labels, request.reference)
     )
 
+    def inputs() -> Any:
+        from napari_gibbs.measure.job import Inputs
+
+        known = request.spacing, request.unit, reference, samples, ours, theirs, request.classes
+        return Inputs(labels, *known, error_bars=request.error_bars)
+
+    return inputs
+
+
+def run_job(request: Request, wish: Wish) -> Job:
+    """Return a job that returns a `Measurement` and its `Sizes`."""
+    inputs, labels = inputs_of(request), request.arrays()[0]
+
     def job() -> Job:
         yield from loading()
-        from napari_gibbs.measure.job import Inputs, measurement_job
+        from napari_gibbs.measure.job import measurement_job
 
-        size = request.spacing, request.unit
-        inputs = Inputs(labels, *size, reference, samples, ours, theirs, request.classes)
-        return (yield from measurement_job(inputs, request.settings))
+        result = yield from portion(measurement_job(inputs(), request.settings), 0, _MEASURING)
+        return result, (yield from portion(sizes_job(result, labels, wish), _MEASURING, 1))
 
     return job()
+
+
+def sizes_job(m: Measurement, labels: LazyArray, wish: Wish) -> Job:
+    """Make the layers' arrays and the table of pores. What does not fit in memory is refused."""
+    sizes, places = Sizes(), wish.places(m)
+    try:
+        if m.thickness is not None and m.thickness_distributions is not None:
+            shown = m.thickness
+            if len(places) < len(m.phases):
+                shown = yield from _only(m.thickness, labels, m.phases[places[0]])
+            largest = np.nan_to_num([m.thickness_distributions[k].largest for k in places])
+            sizes = replace(sizes, thickness=shown, thickest=float(largest.max()))
+        if wish.pores or m.pores.split:
+            each = yield from m.pores.numbering.each()
+            sizes = replace(sizes, each=each)
+            numbers = yield from m.pores.numbering.labels()
+            # A copy, as the layer may be painted on. napari colours 16 bits without compiling.
+            kind = np.dtype(np.uint16 if len(each.numbers) < 2**16 else np.int32)
+            require_free(kind.itemsize * numbers.size, "The layer of pores", "Crop the labels.")
+            sizes = replace(sizes, numbers=numbers.astype(kind))
+    except MemoryError as error:
+        return replace(sizes, refusal=message_of(error))
+    return sizes
+
+
+def _only(thickness: np.ndarray, labels: LazyArray, phase: int) -> Job:
+    require_free(thickness.nbytes, "The thickness of one phase", "Show that of all phases.")
+    shown = np.zeros(thickness.shape, np.float32)
+    for slab, _ in slabs_of(shown.shape, [0] * shown.ndim, 64):
+        yield Frame("Drawing the thickness")
+        np.copyto(shown[slab], thickness[slab], where=labels[slab] == phase)
+    return shown
 
 
 def save_job(path: Path, table: Table) -> Job:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QFontMetrics, QIcon, QPixmap
-from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QHeaderView, QTableView, QTableWidget, QTableWidgetItem
 
 from napari_gibbs.measure.report import quantities
 from napari_gibbs.measure.result import Measurement
@@ -15,26 +15,36 @@ _FONT = 10  # pixels, as in the plots: four phases then fit side by side
 _NAME_WIDTH = 48  # pixels, about that of a column of numbers
 
 
+def make_compact(table: QTableView) -> None:
+    table.setEditTriggers(QTableView.EditTrigger.NoEditTriggers)
+    table.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+    table.setMinimumWidth(1)
+    table.setStyleSheet(
+        f"QTableView, QHeaderView {{ font-size: {_FONT}px }}"
+        "QHeaderView::section { padding: 0 1px }"
+    )
+    rows, height = table.verticalHeader(), _FONT + 7
+    rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+    rows.setMinimumSectionSize(height)
+    rows.setDefaultSectionSize(height)
+
+
+def compact_metrics(table: QTableView) -> QFontMetrics:
+    font = table.font()
+    font.setPixelSize(_FONT)
+    return QFontMetrics(font)
+
+
 class PhaseTable(QTableWidget):
     """As tall as its rows, so that only the dock scrolls up and down."""
 
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Quantities by phase")
-        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        make_compact(self)
         self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
-        self.setMinimumWidth(1)
-        self.setStyleSheet(
-            f"QTableWidget, QHeaderView {{ font-size: {_FONT}px }}"
-            "QHeaderView::section { padding: 0 1px }"
-        )
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        rows, height = self.verticalHeader(), _FONT + 7
-        rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        rows.setMinimumSectionSize(height)
-        rows.setDefaultSectionSize(height)
 
     def fill(self, result: Measurement, colours: Sequence[QColor]) -> None:
         shown = quantities(result)
@@ -60,10 +70,8 @@ class PhaseTable(QTableWidget):
     def _fill_names(self, names: Sequence[str]) -> None:
         """Fill the first row. A long name is cut, and whole in its tooltip."""
         self.setVerticalHeaderItem(0, QTableWidgetItem("Name"))
-        font = self.font()
-        font.setPixelSize(_FONT)
         for column, name in enumerate(names):
-            brief = QFontMetrics(font).elidedText(name, Qt.TextElideMode.ElideRight, _NAME_WIDTH)
+            brief = compact_metrics(self).elidedText(name, Qt.TextElideMode.ElideRight, _NAME_WIDTH)
             self._put(0, column, brief).setToolTip(name and f"<p>{html.escape(name)}</p>")
 
     def _put(self, row: int, column: int, text: str) -> QTableWidgetItem:

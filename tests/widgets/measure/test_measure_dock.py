@@ -23,8 +23,12 @@ def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, 
     press(dock.run_button)
     press(dock.measure_button)
     wait(measure)
-    assert "Fraction, 95% low" in cells(measure)
-    assert "not errors of the model" in measure.notes.text()
+    wait(dock)
+    wait(measure)
+    assert measure.headline.text().startswith(
+        f"Porosity (phase 1): {measure.result.estimates[0]:.2%}"
+    )
+    assert ("Fraction, 95% low" in cells(measure)) == measure.result.has_error_bars
 
     labels = viewer.layers["scan labels"]
     labels.visible = False
@@ -58,11 +62,13 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeyp
     assert (dock.result.spacing, dock.result.unit) == (pytest.approx((4, 2, 2)), "µm")
     assert cells(dock)["Voxels"] == f"{3 * (truth == 2).sum():,}"
     assert "Error rate: 0.000%" in dock.findings.text()
-    assert dock.plots.profile.listDataItems()[0].xData.tolist() == [0, 4, 8]
+    dock.plots.uniformity.choice.value = "z"
+    assert dock.plots.uniformity.plot.listDataItems()[1].xData.tolist() == [0, 4, 8]
 
     dock.table_choice.value = "pores"
+    wait(dock)
     dock.copy_button.click()
-    assert QApplication.clipboard().text().splitlines()[1].endswith("\tyes")
+    assert QApplication.clipboard().text().splitlines()[1].split("\t")[4] == "yes"
 
     monkeypatch.setattr(dialogs, "ask_destination", ask_destination)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "t"), ""))
