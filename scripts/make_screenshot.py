@@ -61,8 +61,16 @@ def tutorial() -> None:
 
     press(segment, segment.measure_button)
     measure = viewer.window.dock_widgets["Measure (napari-gibbs)"]
-    wait_until(lambda: measure.idle)
+    wait_until(lambda: segment.idle and measure.idle)
     save(viewer, "tutorial-measure")
+
+    measure.form.set_values({"thickness": True, "split_pores": True})
+    measure.table_choice.value = "pores"
+    press(measure, measure.run_button)
+    labels.visible = False
+    measure.rows.selectRow(2)
+    wait_until(lambda: measure.idle)
+    save(viewer, "measure-dock")
     viewer.close()
 
 
