@@ -45,6 +45,7 @@ def segment(
     parameters: Parameters | None = None,
     evidence: Any = None,
     like: Parameters | None = None,
+    error_bars: bool = _DEFAULT.error_bars,
     rng: int | np.random.Generator | None = 0,
     memory: int | str | None = None,
     output: str | Path | None = None,
@@ -87,6 +88,9 @@ def segment(
     like : Parameters, optional
         From an earlier result, whose classes the new fit keeps: strokes correct them and never
         renumber them, and on another image they are matched, allowing for a drift in brightness.
+    error_bars : bool
+        Whether to work out, for each class, a fraction that is corrected for bias and its 95%
+        interval. `measure_labels` gives them as ``estimates`` and ``intervals``. No label changes.
     rng : int or numpy.random.Generator
         The same seed gives the same result, whatever the number of threads.
     memory : int or str, optional
@@ -113,7 +117,7 @@ def segment(
     ValueError
         If the input cannot be segmented. The message names the cause and the cure.
     """
-    chosen = SegmentSettings(n_classes, model, estimator, **settings)
+    chosen = SegmentSettings(n_classes, model, estimator, error_bars=error_bars, **settings)
     _require_one_start(parameters, like, chosen)
     if evidence is not None:
         shape = spatial_shape(real_array(image).shape, channel_axis)[0]

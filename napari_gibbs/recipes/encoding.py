@@ -15,7 +15,7 @@ from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, S
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
-FORMAT, VERSION = "napari-gibbs recipe", 3
+FORMAT, VERSION = "napari-gibbs recipe", 4
 DRAWINGS = ("mask", "seeds")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
@@ -36,6 +36,7 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
         },
     },
     3: {"settings": {"names": None, "merge": None}, "parameters": {"classifier": None}},
+    4: {"settings": {"error_bars": False}},
 }
 
 

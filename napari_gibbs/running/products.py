@@ -123,7 +123,8 @@ def deliver(outcome: Outcome, targets: Mapping[str, Path], overwrite: bool) -> O
         kind: replace(stored.pyramids[kind], path=p.absolute()) for kind, p in moved.items()
     }
     stored = replace(stored, pyramids=pyramids)
-    result = replace(stored.result(), notes=outcome.result.notes)
+    added = {k: v for k, v in vars(outcome.result).items() if k in ("notes", "error_bars")}
+    result = replace(stored.result(), **added)
     remove(stored.folder)
     return replace(outcome, result=result, stored=stored)
 
@@ -144,7 +145,10 @@ def save_product(path: Path, outcome: Outcome, kind: str, overwrite: bool, **fac
 
 
 def record_of(outcome: Outcome, kind: str, **facts: Any) -> dict[str, Any]:
-    counts = getattr(outcome.result, "sampled_counts", None)
-    if kind == "labels" and counts is not None and not facts.get("edited"):
-        facts["sampled_counts"] = counts.tolist()
+    if kind == "labels":
+        facts["doubts"] = list((result := outcome.result).doubts)
+        if not facts.get("edited"):
+            counts = result.sampled_counts
+            facts["sampled_counts"] = None if counts is None else counts.tolist()
+            facts["error_bars"] = result.error_bars and result.error_bars.stored()
     return new_record(kind, recipe=encode(outcome.recipe), **facts)

@@ -49,6 +49,10 @@ def recipe_job(
     if in_blocks:
         stored = yield from _in_blocks(recipe, inputs, resources)
         result, recipe = stored.result(), replace(recipe, block=stored.block)
+        if _wants_error_bars(recipe):
+            from napari_gibbs.segmentation.bootstrap.job import with_error_bars
+
+            result = yield from with_error_bars(inputs, result, recipe.settings, recipe.rng)
         notes += _block_notes(stored.block, resources)
     else:
         result = yield from method_of(recipe.job).in_memory(
@@ -56,6 +60,10 @@ def recipe_job(
         )
     result = replace(result, notes=(*result.notes, *notes))
     return Outcome(result, replace(recipe, parameters=given or result.parameters), scan, stored)
+
+
+def _wants_error_bars(recipe: StoredRecipe) -> bool:
+    return recipe.job == "segment" and recipe.settings.error_bars
 
 
 def _in_blocks(
@@ -66,6 +74,8 @@ def _in_blocks(
     given = None if recipe.refit else recipe.parameters
     # The pixels of the image and of the drawings are compared block by block.
     plain = replace(recipe, parameters=given, fingerprint=None, unit=None)
+    if _wants_error_bars(plain):  # they come afterwards, and change no block
+        plain = replace(plain, settings=replace(plain.settings, error_bars=False))
     return blocks_job(
         Order(
             method_of(recipe.job),

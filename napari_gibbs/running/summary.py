@@ -12,6 +12,7 @@ from napari_gibbs.running.run import Outcome
 
 _COMMON = ("shape", "voxel size", "unit")
 _OF_CLASS = ("fraction", "size", "posterior fraction", "95% low", "95% high", "grey", "noise")
+_ESTIMATE = "estimate"  # with it, the 95% columns hold its error bar, or nothing
 
 
 def columns_of(recipe: StoredRecipe) -> list[str]:
@@ -19,6 +20,7 @@ def columns_of(recipe: StoredRecipe) -> list[str]:
         return [*_COMMON, *PINNABLE, "notes"]
     settings = recipe.settings
     of_class = ("name", *_OF_CLASS) if settings.merge or any(settings.names or ()) else _OF_CLASS
+    of_class += (_ESTIMATE,) * settings.error_bars
     each = [f"class {k} {name}" for k in range(1, settings.n_classes + 1) for name in of_class]
     return [*_COMMON, *each, "model", "smoothness", "notes"]
 
@@ -36,14 +38,16 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
     }
     if outcome.recipe.job == "restore":
         return row | {name: getattr(p, name) for name in PINNABLE}
-    counts = result.counts
+    counts, bars = result.counts, result.error_bars
+    row["notes"] = f"{row['notes']} {bars.note}".strip() if bars else row["notes"]
     table = np.column_stack([
         counts / counts.sum(),
         counts * math.prod(steps),
         posterior_fractions(counts, result.sampled_counts),
-        fraction_intervals(counts, result.sampled_counts),
+        bars.intervals if bars else fraction_intervals(counts, result.sampled_counts),
         p.means,
         p.sigmas,
+        *([bars.estimates] if bars else []),
     ])  # fmt: skip
     settings, leads = outcome.recipe.settings, outcome.recipe.settings.leads
     names = settings.names or ("",) * len(leads)
@@ -52,7 +56,7 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
             row[f"class {k} name"] = f"merged into class {lead}"
             continue
         row[f"class {k} name"] = name
-        for column, value in zip(_OF_CLASS, values, strict=True):
+        for column, value in zip((*_OF_CLASS, _ESTIMATE), values, strict=False):
             # Classes that were merged have no one grey or noise.
             if leads.count(k) == 1 or column not in ("grey", "noise"):
                 row[f"class {k} {column}"] = float(f"{value:.7g}")

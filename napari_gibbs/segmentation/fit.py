@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, recorded
+from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.checking.doubts import grey_doubts, shading_doubts
 from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
@@ -55,6 +56,11 @@ class Fit(Estimate):
     def is_sound(self) -> bool:
         """Whether every class was found, and nothing is in doubt but how to group the greys."""
         return not (set(self.doubts) - set(self.open_questions) or self.parameters.absent)
+
+    def evened(self, scene: Scene, place: Window | None = None) -> Scene:
+        """Return what the model sees of a scene, which shows `place` of the fitted image."""
+        even = self.shading.removed(self.model.seen(scene), place)
+        return without_fringes(even, self.parameters.fringes, self.parameters.fringe_width)
 
     def renumbered(self, order: list[int], scene: Scene) -> "Fit":
         """Return the fit of greys with class ``order[k] + 1`` as class k + 1."""

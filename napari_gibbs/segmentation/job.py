@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.segmentation.bootstrap.job import with_error_bars
 from napari_gibbs.segmentation.checking.notes import (
     empty_class_notes,
     masking_notes,
@@ -22,7 +23,7 @@ from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_memory
 from napari_gibbs.segmentation.settings import SegmentSettings
 
-_FITTING_SHARE = 0.5
+_FITTING_SHARE, _LABELLING_SHARE = 0.5, 0.6
 
 
 def segmentation_job(
@@ -32,6 +33,19 @@ def segmentation_job(
     rng: int | np.random.Generator | None = 0,
 ) -> Generator[Frame, None, Segmentation]:
     """Segment an image, with the given `parameters` or else with fitted ones."""
+    labelling = _segmented(inputs, settings, parameters, rng)
+    if not settings.error_bars:
+        return (yield from labelling)
+    result = yield from portion(labelling, 0, _LABELLING_SHARE)
+    return (yield from portion(with_error_bars(inputs, result, settings, rng), _LABELLING_SHARE, 1))
+
+
+def _segmented(
+    inputs: Inputs,
+    settings: SegmentSettings,
+    parameters: Parameters | None,
+    rng: int | np.random.Generator | None,
+) -> Generator[Frame, None, Segmentation]:
     yield Frame("Reading the image")
     random = np.random.default_rng(rng)
     scene = inputs.scene(settings.n_classes)
@@ -100,4 +114,5 @@ def conclude(
             for greys in fit.readings
         ),
         kept_numbers=fit.kept_numbers,
+        fitted=(replace(fit, labels=None), (overview.offset, overview.scale)),
     )

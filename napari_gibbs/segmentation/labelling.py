@@ -15,7 +15,6 @@ from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.regions import by_lead, likeliest_class
 from napari_gibbs.segmentation.scene import SUREST, Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.fringes import without_fringes
 from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS, solve
 
 
@@ -43,8 +42,7 @@ def label(
     `tiles` are the scene's, if some of their features are known.
     """
     p = fit.parameters
-    seen = fit.model.seen(scene)
-    even = without_fringes(fit.shading.removed(seen, place), p.fringes, p.fringe_width)
+    even = fit.evened(scene, place)
     start = fit.labels if fit.labels is None or place is None else fit.labels[place]
     kept = core or tuple(slice(0, size) for size in scene.shape)
 

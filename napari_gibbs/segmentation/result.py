@@ -69,5 +69,7 @@ class Segmentation:
     readings: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     # Private: whether the strokes would number the classes otherwise, but for an earlier result.
     kept_numbers: bool = field(default=False, repr=False)
+    # Private: the `Fit` without its labels, and the offset and scale of its standard units.
+    fitted: Any = field(default=None, repr=False)
     # Private: `measure_labels` gives them out.
     error_bars: ErrorBars | None = field(default=None, repr=False)

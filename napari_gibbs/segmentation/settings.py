@@ -141,6 +141,12 @@ class SegmentSettings:
         tuple,
         check=checked_groups,
     )
+    error_bars: bool = option(
+        False,
+        "Error bars",
+        "After labelling, correct each class's fraction for bias, and give it a 95% interval.",
+        bool,
+    )
 
     @property
     def leads(self) -> tuple[int, ...]:

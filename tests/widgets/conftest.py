@@ -57,6 +57,7 @@ def open_dock(qtbot):
         dock = kind(viewer)
         viewer.window.add_dock_widget(dock, name=f"Dock {len(docks)}")
         dock.form.controls["sweeps"].value = 8
+        dock.form.set_values({"error_bars": False})
         docks.append(dock)
         return dock
 

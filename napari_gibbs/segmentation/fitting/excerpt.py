@@ -19,6 +19,12 @@ def is_excerpted(shape: Sequence[int]) -> bool:
     return math.prod(shape) > _MOST_SITES[len(shape)]
 
 
+def side_by_side(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """Join blocks along the first axis, with zeros between them. One block stays as it is."""
+    gutter = [(0, _GUTTER * (len(blocks) > 1))] + [(0, 0)] * (blocks[0].ndim - 1)
+    return np.concatenate([np.pad(block, gutter) for block in blocks])
+
+
 def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
     """Return the scene itself if it is small, or else blocks of it side by side.
 
@@ -54,10 +60,9 @@ def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
     for block in np.searchsorted(area, (np.arange(1, 4 * wanted) * 0.618034 % 1) * area[-1]):
         if len(chosen) < wanted:
             chosen.add(int(block))
-    gutter = [(0, _GUTTER)] + [(0, 0)] * (ndim - 1)
 
     def joined(image: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.pad(image[windows[i]], gutter) for i in sorted(chosen)])
+        return side_by_side([image[windows[i]] for i in sorted(chosen)])
 
     if not joined(scene.inside).any():
         return scene

@@ -21,6 +21,19 @@ _USUAL_WORK = 4e7  # sites x classes x sweeps
 _COUNTED_SAMPLES = 40
 
 
+def first_solution(
+    model: Solvable, scene: Scene, parameters: Parameters, settings: SegmentSettings
+) -> Generator[Frame, None, np.ndarray]:
+    """Return labels for a chain to start from."""
+    labels = model.first_labels(scene, parameters)
+    yield Frame("Labelling", 0.0, labels.copy)
+    for index in range(model.search_rounds(parameters) if settings.region_search else 0):
+        cuts = search_round(model, scene, parameters, labels, index)
+        labels = yield from during(cuts, Frame("Searching regions"))
+        yield Frame("Searching regions", 0.0, labels.copy)
+    return labels
+
+
 def solve(
     model: Solvable,
     scene: Scene,
@@ -35,13 +48,7 @@ def solve(
     The chain starts from `labels` if there are any. With `counted`, only that part is counted.
     """
     if labels is None:
-        labels = model.first_labels(scene, parameters)
-        yield Frame("Labelling", 0.0, labels.copy)
-        if settings.region_search:
-            for index in range(model.search_rounds(parameters)):
-                cuts = search_round(model, scene, parameters, labels, index)
-                labels = yield from during(cuts, Frame("Searching regions"))
-                yield Frame("Searching regions", 0.0, labels.copy)
+        labels = yield from first_solution(model, scene, parameters, settings)
 
     work = scene.inside.size * settings.n_classes
     sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, model.most_sweeps))

@@ -1,4 +1,4 @@
-"""What every layer of classes has: their colours and names, and the counts of posterior samples."""
+"""What every layer of classes has: their colours and names, and what their run found."""
 
 import weakref
 from collections.abc import Collection, Sequence
@@ -12,6 +12,7 @@ from napari_gibbs.io.palette import CLASS_COLOURS
 SAMPLED_COUNTS, ERROR_BARS = "sampled_counts", "error_bars"
 # Also there: a name for each class, "" for none, and each class's label after merging.
 CLASS_NAMES, CLASS_LEADS = "class_names", "class_leads"
+DOUBTS = "doubts"  # of the run; missing if they are not known
 
 _HIDDEN: "weakref.WeakKeyDictionary[Any, frozenset[int]]" = weakref.WeakKeyDictionary()
 
@@ -46,12 +47,17 @@ def name_classes(layer: Any, names: Sequence[str], leads: Sequence[int]) -> None
         layer.features = class_features(names)
 
 
-def keep_samples(layer: Any, counts: Any) -> None:
-    """Give labels the class counts of their posterior samples, until they are edited."""
-    layer.metadata[SAMPLED_COUNTS] = counts
-    layer.events.paint.connect(_forget_samples)
-    layer.events.data.connect(_forget_samples)
+def keep_statistics(layer: Any, result: Any) -> None:
+    """Give labels their doubts, and until they are edited, their samples and error bars."""
+    kept = {SAMPLED_COUNTS: result.sampled_counts, ERROR_BARS: result.error_bars}
+    layer.metadata.update(kept | {DOUBTS: list(result.doubts)})
+    forget_on_edit(layer)
 
 
-def _forget_samples(event: Any) -> None:
-    event.source.metadata[SAMPLED_COUNTS] = None
+def forget_on_edit(layer: Any) -> None:
+    layer.events.paint.connect(_forget_statistics)
+    layer.events.data.connect(_forget_statistics)
+
+
+def _forget_statistics(event: Any) -> None:
+    event.source.metadata.update({SAMPLED_COUNTS: None, ERROR_BARS: None})

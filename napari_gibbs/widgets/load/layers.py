@@ -11,11 +11,13 @@ from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.widgets.layers.classes import (
+    DOUBTS,
+    ERROR_BARS,
     SAMPLED_COUNTS,
     class_colormap,
     class_features,
     class_metadata,
-    keep_samples,
+    forget_on_edit,
 )
 
 _CONTRAST_SIDE = 1024
@@ -29,7 +31,7 @@ class Loaded:
     def add_to(self, viewer: Any) -> Any:
         layer = viewer.add_layer(Layer.create(*self.layer_data))
         if layer.metadata.get(SAMPLED_COUNTS):
-            keep_samples(layer, layer.metadata[SAMPLED_COUNTS])
+            forget_on_edit(layer)
         return layer
 
 
@@ -57,7 +59,11 @@ def load(path: Path, **keywords: Any) -> Loaded:
     if labels:
         style["colormap"] = class_colormap() if record else None
         style["metadata"][SAMPLED_COUNTS] = record.get("sampled_counts")
-        if (classes := saved_classes(record)) and classes.leads:
+        if classes := saved_classes(record):
+            style["metadata"][ERROR_BARS] = classes.error_bars
+        if isinstance(doubts := record.get(DOUBTS), list):
+            style["metadata"][DOUBTS] = [str(doubt) for doubt in doubts]
+        if classes and classes.leads:
             style["metadata"] |= class_metadata(classes.names, classes.leads)
             style["features"] = class_features(classes.names)
     else:

@@ -56,7 +56,10 @@ class RecipeDock(ImageDock):
         self.save_recipe_button = button("Save recipe…", "Save all that it takes to repeat this.")
         self.load_recipe_button = button("Load recipe…", "Set up as in a recipe or a saved result.")
         self.copy_button = button("Copy as Python", "Put a script that does this on the clipboard.")
-        self.save_fold, self.batch_fold = Fold("Save and repeat"), BatchFold()
+        self.save_fold, self.batch_fold = (
+            Fold("Save and repeat"),
+            BatchFold(reports=self.JOB == "segment"),
+        )
         form_rows = self.save_fold.form
         form_rows.addRow("Result", row(self.product_choice, self.save_button))
         form_rows.addRow("Seed", self.seed_box)
@@ -177,8 +180,7 @@ class RecipeDock(ImageDock):
             self._show_parameters(outcome.result.parameters)
             self._show_findings(outcome.result)
             yield from publish_stored(self._viewer, target, levels, looks)
-            counts = getattr(outcome.result, "sampled_counts", None)
-            self._remember(outcome, source, section).metadata["sampled_counts"] = counts
+            self._remember(outcome, source, section)
             self._block = outcome.recipe.block
             self.status.say(f"{self.DONE} in blocks, into {path}.")
 
@@ -282,6 +284,7 @@ class RecipeDock(ImageDock):
             "format": fold.format_choice.value,
             "overwrite": fold.overwrite_box.value,
             "memory": self._memory(),
+            "reports": fold.reports_box.value,
         }
         if not refit:
             if (parameters := self._reused or self.parameters) is None:

@@ -22,6 +22,7 @@ from napari_gibbs.widgets.segment.classes.last_run import has_classes, restate, 
 from napari_gibbs.widgets.segment.classes.offers import Offer
 from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
 from napari_gibbs.widgets.segment.classes.table import grey_text
+from napari_gibbs.widgets.segment.error_bars import error_bars_of
 from napari_gibbs.widgets.segment.jobs import Outcome
 from napari_gibbs.widgets.segment.panel import REUSED, SegmentPanel
 
@@ -86,7 +87,8 @@ class ClassDock(SegmentPanel):
         return self._like
 
     def _preview_key(self, settings: Any) -> Hashable:
-        return replace(settings, names=None), self._renumberings, self.evidence_fold.revision
+        settings = replace(settings, names=None, error_bars=False)
+        return settings, self._renumberings, self.evidence_fold.revision
 
     def _same_run(self) -> Run | None:
         """Return the image's last run, if its classes are those of the table."""
@@ -222,7 +224,10 @@ class ClassDock(SegmentPanel):
         known = p is not None and len(p.means) == roster.count
         greys = known and [None if k in p.absent else m for k, m in enumerate(p.means, 1)]
         self.table.setVisible(self.image_choice.layer is not None)
-        self.table.show_classes(roster, greys or None, self._shares, self._hidden)
+        run = None if self._previewed or self.live_box.value else self._same_run()
+        merged_alike = run and run.outcome.result.leads == roster.leads
+        bars = error_bars_of(self._result_layer()) if merged_alike else None
+        self.table.show_classes(roster, greys or None, self._shares, self._hidden, bars)
         self.offers.show_offers(self._offers())
         self._show_brush()
         super()._update_obstacles()

@@ -1,6 +1,7 @@
 """The Segment dock: what its controls do."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,13 +15,14 @@ from napari_gibbs.widgets.controls.basic import Control
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.classes import class_colormap, name_classes
+from napari_gibbs.widgets.layers.classes import class_colormap, keep_statistics, name_classes
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.repeat.drafts import drawn_on
+from napari_gibbs.widgets.repeat.runs import run_of
 from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.segment import guide, jobs, layers
+from napari_gibbs.widgets.segment import error_bars, guide, jobs, layers
 from napari_gibbs.widgets.segment.class_dock import ClassDock
 from napari_gibbs.widgets.segment.classes.jobs import Shown
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
@@ -102,7 +104,8 @@ class SegmentDock(ClassDock):
         )
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
-        return jobs.run_job(arrays, settings, self._reused, self.seed_box.value)
+        labels_first = replace(settings, error_bars=False)
+        return jobs.run_job(arrays, labels_first, self._reused, self.seed_box.value)
 
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window
@@ -144,8 +147,27 @@ class SegmentDock(ClassDock):
     def _remember(self, outcome: Any, source: Any, section: Section) -> Any:
         layer = super()._remember(outcome, source, section)
         name_classes(layer, outcome.result.names, outcome.result.leads)
+        keep_statistics(layer, outcome.result)
         self._end_tour()
+        if outcome.recipe.settings.error_bars and outcome.result.error_bars is None:
+            self._then(partial(self._plan_error_bars, layer))
         return layer
+
+    def _plan_error_bars(self, layer: Any) -> Plan:
+        run, said = run_of(layer), self.status.text()
+        if run is None:
+            raise ValueError("The labels were deleted before they had their error bars.")
+
+        def use(result: Any) -> None:
+            if run_of(layer) is not run or placement.was_edited(layer):
+                self.status.say("The labels were changed meanwhile, so they have no error bars.")
+                return
+            error_bars.attach(layer, run, result)
+            bars = result.error_bars
+            more = "The shares are corrected for bias, ± their 95% intervals."
+            self.status.say(f"{said} {more if bars.exist else bars.note}")
+
+        return error_bars.error_bars_job(run), use
 
     def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
         self._remove_preview()

@@ -11,7 +11,7 @@ from napari_gibbs.lattice.windows import Window
 from napari_gibbs.widgets.layers.classes import (
     SAMPLED_COUNTS,
     class_colormap,
-    keep_samples,
+    keep_statistics,
     name_classes,
 )
 from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
@@ -70,7 +70,7 @@ def publish(
     labels.visible = True
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
-    keep_samples(labels, result.sampled_counts)
+    keep_statistics(labels, result)
     name_classes(labels, result.names, result.leads)
     yield
     show("uncertainty", "image", result.uncertainty, **_DOUBT).contrast_limits_range = (0, 1)
@@ -104,7 +104,7 @@ def republish(viewer: Any, source: Any, section: Section, result: Any) -> None:
         kind = "labels" if role == LABELS else "image"
         layer = place(viewer, source, role, kind, section.embedded(arrays[role]), section.origin())
         if role == LABELS:
-            keep_samples(layer, result.sampled_counts)
+            keep_statistics(layer, result)
 
 
 def labels_of(viewer: Any, source: Any) -> Any:

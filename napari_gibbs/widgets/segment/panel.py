@@ -50,7 +50,9 @@ class SegmentPanel(RecipeDock):
             "model": {name: model.label for name, model in MODELS.items()},
             "estimator": ESTIMATORS,
         }
-        super().__init__(viewer, OptionForm(SegmentSettings, labels))
+        form = OptionForm(SegmentSettings, labels)
+        form.set_values({"error_bars": True})  # here, nobody has to wait for them to see the labels
+        super().__init__(viewer, form)
         self.mask_choice = self._layer_choice(
             is_region, "Segment only inside these shapes, or where these labels are not 0."
         )

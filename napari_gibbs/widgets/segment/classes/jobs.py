@@ -42,13 +42,15 @@ def merge_job(result: Any, settings: SegmentSettings) -> Job:
     # What another reading added cannot be worked out anew without the fit, so it stays.
     raised = result.uncertainty > uncertainty_of(result.labels, result.probabilities)
     np.copyto(uncertainty, result.uncertainty, where=raised)
+    counts = class_sizes(labels, settings.n_classes)
     return replace(
         result,
         labels=labels,
         probabilities=probabilities,
         uncertainty=uncertainty,
         sampled_counts=sampled,
-        counts=class_sizes(labels, settings.n_classes),
+        counts=counts,
+        error_bars=result.error_bars and result.error_bars.merged(settings.leads, counts),
         leads=settings.leads,
     )
 

@@ -4,11 +4,13 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QLabel, QLineEdit, QMenu, QWidget
 
 from napari_gibbs.io.palette import CLASS_COLOURS
+from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.segmentation.naming import LONGEST_NAME
 from napari_gibbs.widgets.controls.basic import button, column, set_help, set_obstacle, set_tip
 from napari_gibbs.widgets.segment.classes.roster import Roster
@@ -17,10 +19,19 @@ _ROW_HEIGHT, _BRUSH_WIDTH, _ICON_WIDTH, _GAP = 22, 30, 24, 4
 _PADDING = 10  # of a label in napari's style
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _UNKNOWN = "–"
+_COUNTED = "The share of the labelled pixels; in a preview, of those previewed."
+_CORRECTED = "The share to quote, ± its 95% interval. Measure says what that covers."
 
 
 def grey_text(grey: float) -> str:
     return f"{grey:.0f}" if 100 <= abs(grey) < 1e7 else f"{grey:.3g}"
+
+
+def _quoted(bars: ErrorBars, k: int) -> str:
+    estimate = 100 * bars.estimates[k - 1]
+    reach = np.abs(100 * bars.intervals[k - 1] - estimate).max()
+    digits = 1 + (reach < 0.25) + (0 < reach < 0.025)
+    return f"{estimate:.{digits}f} ± {reach:.{digits}f}%"
 
 
 def _line_up(holder: QWidget, cells: Sequence[QWidget], widest: QWidget) -> None:
@@ -48,7 +59,6 @@ class ClassRow(QWidget):
         for label in (self.grey, self.share):
             label.setAlignment(_RIGHT)
         set_help(self.grey, "The class's grey, in the image's unit; of colours, their average.")
-        set_help(self.share, "The share of the labelled pixels; in a preview, of those previewed.")
         self.shown = QCheckBox()
         self.shown.setAccessibleName(f"Show class {k}")
         self.shown.setStyleSheet("QCheckBox { padding-left: 3px }")
@@ -119,6 +129,7 @@ class ClassTable(QWidget):
         greys: Sequence[float | None] | None,
         shares: Sequence[float] | None,
         hidden: Collection[int],
+        bars: ErrorBars | None = None,
     ) -> None:
         """Show the classes. `greys` and `shares` are None while they are unknown."""
         self._roster = roster
@@ -133,6 +144,9 @@ class ClassTable(QWidget):
                 row.shown.setChecked(lead not in hidden)
             row.grey.setText(_UNKNOWN if grey is None else grey_text(grey))
             share = f"{sum(shares[j - 1] for j in roster.group(k)):.1%}" if shares else _UNKNOWN
+            if bars:
+                share = _quoted(bars, k)
+            set_help(row.share, _CORRECTED if bars else _COUNTED)
             row.share.setText(share if lead == k else f"in {lead}")
             set_obstacle(row.shown, "" if lead == k else f"It shows as class {lead} does.")
         self._size_columns()

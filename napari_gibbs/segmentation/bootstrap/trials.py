@@ -1,0 +1,108 @@
+"""Segmenting simulated scans again, to see by how much the fractions come out wrong."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.segmentation.bootstrap.excerpts import Excerpt, Excerpts
+from napari_gibbs.segmentation.bootstrap.stand_in import StandIn
+from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.fitting import spe
+from napari_gibbs.segmentation.parameters import Parameters, renumbered
+from napari_gibbs.segmentation.regions import in_order
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.solvers import first_solution, solve
+
+PAIRS = 6  # of scans
+_SWEEPS = 40
+R = TypeVar("R")
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    errors: np.ndarray  # (pairs, 2, K): the share that was found, less the true one
+    contacts: np.ndarray  # (K, K), as in `Excerpt`
+    means: np.ndarray  # (K,)
+    textures: np.ndarray  # (K,) how far the grey wanders within each class
+
+
+class Repeater:
+    """Does to a simulated scan what was done to the real one, once its classes were chosen."""
+
+    def __init__(self, fit: Fit, settings: SegmentSettings, rng: np.random.Generator) -> None:
+        self._fit, self._rng = fit, rng
+        count = len(fit.parameters.means)
+        # As in a fit, the classes that the image does not show are left out.
+        self.present = [k for k in range(count) if k + 1 not in fit.parameters.absent]
+        self.order = [*self.present, *(k for k in range(count) if k not in self.present)]
+        self.parameters = replace(renumbered(fit.parameters, self.present), classifier=None)
+        self._settings = replace(
+            settings,
+            n_classes=len(self.present),
+            means=settings.means and tuple(settings.means[k] for k in self.present),
+            estimator="map" if settings.estimator == "map" else "mpm",
+            sweeps=min(settings.sweeps or _SWEEPS, _SWEEPS),
+            names=None,
+            merge=None,
+        )
+
+    def segment(self, scene: Scene) -> Generator[Frame, None, np.ndarray]:
+        model, p, settings = self._fit.model, self.parameters, self._settings
+        if self._fit.given:
+            return (yield from self.label(scene, p))
+        labels = yield from first_solution(model, scene, p, settings)
+        free = replace(scene.standard_settings(settings), smoothness=None, detail=None)
+        refit, labels, _ = yield from spe.estimate(model, scene, labels, p, free, self._rng)
+        pinned = settings.smoothness is not None or settings.detail is not None
+        refit = replace(refit, smoothness=p.smoothness, detail=p.detail)
+        return (yield from self.label(scene, refit, None if pinned else labels))
+
+    def label(
+        self, scene: Scene, p: Parameters, start: np.ndarray | None = None
+    ) -> Generator[Frame, None, np.ndarray]:
+        return (yield from solve(self._fit.model, scene, p, self._settings, self._rng, start))[0]
+
+
+def run_trials(
+    excerpts: Excerpts, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, Trials]:
+    """Yield frames whose `fraction` is that of all trials."""
+    count, repeater = settings.n_classes, Repeater(excerpts.result.fitted[0], settings, rng)
+    p, back = repeater.parameters, np.argsort(repeater.order).tolist()
+    errors, contacts, greys = [], [], []
+    for pair in range(PAIRS):
+        frame = Frame("", pair / PAIRS)
+        if pair < len(excerpts):
+            excerpt = yield from _at(_unmerged(excerpts[pair], repeater, settings), frame)
+            contacts.append(excerpt.contacts(count))
+        # Nobody can tell whether a thin band between two materials is a third, or their blur.
+        labels = in_order(excerpt.labels, repeater.order)
+        stand_in = StandIn.of(excerpt.scene, labels, p, rimless=pair % 2 == 0)
+        greys.append([stand_in.means, stand_in.levels[0]])
+        truth = excerpt.shares(in_order(stand_in.labels, back), count)
+        yield frame
+        for scan in stand_in.scans(rng):
+            found = yield from _at(repeater.segment(scan), frame)
+            errors.append(excerpt.shares(in_order(found, back), count) - truth)
+    means, textures = np.zeros((2, count))
+    means[repeater.present], textures[repeater.present] = np.median(greys, axis=0)
+    return Trials(np.reshape(errors, (PAIRS, 2, count)), np.mean(contacts, axis=0), means, textures)
+
+
+def _at(job: Generator[Frame, None, R], frame: Frame) -> Generator[Frame, None, R]:
+    return relay(job, lambda _: frame)
+
+
+def _unmerged(
+    excerpt: Excerpt, repeater: Repeater, settings: SegmentSettings
+) -> Generator[Frame, None, Excerpt]:
+    """Part merged classes again, as each has its own grey."""
+    if not settings.merge:
+        return excerpt
+    labels = yield from repeater.label(excerpt.scene, repeater.parameters)
+    labels = in_order(labels, np.argsort(repeater.order).tolist())
+    return replace(excerpt, labels=labels)
