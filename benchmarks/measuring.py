@@ -1,15 +1,16 @@
-"""Accuracy and speed of measuring: python benchmarks/measuring.py surface|coverage|speed."""
+"""Accuracy and speed of measuring: python benchmarks/measuring.py surface|parts|speed."""
 
 import sys
 import time
 import tracemalloc
+from collections.abc import Iterator
 
 import dask.array as da
 import numpy as np
 from scipy import ndimage
 
-from napari_gibbs import measure_labels, segment
-from napari_gibbs.simulate import Scanner, correlated_noise, porous_rock
+from napari_gibbs import measure_labels
+from napari_gibbs.simulate import porous_rock, sphere_pack
 
 
 def surface() -> None:
@@ -28,34 +29,41 @@ def surface() -> None:
         print(f"{spacing}: ball {error:+.2%}, planes {min(errors):+.1%} to {max(errors):+.1%}")
 
 
-def coverage(runs: int = 30) -> None:
-    """How often the interval holds the true porosity of a simulated rock."""
+def _materials(seed: int) -> Iterator[tuple[str, np.ndarray]]:
+    rng = np.random.default_rng(seed)
 
-    def white(solid, rng):
-        return solid + rng.normal(0, 0.4, solid.shape)
+    def field(shape, blur):
+        margin = 3 * blur
+        noise = rng.standard_normal([size + 2 * margin for size in shape], np.float32)
+        smooth = ndimage.gaussian_filter(noise, blur)[(slice(margin, -margin),) * len(shape)]
+        return smooth * (2 * np.sqrt(np.pi) * blur) ** (len(shape) / 2)
 
-    def correlated(solid, rng):
-        return solid + 0.4 * correlated_noise(solid.shape, 1.5, rng=rng)
+    y, x = np.ogrid[:80, :80]
+    yield "white noise, 256²", 2 - (rng.random((256, 256)) < 0.2)
+    yield "fine blobs, 256²", 2 - (field((256, 256), 2) < -0.8)
+    yield "coarse blobs, 256²", 2 - (field((256, 256), 8) < -0.8)
+    yield "two scales, 256²", 2 - (field((256, 256), 1) + 0.3 * field((256, 256), 16) < -0.8)
+    yield "discs, 256²", sphere_pack((256, 256), 0.3, radius=6, rng=rng)
+    yield "blobs, 80³", 2 - (field((80,) * 3, 2) < -0.8)
+    yield "core, 80³", (2 - (field((80,) * 3, 2) < -0.8)) * (np.hypot(y - 39.5, x - 39.5) < 40)
+    yield "spheres, 80³", sphere_pack((80,) * 3, 0.3, radius=6, rng=rng)
 
-    def scanned(solid, rng):
-        scanner = Scanner(photons=450, blur=0.55)
-        return scanner.scan(ndimage.gaussian_filter(0.012 * solid, 0.5), rng=rng)
 
-    for degrade in (white, correlated, scanned):
-        rows = []
-        for seed in range(runs):
-            rng = np.random.default_rng(seed)
-            truth = porous_rock((128, 128), 0.22, rng=rng)
-            down, columns = np.ogrid[:128, :128]
-            mask = np.hypot(down - 63.5, columns - 63.5) < 62
-            m = measure_labels(segment(degrade(np.float32(truth == 2), rng), 2, mask=mask))
-            found = [m.fractions[0], m.posterior_fractions[0], *m.intervals[0]]
-            rows.append(100 * (np.array(found) - np.mean(truth[mask] == 1)))
-        labels, mean, low, high = np.transpose(rows)
+def parts(first: int = 1000, runs: int = 200) -> None:
+    """The spread that is extrapolated from one sample, against that between many."""
+    found: dict[str, list[tuple[float, float]]] = {}
+    for seed in range(first, first + runs):
+        for name, labels in _materials(seed):
+            m = measure_labels(labels, zero="outside")
+            found.setdefault(name, []).append((m.fractions[0], m.parts.whole_deviations[0]))
+    for name, rows in found.items():
+        fractions, said = np.transpose(rows)
+        given = np.isfinite(said)
+        low, middle, high = np.quantile(said[given] / fractions.std(ddof=1), [0.1, 0.5, 0.9])
+        held = np.mean(abs(fractions - fractions.mean())[given] < 2 * said[given])
         print(
-            f"{degrade.__name__}: held {np.sum((low <= 0) & (high >= 0))} of {runs}; in points, "
-            f"half width {np.mean(high - low) / 2:.2f}, RMS error of the posterior mean "
-            f"{np.sqrt(np.mean(mean**2)):.2f} and of the labels {np.sqrt(np.mean(labels**2)):.2f}"
+            f"{name}: given for {given.mean():.0%}, {middle:.2f} times the true spread "
+            f"({low:.2f} to {high:.2f}), and twice it held the mean for {held:.0%}"
         )
 
 
@@ -76,4 +84,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    {"surface": surface, "coverage": coverage, "speed": speed}[sys.argv[1]]()
+    {"surface": surface, "parts": parts, "speed": speed}[sys.argv[1]]()

@@ -66,7 +66,7 @@ def balls() -> None:
             print(f"{spacing} {name}: mean {e.mean():+.2f}, from {e.min():+.2f} to {e.max():+.2f}")
 
 
-def splitting(seed: str = "1", runs: int = 50) -> None:
+def splitting(seed: str = "2", runs: int = 50) -> None:
     """How often one shape stays whole, and how often two balls come apart."""
     for spacing in SPACINGS:
         rng, right = np.random.default_rng(int(seed)), {}
@@ -125,7 +125,7 @@ def growth() -> None:
         )
 
 
-def porespy(python: str = sys.executable, repeats: int = 3) -> None:
+def porespy(python: str = sys.executable, repeats: int = 5) -> None:
     """Against porespy's defaults on 200³ of Berea sandstone. Ours is the whole measurement."""
     path = Path(os.environ["NAPARI_GIBBS_DATA"], "rock/berea.tif")
     labels = tifffile.imread(path)[:200, :200, :200]

@@ -87,7 +87,7 @@ def _variation(m: Measurement, index: int) -> str:
     whole = m.parts.whole_deviations[index]
     if math.isfinite(whole):
         return (
-            "Another sample of this size would differ from the material's porosity by about "
+            "Another sample of this size would differ from the material's porosity by roughly "
             f"{_points(whole)} (one standard deviation, extrapolated from its parts)."
         )
     if len(m.parts.sizes) < 2:

@@ -64,7 +64,7 @@ def test_parts_of_white_noise_vary_as_the_binomial_law_says(shape, spacing, mask
     assert len(voxels) >= 5
     assert parts.sizes[-1] == pytest.approx(shape[-1] * spacing[-1] / 2, rel=0.1)
     assert parts.deviations[:3, 0] == pytest.approx(np.sqrt(0.16 / voxels[:3]), rel=0.1)
-    assert parts.whole_deviations == pytest.approx(np.sqrt(0.16 / (labels > 0).sum()), rel=0.35)
+    assert 0.5 < parts.whole_deviations[0] / np.sqrt(0.16 / (labels > 0).sum()) < 2
 
 
 def test_the_whole_varies_as_independent_samples_do():

@@ -61,6 +61,7 @@ def sizes_job(
     middle = 0.1 if not settings.split_pores else 0.5 if settings.thickness else 1
 
     def require(more: int, lent: int = _BYTES_PER_VOXEL - _HELD_WHILE_SPLITTING) -> None:
+        """Refuse unless there is room, with `lent` bytes of each voxel that are idle by now."""
         if more > room + lent * codes.size:
             raise MemoryError(
                 "The pores are so many, or so rough, that splitting them does not fit in the "
@@ -69,11 +70,12 @@ def sizes_job(
 
     sizes = Sizes()
     if settings.split_pores:
-        relief, diagonal = Relief(codes, pore_code, squares), math.hypot(*spacing) / step
-        parting = split(relief, weights, diagonal, settings.connectivity, require)
+        side = math.hypot(*spacing) / math.sqrt(len(spacing)) / step
+        relief = Relief(codes, pore_code, squares)
+        parting = split(relief, weights, side, settings.connectivity, require)
         numbers, bodies = yield from portion(parting, 0.1, 0.8 * middle)
         if settings.thickness:
-            require(BYTES_PER_PORE * len(bodies) // 3, lent=0)  # the rows, once they are sorted
+            require(BYTES_PER_PORE * len(bodies) // 3, lent=1)  # the rows, once they are sorted
         require(BYTES_PER_PORE * len(bodies))
         ordering = in_order(numbers, bodies, space, surroundings, spacing)
         sizes = Sizes(pores=(yield from portion(ordering, 0.8 * middle, middle)))

@@ -37,14 +37,15 @@ def describe(
     inner, merits = np.zeros((size, 3), np.int64), np.zeros((size, 2))
     steps = np.array(in_volume(spacing, 0.0)) / min(spacing)
     for slab, numbers in numbered():
-        for z in range(slab.seen, len(numbers)):
-            _add_areas(numbers, z, -offsets, 2 * weights, areas)
-            _find_inner(numbers[z], slab.start + z - slab.seen, centres, steps, inner, merits)
+        _add_areas(numbers, slab.seen, -offsets, 2 * weights, areas)
+        _find_inner(numbers[slab.seen :], slab.start, centres, steps, inner, merits)
         yield Frame(STAGE, 0.4 + 0.6 * slab.stop / depth)
 
     touches = contacts[1:] > 0
     places = np.ravel_multi_index(tuple(inner[1:].T), in_volume(surroundings.shape, 1))
-    order = np.lexsort((places, ~touches, -voxels[1:]))
+    order = np.argsort(places)  # so that equal pores have the same order in any slabs
+    yield Frame(STAGE, 1)
+    order = order[np.argsort(-(2 * voxels[1:] + touches)[order], kind="stable")]
     yield Frame(STAGE, 1)
     rows = order + 1
     volumes = voxels[rows] * math.prod(spacing)
@@ -81,12 +82,13 @@ def _add_places(numbers: np.ndarray, start: int, sums: np.ndarray) -> None:
 
 @compiled
 def _add_areas(
-    numbers: np.ndarray, z: int, offsets: np.ndarray, weights: np.ndarray, areas: np.ndarray
+    numbers: np.ndarray, seen: int, offsets: np.ndarray, weights: np.ndarray, areas: np.ndarray
 ) -> None:
-    """Add the weight of each line that enters a pore in a slice. As many lines leave it."""
-    _, height, width = numbers.shape
+    """Add the weight of each line that enters a pore. As many lines leave it."""
+    depth, height, width = numbers.shape
     entering = np.empty(width)
-    for y in range(height):
+    for line in range(seen * height, depth * height):
+        z, y = line // height, line % height
         row, entering[:] = numbers[z, y], weights.sum()
         for i in range(len(offsets)):
             w, v, u = z + offsets[i, 0], y + offsets[i, 1], offsets[i, 2]
@@ -103,21 +105,21 @@ def _add_areas(
 @compiled
 def _find_inner(
     numbers: np.ndarray,
-    z: int,
+    first: int,
     centres: np.ndarray,
     steps: np.ndarray,
     inner: np.ndarray,
     merits: np.ndarray,
 ) -> None:
     """Keep the middle of each pore's longest run along a row; of several, the most central."""
-    for y in range(len(numbers)):
-        row, stop = numbers[y], 0
+    for z, y in np.ndindex(numbers.shape[:2]):
+        row, stop = numbers[z, y], 0
         while stop < len(row):
             start, pore = stop, row[stop]
             while stop < len(row) and row[stop] == pore:
                 stop += 1
             if pore and stop - start >= merits[pore, 0]:
-                place, away = (z, y, (start + stop) // 2), 0.0
+                place, away = (first + z, y, (start + stop) // 2), 0.0
                 for axis in range(3):
                     away += (steps[axis] * (place[axis] - centres[pore, axis])) ** 2
                 if stop - start > merits[pore, 0] or away < merits[pore, 1]:

@@ -18,7 +18,7 @@ from napari_gibbs.measure.slabs import stretches
 from napari_gibbs.measure.tallies.pores import neighbourhood
 
 # A peak stands out if it rises above its pass by both of these.
-_RISE_IN_DIAGONALS = 0.6  # of a voxel: the ripple that the grid gives to an even tube
+_RISE_IN_VOXELS = 1.05  # the ripple that the grid gives to an even tube
 _RISE_IN_RADII = 0.1
 # Walls beyond the border are not seen, so a ball that crosses it counts only this much.
 _CREDIT_AT_BORDER = 0.75
@@ -29,13 +29,14 @@ _BYTES_PER_PASS, _BYTES_PER_BASIN = 24, 20
 def split(
     relief: Relief,
     weights: np.ndarray,
-    diagonal: float,
+    side: float,
     connectivity: str,
     require: Callable[[int], None],
 ) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray]]:
     """Return the pores numbered from 1 in no order, and for each a number of its connected body.
 
-    `require` is told the bytes that are needed besides the arrays of the image's size.
+    `side` is the root mean square of a voxel's sides. `require` is told the bytes that are needed
+    besides the arrays of the image's size.
     """
     earlier = np.argwhere(neighbourhood(connectivity)) - 1
     earlier = earlier[: len(earlier) // 2]
@@ -60,7 +61,7 @@ def split(
         yield Frame(STAGE, 0.9)
     pores, bodies = np.arange(count + 1, dtype=np.int32), np.arange(count + 1, dtype=np.int32)
     for keys in largest_first(runs):
-        _merge(keys, between, peaks, _RISE_IN_DIAGONALS * diagonal, pores, bodies)
+        _merge(keys, between, peaks, _RISE_IN_VOXELS * side, pores, bodies)
         yield Frame(STAGE, 0.9)
     for start, stop in stretches(count + 1):
         _flatten(pores, start, stop)

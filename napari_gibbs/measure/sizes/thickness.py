@@ -26,9 +26,14 @@ def local_thickness(
     codes: np.ndarray, counts: np.ndarray, squares: np.ndarray, weights: np.ndarray, step: float
 ) -> Generator[Frame, None, np.ndarray]:
     """Return the diameters. `counts` are those of the codes 1..K, and `step` the unit of length."""
-    if np.isinf(squares.flat[0]):
-        return np.full(codes.shape, np.nan, np.float32)
-    painted, ends = np.zeros(codes.shape, np.float32), counts.cumsum() / counts.sum()
+    painted, endless = np.empty(codes.shape, np.float32), np.isinf(squares.flat[0])
+    # Filled here, or the first balls would wait for the system to hand over all its pages.
+    for start, stop in stretches(painted.size):
+        painted.ravel()[start:stop] = np.nan if endless else 0
+        yield Frame(_STAGE)
+    if endless:
+        return painted
+    ends = (counts.cumsum() / counts.sum()).tolist()
     for k in np.flatnonzero(counts):
         job = _of_phase(codes, int(k + 1), squares, weights, 2 * step, painted)
         yield from portion(job, ends[k - 1] if k else 0, ends[k])

@@ -99,6 +99,14 @@ def count_border_crossings(
             for place in range(width - skipped):
                 x = place if place < reach_x else place + skipped
                 a = codes[z, y, x]
+                # Away from the sides, a pair leaves by the end slice and is carried back into it.
+                if reach_y <= y < height - reach_y and reach_x <= x < width - reach_x:
+                    differ = 0
+                    for v in range(y - reach_y, y + reach_y + 1):
+                        for u in range(x - reach_x, x + reach_x + 1):
+                            differ |= codes[z, np.uint64(v), np.uint64(u)] ^ a
+                    if not differ:
+                        continue
                 for i in range(2 * len(offsets) if a else 0):
                     d, sign = i // 2, 1 - 2 * (i % 2)
                     w = z + sign * offsets[d, 0]

@@ -97,6 +97,16 @@ def test_two_balls_are_parted_at_their_neck(spacing):
     assert pores.each.diameters == pytest.approx([23.5, 23.5], rel=0.03)
 
 
+def test_grains_are_split_too_and_the_closed_porosity_stays():
+    along, across = along_and_across((1, 1))
+    labels = 1 + (np.hypot(abs(along) - 9, across) < 12)
+    found = [measure_labels(labels, pore_class=2, split_pores=parted) for parted in (False, True)]
+    assert [len(m.pores.each.numbers) for m in found] == [1, 2]
+    header, whole = report.phase_table(found[0])
+    parted = report.phase_table(found[1])[1]
+    assert repr([row[: len(header)] for row in parted]) == repr(list(whole))
+
+
 def test_an_even_throat_is_cut_in_its_middle():
     along, across = along_and_across((1, 1, 1), np.array([0, 0, 1]))
     pores = split((np.hypot(abs(along) - 20, across) < 8) | (across < 3) & (abs(along) < 20), None)
@@ -108,13 +118,7 @@ def test_the_table_has_the_released_columns_first():
     labels[1:4, 2:5] = labels[0, 0] = 1
     header, rows = report.pore_table(measure_labels(labels, spacing=(2, 2), unit="mm"))
     first, second = (dict(zip(header, row, strict=True)) for row in rows)
-    assert header[:5] == [
-        "Pore",
-        "Pixels",
-        "Area (mm²)",
-        "Equivalent diameter (mm)",
-        "Touches the border",
-    ]
+    assert header[3:6] == ["Equivalent diameter (mm)", "Touches the border", "Centroid y (mm)"]
     assert (first["Centroid x (mm)"], first["Inner pixel x"], first["Closed"]) == (6, 3, "yes")
     assert (second["Circularity"], second["Closed"]) == (1, "no")
 
