@@ -146,7 +146,9 @@ def save_product(path: Path, outcome: Outcome, kind: str, overwrite: bool, **fac
 
 def record_of(outcome: Outcome, kind: str, **facts: Any) -> dict[str, Any]:
     if kind == "labels":
-        facts["doubts"] = list((result := outcome.result).doubts)
+        result = outcome.result
+        facts |= {"explanation": result.explanation, "doubts": list(result.doubts)}
+        facts["notes"] = [*outcome.scan.notes, *result.notes]
         if not facts.get("edited"):
             counts = result.sampled_counts
             facts["sampled_counts"] = None if counts is None else counts.tolist()

@@ -115,7 +115,7 @@ def _fit_greys(
     """Fit as many classes as the image has, starting from the `best` plain reading."""
     trials = _trials(scene, best, settings)
     model = asked.for_greys(scene, trials[0], settings)
-    settings = replace(settings, n_classes=len(trials[0].parameters.means))
+    settings = settings.for_classes(len(trials[0].parameters.means), settings.means)
     p, labels, stop_reason = yield from model.fit(scene, trials, settings, rng)
     if len(best.means) == 1:
         if follow_edges(scene, labels, p.means):

@@ -1,7 +1,7 @@
 """What the user chooses. Defaults, ranges and help are written here and nowhere else."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from napari_gibbs.jobs.options import check_options, option
 from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
@@ -152,6 +152,10 @@ class SegmentSettings:
     def leads(self) -> tuple[int, ...]:
         """The label of each class, after merging."""
         return leads_of(self.n_classes, self.merge)
+
+    def for_classes(self, count: int, means: tuple[float | None, ...] | None) -> "SegmentSettings":
+        """Return the settings for fitting `count` of the classes, which knows of no names."""
+        return replace(self, n_classes=count, means=means, names=None, merge=None)
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -94,7 +94,7 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 4, "novelty": 1}, "version 4.*Upgrade"),
+        ({"version": 5, "novelty": 1}, "version 5.*Upgrade"),
         ({"mask": "field-of-view", "bridge": 4}, "bridge is for the mask"),
         ({"mask": "outline", "bridge": -1}, "bridge is -1"),
         ({"version": "one"}, "version is 'one'"),
@@ -184,7 +184,7 @@ def test_a_batch_marks_a_result_in_doubt_and_still_writes_it():
 def test_a_recipe_of_version_1_is_saved_as_version_3_with_the_same_labels():
     old = Recipe.load(VERSION_1)
     old.save("new.json")
-    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 3
+    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 4
     np.testing.assert_array_equal(
         Recipe.load("new.json").run(noisy()).labels, old.run(noisy()).labels
     )

@@ -60,8 +60,9 @@ def test_an_unfinished_run_is_finished(path, tmp_path):
     assert not (tmp_path / "a.zarr.partial").exists()
 
 
-def test_blocks_that_were_finished_under_version_2_are_not_done_again(tmp_path, monkeypatch):
-    folder, solved, solve = RELEASED / "2caae8b", [], job._Worker.__call__
+@pytest.mark.parametrize("release", ["2caae8b", "f99dcf7"])
+def test_blocks_finished_under_an_older_recipe_are_not_done_again(release, tmp_path, monkeypatch):
+    folder, solved, solve = RELEASED / release, [], job._Worker.__call__
     monkeypatch.setattr(job._Worker, "__call__", lambda *a: solved.append(a[1]) or solve(*a))
     shutil.unpack_archive(folder / "unfinished.zip", tmp_path)
     done = {int(note.stem) for note in tmp_path.glob("*/blocks/*.json")}

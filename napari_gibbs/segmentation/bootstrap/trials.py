@@ -40,14 +40,11 @@ class Repeater:
         self.present = [k for k in range(count) if k + 1 not in fit.parameters.absent]
         self.order = [*self.present, *(k for k in range(count) if k not in self.present)]
         self.parameters = replace(renumbered(fit.parameters, self.present), classifier=None)
+        means = settings.means and tuple(settings.means[k] for k in self.present)
         self._settings = replace(
-            settings,
-            n_classes=len(self.present),
-            means=settings.means and tuple(settings.means[k] for k in self.present),
+            settings.for_classes(len(self.present), means),
             estimator="map" if settings.estimator == "map" else "mpm",
             sweeps=min(settings.sweeps or _SWEEPS, _SWEEPS),
-            names=None,
-            merge=None,
         )
 
     def segment(self, scene: Scene) -> Generator[Frame, None, np.ndarray]:

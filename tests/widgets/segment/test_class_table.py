@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 from napari_gibbs import Recipe, read_scan
 from napari_gibbs.segmentation.preview import Previewer
 from napari_gibbs.widgets.load.layers import load
-from napari_gibbs.widgets.measure.dock import OUT_OF_DATE, MeasureDock
+from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
 
 NAMES = ["pore", "<b>clay & silt", "quartz", "feldspar"]
@@ -83,9 +83,6 @@ def test_measure_follows_a_new_name(viewer, dock, rock, press, name, wait):
     press(dock.measure_button)
     wait(measure)
     name("pore")
-    wait(measure)
-    assert measure.status.text() == OUT_OF_DATE
-    press(dock.measure_button)
     wait(measure)
     assert measure.result.names[0] == "pore"
 
