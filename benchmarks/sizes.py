@@ -1,9 +1,9 @@
 """Accuracy and speed of local thickness and of splitting pores.
 
-    python benchmarks/sizes.py balls|splitting|growth
-    NAPARI_GIBBS_DATA=FOLDER python benchmarks/sizes.py porespy [PYTHON]
+    python benchmarks/sizes.py balls|splitting
+    NAPARI_GIBBS_DATA=FOLDER python benchmarks/sizes.py growth|porespy [PYTHON]
 
-PYTHON is an interpreter that has porespy, if this one does not.
+PYTHON is an interpreter that has porespy, if this one does not. All runs have one thread.
 """
 
 import itertools
@@ -23,11 +23,11 @@ from napari_gibbs import measure_labels
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.job import Inputs, measurement_job
 from napari_gibbs.measure.settings import MeasureSettings
-from napari_gibbs.simulate import porous_rock
 
 SPACINGS = [(1, 1), (1, 1, 1), (2, 1, 1), (4, 1, 1)]
 PEER = """
 import sys, time, numpy as np, porespy
+porespy.settings.ncores = 1
 pores = np.load(sys.argv[1])
 calls = {
     "pores": lambda image: porespy.filters.local_thickness(image),
@@ -37,9 +37,9 @@ calls = {
 found = {}
 for name, call in calls.items():
     call(pores[:40, :40, :40])
-    began = time.process_time()
+    began = np.array([time.process_time(), time.perf_counter()])
     found[name] = call(pores)
-    found[name + " seconds"] = time.process_time() - began
+    found[name + " seconds"] = [time.process_time(), time.perf_counter()] - began
 np.savez(sys.argv[2], version=porespy.__version__, **found)
 """
 
@@ -89,19 +89,21 @@ def splitting(seed: str = "2", runs: int = 50) -> None:
 
 
 def _timed(labels, **settings):
-    """Return the result, its CPU seconds, and the longest between two frames."""
-    times = [time.process_time()]
+    """Return the result, its CPU and wall seconds, and the most CPU seconds between two frames."""
+    times, began = [time.process_time()], time.perf_counter()
     job = measurement_job(Inputs(labels), MeasureSettings(**settings))
     result = drain(job, lambda _: times.append(time.process_time()))
     times.append(time.process_time())
-    return result, times[-1] - times[0], np.diff(times).max()
+    return result, (times[-1] - times[0], time.perf_counter() - began), np.diff(times).max()
+
+
+def berea(side: int) -> np.ndarray:
+    path = Path(os.environ["NAPARI_GIBBS_DATA"], "rock/berea.tif")
+    return tifffile.imread(path)[:side, :side, :side].copy()
 
 
 def growth() -> None:
-    """Time and memory for each voxel, with small balls and with balls as large as the image."""
-
-    def rock(side):
-        return np.tile(porous_rock((100,) * 3, 0.22, rng=0), (side // 100,) * 3)
+    """Time and memory at ten times the voxels, with small balls and with huge ones."""
 
     def few_pores(side):
         labels, grid = np.full((side,) * 3, 2, np.uint8), np.ogrid[:side, :side, :side]
@@ -110,25 +112,24 @@ def growth() -> None:
             labels[square < (side / 30) ** 2] = 1
         return labels
 
-    _timed(rock(100), thickness=True, split_pores=True)
+    _timed(berea(100), thickness=True, split_pores=True)
     settings = "thickness", "split_pores"
-    for make, setting, side in itertools.product((rock, few_pores), settings, (200, 400)):
+    for make, setting, side in itertools.product((berea, few_pores), settings, (186, 400)):
         labels = make(side)
-        _, seconds, wait = _timed(labels, **{setting: True})
+        _, (cpu, wall), wait = _timed(labels, **{setting: True})
         tracemalloc.start()
         measure_labels(labels, **{setting: True})
         peak = tracemalloc.get_traced_memory()[1] / labels.size
         tracemalloc.stop()
         print(
-            f"{make.__name__} {side}³, {setting}: {seconds:.1f} s of CPU, {peak:.0f} bytes for "
-            f"each voxel, at most {wait:.2f} s between frames"
+            f"{make.__name__} {side}³, {setting}: {cpu:.2f} s of CPU, {wall:.2f} s in all, "
+            f"{peak:.1f} bytes for each voxel, at most {wait:.2f} s between frames"
         )
 
 
 def porespy(python: str = sys.executable, repeats: int = 5) -> None:
     """Against porespy's defaults on 200³ of Berea sandstone. Ours is the whole measurement."""
-    path = Path(os.environ["NAPARI_GIBBS_DATA"], "rock/berea.tif")
-    labels = tifffile.imread(path)[:200, :200, :200]
+    labels = berea(200)
     pores, seconds = labels == 0, []
     _timed(labels[:60], thickness=True, split_pores=True)
     with tempfile.TemporaryDirectory() as folder:
@@ -140,16 +141,21 @@ def porespy(python: str = sys.executable, repeats: int = 5) -> None:
             ours = [_timed(labels, thickness=True), _timed(labels, split_pores=True)]
             names = "pores seconds", "solid seconds", "split seconds"
             seconds.append([*(theirs[name] for name in names), ours[0][1], ours[1][1]])
-    of_pores, of_solid, snow, thickness, split = np.median(seconds, axis=0)
-    print(f"CPU seconds, against porespy {theirs['version']}")
-    print(f"Thickness: {thickness:.2f} for both phases, against {of_pores:.2f} + {of_solid:.2f}")
+    print(f"Against porespy {theirs['version']}, as the median of {repeats} runs in turn")
+    for clock, medians in zip(("CPU", "Wall"), np.median(seconds, axis=0).T, strict=True):
+        of_pores, of_solid, snow, thickness, split = medians
+        print(
+            f"{clock} seconds: thickness {thickness:.2f} for both phases, against {of_pores:.2f} + "
+            f"{of_solid:.2f}; splitting {split:.2f} against {snow:.2f}"
+        )
+    print("Thickness")
     for name, inside in (("pores", pores), ("solid", ~pores)):
         a, b = ours[0][0].thickness[inside], 2 * theirs[name][inside]
         print(
             f"  {name}: mean {a.mean():.2f} against {b.mean():.2f}, correlation "
             f"{np.corrcoef(a, b)[0, 1]:.3f}, {np.mean(abs(a - b) < 2):.1%} within 2 voxels"
         )
-    print(f"Splitting: {split:.2f} against {snow:.2f}")
+    print("Splitting")
     a, b = ours[1][0].pores.labels[pores], theirs["split"][pores]
     for name, numbers in (("ours", a), ("porespy", b)):
         sizes = np.bincount(numbers)[1:]
@@ -162,5 +168,6 @@ def porespy(python: str = sys.executable, repeats: int = 5) -> None:
 
 
 if __name__ == "__main__":
+    os.environ.update(NAPARI_GIBBS_THREADS="1", NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1")
     parts = {"balls": balls, "splitting": splitting, "growth": growth, "porespy": porespy}
     parts[sys.argv[1]](*sys.argv[2:])
