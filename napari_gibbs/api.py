@@ -89,8 +89,9 @@ def segment(
         From an earlier result, whose classes the new fit keeps: strokes correct them and never
         renumber them, and on another image they are matched, allowing for a drift in brightness.
     error_bars : bool
-        Whether to work out, for each class, a fraction that is corrected for bias and its 95%
-        interval. `measure_labels` gives them as ``estimates`` and ``intervals``. No label changes.
+        Whether to work out, for each class, the fraction to quote and its 95% interval. Where
+        greys decide, it is corrected for bias. `measure_labels` gives them as ``estimates`` and
+        ``intervals``. No label changes.
     rng : int or numpy.random.Generator
         The same seed gives the same result, whatever the number of threads.
     memory : int or str, optional

@@ -15,9 +15,10 @@ class ErrorBars:
     """Shares of the mask for the classes 1..K. A class that was merged into another has 0."""
 
     counts: np.ndarray  # (K,) of the labels that they belong to
-    estimates: np.ndarray  # (K,) corrected for bias; NaN if there can be none
+    estimates: np.ndarray  # (K,) NaN if there can be none
     covariance: np.ndarray  # (K, K) of their errors
     note: str  # what they cover, or why there are none
+    corrected: bool = True  # for bias; else the estimates are the shares of the labels
 
     @property
     def exist(self) -> bool:
@@ -32,7 +33,7 @@ class ErrorBars:
     @classmethod
     def withheld(cls, counts: np.ndarray, why: str) -> "ErrorBars":
         k = len(counts)
-        return cls(counts, np.full(k, np.nan), np.full((k, k), np.nan), why)
+        return cls(counts, np.full(k, np.nan), np.full((k, k), np.nan), why, False)
 
     def merged(self, leads: Sequence[int], counts: np.ndarray) -> "ErrorBars":
         """Return them for the labels, of `counts`, in which class k has gone into its lead."""
@@ -43,7 +44,8 @@ class ErrorBars:
     def stored(self) -> dict[str, Any]:
         """Return JSON values."""
         figures = {"estimates": self.estimates.tolist(), "covariance": self.covariance.tolist()}
-        return {"counts": self.counts.tolist(), "note": self.note} | (figures if self.exist else {})
+        told = {"counts": self.counts.tolist(), "note": self.note, "corrected": self.corrected}
+        return told | (figures if self.exist else {})
 
     @classmethod
     def restored(cls, stored: Any) -> "ErrorBars | None":
@@ -60,4 +62,5 @@ class ErrorBars:
         if (estimates.shape, spread.shape) != (counts.shape, 2 * counts.shape):
             return None
         sound = ((estimates >= 0) & (estimates <= 1)).all() and np.isfinite(spread).all()
-        return cls(counts, estimates, spread, note) if sound else None
+        corrected = stored.get("corrected") is True
+        return cls(counts, estimates, spread, note, corrected) if sound else None

@@ -144,7 +144,8 @@ class SegmentSettings:
     error_bars: bool = option(
         False,
         "Error bars",
-        "After labelling, correct each class's fraction for bias, and give it a 95% interval.",
+        "After labelling, give each class's fraction a 95% interval. Where greys decide, it is "
+        "also corrected for bias.",
         bool,
     )
 

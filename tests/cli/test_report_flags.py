@@ -94,3 +94,12 @@ def test_bad_targets_are_refused_before_any_work(line, message):
     done = run(line)
     assert (done.exit_code, message in done.output) == (1, True)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_batch_s_summary_has_the_error_bars_that_its_labels_carry():
+    run(f"segment scan.tif -o l.tif {QUICK} --error-bars --save-recipe r.json")
+    run("batch r.json scan.tif -o out")
+    with Path("out/summary.csv").open(encoding="utf-8-sig") as file:
+        (row,) = csv.DictReader(file)
+    cells = [float(row[f"class 1 {name}"]) for name in ("estimate", "95% low", "95% high")]
+    assert "{:.2%}, 95% interval {:.2%} to {:.2%}".format(*cells) in run("measure l.tif").output

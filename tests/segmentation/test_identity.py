@@ -148,3 +148,11 @@ def test_a_class_is_one_material_in_all_slices_of_the_sandstone(real_data):
     result = segment(odd, 4, like=first)
     assert result.parameters.means == pytest.approx(first.means, abs=12)
     assert any("read as other classes" in doubt for doubt in result.doubts)
+
+
+def test_names_and_merges_stand_where_a_class_is_absent(studio):
+    truth = studio.phases(0.3)
+    result = segment(studio.scan(truth), 3, names=("a", "b", "c"), merge=[(2, 3)])
+    assert result.parameters.absent
+    assert (result.names, result.leads) == (("a", "b", "c"), (1, 2, 2))
+    assert np.mean(result.labels == truth) > 0.98

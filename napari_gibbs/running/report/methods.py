@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.measure.classes import titled
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import CONNECTIVITIES, MeasureSettings
@@ -48,7 +49,13 @@ _PINS = {
 }
 
 
-def methods(origin: Origin, m: Measurement, settings: MeasureSettings, shape: Sequence[int]) -> str:
+def methods(
+    origin: Origin,
+    m: Measurement,
+    settings: MeasureSettings,
+    shape: Sequence[int],
+    bars: ErrorBars | None = None,
+) -> str:
     site = "voxel" if len(shape) == 3 else "pixel"
     size = f"{' × '.join(map(str, shape))} {site}s"
     if m.unit not in ("px", "unit"):
@@ -68,7 +75,7 @@ def methods(origin: Origin, m: Measurement, settings: MeasureSettings, shape: Se
         made.append("The labels were then edited by hand.")
     elif origin.edited is None and recipe is not None:
         made.append("[Say here whether the labels were edited afterwards: that is not recorded.]")
-    return " ".join([*made, *_measuring(m, settings, site)])
+    return " ".join([*made, *_measuring(m, settings, site, bars)])
 
 
 def _preparation(recipe: StoredRecipe, explanation: str | None) -> Iterator[str]:
@@ -142,18 +149,28 @@ def _labelling(recipe: StoredRecipe, site: str) -> Iterator[str]:
         yield f"Classes {_listed([titled(k, names[k - 1]) for k in group])} were merged."
 
 
-def _measuring(m: Measurement, settings: MeasureSettings, site: str) -> Iterator[str]:
+def _measuring(
+    m: Measurement, settings: MeasureSettings, site: str, bars: ErrorBars | None
+) -> Iterator[str]:
     solid = len(m.spacing) == 3
     yield (
         f"With napari-gibbs {version('napari-gibbs')}, {'volume' if solid else 'area'} fractions "
         f"were measured by counting {site}s, and {'surface areas' if solid else 'perimeters'} by "
         f"Crofton's formula (see {works.CROFTON.cited})."
     )
-    if m.has_error_bars:
+    if m.has_error_bars and bars and bars.corrected:
         yield (
-            "The fractions were corrected for bias, and given 95% intervals, by a parametric "
-            f"bootstrap ({works.BOOTSTRAP.cited}): scans were simulated from the result with the "
-            "fitted blur and noise and segmented again, and their mean error was subtracted."
+            "The fractions were corrected for bias by a parametric bootstrap "
+            f"({works.BOOTSTRAP.cited}): scans were simulated from the result with the fitted blur "
+            "and noise and segmented again, and their mean error was subtracted. The 95% intervals "
+            "combine the scatter of those errors, the size of the correction and the area of the "
+            "interfaces, with weights that were calibrated on simulated scans."
+        )
+    elif m.has_error_bars:
+        yield (
+            "The fractions were not corrected for bias. Their 95% intervals combine the expected "
+            f"share of wrong {site}s and the area of the interfaces, with weights that were "
+            "calibrated on images with known labels."
         )
     if len(m.parts.sizes):
         yield (

@@ -70,7 +70,7 @@ def page_of(subject: Subject, found: Findings, views: Views, warnings: Sequence[
     channels = spatial_shape(scan.data.shape, scan.channel_axis)[1] if scan else 1
     greys = histograms(views.sample, len(phases), channels > 1) if views.sample else []
     thick = range(len(phases)) if m.thickness_distributions else ()
-    text = methods(origin, m, found.settings, shape)
+    text = methods(origin, m, found.settings, shape, subject.inputs.error_bars)
     told = [origin.explanation, *origin.notes, *m.notes]
     return _template().render(
         subject=subject,

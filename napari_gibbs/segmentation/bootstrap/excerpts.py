@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +24,12 @@ _GOLDEN = 0.618034
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    scene: Scene  # without its shading
     labels: np.ndarray
     weights: np.ndarray  # of each site; 0 outside the mask, and 1 in all
 
-    def shares(self, labels: np.ndarray, count: int) -> np.ndarray:
-        """Return the share that each class of `labels` would have of the whole image."""
-        return np.bincount(labels.ravel(), self.weights.ravel(), count + 1)[1:]
+    def shares(self, labels: np.ndarray, count: int, amounts: Any = 1.0) -> np.ndarray:
+        """Return each class's share of the whole image, where a site counts by its amount."""
+        return np.bincount(labels.ravel(), (self.weights * amounts).ravel(), count + 1)[1:]
 
     def contacts(self, count: int) -> np.ndarray:
         """Return (K, K): the faces between two classes, for each site of the whole image."""
@@ -54,16 +54,25 @@ class Excerpts:
         return len(self.blocks)
 
     def __getitem__(self, index: int) -> Excerpt:
-        windows, chances = zip(*self.blocks[index], strict=True)
-        scenes, parts = zip(*map(self._evened, windows), strict=True)
-        labels = side_by_side(parts)
+        parts = self._parts(self.result.labels, index)
+        chances = [chance for _, chance in self.blocks[index]]
         weights = side_by_side([(part > 0) / c for part, c in zip(parts, chances, strict=True)])
-        values = [side_by_side(parts) for parts in zip(*(s.values for s in scenes), strict=True)]
-        scene = replace(scenes[0], values=np.stack(values), inside=labels > 0)
-        return Excerpt(scene, labels, weights / max(weights.sum(), 1))
+        return Excerpt(side_by_side(parts), weights / weights.sum())
 
-    def _evened(self, window: Window) -> tuple[Scene, np.ndarray]:
-        """Return the image without its shading, and its labels."""
+    def uncertainty(self, index: int) -> np.ndarray:
+        return side_by_side(self._parts(self.result.uncertainty, index))
+
+    def scene(self, index: int) -> Scene:
+        """Return the image without its shading."""
+        scenes = [self._evened(window) for window, _ in self.blocks[index]]
+        values = [side_by_side(parts) for parts in zip(*(s.values for s in scenes), strict=True)]
+        inside = side_by_side([scene.inside for scene in scenes])
+        return replace(scenes[0], values=np.stack(values), inside=inside)
+
+    def _parts(self, array: Any, index: int) -> list[np.ndarray]:
+        return [np.asarray(read(array, window)) for window, _ in self.blocks[index]]
+
+    def _evened(self, window: Window) -> Scene:
         (fit, units), given, shape = self.result.fitted, self.inputs, self.result.labels.shape
         p = fit.parameters
         margin = min(fringe_reach(p.fringes, p.fringe_width), _WIDEST_MARGIN)
@@ -71,8 +80,7 @@ class Excerpts:
         labels = np.asarray(read(self.result.labels, wider))
         image = read(real_array(given.image), wider, given.channel_axis)
         scene = Inputs(image, labels, None, given.spacing, given.channel_axis).scene(2, units)
-        core = within(window, wider)
-        return fit.evened(scene, wider).part(core), (labels * scene.inside)[core]
+        return fit.evened(scene, wider).part(within(window, wider))
 
 
 def choose_excerpts(

@@ -7,13 +7,29 @@ import numpy as np
 
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, during, relay
-from napari_gibbs.segmentation.bootstrap.excerpts import choose_excerpts
+from napari_gibbs.segmentation.bootstrap import spread
+from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts, choose_excerpts
 from napari_gibbs.segmentation.bootstrap.trials import PAIRS, run_trials
+from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _STAGE = Frame("Working out the error bars")
+_SIMULATED = (
+    "The fractions are corrected for bias, by segmenting simulated scans like this one. Their 95% "
+    "intervals cover the noise, the blur and the fit."
+)
+_COUNTED = (
+    "The fractions are not corrected for bias: scans can be simulated only where each class has "
+    "one grey. Their 95% intervals come from the uncertainty of the labels, and are wider."
+)
+_LEFT_OUT = (
+    "They leave out what is too small to show in the scan, an error in the mask, and how the "
+    "sample differs from the next."
+)
+_IN_DOUBT = "They do not hold if a doubt about the result is well founded."
+_ONE_CLASS = "There are no error bars: fewer than two classes were found."
 
 
 def with_error_bars(
@@ -24,24 +40,46 @@ def with_error_bars(
 ) -> Generator[Frame, None, Segmentation]:
     """Return the result of these `inputs`, `settings` and `rng`, with its error bars."""
     yield _STAGE
-    # A seed gives a stream of its own, so it does not matter whether the labels were just made.
-    random = np.random.default_rng([int(rng), 95] if isinstance(rng, int | np.integer) else rng)
-    p = result.parameters
-    if (
-        p.mixtures
-        or p.classifier
-        or not result.fitted[0].model.uses_greys
-        or len(p.means) - len(p.absent) < 2
-    ):
-        return replace(result, error_bars=ErrorBars.withheld(result.counts, "None."))
+    counts = result.counts
     excerpts = yield from during(choose_excerpts(inputs, result, PAIRS), _STAGE)
-    running = run_trials(excerpts, settings, random)
+    if np.count_nonzero(counts) < 2 or not len(excerpts):
+        return replace(result, error_bars=ErrorBars.withheld(counts, _ONE_CLASS))
+    if _can_be_simulated(result.fitted[0]):
+        # A seed gives a stream of its own, so it does not matter whether the labels were just made.
+        random = np.random.default_rng([int(rng), 95] if isinstance(rng, int | np.integer) else rng)
+        bars = yield from _simulated(excerpts, settings, random)
+    else:
+        bars = yield from during(_counted(excerpts), _STAGE)
+    covariance = bars.covariance + spread.of_unseen(counts, bars.covariance.diagonal() <= 0)
+    note = " ".join([bars.note, _LEFT_OUT, *[_IN_DOUBT] * bool(result.doubts)])
+    return replace(result, error_bars=replace(bars, covariance=covariance, note=note))
+
+
+def _can_be_simulated(fit: Fit) -> bool:
+    p = fit.parameters
+    greys_decide = fit.model.uses_greys and not (p.classifier and p.classifier.weight > 0.5)
+    return greys_decide and not p.mixtures and len(p.means) - len(p.absent) > 1
+
+
+def _simulated(
+    excerpts: Excerpts, settings: SegmentSettings, rng: np.random.Generator
+) -> Generator[Frame, None, ErrorBars]:
+    counts = excerpts.result.counts
+    running = run_trials(excerpts, settings, rng)
     trials = yield from relay(running, lambda frame: replace(_STAGE, fraction=frame.fraction))
-    errors = trials.errors.reshape(2 * PAIRS, -1)
-    bars = ErrorBars(
-        result.counts,
-        result.counts / result.counts.sum() - errors.mean(0),
-        np.cov(errors.T),
-        "Bootstrap.",
-    )
-    return replace(result, error_bars=bars)
+    # The trials tell merged classes apart, and the labels no longer do.
+    apart = ErrorBars(counts, -trials.bias, spread.of_trials(trials), _SIMULATED)
+    change = apart.merged(settings.leads, counts)
+    estimates = (counts / counts.sum() + change.estimates).clip(0)
+    return replace(change, estimates=estimates / estimates.sum())
+
+
+def _counted(excerpts: Excerpts) -> Generator[None, None, ErrorBars]:
+    counts, wrong, contacts = excerpts.result.counts, [], []
+    for index in range(len(excerpts)):
+        excerpt = excerpts[index]
+        wrong.append(excerpt.shares(excerpt.labels, len(counts), excerpts.uncertainty(index)))
+        contacts.append(excerpt.contacts(len(counts)))
+        yield
+    covariance = spread.of_uncertainty(np.mean(wrong, axis=0), np.mean(contacts, axis=0))
+    return ErrorBars(counts, counts / counts.sum(), covariance, _COUNTED, corrected=False)

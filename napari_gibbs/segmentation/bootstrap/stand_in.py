@@ -20,7 +20,6 @@ _POOLED = 100  # sites of the whole residual that steady the level of a small cl
 class StandIn:
     scene: Scene  # the scan without noise
     labels: np.ndarray
-    means: tuple[float, ...]
     amplitudes: np.ndarray  # the spectrum of what the labels leave unexplained
     levels: np.ndarray  # (2, K): its slow and its fine part, within each class
 
@@ -41,7 +40,7 @@ class StandIn:
             pooled = _POOLED * np.mean(band[scene.inside] ** 2, dtype=float)
             levels.append(np.sqrt((sums + pooled) / (sizes + _POOLED)))
         clean = scene.with_grey(scene.blur(blur)(painted(labels, p.means)))
-        return cls(clean, labels, p.means, np.abs(fft.rfftn(residual)), np.array(levels))
+        return cls(clean, labels, np.abs(fft.rfftn(residual)), np.array(levels))
 
     def scans(self, rng: np.random.Generator) -> list[Scene]:
         """Return two scans with opposite noise, so that most of their scatter cancels."""

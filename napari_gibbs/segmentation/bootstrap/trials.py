@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, relay
-from napari_gibbs.segmentation.bootstrap.excerpts import Excerpt, Excerpts
+from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts
 from napari_gibbs.segmentation.bootstrap.stand_in import StandIn
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.fitting import spe
@@ -26,8 +26,10 @@ R = TypeVar("R")
 class Trials:
     errors: np.ndarray  # (pairs, 2, K): the share that was found, less the true one
     contacts: np.ndarray  # (K, K), as in `Excerpt`
-    means: np.ndarray  # (K,)
-    textures: np.ndarray  # (K,) how far the grey wanders within each class
+
+    @property
+    def bias(self) -> np.ndarray:
+        return np.asarray(self.errors.mean(axis=(0, 1)))
 
 
 class Repeater:
@@ -70,36 +72,25 @@ def run_trials(
     """Yield frames whose `fraction` is that of all trials."""
     count, repeater = settings.n_classes, Repeater(excerpts.result.fitted[0], settings, rng)
     p, back = repeater.parameters, np.argsort(repeater.order).tolist()
-    errors, contacts, greys = [], [], []
+    errors, contacts = [], []
     for pair in range(PAIRS):
         frame = Frame("", pair / PAIRS)
         if pair < len(excerpts):
-            excerpt = yield from _at(_unmerged(excerpts[pair], repeater, settings), frame)
+            excerpt, scene = excerpts[pair], excerpts.scene(pair)
+            if settings.merge:  # each of the merged classes has its own grey
+                parted = yield from _at(repeater.label(scene, p), frame)
+                excerpt = replace(excerpt, labels=in_order(parted, back))
             contacts.append(excerpt.contacts(count))
         # Nobody can tell whether a thin band between two materials is a third, or their blur.
         labels = in_order(excerpt.labels, repeater.order)
-        stand_in = StandIn.of(excerpt.scene, labels, p, rimless=pair % 2 == 0)
-        greys.append([stand_in.means, stand_in.levels[0]])
+        stand_in = StandIn.of(scene, labels, p, rimless=pair % 2 == 0)
         truth = excerpt.shares(in_order(stand_in.labels, back), count)
         yield frame
         for scan in stand_in.scans(rng):
             found = yield from _at(repeater.segment(scan), frame)
             errors.append(excerpt.shares(in_order(found, back), count) - truth)
-    means, textures = np.zeros((2, count))
-    means[repeater.present], textures[repeater.present] = np.median(greys, axis=0)
-    return Trials(np.reshape(errors, (PAIRS, 2, count)), np.mean(contacts, axis=0), means, textures)
+    return Trials(np.reshape(errors, (PAIRS, 2, count)), np.mean(contacts, axis=0))
 
 
 def _at(job: Generator[Frame, None, R], frame: Frame) -> Generator[Frame, None, R]:
     return relay(job, lambda _: frame)
-
-
-def _unmerged(
-    excerpt: Excerpt, repeater: Repeater, settings: SegmentSettings
-) -> Generator[Frame, None, Excerpt]:
-    """Part merged classes again, as each has its own grey."""
-    if not settings.merge:
-        return excerpt
-    labels = yield from repeater.label(excerpt.scene, repeater.parameters)
-    labels = in_order(labels, np.argsort(repeater.order).tolist())
-    return replace(excerpt, labels=labels)

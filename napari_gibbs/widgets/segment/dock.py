@@ -30,6 +30,7 @@ from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE, GREY_ONLY
 from napari_gibbs.widgets.segment.plots import fitted_values
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
+_WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
 _SOME_DOUBTS = 150  # pixels below the table that are scrolled into view for new doubts
 
 
@@ -164,7 +165,7 @@ class SegmentDock(ClassDock):
                 return
             error_bars.attach(layer, run, result)
             bars = result.error_bars
-            more = "The shares are corrected for bias, ± their 95% intervals."
+            more = _WITH_ERROR_BARS.format("corrected for bias" if bars.corrected else "as counted")
             self.status.say(f"{said} {more if bars.exist else bars.note}")
 
         return error_bars.error_bars_job(run), use

@@ -200,3 +200,12 @@ def test_a_run_in_blocks_has_the_doubts_of_a_whole_run(rock, in_blocks):
     assert "Class 3 came out empty" in spare.doubts[0]
     third = np.where((truth == 2) & (np.roll(truth, 17, axis=2) == 1), image + 2000, image)
     assert "more than 2 materials" in " ".join(in_blocks().run(third).doubts)
+
+
+def test_error_bars_in_blocks_agree_with_those_of_a_whole_run(rock, in_blocks):
+    truth, image = rock
+    recipe = in_blocks(model="hmf", error_bars=True)
+    whole = segment(image, 2, model="hmf", sweeps=12, error_bars=True)
+    ours, theirs = (measure_labels(r) for r in (recipe.run(image, output="a.zarr"), whole))
+    assert ours.intervals[0, 0] <= np.mean(truth == 1) <= ours.intervals[0, 1]
+    np.testing.assert_allclose(ours.intervals, theirs.intervals, atol=0.004)
