@@ -13,8 +13,31 @@ from numpy import float32, uint32, uint64
 
 from napari_gibbs.lattice.vector_math import compiled
 
-# A ball stops short of its wall, however float32 has rounded the distance to that.
-SHORT = 1 - 1e-6
+_SHORT, _LONG = float32(1 - 1e-6), float32(1 + 5e-7)  # beyond what float32 rounds a square by
+_WHOLE_UP_TO = 2**24
+
+
+@compiled
+def exact_below(weights: np.ndarray) -> float32:
+    """Return the squared distance below which float32 rounds nothing on this grid."""
+    singles = weights.astype(float32)
+    return float32(_WHOLE_UP_TO if (singles == np.floor(singles)).all() else 0)
+
+
+@compiled
+def limit_of(square: float32, exact: float32) -> float32:
+    """Return the squared distance below which a ball covers a voxel.
+
+    It stops short of the wall, however the distance to that was rounded. But a ball that takes
+    over a voxel from a smaller one may cover it by a margin of only 1, and must not miss it.
+    """
+    return square if square < exact else max(square * _SHORT, square * _LONG - float32(1))
+
+
+@compiled
+def _inverses(weights: np.ndarray) -> np.ndarray:
+    """Return them rounded down where they are inexact, so that in doubt no ball takes over."""
+    return np.where(weights == 1, 1, _SHORT / weights).astype(float32)
 
 
 @compiled
@@ -42,8 +65,8 @@ def needed_balls(
 ) -> np.ndarray:
     """Return the balls of `code` in some rows that reach into their box."""
     depth, height, width = codes.shape
-    (wz, wy, wx), (iz, iy, ix) = weights.astype(float32), (1 / weights).astype(float32)
-    keys, count = np.empty(len(rows) * width + 1, uint64), 0
+    (wz, wy, wx), (iz, iy, ix) = weights.astype(float32), _inverses(weights)
+    keys, count, exact = np.empty(len(rows) * width + 1, uint64), 0, exact_below(weights)
     line, needed = np.zeros(width + 2, float32), np.empty(width, np.uint8)
     bits, nothing = line.view(np.uint32), np.zeros(width, float32)
     for row in rows:
@@ -62,7 +85,7 @@ def needed_balls(
             x0, x1 = _sides(own, line[x], line[x + 2], ix)
             gap = _gap(z0, z1, wz) + _gap(y0, y1, wy) + _gap(x0, x1, wx)
             boxed = (z0 <= z1) & (y0 <= y1) & (x0 <= x1)
-            needed[x] = boxed & (gap < own * float32(SHORT)) & (own_codes[x] == code)
+            needed[x] = boxed & (gap < limit_of(own, exact)) & (own_codes[x] == code)
         for x in range(width):
             keys[uint64(count)] = uint64(bits[x + 1]) << uint64(32) | uint64(row * width + x)
             count += needed[x]
@@ -79,8 +102,8 @@ def _clipped(centre: int, low: float, high: float, square: float) -> tuple[int, 
 def boxes_of(keys: np.ndarray, squares: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return for each ball and axis its centre, and the first and last voxel of its box."""
     depth, height, width = squares.shape
-    (wz, wy, wx), (iz, iy, ix) = weights, (1 / weights).astype(float32)
-    flat, area = squares.ravel(), height * width
+    (wz, wy, wx), (iz, iy, ix) = weights, _inverses(weights)
+    flat, area, exact = squares.ravel(), height * width, exact_below(weights)
     boxes, around = np.empty((len(keys), 3, 3), np.int32), np.empty((len(keys), 7), float32)
     # In a loop of their own, these scattered reads overlap.
     for i in range(len(keys)):
@@ -100,7 +123,8 @@ def boxes_of(keys: np.ndarray, squares: np.ndarray, weights: np.ndarray) -> np.n
         z0, z1 = _sides(own, around[i, 1], around[i, 2], iz)
         y0, y1 = _sides(own, around[i, 3], around[i, 4], iy)
         x0, x1 = _sides(own, around[i, 5], around[i, 6], ix)
-        gz, gy, gx, limit = _gap(z0, z1, wz), _gap(y0, y1, wy), _gap(x0, x1, wx), own * SHORT
+        gz, gy, gx = _gap(z0, z1, wz), _gap(y0, y1, wy), _gap(x0, x1, wx)
+        limit = limit_of(own, exact) * (1 - 1e-9)  # the ball is open
         boxes[i, 0, 1], boxes[i, 0, 2] = _clipped(boxes[i, 0, 0], z0, z1, (limit - gy - gx) / wz)
         boxes[i, 1, 1], boxes[i, 1, 2] = _clipped(boxes[i, 1, 0], y0, y1, (limit - gz - gx) / wy)
         boxes[i, 2, 1], boxes[i, 2, 2] = _clipped(boxes[i, 2, 0], x0, x1, (limit - gz - gy) / wx)

@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import float32, int64, uint64
 
 from napari_gibbs.lattice.vector_math import compiled
-from napari_gibbs.measure.sizes.balls import SHORT
+from napari_gibbs.measure.sizes.balls import exact_below, limit_of
 
 _CELLS = np.indices((4, 4, 4)).reshape(3, 1, 1, 64)
 _PLACES = _CELLS.reshape(3, 64).astype(float32)
@@ -107,15 +107,15 @@ def paint(
     _, height, width = painted.shape
     words, levels, first = bare.words, bare.levels, bare.first
     singles = float32(weights[0]), float32(weights[1]), float32(weights[2])
-    stack = np.empty((64 * len(levels) + 8, 4), int64)
+    stack, exact = np.empty((64 * len(levels) + 8, 4), int64), exact_below(weights)
     for left in range(len(keys), 0, -1):
         i = uint64(left - 1)
         cz, cy, cx = boxes[i, 0, 0] - first, boxes[i, 1, 0], boxes[i, 2, 0]
         z0, z1 = max(boxes[i, 0, 1] - first, 0), min(boxes[i, 0, 2], bare.stop - 1) - first
         y0, y1 = max(boxes[i, 1, 1], 0), min(boxes[i, 1, 2], height - 1)
         x0, x1 = max(boxes[i, 2, 1], 0), min(boxes[i, 2, 2], width - 1)
-        square = float(np.uint32(keys[i] >> uint64(32)).view(float32))
-        limit, value = square * SHORT, float32(scale * np.sqrt(square))
+        square = np.uint32(keys[i] >> uint64(32)).view(float32)
+        limit, value = limit_of(square, exact), float32(scale * np.sqrt(np.float64(square)))
         if z0 > z1 or y0 > y1 or x0 > x1:
             continue
         level, top = 0, 0

@@ -56,7 +56,9 @@ def _directions(spacing: Sequence[float]) -> list[tuple[int, ...]]:
     """Return the steps to the neighbours and, between thick slices, also those nearest to 45°."""
     ndim = len(spacing)
     nearest = {o for o in itertools.product((-1, 0, 1), repeat=ndim) if o > (0,) * ndim}
-    reaches = [min(max(round(spacing[0] / step), 1), _LONGEST_REACH) for step in spacing]
+    # Rounded twice, so that a ratio of 3.5 goes the same way in every unit of length.
+    ratios = (round(round(spacing[0] / step, 4)) for step in spacing)
+    reaches = [min(max(ratio, 1), _LONGEST_REACH) for ratio in ratios]
     slanted = {tuple(np.multiply(o, reaches).tolist()) for o in nearest if o[0]}
     return sorted(nearest | slanted)
 

@@ -113,6 +113,13 @@ def test_an_even_throat_is_cut_in_its_middle():
     assert pores.each.voxels[1] == pytest.approx(pores.each.voxels[0], rel=0.02)
 
 
+def test_the_unit_of_length_changes_no_shape():
+    labels = noise((6, 12, 12))
+    mm, um = (measure_labels(labels, spacing=s) for s in [(0.7, 0.2, 0.2), (700, 200, 200)])
+    assert mm.surface_areas * 1e6 == pytest.approx(um.surface_areas)
+    assert mm.pores.each.sphericities == pytest.approx(um.pores.each.sphericities)
+
+
 def test_the_table_has_the_released_columns_first():
     labels = np.full((5, 7), 2)
     labels[1:4, 2:5] = labels[0, 0] = 1

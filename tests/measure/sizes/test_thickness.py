@@ -57,6 +57,18 @@ def test_large_balls_equal_brute_force_in_any_batches(shape, spacing, monkeypatc
     np.testing.assert_allclose(m.thickness, brute_force(labels, spacing), rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("rows", "spacing"),
+    [(1200, (1, 1)), (9000, (1, 1)), (3000, (1.3, 1)), (300, (7, 1)), (5, (1e5, 1))],
+)
+def test_a_huge_ball_reaches_into_a_notch(rows, spacing):
+    labels = np.full((rows, 3), 2)
+    labels[0, ::2] = 1
+    m = measure_labels(labels, spacing=spacing, thickness=True)
+    assert m.thickness[labels == 2] == pytest.approx(2 * np.hypot((rows - 1) * spacing[0], 1))
+    assert m.thickness[0, ::2] == pytest.approx(2)
+
+
 @pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (2, 0.5, 0.5)])
 @pytest.mark.parametrize("radius", [4, 9.3, 15])
 def test_a_ball_is_right_to_a_voxel(spacing, radius):
