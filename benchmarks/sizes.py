@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from skimage.metrics import adapted_rand_error
+from skimage.metrics import adapted_rand_error, contingency_table
 
 from napari_gibbs import measure_labels
 from napari_gibbs.jobs.frames import drain
@@ -66,7 +66,7 @@ def balls() -> None:
             print(f"{spacing} {name}: mean {e.mean():+.2f}, from {e.min():+.2f} to {e.max():+.2f}")
 
 
-def splitting(seed: str = "2", runs: int = 50) -> None:
+def splitting(seed: str = "7", runs: int = 50) -> None:
     """How often one shape stays whole, and how often two balls come apart."""
     for spacing in SPACINGS:
         rng, right = np.random.default_rng(int(seed)), {}
@@ -165,6 +165,8 @@ def porespy(python: str = sys.executable, repeats: int = 5) -> None:
             f"more, median diameter by volume {median:.1f}, {np.sum(numbers == 0)} voxels lost"
         )
     print(f"  Rand F-score {1 - adapted_rand_error(b.astype(int), a)[0]:.2f}")
+    within = contingency_table(a, b.astype(int)).toarray().max(axis=0).sum() / len(a)
+    print(f"  {within:.1%} of the voxels are in that pore of ours that holds most of porespy's")
 
 
 if __name__ == "__main__":

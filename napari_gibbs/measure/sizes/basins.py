@@ -178,17 +178,20 @@ def _reach_peaks(uphill: np.ndarray, start: int, stop: int) -> None:
 def _join(
     peaks: np.ndarray, earlier: np.ndarray, parents: np.ndarray, start: int, stop: int
 ) -> None:
-    """Join the neighbours that have one peak, in some rows. A parent comes before its child."""
+    """Join the neighbours that have one peak, in some rows. A parent comes before its child.
+
+    Peaks side by side are one level top. Apart, each voxel of an even sheet would be a basin.
+    """
     shape, flat = peaks.shape, peaks.ravel()
     for row in range(start, stop):
         z, y = row // shape[1], row % shape[1]
         for x in range(shape[2]):
             voxel = root = row * shape[2] + x
             parents[voxel] = _NO_PORE if flat[voxel] == _NO_PORE else voxel
-            peak = voxel if flat[voxel] == _LEVEL else flat[voxel]
-            for i in range(0 if peak == _NO_PORE else len(earlier)):
+            link = flat[voxel]
+            for i in range(0 if link == _NO_PORE else len(earlier)):
                 other = beside(shape, z, y, x, earlier, i)
-                if other >= 0 and (flat[other] == peak or other == peak):
+                if other >= 0 and (flat[other] == link or flat[other] == voxel or other == link):
                     theirs = root_of(parents, other)
                     parents[max(root, theirs)] = min(root, theirs)
                     root = min(root, theirs)

@@ -97,6 +97,18 @@ def test_two_balls_are_parted_at_their_neck(spacing):
     assert pores.each.diameters == pytest.approx([23.5, 23.5], rel=0.03)
 
 
+@pytest.mark.parametrize(("shape", "spacing"), [((70, 70), (1.37, 1)), ((22, 26, 26), (1, 1, 1))])
+def test_there_is_a_pore_for_each_peak_that_stands_out(shape, spacing):
+    inside = np.pad(ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2) > 0, 1)
+    radii, corners = ndimage.distance_transform_edt(inside, spacing), np.ones((3,) * len(shape))
+    ripple, wanted = 1.05 * np.sqrt(np.mean(np.square(spacing))), 0
+    for peak in np.unique(radii[inside]):
+        islands = ndimage.label(inside & (radii >= peak - max(ripple, peak / 10)), corners)[0]
+        wanted += len(np.setdiff1d(islands[radii == peak], islands[radii > peak]))
+    m = measure_labels(2 - inside, spacing=spacing, split_pores=True, connectivity="corners")
+    assert len(m.pores.each.numbers) == wanted > m.pores.counts.sum()
+
+
 def test_grains_are_split_too_and_the_closed_porosity_stays():
     along, across = along_and_across((1, 1))
     labels = 1 + (np.hypot(abs(along) - 9, across) < 12)
@@ -189,6 +201,12 @@ def test_sizes_keep_to_the_budget(thickness, parted):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < chosen["memory"]
+
+
+def test_even_sheets_are_not_taken_for_many_pores():
+    labels = np.indices((32, 60, 60), np.uint8)[0] // 2 % 2
+    pores = measure_labels(labels, split_pores=True, memory="15.2MB").pores
+    assert pores.each.voxels.tolist() == [2 * 60 * 60] * 8
 
 
 def test_the_one_body_of_a_sandstone_comes_apart(real_data):
