@@ -27,7 +27,7 @@ from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
 from napari_gibbs.segmentation.scene import Scene, require_contrast
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
 
@@ -38,7 +38,6 @@ _TOO_FEW = (
     "the pixels that they cover. To teach it from these alone, fit anew."
 )
 _COMPARING = Frame("Comparing with the image that taught the classifier")
-_GREY_SETTINGS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 _KEPT = "The classes keep their numbers, so the strokes only correct the pixels that they cover."
 
 
@@ -241,7 +240,7 @@ class Preparation:
         return fit if self.given.seeds is None else replace(fit, notes=(*fit.notes, _TOO_FEW))
 
     def _unused(self, fit: Fit) -> list[str]:
-        names = (*_GREY_SETTINGS, "bias", "rings", "fringes")
+        names = (*GREY_PINS, "bias", "rings", "fringes")
         unused = [name for name in names if getattr(self.settings, name)]
         if fit.model.uses_greys or not unused:
             return []

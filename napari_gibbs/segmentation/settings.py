@@ -13,6 +13,8 @@ from napari_gibbs.segmentation.naming import (
 )
 
 MAX_CLASSES = 16
+GREY_PINS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
+PINS = (*GREY_PINS, "smoothness")
 CHAINS = 4  # of parallel tempering
 ESTIMATORS = {
     "mpm": "MPM: likeliest label",

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from napari_gibbs.segmentation.fitting import spe
 from napari_gibbs.segmentation.parameters import Parameters, renumbered
 from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.scene import Scene
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import first_solution, solve
 
 PAIRS = 6  # of scans
@@ -49,6 +49,21 @@ class Repeater:
             sweeps=min(settings.sweeps or _SWEEPS, _SWEEPS),
         )
 
+    @property
+    def is_steered(self) -> bool:
+        """Whether values that may not suit the image had a say in its labels."""
+        return self._fit.given or any(getattr(self._settings, pin) is not None for pin in PINS)
+
+    def unsteered(self, scene: Scene) -> Generator[Frame, None, np.ndarray]:
+        """Return the labels once the same classes have been fitted with nothing pinned."""
+        model, p = self._fit.model, self.parameters
+        no_pins: Any = dict.fromkeys(PINS)
+        free, labels = replace(self._settings, **no_pins), model.first_labels(scene, p)
+        p = model.reestimate(scene, labels, p, free)
+        labels = yield from first_solution(model, scene, p, free)
+        refit, labels, _ = yield from spe.estimate(model, scene, labels, p, free, self._rng)
+        return (yield from self.label(scene, refit, labels))
+
     def segment(self, scene: Scene) -> Generator[Frame, None, np.ndarray]:
         model, p, settings = self._fit.model, self.parameters, self._settings
         if self._fit.given:
@@ -77,9 +92,10 @@ def run_trials(
         frame = Frame("", pair / PAIRS)
         if pair < len(excerpts):
             excerpt, scene = excerpts[pair], excerpts.scene(pair)
-            if settings.merge:  # each of the merged classes has its own grey
-                parted = yield from _at(repeater.label(scene, p), frame)
-                excerpt = replace(excerpt, labels=in_order(parted, back))
+            # The stand-in needs each grey apart, and as little of the user's bias as can be.
+            if settings.merge or repeater.is_steered:
+                free = yield from _at(repeater.unsteered(scene), frame)
+                excerpt = replace(excerpt, labels=in_order(free, back))
             contacts.append(excerpt.contacts(count))
         # Nobody can tell whether a thin band between two materials is a third, or their blur.
         labels = in_order(excerpt.labels, repeater.order)

@@ -107,7 +107,7 @@ def test_errors_between_merged_classes_cancel(volume_studio):
 
 
 def test_an_absent_class_gets_nothing_and_the_note_points_to_the_doubt(rock):
-    result = segment(rock[0], 3, means=(1, 2, None), names=("a", "b", "c"), error_bars=True)
+    result = segment(rock[0], 3, names=("a", "b", "c"), error_bars=True)
     assert result.parameters.absent == (3,)
     m = measure_labels(result)
     assert m.estimates[2] == 0

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
 
 from napari_gibbs import Parameters
 from napari_gibbs.jobs.error_bars import ErrorBars
@@ -80,7 +79,7 @@ def test_simulated_scans_have_each_class_s_noise_and_its_grain(studio):
     one, other = (scan.grey for scan in stand_in.scans(np.random.default_rng(0)))
     np.testing.assert_allclose(scene.offset + scene.scale * (one + other) / 2, 4 * truth, atol=0.05)
     noise = scene.scale * (one - other) / 2
-    levels = ndimage.standard_deviation(noise, truth, [1, 2])
+    levels = [noise[truth == k].std() for k in (1, 2)]
     np.testing.assert_allclose(levels, [0.2, 0.5], rtol=0.1)
     # Of white noise under a Gaussian of width w, neighbours correlate by exp(-1 / 4w²).
     grain = np.corrcoef(noise[1:].ravel(), noise[:-1].ravel())[0, 1]
