@@ -110,7 +110,7 @@ def cost() -> None:
     for name, cases in (("256²", flat), ("400³", [(volume.astype(np.float32), 2)])):
         plain, added = np.transpose([_seconds(*case) for case in cases])
         print(
-            f"{name}: a run takes {np.median(plain):.1f} s, and error bars {np.median(added):.1f} s "
+            f"{name}: a run takes {np.median(plain):.1f} s, error bars {np.median(added):.1f} s "
             f"more: {np.median(added / plain):.2f} runs, and at most {np.max(added / plain):.2f}"
         )
 

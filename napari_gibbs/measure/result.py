@@ -121,7 +121,7 @@ class Measurement:
     counts, fractions, volumes : (K,) arrays
         Of the labels. Fractions are shares of the mask. In 2D, volumes are areas.
     estimates : (K,) array
-        The fraction to quote. With error bars it is corrected for bias; else it is `fractions`.
+        The fraction to quote: `fractions`, less any bias that the error bars have found.
     has_error_bars : bool
         Whether the labels came with error bars, and were not edited since.
     posterior_fractions : (K,) array

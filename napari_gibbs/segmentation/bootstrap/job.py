@@ -68,7 +68,8 @@ def _simulated(
     running = run_trials(excerpts, settings, rng)
     trials = yield from relay(running, lambda frame: replace(_STAGE, fraction=frame.fraction))
     # The trials tell merged classes apart, and the labels no longer do.
-    apart = ErrorBars(counts, -trials.bias, spread.of_trials(trials), _SIMULATED)
+    greys = np.array(excerpts.result.parameters.means)
+    apart = ErrorBars(counts, -trials.bias, spread.of_trials(trials, greys), _SIMULATED)
     change = apart.merged(settings.leads, counts)
     estimates = (counts / counts.sum() + change.estimates).clip(0)
     return replace(change, estimates=estimates / estimates.sum())

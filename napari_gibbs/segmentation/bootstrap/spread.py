@@ -8,21 +8,24 @@ import numpy as np
 from napari_gibbs.segmentation.bootstrap.trials import Trials
 
 # The stand-in is smoother than the specimen, so its trials scatter less than real scans do.
-_SCATTER = 4.0
+_SCATTER = 3.0
 _OF_CORRECTION = 0.5
 # In pixels: how far all edges may lie to one side, where their blur is modelled, and where not.
 _EDGE_SHIFT, _UNMODELLED_SHIFT = 0.013, 0.1
+# In pixels: how wide a band of a middle grey may be mistaken, along an edge between two others.
+_RIM = 0.03
 # Of the pixels that are expected to be wrong, the share that errors the other way do not offset.
 _ONE_SIDED = 0.5
 
 
-def of_trials(trials: Trials) -> np.ndarray:
+def of_trials(trials: Trials, greys: np.ndarray) -> np.ndarray:
     """Return the (K, K) covariance of the fractions that the trials have corrected."""
     errors = trials.errors.reshape(-1, len(trials.contacts))
     return np.asarray(
         _SCATTER**2 * np.cov(errors.T)
         + _OF_CORRECTION**2 * np.outer(trials.bias, trials.bias)
         + _exchanged(_EDGE_SHIFT * trials.contacts)
+        + _of_rims(_RIM * trials.contacts, greys)
     )
 
 
@@ -38,6 +41,14 @@ def of_unseen(counts: np.ndarray, unseen: np.ndarray) -> np.ndarray:
     amounts = np.zeros((len(counts), len(counts)))
     amounts[counts.argmax()] = unseen * counts / counts.sum()
     return _exchanged(amounts + amounts.T)
+
+
+def _of_rims(bands: np.ndarray, greys: np.ndarray) -> np.ndarray:
+    """Return the covariance if a grey between j's and k's takes ``bands[j, k]`` from the two."""
+    darker = greys[None, :] < greys[:, None]
+    taken = np.einsum("mj,jk,km->mjk", darker, bands, darker)
+    moves = np.diag(taken.sum(axis=(1, 2))) - (taken.sum(axis=1) + taken.sum(axis=2)) / 2
+    return np.asarray(moves.T @ moves)
 
 
 def _exchanged(amounts: np.ndarray) -> np.ndarray:

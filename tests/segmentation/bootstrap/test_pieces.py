@@ -36,13 +36,22 @@ def test_every_covariance_is_one_of_shares_that_sum_to_1(count, seed):
     contacts = Excerpt(labels, np.full((4, 4), 1 / 16)).contacts(count)
     errors = rng.dirichlet(np.ones(count), (6, 2)) - 1 / count
     for covariance in (
-        spread.of_trials(Trials(errors, contacts)),
+        spread.of_trials(Trials(errors, contacts), rng.random(count)),
         spread.of_uncertainty(rng.random(count), contacts),
         spread.of_unseen(rng.integers(1, 99, count), rng.random(count) < 0.5),
     ):
         np.testing.assert_allclose(covariance.sum(axis=0), 0, atol=1e-12)
         np.testing.assert_allclose(covariance, covariance.T, atol=1e-12)
         assert np.linalg.eigvalsh(covariance).min() > -1e-12
+
+
+def test_only_a_grey_between_two_others_is_in_doubt_along_their_edge():
+    contacts = np.zeros((4, 4))
+    contacts[0, 1] = contacts[1, 0] = 0.1
+    trials = Trials(np.zeros((6, 2, 4)), contacts)
+    variances = spread.of_trials(trials, np.array([3.0, 1.0, 2.0, 4.0])).diagonal()
+    assert variances[2] > 0
+    assert variances[3] == 0
 
 
 def test_a_class_that_no_excerpt_shows_is_as_uncertain_as_it_is_large():
