@@ -9,17 +9,20 @@ Real images are added where NAPARI_GIBBS_DATA names their folder.
 import itertools
 import os
 import sys
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from accuracy import degraded, scanned
-from learning import drawings, images
+from learning import drawings, images, timed
 from random_scans import random_scan
 from sizes import berea
 from skimage.transform import downscale_local_mean
 
 import napari_gibbs
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.segmentation.bootstrap.job import with_error_bars
+from napari_gibbs.segmentation.scene import Inputs
+from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.simulate import Scanner, porous_rock
 
 DRAWS = 16
@@ -90,12 +93,9 @@ def coverage(first: str = "1000") -> None:
 
 def _seconds(image: np.ndarray, count: int) -> tuple[float, float]:
     """Return those of a run, and those that the error bars add."""
-    times = [time.perf_counter()]
-    for error_bars in (False, True):
-        napari_gibbs.segment(image, count, error_bars=error_bars)
-        times.append(time.perf_counter())
-    plain, whole = np.diff(times)
-    return plain, whole - plain
+    result, plain = timed(napari_gibbs.segment, image, count)
+    job = with_error_bars(Inputs(image), result, SegmentSettings(count), 0)
+    return plain, timed(drain, job)[1]
 
 
 def cost() -> None:
