@@ -1,19 +1,16 @@
-"""What the table of classes does, and how a class stays the same class from fit to fit."""
+"""What the table of classes shows, and what its edits and offers do."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import MAX_CLASSES
-from napari_gibbs.widgets.dock import Plan, Setup
+from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import hide_classes, name_classes
-from napari_gibbs.widgets.layers.section import finest_data
 from napari_gibbs.widgets.repeat.runs import Run, run_of
 from napari_gibbs.widgets.segment import layers
 from napari_gibbs.widgets.segment.census import Census, take_census
@@ -24,11 +21,8 @@ from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, mat
 from napari_gibbs.widgets.segment.classes.table import grey_text
 from napari_gibbs.widgets.segment.error_bars import error_bars_of
 from napari_gibbs.widgets.segment.jobs import Outcome
-from napari_gibbs.widgets.segment.panel import REUSED, SegmentPanel
-
-_Pins = tuple[int, Any]  # the number of classes, and their pinned greys
-_METHOD = ("model", "class_variances", "bias", "rings", "fringes", "region_search")
-_MOST_LOOKED_THROUGH = 64_000_000  # pixels of strokes, on the GUI thread; more count as painted
+from napari_gibbs.widgets.segment.numbering_dock import NumberingDock, Pins
+from napari_gibbs.widgets.segment.panel import REUSED
 
 
 @dataclass(frozen=True)
@@ -36,59 +30,29 @@ class _Detour:
     """A split or another reading, and what it takes to go back."""
 
     text: str
-    before: _Pins
-    after: _Pins
+    before: Pins
+    after: Pins
     roster: Roster
     like: Parameters | None
     numbers: dict[int, int]  # of the classes after, by those before
 
 
-class ClassDock(SegmentPanel):
+class ClassDock(NumberingDock):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
-        self._like: Parameters | None = None  # the last shown, whose numbers the next fit keeps
-        self._renumberings = 0
-        self._had_strokes = False
         self._previewed: Shown | None = None
         self._shares: Sequence[float] | None = None
-        self._readings: Sequence[Sequence[float]] = ()
-        self._kept_numbers = False
         self._hidden: frozenset[int] = frozenset()
-        # The user's last word on the classes, with their greys. It outlasts a change of count.
-        self._named = self._roster()
-        self._named_greys: Sequence[float] | None = None
         self._detours: list[_Detour] = []
-        self._edited = False  # since the run's layers last followed the table
         self._advice = ""  # to say when the preview that it causes has finished
         self.table.picked.connect(self._pick)
         self.table.renamed.connect(self._rename)
         self.table.toggled.connect(self._toggle)
         self.table.merged.connect(self._merge)
         self.table.split.connect(self._split)
-        self.anew_button.clicked.connect(self._renumber)
-        self.mask_choice.native.activated.connect(self._on_other_mask)
         self.strokes_choice.restyled.connect(self._show_brush)
-        self.image_choice.edited.connect(self._forget_numbers)
-
-    def apply(self, setup: Setup) -> None:
-        super().apply(setup)
-        self._named, self._named_greys = self._roster(), None
-        self._had_strokes = False  # what a recipe has learned holds without any
 
     # The classes as they stand
-
-    def _roster(self) -> Roster:
-        return Roster.of(self.form.controls["n_classes"].value, **self.form.held)
-
-    def _pins(self) -> _Pins:
-        return self.form.controls["n_classes"].value, self.form.controls["means"].value
-
-    def _earlier_fit(self) -> Parameters | None:
-        return self._like
-
-    def _preview_key(self, settings: Any) -> Hashable:
-        settings = replace(settings, names=None, error_bars=False)
-        return settings, self._renumberings, self.evidence_fold.revision
 
     def _same_run(self) -> Run | None:
         """Return the image's last run, if its classes are those of the table."""
@@ -102,51 +66,14 @@ class ClassDock(SegmentPanel):
         whole = tuple(slice(0, size) for size in run.section.shape)
         return Shown(run.outcome.result, run.section, whole)
 
-    def _has_strokes(self) -> bool:
-        if (layer := self.strokes_choice.layer) is None:
-            return False
-        strokes = finest_data(layer)
-        at_hand = isinstance(strokes, np.ndarray) and strokes.size <= _MOST_LOOKED_THROUGH
-        return not at_hand or bool(np.count_nonzero(strokes))
-
-    def _numbers_are_free(self) -> bool:
-        """Say whether a fit numbers the classes by rising grey, with nothing to hold them."""
-        return not (self._has_strokes() or self._pins()[1] or self.evidence_fold.way.value)
-
     # Following changes
 
-    def _on_option(self, name: str) -> None:
-        if name == "n_classes":
-            self._on_count(self.form.controls[name].value)
-        # Unless strokes hold the classes, another method is free to read the image otherwise.
-        if name in ("n_classes", "means") or (name in _METHOD and not self._has_strokes()):
-            self._forget_numbers()
-        if name in ("n_classes", "model"):
-            self._forget_fit()
-        super()._on_option(name)
-
     def _on_count(self, count: int) -> None:
-        self.form.controls["means"].set_count(count)
-        self.evidence_fold.set_count(count)
-        roster = self._named.resized(count)
-        if roster.merge and self._awaits_greys(count):
-            roster = replace(roster, merge=())  # until `_carry_names` knows which they are
-        self.form.held |= roster.settings()
+        super()._on_count(count)
         self._hidden = frozenset()
 
-    def _awaits_greys(self, count: int) -> bool:
-        return bool(self._named_greys) and count != self._named.count and self._numbers_are_free()
-
     def _on_image(self) -> None:
-        self._hidden, self._detours, self._had_strokes = frozenset(), [], False
-        self._name(self._roster(), None)
-        self._forget_numbers()
-        run = run_of(self._result_layer())
-        if run is not None and self._reused is None:
-            s, parameters = run.outcome.recipe.settings, run.outcome.result.parameters
-            self.form.controls["n_classes"].value = s.n_classes
-            self._name(Roster.of(s.n_classes, s.names, s.merge), parameters)
-            self._like = parameters
+        self._hidden, self._detours = frozenset(), []
         super()._on_image()
 
     def _on_close(self) -> None:
@@ -154,42 +81,16 @@ class ClassDock(SegmentPanel):
         self._style_layers()
         super()._on_close()
 
-    def _on_other_mask(self) -> None:
-        """Let go of classes that the mask may leave out, as the air; unless strokes need them."""
-        if not self._has_strokes():
-            self._forget_numbers()
-
-    def _forget_numbers(self) -> None:
-        self._like, self._readings, self._kept_numbers = None, (), False
-
     def _forget_fit(self) -> None:
-        self._shares, self._readings, self._kept_numbers = None, (), False
-        self._previewed = None
+        self._shares = self._previewed = None
         super()._forget_fit()
 
     def _remove_preview(self) -> None:
         self._previewed = None
         super()._remove_preview()
 
-    def _show_parameters(self, parameters: Parameters | None) -> None:
-        super()._show_parameters(parameters)
-        if parameters is not None and len(parameters.means) == self._roster().count:
-            self._like = parameters
-            self._carry_names(parameters)
-
-    def _carry_names(self, parameters: Parameters) -> None:
-        """Keep names and merges with their materials when another count has renumbered those."""
-        count, named = len(parameters.means), self._named
-        if count == named.count:
-            self._named_greys = parameters.means
-        elif any(named.settings().values()) and self._awaits_greys(count):
-            roster = named.moved(matched(self._named_greys or (), parameters.means), count)
-            self._edited |= roster != self._roster()
-            self.form.set_values(roster.settings())
-
     def _show_findings(self, result: Any) -> None:
-        self._readings = [greys for greys in result.readings if 2 <= len(greys) <= MAX_CLASSES]
-        self._kept_numbers = result.kept_numbers
+        super()._show_findings(result)
         if result.counts is not None:
             self._shares = (result.counts / max(result.counts.sum(), 1)).tolist()
 
@@ -210,9 +111,6 @@ class ClassDock(SegmentPanel):
         self._advice = ""
 
     def _settle(self) -> None:
-        had, self._had_strokes = self._had_strokes, self._has_strokes()
-        if had and not self._had_strokes and self._like and self._like.classifier:
-            self._forget_numbers()  # or what the strokes taught would outlive them
         super()._settle()
         if self._edited and not self._task.busy:
             self._edited = False
@@ -249,10 +147,6 @@ class ClassDock(SegmentPanel):
         self._advice = text if self.live_box.value else ""
 
     # The table's edits
-
-    def _name(self, roster: Roster, parameters: Parameters | None) -> None:
-        self._named, self._named_greys = roster, parameters.means if parameters else None
-        self.form.set_values(roster.settings())
 
     def _edit(self, roster: Roster) -> None:
         self._name(roster, self._like)
@@ -323,7 +217,7 @@ class ClassDock(SegmentPanel):
         text = f"Class {k} was split{', by pinning the class greys' if means else ''}."
         self._turn(text, (count + 1, means), {j: j for j in range(1, count + 1)})
 
-    # Other readings and numberings
+    # Other readings
 
     def _offers(self) -> list[Offer]:
         offers = []
@@ -350,7 +244,7 @@ class ClassDock(SegmentPanel):
         self.start_preview()
         self._advise("This reading pins the class greys. Run to keep it.")
 
-    def _turn(self, text: str, pins: _Pins, numbers: dict[int, int]) -> None:
+    def _turn(self, text: str, pins: Pins, numbers: dict[int, int]) -> None:
         before, roster, like = self._pins(), self._roster(), self._like
         self._set_classes(pins, roster.moved(numbers, pins[0]), None)
         self._detours.append(_Detour(text, before, self._pins(), roster, like, numbers))
@@ -363,17 +257,11 @@ class ClassDock(SegmentPanel):
         self._set_classes(detour.before, roster, detour.like)
         self._on_change()
 
-    def _set_classes(self, pins: _Pins, roster: Roster, like: Parameters | None) -> None:
+    def _set_classes(self, pins: Pins, roster: Roster, like: Parameters | None) -> None:
         self.form.set_values({"n_classes": pins[0], "means": pins[1]})
         self._forget_fit()
         self._name(roster, like)
         self._like = like
-
-    def _renumber(self) -> None:
-        self._forget_numbers()
-        self._renumberings += 1
-        self.start_preview()
-        self._on_change()
 
     # The last run follows the table
 

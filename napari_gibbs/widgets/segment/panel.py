@@ -1,4 +1,4 @@
-"""The Segment dock's controls and their layout. What they do is in `class_dock` and `dock`."""
+"""The Segment dock's controls and their layout. The docks built on it say what they do."""
 
 from collections.abc import Mapping
 from functools import partial
