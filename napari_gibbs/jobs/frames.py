@@ -59,6 +59,6 @@ def recorded(job: Generator[Frame, None, R]) -> Generator[Frame, None, tuple[R, 
     return (yield from relay(job, note)), tuple(history)
 
 
-def during(job: Generator[None, None, R], frame: F) -> Generator[F, None, R]:
-    """Run a job that has nothing to report, yielding `frame` wherever it may be cancelled."""
+def during(job: Generator[Any, None, R], frame: F) -> Generator[F, None, R]:
+    """Run a job unseen, yielding `frame` wherever it may be cancelled."""
     return relay(job, lambda _: frame)

@@ -29,7 +29,7 @@ from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import by_lead, nearest_class
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast, strokes_within
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import fringe_reach
 
 T = TypeVar("T")
@@ -219,7 +219,7 @@ def _steering(request: PreviewRequest) -> Hashable:
 
 
 def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
-    free = dict.fromkeys(("smoothness", "detail", "sigma", "noise_range", "noise_floor", "blur"))
+    free = dict.fromkeys(pin for pin in PINS if pin != "means")
     settings = replace(request.settings, **free)  # type: ignore[arg-type]
     if (steering := _steering(request)) not in image.unguided:
         image.unguided.clear()

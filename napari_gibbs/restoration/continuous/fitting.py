@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
 from napari_gibbs.restoration.continuous.piecewise import piecewise_estimate
@@ -53,13 +53,13 @@ def fit(
         return error[:, *trial.core][:, scored].astype(float)
 
     frame = Frame("Choosing the prior", 0.3)
-    textured, _ = yield from relay(textured_estimate(trial), lambda _: frame)
+    textured, _ = yield from during(textured_estimate(trial), frame)
     base, trials = error_of(textured), []
     plain = RestoreSettings(lines=settings.lines)
     options = [replace(p, smoothness=s, line_cost=c) for s, c in _MEMBRANES[settings.lines]]
     for tried in dict.fromkeys(with_pins(option, settings) for option in options):
         annealing = piecewise_estimate(trial, textured, tried, plain, _TRIAL_SWEEPS, rng, False)
-        change = error_of((yield from relay(annealing, lambda _: frame)).values) - base
+        change = error_of((yield from during(annealing, frame)).values) - base
         best = np.clip(1 + np.sum(base * change) / max(np.sum(change**2), 1e-30), 0, 1)
         texture = settings.texture
         if texture is None:

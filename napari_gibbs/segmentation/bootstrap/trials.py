@@ -2,24 +2,25 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts
 from napari_gibbs.segmentation.bootstrap.stand_in import StandIn
+from napari_gibbs.segmentation.checking.matching import present
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.fitting import spe
 from napari_gibbs.segmentation.parameters import Parameters, renumbered
-from napari_gibbs.segmentation.regions import in_order
+from napari_gibbs.segmentation.regions import completed_order, in_order
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import first_solution, solve
 
 PAIRS = 6  # of scans
 _SWEEPS = 40
-R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +38,13 @@ class Repeater:
 
     def __init__(self, fit: Fit, settings: SegmentSettings, rng: np.random.Generator) -> None:
         self._fit, self._rng = fit, rng
-        count = len(fit.parameters.means)
         # As in a fit, the classes that the image does not show are left out.
-        self.present = [k for k in range(count) if k + 1 not in fit.parameters.absent]
-        self.order = [*self.present, *(k for k in range(count) if k not in self.present)]
-        self.parameters = replace(renumbered(fit.parameters, self.present), classifier=None)
-        means = settings.means and tuple(settings.means[k] for k in self.present)
+        shown = present(fit.parameters)
+        self.order = completed_order(dict(enumerate(shown)), len(fit.parameters.means))
+        self.parameters = replace(renumbered(fit.parameters, shown), classifier=None)
+        means = settings.means and tuple(settings.means[k] for k in shown)
         self._settings = replace(
-            settings.for_classes(len(self.present), means),
+            settings.for_classes(len(shown), means),
             estimator="map" if settings.estimator == "map" else "mpm",
             sweeps=min(settings.sweeps or _SWEEPS, _SWEEPS),
         )
@@ -94,19 +94,17 @@ def run_trials(
             excerpt, scene = excerpts[pair], excerpts.scene(pair)
             # The stand-in needs each grey apart, and as little of the user's bias as can be.
             if settings.merge or repeater.is_steered:
-                free = yield from _at(repeater.unsteered(scene), frame)
+                free = yield from during(repeater.unsteered(scene), frame)
                 excerpt = replace(excerpt, labels=in_order(free, back))
             contacts.append(excerpt.contacts(count))
+            labels = in_order(excerpt.labels, repeater.order)
+            # A small image is the one excerpt of all pairs, so its stand-ins are made only once.
+            stand_in_of = cache(partial(StandIn.of, scene, labels, p))
         # Nobody can tell whether a thin band between two materials is a third, or their blur.
-        labels = in_order(excerpt.labels, repeater.order)
-        stand_in = StandIn.of(scene, labels, p, rimless=pair % 2 == 0)
+        stand_in = stand_in_of(rimless=pair % 2 == 0)
         truth = excerpt.shares(in_order(stand_in.labels, back), count)
         yield frame
         for scan in stand_in.scans(rng):
-            found = yield from _at(repeater.segment(scan), frame)
+            found = yield from during(repeater.segment(scan), frame)
             errors.append(excerpt.shares(in_order(found, back), count) - truth)
     return Trials(np.reshape(errors, (PAIRS, 2, count)), np.mean(contacts, axis=0))
-
-
-def _at(job: Generator[Frame, None, R], frame: Frame) -> Generator[Frame, None, R]:
-    return relay(job, lambda _: frame)

@@ -12,13 +12,13 @@ from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.jobs.options import options_of
 from napari_gibbs.segmentation.models.table import LEARNED
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import column, row
 from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 from napari_gibbs.widgets.segment.census import Census
 
-_TRACED = ("smoothness", "means", "sigma", "noise_range", "noise_floor", "blur", "detail")
+_TRACED = ("smoothness", *GREY_PINS)
 
 
 def is_learned(parameters: Parameters | None) -> bool:
