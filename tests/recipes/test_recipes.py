@@ -181,7 +181,7 @@ def test_a_batch_marks_a_result_in_doubt_and_still_writes_it():
     assert (read_scan("out/solid-labels.tif").data == 2).all()
 
 
-def test_a_recipe_of_version_1_is_saved_as_version_3_with_the_same_labels():
+def test_a_recipe_of_version_1_is_saved_as_version_4_with_the_same_labels():
     old = Recipe.load(VERSION_1)
     old.save("new.json")
     assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 4
