@@ -13,6 +13,7 @@ from napari_gibbs.io.parsing.axes import in_standard_order
 from napari_gibbs.io.parsing.errors import naming_failures
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import as_dask, is_large
+from napari_gibbs.io.parsing.trail import noting_files
 from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.readers.formats import open_scan
 from napari_gibbs.io.records import SavedClasses, read_record, saved_classes
@@ -68,7 +69,7 @@ def read_scan(
     """
     path = Path(path).expanduser()
     unit_given, unit = unit is not None, chosen_unit(unit)
-    with naming_failures(path):
+    with naming_failures(path), noting_files() as files:
         request = Request(path, shape, dtype, offset, dataset or None, labels)
         scan = in_standard_order(open_scan(request))
         if spacing is not None:
@@ -82,6 +83,7 @@ def read_scan(
             levels=tuple(as_dask(level) for level in scan.levels),
             unit=unit if unit_given else scan.unit,
             classes=_classes(path),
+            files=(path.absolute(), *files),
         )
 
 

@@ -1,6 +1,7 @@
 """An image with what its file says of it."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.records import SavedClasses
@@ -27,6 +28,11 @@ class Scan:
         What kind of file it was, in words.
     levels : tuple of arrays
         The coarser copies of `data` that a multiscale file holds, finest first. They are lazy.
+    origin : tuple of float, or None
+        The centre of the first voxel, as z, y and x, in `unit`.
+    direction : tuple of tuples, or None
+        A matrix with a row for each number of `origin`, and for each axis of space a column: its
+        unit vector. Voxel ``i`` lies at ``origin + direction @ (spacing * i)``.
     """
 
     data: Any
@@ -38,6 +44,10 @@ class Scan:
     levels: tuple[Any, ...] = ()
     # Private: of labels that we saved.
     classes: SavedClasses | None = field(default=None, repr=False)
+    origin: tuple[float, ...] | None = None
+    direction: tuple[tuple[float, ...], ...] | None = None
+    # Private: what it was read from.
+    files: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
     def channel_axis(self) -> int | None:

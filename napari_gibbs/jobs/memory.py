@@ -5,7 +5,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-import psutil
+from napari_gibbs.jobs.limits import free_bytes
 
 # What Python, the libraries and the compiled kernels take before any image is read.
 PROGRAM_BYTES = 400_000_000
@@ -22,7 +22,7 @@ class Budget:
     @classmethod
     def of(cls, memory: Any) -> "Budget":
         """Return the budget of a size such as "1GB"; for None, a share of the free memory."""
-        free = psutil.virtual_memory().available
+        free = free_bytes()
         if memory is None:
             return cls(int(_FREE_SHARE * free) + PROGRAM_BYTES, False)
         return cls(min(size_in_bytes(memory), free + PROGRAM_BYTES), True)
@@ -35,7 +35,7 @@ class Budget:
 
 def require_free(needed: int, job: str, cure: str) -> None:
     """Refuse a job that would not fit in the free memory."""
-    free = psutil.virtual_memory().available
+    free = free_bytes()
     if needed > free:
         raise MemoryError(
             f"{job} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "

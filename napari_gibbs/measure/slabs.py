@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import psutil
 
+from napari_gibbs.jobs.limits import free_bytes
 from napari_gibbs.jobs.memory import require_free, size_in_bytes
 from napari_gibbs.measure.settings import HIGHEST_LABEL
 
@@ -90,7 +90,7 @@ def plan_slabs(arrays: Sequence[Any], memory: int | str | None, for_sizes: int =
     `for_sizes` bytes are set aside for arrays of the whole image.
     """
     share = _FREE_SHARE_WITH_SIZES if for_sizes else _FREE_SHARE
-    free = psutil.virtual_memory().available
+    free = free_bytes()
     budget = int(share * free) if memory is None else size_in_bytes(memory)
     area = math.prod(arrays[0].shape[1:])
     working = area * _WORK_BYTES_PER_VOXEL

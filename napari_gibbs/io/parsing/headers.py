@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
+from napari_gibbs.io.parsing.trail import note_file
+
 LONGEST_HEADER_BYTES = 4 * 2**20
 # UTF-32 comes first, as one of its marks starts with one of UTF-16's.
 _MARKS = (
@@ -20,6 +22,7 @@ _MARKS = (
 
 def start_of(path: Path) -> bytes:
     """Return as much of a file as could be its header."""
+    note_file(path)
     with path.open("rb") as file:
         return file.read(LONGEST_HEADER_BYTES)
 

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.parsing.errors import naming_failures, truncated
+from napari_gibbs.io.parsing.trail import note_file
+from napari_gibbs.jobs.limits import free_bytes
 
 Box = tuple[slice, ...]  # a start and a stop on every axis
 
@@ -32,6 +34,7 @@ class Source:
     dtype: np.dtype
 
     def __post_init__(self) -> None:
+        note_file(self.path)
         self.shape = tuple(int(size) for size in self.shape)
         self.dtype = np.dtype(self.dtype).newbyteorder("=")
         if min(self.shape, default=0) < 1 or bytes_of(self) > _ABSURD_BYTES:
@@ -219,14 +222,12 @@ def is_large(data: Any) -> bool:
 
 def require_memory(path: Path, count: int) -> None:
     """Refuse to read more at once than there is room for."""
-    if count > LARGEST_CHUNK_BYTES:
-        import psutil
-
-        if count > psutil.virtual_memory().available:
-            raise MemoryError(
-                f"{path} needs {in_words(count)} at once, more than the free memory. "
-                "Crop or bin it first, or read it lazily from an uncompressed file or OME-Zarr."
-            )
+    note_file(path)
+    if count > LARGEST_CHUNK_BYTES and count > free_bytes():
+        raise MemoryError(
+            f"{path} needs {in_words(count)} at once, more than the free memory. "
+            "Crop or bin it first, or read it lazily from an uncompressed file or OME-Zarr."
+        )
 
 
 def require_plausible(path: Path, claimed: int, compressed: int) -> None:

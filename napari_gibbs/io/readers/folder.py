@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from napari_gibbs.io.parsing.errors import some_of
 from napari_gibbs.io.parsing.request import Request
-from napari_gibbs.io.readers import skyscan, slices
+from napari_gibbs.io.readers import slices
 from napari_gibbs.io.readers.formats import format_by_name, format_of, open_scan
+from napari_gibbs.io.readers.scanners import skyscan
 from napari_gibbs.io.scan import Scan
 
 _NO_DEPTH = "Slices do not say how far apart they are. That was taken from a pixel's width."
@@ -19,7 +20,7 @@ def read(request: Request) -> Scan:
     longest = max(map(len, series.values()), default=0)
     dicoms = [f for f in files if f.name.upper() != "DICOMDIR" and format_of(f) == "dicom"]
     if dicoms and len(dicoms) >= longest:
-        from napari_gibbs.io.readers import dicom
+        from napari_gibbs.io.readers.medical import dicom
 
         scan = dicom.read_series(folder, dicoms, request.dataset)
         return replace(scan, notes=scan.notes + slices.passed_over(entries, dicoms))

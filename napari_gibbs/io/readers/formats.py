@@ -6,6 +6,7 @@ from pathlib import Path
 
 from napari_gibbs.io.parsing.headers import find_file
 from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.readers.medical.dicom_marks import MARK_BYTES, is_dicom
 from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.io.scan import Scan
 
@@ -22,6 +23,8 @@ SUFFIXES = {
     "hdf5": (".h5", ".hdf5", ".hdf", ".nxs"),
     "raw": (".raw", ".vol", ".bin", ".dat"),
 }
+_FOLDERS = dict.fromkeys(("skyscan", "vgi", "xtekct"), "scanners.")
+_FOLDERS |= dict.fromkeys(("dicom", "metaimage", "nifti", "nrrd"), "medical.")
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
 _SIGNATURES = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -55,7 +58,8 @@ def open_scan(request: Request) -> Scan:
     if request.dataset and kind not in _WITH_DATASETS:
         raise ValueError(f"{path} has no datasets to choose from. Leave out the dataset.")
     # Pillow knows many more formats than have a suffix here.
-    reader = importlib.import_module(f"{__package__}.{kind or 'picture'}")
+    kind = kind or "picture"
+    reader = importlib.import_module(f"{__package__}.{_FOLDERS.get(kind, '')}{kind}")
     scan: Scan = reader.read(replace(request, path=path))
     return scan
 
@@ -70,8 +74,8 @@ def format_of(path: Path) -> str | None:
     if not path.is_file():
         return None
     with path.open("rb") as file:
-        start = file.read(132)
-    if start[128:] == b"DICM":
+        start = file.read(MARK_BYTES)
+    if is_dicom(start):
         return "dicom"
     return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), None)
 

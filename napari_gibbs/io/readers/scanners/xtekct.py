@@ -9,8 +9,8 @@ from napari_gibbs.io.parsing.headers import Header, data_file, find_file
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
 from napari_gibbs.io.parsing.units import calibrated, spacing_in_words
-from napari_gibbs.io.readers import vgi
 from napari_gibbs.io.readers.raw import described_values
+from napari_gibbs.io.readers.scanners import vgi
 from napari_gibbs.io.scan import Scan
 
 _SECTION = "XTekCT"

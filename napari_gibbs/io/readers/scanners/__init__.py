@@ -1,0 +1,1 @@
+"""What the makers of scanners and their software write."""
