@@ -18,7 +18,7 @@ SUFFIXES = {
     "xtekct": (".xtekct",),
     "metaimage": (".mhd", ".mha"),
     "nrrd": (".nrrd", ".nhdr"),
-    "nifti": (".nii", ".nii.gz"),
+    "nifti": (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"),
     "dicom": (".dcm", ".dicom", ".ima"),
     "hdf5": (".h5", ".hdf5", ".hdf", ".nxs"),
     "raw": (".raw", ".vol", ".bin", ".dat"),
