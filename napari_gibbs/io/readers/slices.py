@@ -7,12 +7,15 @@ from pathlib import Path
 
 from napari_gibbs.io.parsing.colours import plain_colours
 from napari_gibbs.io.parsing.errors import dataset_needed, naming_failures, some_of
+from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.numbering import numbering_step, series_in
 from napari_gibbs.io.parsing.sources import Stack, shape_in_words
+from napari_gibbs.io.parsing.units import spacing_in_words
 from napari_gibbs.io.readers import picture, tiff
 from napari_gibbs.io.readers.formats import format_by_name
 from napari_gibbs.io.scan import Scan
 
+_MOST_NOTES = 5
 _CLUTTER = ("thumbs.db", "ehthumbs.db", "desktop.ini", "__macosx", "@eadir")
 # spr, pp and arc are SkyScan's side view, trial slices and alignment pictures.
 _PREVIEW = re.compile(r"preview|thumb|overview|(^|[_ -])(spr|prev|pp|arc)([^a-z]|$)", re.IGNORECASE)
@@ -74,17 +77,32 @@ def stacked(files: list[Path], labels: bool) -> tuple[Scan, int]:
     notes = [f"Read {len(files)} slices, from {files[0].name} to {files[-1].name}."]
     if step > 1:
         notes.append(f"Their numbers rise in steps of {step}.")
+    notes += _notes_of(files, slices)
     kind = f"Folder of {first.format} slices"
     scan = Scan(data, "Z" + first.axes, notes=tuple(notes), format=kind)
     if first.spacing:
         scan = replace(scan, spacing=(step * first.spacing[-1], *first.spacing), unit=first.unit)
+    if first.origin:
+        scan = placed(scan, (*first.origin[::-1], 0)[:3])
     return plain_colours(scan) if first.axes == "YXC" else scan, step
+
+
+def _notes_of(files: list[Path], slices: list[Scan]) -> list[str]:
+    """Return what the slices have to say, and whether they agree on their pixel size."""
+    notes = list(dict.fromkeys(note for each in slices for note in each.notes))[:_MOST_NOTES]
+    sizes = [spacing_in_words(each.spacing, each.unit) for each in slices]
+    if odd := next((index for index, size in enumerate(sizes) if size != sizes[0]), None):
+        notes.append(
+            f"The pixel size is {sizes[0]} in {files[0].name}, but {sizes[odd]} in "
+            f"{files[odd].name}. Check the voxel size."
+        )
+    return notes
 
 
 def _slice(file: Path, labels: bool) -> Scan:
     with naming_failures(file):
         is_tiff = format_by_name(file) == "tiff"
-        scan = tiff.read_stored(file)[0] if is_tiff else picture.read_stored(file, labels)
+        scan = tiff.read_slice(file, labels) if is_tiff else picture.read_stored(file, labels)
     if set(scan.axes) & set("ZT"):
         raise ValueError(
             f"{file} is a stack of {shape_in_words(scan.data.shape)}, and not one slice. "

@@ -1,168 +1,163 @@
-"""TIFF: plain, ImageJ, OME and BigTIFF, with any compression."""
+"""TIFF: plain, ImageJ, Micro-Manager, OME and BigTIFF, with any compression."""
 
-import math
-import struct
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import numpy as np
 import tifffile
 
-from napari_gibbs.io.parsing import sources
 from napari_gibbs.io.parsing.axes import named_axes
-from napari_gibbs.io.parsing.colours import plain_colours
+from napari_gibbs.io.parsing.colours import plain_colours, with_channels
 from napari_gibbs.io.parsing.errors import truncated
 from napari_gibbs.io.parsing.request import Request
-from napari_gibbs.io.parsing.sources import Box, Bytes, Source, Stack
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.sources import Stack, shape_in_words
+from napari_gibbs.io.readers.tiffs import imagej, micromanager, ome, ome_sets, pages
+from napari_gibbs.io.readers.tiffs.imagej_values import with_true_values
+from napari_gibbs.io.readers.tiffs.ome_sets import set_among
 from napari_gibbs.io.scan import Scan
 
-_COMPRESSION = tifffile.COMPRESSION
-_BOUNDED_COMPRESSIONS = (
-    _COMPRESSION.LZW,
-    _COMPRESSION.ADOBE_DEFLATE,
-    _COMPRESSION.DEFLATE,
-    _COMPRESSION.PACKBITS,
-)
+__all__ = ["read", "read_slice", "read_stored", "set_among"]
 
-
-@dataclass(eq=False)
-class _Page(Source):
-    """A compressed page, found by its offset so that the others need not be parsed."""
-
-    offset: int
-
-    def read(self, box: Box) -> np.ndarray:
-        with tifffile.TiffFile(self.path) as tiff:
-            tiff.filehandle.seek(self.offset)
-            page = tifffile.TiffPage(tiff, index=0)
-            in_pieces = page.is_tiled or page.nbytes > sources.LARGEST_CHUNK_BYTES
-            if in_pieces and len(page.dataoffsets) > 1 and sources.box_shape(box) != self.shape:
-                import zarr
-
-                with page.aszarr() as store:
-                    return np.asarray(zarr.open(store, mode="r")[box])
-            sources.require_memory(self.path, page.nbytes)
-            return page.asarray()[box]
+_OPACITY = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
+_FIRST_ROW_AND_COLUMN = {
+    2: "top right",
+    3: "bottom right",
+    4: "bottom left",
+    5: "top left, with rows as columns",
+    6: "top right, with rows as columns",
+    7: "bottom right, with rows as columns",
+    8: "bottom left, with rows as columns",
+}
 
 
 def read(request: Request) -> Scan:
-    scan, has_colours = read_stored(request.path)
-    return plain_colours(scan) if has_colours else scan
+    scan, colours = read_stored(request.path, request.labels)
+    return plain_colours(_without_opacity(scan, colours)) if colours else scan
 
 
-def read_stored(path: Path) -> tuple[Scan, bool]:
-    """Return the scan with every sample of its pixels, and whether its channels are such."""
-    with tifffile.TiffFile(path) as tiff:
-        if not tiff.series:
-            raise truncated(path, "it has no whole page")
-        series = tiff.series[0]
-        notes: tuple[str, ...] = ()
-        _require_every_plane(path, tiff)
-        data, axes = _unread(path, series), series.axes
-        levels = tuple(_unread(path, level) for level in series.levels[1:])
-        alike = all((s.shape, s.dtype) == (series.shape, series.dtype) for s in tiff.series)
-        # A stack saved one page at a time is a series for each page.
-        if len(tiff.series) > 1 and alike and "Z" not in axes and not tiff.is_ome:
-            planes = [_unread(path, each) for each in tiff.series]
-            data = Stack(path, (len(planes), *series.shape), series.dtype, planes)
-            axes, levels = "Z" + axes, ()
-        elif len(tiff.series) > 1:
-            others = [sources.shape_in_words(each.shape) for each in tiff.series[1:4]]
-            notes = (
-                f"Read the first of the file's {len(tiff.series)} images, "
-                f"and passed over the next ({', '.join(others)}).",
+def read_slice(path: Path, labels: bool) -> Scan:
+    """Return one file of a folder, unread and without opacity."""
+    scan, colours = read_stored(path, labels, is_slice=True)
+    return _without_opacity(scan, colours) if colours else scan
+
+
+def read_stored(
+    path: Path, labels: bool = False, is_slice: bool = False
+) -> tuple[Scan, tuple[int, ...]]:
+    """Return the scan with every sample of its pixels, and those of them that are not opacity.
+
+    There are none of those unless the channels are samples of a pixel.
+    """
+    path = ome_sets.first_member(path) if ome_sets.is_companion(path) else path
+    with _opened(path) as (tiff, notes):
+        scan = _with_file_axes(path, tiff)
+        page, axes = tiff.series[0].keyframe, scan.axes
+        colours = _colours(page) if "S" in axes else ()
+        if _is_colour_by_default(tiff, axes):
+            letter = "Z" if axes == "SYX" and not is_slice else "C"
+            notes += (
+                f"The file's {page.samplesperpixel} planes are marked as colours, as tifffile "
+                f"does unasked. They were taken as {'slices' if letter == 'Z' else 'channels'}.",
             )
-        # tifffile saves a stack of three or four slices as colour planes unless told otherwise.
-        if axes == "SYX" and tiff.is_shaped and data.dtype != np.uint8:
-            axes = "ZYX"
-        letters, guessed = named_axes(path, data.shape, axes.replace("S", "C"))
+            axes, colours = axes.replace("S", letter), ()
+        letters, guessed = named_axes(path, scan.data.shape, axes.replace("S", "C"))
         kind = "OME-TIFF" if tiff.is_ome else "ImageJ TIFF" if tiff.is_imagej else "TIFF"
-        scan = Scan(data, letters, notes=notes + guessed, format=kind, levels=levels)
-        if tiff.is_ome:
-            scan = _with_ome_size(scan, tiff.ome_metadata or "<OME/>")
-        if scan.spacing is None:
-            scan = _with_imagej_size(scan, tiff.imagej_metadata or {}, series.keyframe.resolution)
-    return scan, "S" in axes
+        notes += scan.notes + guessed + _not_applied(page)
+        scan = _with_geometry(replace(scan, axes=letters, notes=notes, format=kind), tiff)
+        if page.samplesperpixel == 1:
+            scan = with_true_values(path, scan, tiff.imagej_metadata or {}, labels)
+    return scan, colours
 
 
-def _require_every_plane(path: Path, tiff: Any) -> None:
-    """Refuse a stack that was cut short, of which tifffile would give the start."""
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, tuple[str, ...]]]:
+    """Yield the file, with the rest of its OME set, and what there is to say of that."""
+    with tifffile.TiffFile(path) as tiff:
+        # Micro-Manager's own index is sounder than its XML, but runs positions together.
+        indexed = tiff.is_mmstack and tiff.series[0].kind == "mmstack"
+        found = None if indexed and "R" not in tiff.series[0].axes else ome_sets.set_of(path, tiff)
+        if found is None:
+            if not tiff.series:
+                raise truncated(path, "it has no whole page")
+            yield tiff, ()
+            return
+    with tifffile.TiffFile(path, omexml=found.xml, is_shaped=False, is_mmstack=False) as tiff:
+        if not tiff.series or (len(found.members) > 1 and tiff.series[0].kind != "ome"):
+            raise truncated(path, "its pages are not those that its OME metadata describe")
+        yield tiff, found.notes
+
+
+def _with_file_axes(path: Path, tiff: Any) -> Scan:
+    """Return the values, with tifffile's letters for their axes."""
     series = tiff.series[0]
-    planes = series.size // max(1, series.keyframe.size)
-    promised = (tiff.imagej_metadata or {}).get("images", 1)
-    if planes < promised and math.prod(series.shape[:-2]) < promised:
-        raise truncated(path, f"it ends after {planes} of its {promised} planes")
-    if planes > 1 and series.dataoffset is not None and (tiff.is_imagej or tiff.is_shaped):
-        return  # one block of values, whose length is checked
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
-    link = tiff.filehandle.read(tiff.tiff.offsetsize)
-    if len(link) < tiff.tiff.offsetsize or (
-        struct.unpack(tiff.tiff.offsetformat, link)[0] + tiff.tiff.tagsize > tiff.filehandle.size
-    ):
-        raise truncated(path, f"it ends after {len(tiff.pages)} pages, and points to more")
-
-
-def _unread(path: Path, series: Any) -> Any:
-    key = series.keyframe
-    if series.dataoffset is not None and key.parent is series.parent:
-        stored = series.dtype.newbyteorder(series.parent.byteorder)
-        return Bytes(path, series.shape, stored, series.dataoffset)
-    pages = list(series.pages)
-    if missing := sum(page is None for page in pages):
-        raise truncated(path, f"{missing} of its {len(pages)} planes, or their files, are missing")
-    planes = [_unread_page(page) for page in pages]
-    if series.shape == key.shape:
-        return planes[0]
-    if series.shape[-key.ndim :] == key.shape and len(pages) * key.size == series.size:
-        return Stack(path, series.shape, series.dtype, planes)
-    sources.require_memory(path, series.nbytes)
-    return series.asarray()
-
-
-def _unread_page(page: Any) -> Source:
-    key, handle = page.keyframe, page.parent.filehandle
-    path, counts = Path(handle.path), page.databytecounts
-    end = max(map(sum, zip(page.dataoffsets, counts, strict=False)), default=0)
-    if end > handle.size:
-        raise truncated(path, f"it has {handle.size:,} bytes, and a page ends at {end:,}")
-    if key.is_final and page.is_contiguous:
-        stored = key.dtype.newbyteorder(page.parent.byteorder)
-        return Bytes(path, key.shape, stored, page.dataoffsets[0])
-    if len(counts) < math.prod(key.chunked):
-        raise truncated(
-            path, f"a page of {sources.shape_in_words(key.shape)} lacks some of its data"
+    if stack := pages.unlisted_stack(path, tiff):
+        return Scan(stack, "Z" + series.axes)
+    pages.require_every_plane(path, tiff)
+    micromanager.require_every_slice(path, tiff)
+    alike = all((s.shape, s.dtype) == (series.shape, series.dtype) for s in tiff.series)
+    # A stack saved one page at a time is a series for each page.
+    if len(tiff.series) > 1 and alike and "Z" not in series.axes and not tiff.is_ome:
+        planes = [pages.unread(path, each) for each in tiff.series]
+        stack = Stack(path, (len(planes), *series.shape), series.dtype, planes)
+        return Scan(stack, "Z" + series.axes)
+    notes = []
+    if others := [shape_in_words(each.shape) for each in tiff.series[1:4]]:
+        notes.append(
+            f"Read the first of the file's {len(tiff.series)} images, "
+            f"and passed over the next ({', '.join(others)})."
         )
-    if key.compression in (_COMPRESSION.NONE, *_BOUNDED_COMPRESSIONS) and all(counts):
-        sources.require_plausible(path, key.size * int(np.min(key.bitspersample)) // 8, sum(counts))
-    return _Page(path, key.shape, key.dtype, page.offset)
+    if "R" in series.axes:
+        notes.append(
+            "One of the axes runs over positions of the stage, and not through the sample."
+        )
+    data, *levels = (pages.unread(path, level) for level in (series, *series.levels[1:]))
+    return Scan(data, series.axes, notes=tuple(notes), levels=tuple(levels))
 
 
-def _with_ome_size(scan: Scan, xml: str) -> Scan:
-    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
-    given = {} if pixels is None else pixels.attrib
-    keys = [f"PhysicalSize{axis}" for axis in "ZYX" if axis in scan.axes]
-    if missing := [key for key in keys if key not in given]:
-        found = ", ".join(f"{key} {given[key]}" for key in keys if key in given)
-        note = f"The file has {found} but no {missing[0]}. Set the voxel size."
-        return replace(scan, notes=(*scan.notes, note)) if found else scan
-    steps = [float(given[key].replace(",", ".")) for key in keys]
-    return calibrated(scan, steps, [given.get(f"{key}Unit", "µm") for key in keys])
+def _colours(page: Any) -> tuple[int, ...]:
+    marks = [None] * (page.samplesperpixel - len(page.extrasamples)) + list(page.extrasamples)
+    return tuple(index for index, mark in enumerate(marks) if mark not in _OPACITY)
 
 
-def _with_imagej_size(scan: Scan, imagej: dict[str, Any], resolution: tuple[float, ...]) -> Scan:
-    # Only ImageJ's resolution is a voxel size; otherwise it is meant for a printer.
-    unit = imagej.get("unit", "inch")
-    if unit in ("inch", "pixel") or not min(resolution) > 0:
+def _without_opacity(scan: Scan, colours: tuple[int, ...]) -> Scan:
+    count = scan.data.shape[scan.channel_axis]
+    if len(colours) == count:
         return scan
-    steps, units = [1 / resolution[1], 1 / resolution[0]], [imagej.get("yunit", unit), unit]
-    if "Z" in scan.axes:
-        depth = abs(float(str(imagej.get("spacing", 0)).replace(",", ".")))
-        steps.insert(0, depth or steps[-1])
-        units.insert(0, imagej.get("zunit", unit) if depth else unit)
-        if not depth:
-            note = "The file has no distance between slices. It was taken as a pixel's width."
-            scan = replace(scan, notes=(*scan.notes, note))
-    return calibrated(scan, steps, units)
+    note = f"Dropped {count - len(colours)} of {count} samples, which the file marks as opacity."
+    return with_channels(replace(scan, notes=(*scan.notes, note)), colours)
+
+
+def _is_colour_by_default(tiff: Any, axes: str) -> bool:
+    """Whether it is an array of three or four planes, which tifffile saves as RGB or RGBA."""
+    page = tiff.series[0].keyframe
+    if not axes.endswith("SYX") or page.photometric != tifffile.PHOTOMETRIC.RGB:
+        return False
+    if tiff.is_shaped:
+        return "axes" not in tiff.shaped_metadata[0]
+    return page.software.startswith("tifffile") and not (tiff.is_ome or tiff.is_imagej)
+
+
+def _not_applied(page: Any) -> tuple[str, ...]:
+    """Return notes on tags by which other programs may show the image differently."""
+    notes = []
+    if page.tags.valueof("PhotometricInterpretation") == tifffile.PHOTOMETRIC.MINISWHITE:
+        notes.append("The file shows 0 as white. Its values are as stored, so here 0 is dark.")
+    if corner := _FIRST_ROW_AND_COLUMN.get(page.tags.valueof("Orientation")):
+        notes.append(
+            f"The file's orientation puts its first pixel at the {corner}. "
+            "The pixels are in their stored order, as in ImageJ."
+        )
+    return tuple(notes)
+
+
+def _with_geometry(scan: Scan, tiff: Any) -> Scan:
+    """Return the scan with the first voxel size that is whole, or with why there is none."""
+    by_ome = ome.with_geometry(scan, tiff.ome_metadata) if tiff.is_ome else scan
+    if by_ome.spacing:
+        return by_ome
+    other = micromanager.with_size(scan, tiff) or imagej.with_geometry(scan, tiff)
+    if other.spacing is None:
+        other = micromanager.with_remembered_size(other, tiff)
+    return other if other.spacing or by_ome is scan else by_ome

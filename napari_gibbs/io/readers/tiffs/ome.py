@@ -1,0 +1,62 @@
+"""The voxel size and origin in OME-XML."""
+
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+
+from napari_gibbs.io.parsing.geometry import placed
+from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
+from napari_gibbs.io.scan import Scan
+
+_FARTHEST_OFF = 0.5  # of a voxel: how far a plane may lie from where the voxel size puts it
+
+
+def with_geometry(scan: Scan, xml: str | bytes | None, image: int = 0) -> Scan:
+    """Return the scan with the voxel size and origin of one of the images that are described."""
+    every = ElementTree.fromstring(xml or "<OME/>").findall(".//{*}Pixels")
+    if image >= len(every):
+        return scan
+    given = every[image].attrib
+    keys = [f"PhysicalSize{axis}" for axis in "ZYX" if axis in scan.axes]
+    if missing := [key for key in keys if key not in given]:
+        found = ", ".join(f"{key} {given[key]}" for key in keys if key in given)
+        note = f"The file has {found} but no {missing[0]}. Set the voxel size."
+        return replace(scan, notes=(*scan.notes, note)) if found else scan
+    steps = [float(given[key].replace(",", ".")) for key in keys]
+    scan = calibrated(scan, steps, [given.get(f"{key}Unit", "µm") for key in keys])
+    return _with_origin(scan, every[image]) if scan.spacing else scan
+
+
+def _with_origin(scan: Scan, pixels: ElementTree.Element) -> Scan:
+    """Place the scan at its first plane, if the others lie where that would put them."""
+    planes = {
+        int(plane.get("TheZ", 0)): plane
+        for plane in pixels.findall("{*}Plane")
+        if int(plane.get("TheC", 0)) == int(plane.get("TheT", 0)) == 0
+    }
+    space = [axis for axis in "XYZ" if axis in scan.axes]
+    places = {
+        z: [_position(plane, axis, scan.unit) for axis in space] for z, plane in planes.items()
+    }
+    given = {z: np.nan_to_num(place) for z, place in places.items() if not np.isnan(place).all()}
+    if 0 not in given or not given[0].any():
+        return scan
+    steps = np.array(scan.spacing)[::-1]
+    has_depth = len(space) == 3 and not np.isnan(places[0][2])
+    for sign in (1, -1):
+        stride = np.array([0, 0, sign * steps[-1] * has_depth])[: len(space)]
+        misses = [np.abs(place - given[0] - z * stride) / steps for z, place in given.items()]
+        if np.max(misses) < _FARTHEST_OFF:
+            return placed(scan, given[0], np.diag([1, 1, sign][: len(space)]))
+    note = "The positions of the file's planes do not fit its voxel size, and were passed over."
+    return replace(scan, notes=(*scan.notes, note))
+
+
+def _position(plane: ElementTree.Element, axis: str, unit: str | None) -> float:
+    """Return a coordinate in `unit`, or NaN. By default it is in a stage's steps, of no length."""
+    value = float(plane.get(f"Position{axis}", "nan").replace(",", "."))
+    named = plane.get(f"Position{axis}Unit")
+    if unit and (known := standard_unit(named)):
+        return value if known == unit else float(f"{value * METRES[known] / METRES[unit]:.12g}")
+    return value if unit is None and named == "pixel" else np.nan
