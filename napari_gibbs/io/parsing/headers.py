@@ -132,20 +132,23 @@ class Header:
 
 def find_file(folder: Path, name: str) -> Path | None:
     """Find a file that a header names, though its case or its folder may have changed since."""
-    direct = folder / name.replace("\\", "/")
-    if direct.is_file():
-        return direct
-    wanted = _caseless(PureWindowsPath(name).name)
+    for direct in (folder / name.replace("\\", "/"), folder / PureWindowsPath(name).name):
+        if direct.is_file():
+            return direct
+    wanted = caseless(PureWindowsPath(name).name)
     files = sorted(folder.iterdir()) if folder.is_dir() else []
-    return next((f for f in files if _caseless(f.name) == wanted and f.is_file()), None)
+    return next((f for f in files if caseless(f.name) == wanted and f.is_file()), None)
 
 
 def data_file(header: Path, name: str, about: str) -> tuple[Path, tuple[str, ...]]:
     """Return the file that holds a header's values, with a note if it was renamed."""
     if found := find_file(header.parent, name):
+        note_file(found)
         return found, ()
-    found = find_file(header.parent, header.stem + PureWindowsPath(name).suffix)
+    suffixes = PureWindowsPath(name).suffixes[-2 if name.lower().endswith(".gz") else -1 :]
+    found = find_file(header.parent, header.stem + "".join(suffixes))
     if found and found != header:
+        note_file(found)
         return found, (f"The header names {name}, which is missing. Read {found.name}.",)
     raise ValueError(
         f"{header} describes {about}, but its data file {name} is missing. "
@@ -153,5 +156,5 @@ def data_file(header: Path, name: str, about: str) -> tuple[Path, tuple[str, ...
     )
 
 
-def _caseless(name: str) -> str:
+def caseless(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()

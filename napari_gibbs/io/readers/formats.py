@@ -1,12 +1,14 @@
 """Which reader a path needs. Readers, and so their libraries, are imported only when used."""
 
 import importlib
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from napari_gibbs.io.parsing.headers import find_file
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.readers.medical.dicom_marks import MARK_BYTES, is_dicom
+from napari_gibbs.io.readers.sidecars import read_by_header
 from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.io.scan import Scan
 
@@ -16,6 +18,12 @@ SUFFIXES = {
     "skyscan": (".log",),
     "vgi": (".vgi",),
     "xtekct": (".xtekct",),
+    "pcr": (".pcr",),
+    "aim": (".aim",),
+    "isq": (".isq",),
+    "txm": (".txm",),
+    "mrc": (".mrc", ".rec", ".map", ".mrcs", ".st", ".ccp4", ".mrc.gz", ".map.gz"),
+    "amira": (".am", ".amiramesh"),
     "metaimage": (".mhd", ".mha"),
     "nrrd": (".nrrd", ".nhdr"),
     "nifti": (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"),
@@ -23,16 +31,22 @@ SUFFIXES = {
     "hdf5": (".h5", ".hdf5", ".hdf", ".nxs"),
     "raw": (".raw", ".vol", ".bin", ".dat"),
 }
-_FOLDERS = dict.fromkeys(("skyscan", "vgi", "xtekct"), "scanners.")
+_FOLDERS = dict.fromkeys(("skyscan", "vgi", "xtekct", "pcr", "aim", "isq", "txm"), "scanners.")
+_FOLDERS |= {"amira": "avizo."}
 _FOLDERS |= dict.fromkeys(("dicom", "metaimage", "nifti", "nrrd"), "medical.")
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
 _SIGNATURES = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "hdf5": (b"\x89HDF",),
     "nrrd": (b"NRRD000",),
+    "aim": (b"AIMDATA_V030",),
+    "isq": (b"CTDATA-HEADER_V1",),
+    "amira": (b"# AmiraMesh", b"# Avizo"),
 }
-_SIDECARS = (".vgi", ".mhd", ".nhdr", ".xtekct")
-_WITH_DATASETS = ("hdf5", "zarr", "folder", "skyscan")
+# Files of bare values go by these names too.
+_SHARED_SUFFIXES = (".img", ".rec", ".map")
+_PROJECTIONS = {".txrm": ".txm", ".xrm": ".txm", ".rsq": ".isq"}  # and their reconstructions
+_WITH_DATASETS = ("hdf5", "zarr", "folder", "skyscan", "amira")
 
 
 def open_scan(request: Request) -> Scan:
@@ -46,21 +60,38 @@ def open_scan(request: Request) -> Scan:
         path = path.parent
     if path.is_file() and path.stat().st_size == 0:
         raise ValueError(f"{path} is empty. Copy or export it again.")
+    suffix = Path(_plain_name(path)).suffix
+    if suffix in _PROJECTIONS and path.is_file():
+        raise ValueError(
+            f"{path} holds projections, and not slices. "
+            f"Reconstruct it, and open the {_PROJECTIONS[suffix]} file."
+        )
     kind = format_of(path)
-    if request.has_layout and kind not in ("raw", None):
+    may_be_bare = kind in ("raw", None) or (suffix in _SHARED_SUFFIXES and path.is_file())
+    if request.has_layout and not may_be_bare:
         raise ValueError(
             f"{path} is not a headerless raw file. Leave out the shape, dtype and offset."
         )
-    if request.has_layout:
-        kind = "raw"
-    elif kind in ("raw", None) and (header := _sidecar(path)):
-        path, kind = header, format_of(header)
     if request.dataset and kind not in _WITH_DATASETS:
         raise ValueError(f"{path} has no datasets to choose from. Leave out the dataset.")
+    if request.has_layout:
+        return _read("raw", request)
+    if may_be_bare and kind in ("raw", "mrc", None):
+        scan = read_by_header(path, lambda header: open_scan(replace(request, path=header)))
+        if scan:
+            return scan
+    if kind in ("raw", None) and suffix in (".gz", ".zraw"):
+        raise ValueError(
+            f"{path} is compressed, and no header beside it names it. "
+            "Put its .mhd, .nhdr or .hdr there, or unpack it."
+        )
     # Pillow knows many more formats than have a suffix here.
-    kind = kind or "picture"
+    return _read(kind or "picture", replace(request, path=path))
+
+
+def _read(kind: str, request: Request) -> Scan:
     reader = importlib.import_module(f"{__package__}.{_FOLDERS.get(kind, '')}{kind}")
-    scan: Scan = reader.read(replace(request, path=path))
+    scan: Scan = reader.read(request)
     return scan
 
 
@@ -69,7 +100,8 @@ def format_of(path: Path) -> str | None:
     if path.is_dir():
         marked = any((path / marker).is_file() for marker in ZARR_MARKERS)
         return "zarr" if marked or path.suffix.lower() == ".zarr" else "folder"
-    if kind := format_by_name(path):
+    is_lone = _is_img_without_hdr(path)
+    if not is_lone and (kind := format_by_name(path)):
         return kind
     if not path.is_file():
         return None
@@ -77,19 +109,22 @@ def format_of(path: Path) -> str | None:
         start = file.read(MARK_BYTES)
     if is_dicom(start):
         return "dicom"
-    return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), None)
+    marked_kinds = (kind for kind, marks in _SIGNATURES.items() if start.startswith(marks))
+    return next(marked_kinds, "raw" if is_lone else None)
 
 
 def format_by_name(path: Path) -> str | None:
-    return next((k for k, ends in SUFFIXES.items() if path.name.lower().endswith(ends)), None)
+    name = _plain_name(path)
+    return next((kind for kind, ends in SUFFIXES.items() if name.endswith(ends)), None)
 
 
-def _sidecar(path: Path) -> Path | None:
-    """Return the header of a file of bare values."""
-    if path.suffix.lower() not in (*SUFFIXES["raw"], ".zraw"):
-        return None
-    places = [(path.parent, path.stem + suffix) for suffix in _SIDECARS]
-    if path.suffix.lower() == ".vol":
-        # Nikon's software writes the volume into a folder beside its settings.
-        places.append((path.absolute().parent.parent, f"{path.stem}.xtekct"))
-    return next(filter(None, (find_file(*place) for place in places)), None)
+def _plain_name(path: Path) -> str:
+    """Return the name in lower case, without the version that OpenVMS adds, as in X.AIM;1."""
+    return re.sub(r";\d+$", "", path.name.lower())
+
+
+def _is_img_without_hdr(path: Path) -> bool:
+    pair = re.fullmatch(r"(.*)\.img(\.gz)?", path.name, re.IGNORECASE)
+    if pair is None:
+        return False
+    return not any(find_file(path.parent, pair[1] + end) for end in (".hdr", ".hdr.gz"))

@@ -20,7 +20,9 @@ def read(request: Request) -> Scan:
     if not isinstance(offset, int | np.integer) or offset < 0:
         raise ValueError(f"The offset is {offset!r}. Give a whole number of bytes, 0 or more.")
     if request.shape is None or request.dtype is None:
-        raise _layout_needed(path, offset, "has no header, so its shape and type must be given")
+        such = ", such as a .hdr" if path.suffix.lower() == ".img" else ""
+        problem = f"has no header of its own{such}, so its shape and type must be given"
+        raise _layout_needed(path, offset, problem)
     shape, dtype = _checked_shape(request.shape), stored_type(request.dtype)
     held, needed = path.stat().st_size, offset + math.prod(shape) * dtype.itemsize
     if held != needed:

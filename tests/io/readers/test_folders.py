@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from napari_gibbs import read_scan
@@ -85,6 +86,69 @@ def test_skyscan_slices_win_over_projections(tmp_path, save, stack, reads_as):
     for path in (tmp_path, log):
         scan = reads_as(path, stack, "ZYX", (12.5, 6.25, 6.25), "µm")
         assert "The log counts 7 slices, and the folder has 5." in scan.notes
+
+
+@pytest.mark.parametrize(
+    ("log", "pattern"),
+    [
+        ("core 2_rec_voi_.log", "core 2_rec_voi_{:04}.bmp"),
+        ("core 2_rec_Tra.log", "core 2_rec_Tra{:04}.tif"),
+        ("CORE 2_REC.LOG", "CORE 2_REC{:04}.BMP"),
+        ("settings.log", "core 2_rec{:04}.png"),
+    ],
+)
+def test_a_skyscan_log_of_any_name(tmp_path, save, stack, log, pattern, reads_as):
+    save(pattern)
+    (tmp_path / log).write_text(LOG, "utf-8")
+    (tmp_path / "other.log").write_text("[Reconstruction]\nPixel Size (um)=1")
+    files = reads_as(tmp_path, stack, "ZYX", (6.25,) * 3, "µm").files
+    assert [file.name for file in files if file.suffix.lower() == ".log"] == [log]
+
+
+@pytest.mark.parametrize("section", ["DataViewer", "Reconstruction"])
+def test_a_skyscan_export_has_its_own_pixel_size(tmp_path, save, stack, section, reads_as):
+    save("core 2_rec{:04}.bmp")
+    save("core 2_rec_voi_{:04}.bmp", planes=stack + 1)
+    (tmp_path / "core 2_rec.log").write_text(LOG, "utf-8")
+    export = tmp_path / "core 2_rec_voi_.log"
+    export.write_text(f"{LOG}[{section}]\nPixel Size (um)=12.5\n", "utf-8")
+    reads_as(export, stack + 1, "ZYX", (12.5,) * 3, "µm")
+    reads_as(tmp_path, stack + 1, "ZYX", (12.5,) * 3, "µm", dataset="core 2_rec_voi_#.bmp")
+    reads_as(tmp_path, stack, "ZYX", (6.25,) * 3, "µm", dataset="core 2_rec#.bmp")
+
+
+@pytest.mark.parametrize("prefix", ["", "Filename Prefix=core 2_\n"])
+def test_skyscan_projections_get_no_voxel_size(tmp_path, save, stack, prefix, reads_as):
+    save("core 2_{:04}.tif")
+    log = tmp_path / "core 2_.log"
+    log.write_text(LOG.partition("[File")[0].replace("Image", prefix + "Image"), "utf-8")
+    assert "are projections" in " ".join(reads_as(tmp_path, stack, "ZYX").notes)
+    with pytest.raises(ValueError, match="projections"):
+        read_scan(log)
+
+
+def test_a_set_of_ome_tiffs_is_in_the_order_of_its_metadata(tmp_path, stack, reads_as):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="s{4 - z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
+        for z in range(5)
+    )
+    for z, plane in enumerate(stack):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{z}"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint8" '
+            'DimensionOrder="XYZCT" SizeX="7" SizeY="6" SizeZ="5" SizeC="1" SizeT="1">'
+            f'<Channel ID="Channel:0:0"/>{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"s{4 - z}.ome.tif", plane, description=xml, metadata=None)
+    reads_as(tmp_path, stack, "ZYX")
+
+
+def test_a_folder_around_two_volumes(tmp_path):
+    for name in ("a.mrc", "b.am"):
+        (tmp_path / name).touch()
+    with pytest.raises(ValueError, match=r"a\.mrc, b\.am\. Name one file"):
+        read_scan(tmp_path)
 
 
 def test_an_empty_folder(tmp_path):

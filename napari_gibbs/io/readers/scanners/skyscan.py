@@ -1,64 +1,129 @@
-"""Bruker SkyScan: a folder of slices, and the ``_rec.log`` that NRecon writes beside them."""
+"""Bruker SkyScan: a folder of slices, and the log that NRecon, DataViewer or CTAn writes."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
-from napari_gibbs.io.parsing.headers import Header
+from napari_gibbs.io.parsing.headers import Header, folded
 from napari_gibbs.io.parsing.request import Request
+from napari_gibbs.io.parsing.trail import note_file, noting_files
 from napari_gibbs.io.parsing.units import calibrated
 from napari_gibbs.io.readers import slices
 from napari_gibbs.io.scan import Scan
 
-# Other sections have the pixel sizes of the camera and of the projections.
 _SECTION, _PIXEL_SIZE = "Reconstruction", "Pixel Size (um)"
+_SIZE_KEYS = tuple(map(folded, (_PIXEL_SIZE, "Image Pixel Size (um)", "Voxel Size (um)")))
+# These sections have the pixel sizes of the camera and of the projections.
+_SCANNING = ("system", "acquisition", "camera", "detector")
 
 
 def read(request: Request) -> Scan:
     log = Header.read(request.path)
-    size = log.number(_PIXEL_SIZE, _SECTION)
+    size, _ = _pixel_size(log)
     entries = slices.contents(request.path.parent)
-    if scan := read_described(request, [request.path], slices.slice_series(entries), entries):
+    if scan := read_described(request, [log], slices.slice_series(entries), entries):
         return scan
+    if not _slice_prefix(log) and _is_of_scanning(log):
+        raise ValueError(
+            f"{request.path} is the log of a SkyScan's projections, which are not slices. "
+            "Open the folder of the reconstruction, or its _rec.log."
+        )
     raise ValueError(
         f"{request.path} is a SkyScan log with a voxel size of {size:.7g} µm, but its slices "
-        f"({_prefixes(log)[0]}…) are missing. Put the log in their folder, or open that folder."
+        f"({_slice_prefix(log) or log.path.stem}…) are missing. Put the log in their folder, or "
+        "open that folder."
     )
 
 
+def logs_among(files: list[Path]) -> list[Header]:
+    """Return every log, whichever program wrote it. None of them counts as read yet."""
+    with noting_files():
+        return [Header.read(file) for file in files if file.suffix.lower() == ".log"]
+
+
 def read_described(
-    request: Request, logs: list[Path], series: dict[str, list[Path]], entries: list[Path]
+    request: Request, logs: list[Header], series: dict[str, list[Path]], entries: list[Path]
 ) -> Scan | None:
     """Return the slices that one of the logs is about, or None if they are not in `series`."""
-    owners = {}
-    for log in map(Header.read, logs):
-        prefixes = [prefix.casefold() for prefix in _prefixes(log)]
-        for name in series:
-            if name.partition("#")[0].casefold().rstrip("_") in prefixes or any(
-                _is_numbered(series[name][0].stem.casefold(), prefix) for prefix in prefixes
-            ):
-                owners[name] = log
+    owners = _owners(logs, series)
     if not owners or (request.dataset in series and request.dataset not in owners):
         return None
-    files = slices.chosen_series(request.path, {n: series[n] for n in owners}, request.dataset)
+    described = {name: files for name, files in series.items() if name in owners}
+    files = slices.chosen_series(request.path, described, request.dataset)
     log = next(log for name, log in owners.items() if series[name] is files)
+    note_file(log.path)
     scan, step = slices.stacked(files, request.labels)
-    size = log.number(_PIXEL_SIZE, _SECTION)
+    size, section = _pixel_size(log)
+    is_export = section != folded(_SECTION)
     notes = (
         *scan.notes,
-        f"The voxel size is from {log.path.name}.",
-        *_disagreements(log, scan),
+        f"The voxel size is from {log.path.name}{f', under [{section}]' if is_export else ''}.",
+        *([] if is_export else _disagreements(_latest_first(log), scan)),
         *slices.passed_over(entries, [*files, log.path]),
     )
     scan = replace(scan, spacing=None, unit=None, notes=notes, format="SkyScan slices")
     return calibrated(scan, (step * size, size, size), "µm")
 
 
-def _prefixes(log: Header) -> list[str]:
-    return [log.get("Filename Prefix", "File name convention", log.path.stem), log.path.stem]
+def are_projections(log: Header, files: list[Path]) -> bool:
+    """Whether a series is what the camera took. NRecon adds its section to that log too."""
+    if files[0].suffix.lower() not in (".tif", ".tiff") or _has_prefix(files, _slice_prefix(log)):
+        return False
+    prefixes = [log.get("Filename Prefix", "Acquisition"), log.get("Dataset Prefix", _SECTION)]
+    if _is_of_scanning(log) and not _slice_prefix(log):
+        prefixes.append(log.path.stem)
+    return any(_has_prefix(files, prefix) for prefix in prefixes)
 
 
-def _is_numbered(stem: str, prefix: str) -> bool:
-    return stem.startswith(prefix) and stem[len(prefix) :].isdecimal()
+def _owners(logs: list[Header], series: dict[str, list[Path]]) -> dict[str, Header]:
+    """Return the log of each series that has one."""
+    logs = [log for log in logs if _sizes(log) or log.path.name.lower().endswith("_rec.log")]
+    by_name: dict[str, Header] = {}
+    by_prefix: dict[str, Header] = {}
+    for log in logs:
+        candidates = {n: files for n, files in series.items() if not are_projections(log, files)}
+        # An export's log may still hold the prefix of the slices that it was made from.
+        if names := [n for n, files in candidates.items() if _has_prefix(files, log.path.stem)]:
+            by_name |= dict.fromkeys(names, log)
+            continue
+        prefix = _slice_prefix(log)
+        by_prefix |= {n: log for n, files in candidates.items() if _has_prefix(files, prefix)}
+    return by_prefix | by_name
+
+
+def _is_of_scanning(log: Header) -> bool:
+    has_section = any(section == "acquisition" for section, _, _ in log.entries)
+    return has_section and "_rec" not in log.path.stem.lower()
+
+
+def _slice_prefix(log: Header) -> str:
+    return _latest_first(log).get("Filename Prefix", "File name convention")
+
+
+def _has_prefix(files: list[Path], prefix: str) -> bool:
+    pattern = re.escape(prefix.casefold().rstrip("_")) + r"_*\d+"
+    return bool(prefix) and re.fullmatch(pattern, files[0].stem.casefold()) is not None
+
+
+def _sizes(log: Header) -> list[tuple[str, str, str]]:
+    """Return the entries that give the slices' pixel size. An export's come before NRecon's."""
+    entries = [
+        (section, key, value)
+        for section, key, value in _latest_first(log).entries
+        if key in _SIZE_KEYS and section and not section.startswith(_SCANNING)
+    ]
+    return sorted(entries, key=lambda e: (e[0] == folded(_SECTION), _SIZE_KEYS.index(e[1])))
+
+
+def _pixel_size(log: Header) -> tuple[float, str]:
+    """Return the size in µm, and the section that gives it."""
+    section, key, _ = next(iter(_sizes(log)), (_SECTION, _PIXEL_SIZE, ""))
+    return _latest_first(log).number(key, section), section
+
+
+def _latest_first(log: Header) -> Header:
+    """Programs add to the end of the log that they were given."""
+    return replace(log, entries=log.entries[::-1])
 
 
 def _disagreements(log: Header, scan: Scan) -> list[str]:

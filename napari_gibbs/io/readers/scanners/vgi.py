@@ -1,8 +1,10 @@
 """Volume Graphics: a ``.vgi`` header and its ``.vol``, as Nikon's scanners also write."""
 
+from pathlib import Path
+
 import numpy as np
 
-from napari_gibbs.io.parsing.headers import Header, data_file, folded
+from napari_gibbs.io.parsing.headers import Header, data_file, find_file, folded
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
 from napari_gibbs.io.parsing.units import calibrated
@@ -30,8 +32,7 @@ def read(request: Request) -> Scan:
     bits = header.integer("BitsPerElement", _FILE)
     if bits not in ((32, 64) if kind == "f" else (8, 16, 32)):
         raise header.wrong("BitsPerElement", _FILE, "8, 16 or 32, as suits the Datatype")
-    name = header.get("Name", _FILE, f"{request.path.stem}.vol")
-    volume, notes = data_file(request.path, name, f"{shape_in_words(shape)} voxels")
+    volume, notes = data_file(request.path, _name(header), f"{shape_in_words(shape)} voxels")
     offset = header.integer("SkipHeader", _FILE, 0)
     data = described_values(volume, shape, np.dtype(f"<{kind}{bits // 8}"), offset)
     scan = Scan(data, "ZYX", notes=notes, format="VG volume")
@@ -39,3 +40,15 @@ def read(request: Request) -> Scan:
         return scan
     steps = header.numbers("resolution", "geometry", 3)[::-1]
     return calibrated(scan, steps, header.get("unit", "geometry"))
+
+
+def describes(path: Path, volume: Path) -> bool:
+    """Whether a header names this volume, or has its name and names a file that is gone."""
+    named = find_file(path.parent, _name(header := Header.read(path)))
+    if named is None:
+        return _name(header).lower().endswith(volume.suffix.lower())
+    return named.samefile(volume)
+
+
+def _name(header: Header) -> str:
+    return header.get("Name", _FILE, f"{header.path.stem}.vol")

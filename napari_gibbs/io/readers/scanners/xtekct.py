@@ -23,13 +23,14 @@ def read(request: Request) -> Scan:
     unit = header.get("Units", _SECTION, "mm")
     name = header.get("Name", _SECTION, path.stem) + ".vol"
     output = path.parent / header.get("OutputFolderName", _SECTION).replace("\\", "/")
-    volume = find_file(path.parent, name) or find_file(output, name)
+    volume = find_file(output, name) or find_file(path.parent, name)
     notes: tuple[str, ...] = ()
     if volume is None:
         about = f"{shape_in_words(shape)} voxels of {spacing_in_words(steps, unit)}"
         volume, notes = data_file(path, name, about)
     # The settings say what was asked for, and the .vgi what was written.
-    if written := find_file(volume.parent, f"{volume.stem}.vgi"):
+    written = find_file(volume.parent, f"{volume.stem}.vgi")
+    if written and vgi.describes(written, volume):
         scan = vgi.read(replace(request, path=written))
         return scan if scan.spacing else calibrated(scan, steps, unit)
     dtype = np.dtype("<f4")

@@ -1,0 +1,1 @@
+"""The AmiraMesh files of Avizo and Amira."""
