@@ -36,3 +36,23 @@ def cut():
         return path
 
     return shorten
+
+
+@pytest.fixture
+def lies_as_in_itk():
+    """Check that a scan has the values, voxel size and geometry that SimpleITK finds."""
+    sitk = pytest.importorskip("SimpleITK")
+
+    def check(path):
+        scan = read_scan(path)
+        names = sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(path)) if path.is_dir() else path
+        image = sitk.ReadImage(names)
+        np.testing.assert_array_equal(scan.data.squeeze(), sitk.GetArrayFromImage(image).squeeze())
+        size, count = len(scan.origin), len(scan.spacing)
+        matrix = np.reshape(image.GetDirection(), (image.GetDimension(), -1))[:size, :count]
+        np.testing.assert_allclose(scan.spacing[::-1], image.GetSpacing()[:count], rtol=1e-6)
+        np.testing.assert_allclose(scan.origin[::-1], image.GetOrigin()[:size], atol=1e-5)
+        np.testing.assert_allclose(np.array(scan.direction)[::-1, ::-1], matrix, atol=1e-5)
+        return scan
+
+    return check

@@ -11,6 +11,7 @@ from natsort import natsorted
 
 from napari_gibbs.io.parsing import sources
 from napari_gibbs.io.parsing.errors import dataset_needed, naming_failures, some_of, truncated
+from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Box, Rescaled, Source, Stack
 from napari_gibbs.io.parsing.units import calibrated
@@ -92,6 +93,12 @@ def read_series(path: Path, files: list[Path], dataset: str | None) -> Scan:
     if first.tags.get("PhotometricInterpretation") == "MONOCHROME1":
         notes.append("The file asks for high values to be shown dark. They were not inverted.")
     scan = Scan(data, axes, notes=tuple(notes), format="DICOM")
+    place = frames[0].get("ImagePositionPatient", "PlanePositionSequence")
+    turn = frames[0].get("ImageOrientationPatient", "PlaneOrientationSequence")
+    if place and turn:
+        across, down = np.array(turn, float).reshape(2, 3)
+        vectors = [across, down, np.cross(across, down)][: 3 if "Z" in axes else 2]
+        scan = placed(scan, list(place), vectors)
     return calibrated(scan, steps, "mm") if steps else scan
 
 
