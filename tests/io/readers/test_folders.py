@@ -94,6 +94,7 @@ def test_skyscan_slices_win_over_projections(tmp_path, save, stack, reads_as):
         ("core 2_rec_voi_.log", "core 2_rec_voi_{:04}.bmp"),
         ("core 2_rec_Tra.log", "core 2_rec_Tra{:04}.tif"),
         ("CORE 2_REC.LOG", "CORE 2_REC{:04}.BMP"),
+        ("renamed.log", "renamed{:04}_8bit.tif"),
         ("settings.log", "core 2_rec{:04}.png"),
     ],
 )
@@ -125,6 +126,13 @@ def test_skyscan_projections_get_no_voxel_size(tmp_path, save, stack, prefix, re
     assert "are projections" in " ".join(reads_as(tmp_path, stack, "ZYX").notes)
     with pytest.raises(ValueError, match="projections"):
         read_scan(log)
+
+
+def test_the_log_of_the_projections_leads_to_the_slices(tmp_path, save, stack, reads_as):
+    save("core 2_{:04}.tif", planes=stack + 1)
+    save("core 2_rec{:04}.tif")
+    (tmp_path / "core 2_.log").write_text(LOG, "utf-8")
+    reads_as(tmp_path, stack, "ZYX", (6.25,) * 3, "µm")
 
 
 def test_a_set_of_ome_tiffs_is_in_the_order_of_its_metadata(tmp_path, stack, reads_as):

@@ -70,7 +70,8 @@ def are_projections(log: Header, files: list[Path]) -> bool:
     if files[0].suffix.lower() not in (".tif", ".tiff") or _has_prefix(files, _slice_prefix(log)):
         return False
     prefixes = [log.get("Filename Prefix", "Acquisition"), log.get("Dataset Prefix", _SECTION)]
-    if _is_of_scanning(log) and not _slice_prefix(log):
+    # Slices are named after their projections, unless they and the log were renamed.
+    if _is_of_scanning(log) and (_slice_prefix(log) or log.path.stem).startswith(log.path.stem):
         prefixes.append(log.path.stem)
     return any(_has_prefix(files, prefix) for prefix in prefixes)
 
@@ -93,7 +94,8 @@ def _owners(logs: list[Header], series: dict[str, list[Path]]) -> dict[str, Head
 
 def _is_of_scanning(log: Header) -> bool:
     has_section = any(section == "acquisition" for section, _, _ in log.entries)
-    return has_section and "_rec" not in log.path.stem.lower()
+    is_export = any(section != folded(_SECTION) for section, _, _ in _sizes(log))
+    return has_section and not is_export and "_rec" not in log.path.stem.lower()
 
 
 def _slice_prefix(log: Header) -> str:
@@ -101,7 +103,7 @@ def _slice_prefix(log: Header) -> str:
 
 
 def _has_prefix(files: list[Path], prefix: str) -> bool:
-    pattern = re.escape(prefix.casefold().rstrip("_")) + r"_*\d+"
+    pattern = re.escape(prefix.casefold().rstrip("_")) + r"_*\d+\D*"
     return bool(prefix) and re.fullmatch(pattern, files[0].stem.casefold()) is not None
 
 
