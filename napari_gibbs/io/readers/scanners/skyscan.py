@@ -103,8 +103,10 @@ def _slice_prefix(log: Header) -> str:
 
 
 def _has_prefix(files: list[Path], prefix: str) -> bool:
-    pattern = re.escape(prefix.casefold().rstrip("_")) + r"_*\d+\D*"
-    return bool(prefix) and re.fullmatch(pattern, files[0].stem.casefold()) is not None
+    """Whether the number that counts the files comes right after the prefix."""
+    pattern = re.compile(re.escape(prefix.casefold().rstrip("_")) + r"_*(\d+)(.*)")
+    first, last = (pattern.fullmatch(file.stem.casefold()) for file in (files[0], files[-1]))
+    return bool(prefix and first and last and (not first[2] or first[1] != last[1]))
 
 
 def _sizes(log: Header) -> list[tuple[str, str, str]]:
