@@ -1,78 +1,94 @@
-"""HDF5 and NeXus, with the axes and voxel size that ilastik and Fiji write as attributes."""
+"""HDF5 and NeXus, with the axes and voxel size that NeXus, ilastik and Fiji write."""
 
 import json
-from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
-import numpy as np
 
 from napari_gibbs.io.parsing.axes import named_axes
-from napari_gibbs.io.parsing.errors import dataset_needed
+from napari_gibbs.io.parsing.errors import dataset_needed, some_of
 from napari_gibbs.io.parsing.request import Request
-from napari_gibbs.io.parsing.sources import Box, Source, shape_in_words
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.sources import shape_in_words
+from napari_gibbs.io.readers.containers import attributes, hdf5_links, hdf5_storage, nexus
 from napari_gibbs.io.scan import Scan
-
-
-@dataclass(eq=False)
-class _Dataset(Source):
-    name: str
-    pieces: tuple[int, ...] | None
-
-    @property
-    def grain(self) -> tuple[int, ...] | None:
-        return self.pieces
-
-    def read(self, box: Box) -> np.ndarray:
-        with h5py.File(self.path, "r") as file:
-            return np.asarray(file[self.name][box])
 
 
 def read(request: Request) -> Scan:
     path = request.path
-    with h5py.File(path, "r") as file:
-        dataset = file.get(request.dataset) if request.dataset else None
-        if not _is_image(dataset):
-            images = _images_in(file)
-            if not images:
-                raise ValueError(f"{path} holds no array of two to five axes. Choose another file.")
-            if request.dataset or len(images) > 1:
-                raise dataset_needed(path, request.dataset, images)
-            dataset = file[next(iter(images))]
-        assert dataset is not None
-        # The name that was asked for, as a link's target may be in another file.
-        name = request.dataset or dataset.name
-        data = _Dataset(path.absolute(), dataset.shape, dataset.dtype, name, dataset.chunks)
-        axes, notes = named_axes(path, data.shape, _axis_letters(dataset))
-        scan = Scan(data, axes, notes=(f"Read the dataset {name}.", *notes), format="HDF5")
-        steps = np.ravel(dataset.attrs.get("element_size_um", ())).tolist()
-    count = 3 if "Z" in axes else 2
-    if count <= len(steps) <= 3:
-        return calibrated(scan, [float(f"{float(step):.7g}") for step in steps[-count:]], "µm")
-    return scan
+    with h5py.File(path.absolute(), "r") as file:
+        name, remarks = _chosen(path, file, request.dataset)
+        dataset = hdf5_links.follow(path, file, name)
+        # By the path that was taken, as a link's target may lie in another group or file.
+        groups = [file[str(parent)] for parent in PurePosixPath("/", name).parents]
+        data, unsaved = hdf5_storage.unread(path, name, dataset)
+        described = nexus.axes_of(groups[0], dataset)
+        axes, guessed = named_axes(path, data.shape, _axis_letters(dataset, described))
+        notes = (f"Read the dataset {name}.", *remarks, *unsaved, *guessed)
+        scan = nexus.with_geometry(Scan(data, axes, notes=notes, format="HDF5"), described)
+        if scan.spacing:
+            return scan
+        return attributes.with_size(scan, [item.attrs for item in (dataset, *groups)])
+
+
+def _chosen(path: Path, file: Any, asked: str | None) -> tuple[str, tuple[str, ...]]:
+    """Return the path of the image, and notes on what else there is."""
+    item = hdf5_links.follow(path, file, asked or "")
+    if asked and _is_image(item):
+        return asked, ()
+    signal = nexus.default_signal(item, f"{asked.rstrip('/')}/" if asked else "/")
+    if signal and _is_image(hdf5_links.follow(path, file, signal)):
+        return signal, ()
+    found = dict(hdf5_links.members(file))
+    signals = [
+        f"{name}/{signal}"
+        for name, group in found.items()
+        if isinstance(group, h5py.Group) and (signal := nexus.signal_of(group))
+    ]
+    images = _images(found, signals)
+    broken = {name: link for name, link in found.items() if hdf5_links.is_link(link)}
+    # What was in another file, or was the signal, may have been the very image.
+    lost = [n for n, link in broken.items() if isinstance(link, h5py.ExternalLink) or n in signals]
+    if broken and not images:
+        first = next(iter(lost or broken))
+        raise hdf5_links.broken(path, first, broken[first])
+    if not images:
+        raise ValueError(f"{path} holds no array of two to five axes. Choose another file.")
+    marked = [name for name in images if name in signals]
+    sure = len(marked) == 1 and not set(lost) & set(signals)
+    if asked or not (sure or (len(images) == 1 and not lost)):
+        gone = {n: f"a broken link to {hdf5_links.target_in_words(broken[n])}" for n in lost}
+        raise dataset_needed(path, asked, images | gone)
+    name = (marked or list(images))[0]
+    others = [other for other in images if other != name]
+    others += [f"the broken link {other}" for other in broken]
+    return f"/{name}", (f"Passed over {some_of(others)}.",) if others else ()
 
 
 def _is_image(item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and 2 <= item.ndim <= 5 and item.dtype.kind in "buif"
 
 
-def _images_in(file: Any) -> dict[str, str]:
-    """Return the names of the images, the largest first, each with its shape and type."""
-    found = []
-    file.visititems(lambda name, item: found.append((name, item)) if _is_image(item) else None)
-    found.sort(key=lambda pair: -pair[1].size)
-    return {name: f"{shape_in_words(item.shape)}, {item.dtype.name}" for name, item in found}
+def _images(found: dict[str, Any], signals: list[str]) -> dict[str, str]:
+    """Return one name for each image, the largest first, each with its shape and type."""
+    names: dict[Any, str] = {}
+    for name, item in found.items():
+        if _is_image(item) and (item not in names or name in signals):
+            names[item] = name
+    ordered = sorted(names, key=lambda item: -item.size)
+    return {names[item]: f"{shape_in_words(item.shape)}, {item.dtype.name}" for item in ordered}
 
 
-def _axis_letters(dataset: Any) -> str:
-    if tags := dataset.attrs.get("axistags"):
+def _axis_letters(dataset: Any, described: list[nexus.Axis]) -> str:
+    if tags := attributes.text(dataset.attrs.get("axistags")):
         return "".join(axis["key"] for axis in json.loads(tags)["axes"])
-    given = dataset.attrs.get("axes", "")
-    given = given.decode("utf-8", "replace") if isinstance(given, bytes) else given
+    given = "".join(attributes.texts(dataset.attrs.get("axes")))
     labels = "".join(axis.label for axis in dataset.dims)
-    for letters in (given, labels):
-        valid = isinstance(letters, str) and not set(letters.upper()) - set("TCZYX")
-        if valid and len(letters) == dataset.ndim:
-            return str(letters)
-    return ""
+    for letters in (given.upper(), labels.upper()):
+        if not set(letters) - set("TCZYX") and len(letters) == dataset.ndim:
+            return letters
+    letters = "".join(axis.letter for axis in described)
+    named = letters.replace("?", "")
+    # A section along z and x is an image all the same.
+    fitting = len(set(named)) == len(named) and len(set("YX") - set(named)) <= letters.count("?")
+    return letters if named and fitting else ""

@@ -1,5 +1,6 @@
-"""OME-Zarr (NGFF up to 0.5) with its pyramid, and plain Zarr arrays."""
+"""OME-Zarr (NGFF up to 0.6) with its pyramid, and plain Zarr arrays."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,13 @@ from napari_gibbs.io.parsing.axes import named_axes
 from napari_gibbs.io.parsing.errors import dataset_needed, truncated
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Box, Source, shape_in_words
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.trail import note_file
+from napari_gibbs.io.readers.containers import attributes, ngff
+from napari_gibbs.io.readers.tiffs import ome
 from napari_gibbs.io.scan import Scan
+
+_DEEPEST_LEVEL = 3  # folders below its image
+_BIOFORMATS_XML = "OME/METADATA.ome.xml"
 
 
 @dataclass(eq=False)
@@ -24,15 +30,25 @@ class _Array(Source):
         return tuple(self.array.chunks)
 
     def read(self, box: Box) -> np.ndarray:
-        return np.asarray(self.array[box])
+        try:
+            return np.asarray(self.array[box])
+        finally:
+            self._require_present()
+
+    def _require_present(self) -> None:
+        """Zarr takes chunks that it cannot find for empty ones, even if it finds none at all."""
+        marker = ".zarray" if self.array.metadata.zarr_format == 2 else "zarr.json"
+        if not (_folder(self.array) / marker).is_file():
+            raise ValueError(
+                f"{_folder(self.array)} is gone, or this computer cannot see it. "
+                "Put it back, where every worker can read it under that path."
+            )
 
 
 def read(request: Request) -> Scan:
     path = request.path
     root = zarr.open(path.absolute(), mode="r")
     _require_complete(path, root)
-    if isinstance(root, zarr.Array) and (path.absolute().parent / ".zgroup").is_file():
-        _require_complete(path.parent, zarr.open(path.absolute().parent, mode="r"))
     node = root
     if request.dataset:
         node = None if isinstance(root, zarr.Array) else root.get(request.dataset)
@@ -46,9 +62,11 @@ def read(request: Request) -> Scan:
     _require_complete(path, node)
     if not isinstance(node, zarr.Array):
         return _multiscale(path, node)
-    names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
-    axes, notes = named_axes(path, node.shape, "".join(map(_letter, names or ())))
-    return Scan(_Array(path, node.shape, node.dtype, node), axes, notes=notes, format="Zarr")
+    return _as_level(path, node) or _plain(path, node)
+
+
+def _folder(node: Any) -> Path:
+    return Path(node.store.root, node.path)
 
 
 def _require_complete(path: Path, node: Any) -> None:
@@ -72,7 +90,10 @@ def _is_image(node: Any) -> bool:
 
 def _images_in(group: Any) -> dict[str, str]:
     found = {}
-    for _, node in sorted(group.members(), key=lambda member: member[0]):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # such as OME's XML
+        members = sorted(group.members(), key=lambda member: member[0])
+    for _, node in members:
         if _is_image(node):
             is_array = isinstance(node, zarr.Array)
             about = f"{shape_in_words(node.shape)}, {node.dtype.name}" if is_array else "OME-Zarr"
@@ -82,33 +103,56 @@ def _images_in(group: Any) -> dict[str, str]:
     return found
 
 
-def _letter(axis: Any) -> str:
-    """Return the letter of an axis, which is a name or, from NGFF 0.4, a dictionary."""
-    name, kind = (axis["name"], axis.get("type")) if isinstance(axis, dict) else (axis, None)
-    for word in (kind, name):
-        if str(word).lower() in ("time", "channel", *"tczyx"):
-            return str(word)[0].upper()
-    return "?"
+def _plain(path: Path, array: Any) -> Scan:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    axes, notes = named_axes(path, array.shape, "".join(map(ngff.letter, names or ())))
+    scan = Scan(_Array(path, array.shape, array.dtype, array), axes, notes=notes, format="Zarr")
+    return attributes.with_size(scan, [array.attrs])
 
 
-def _multiscale(path: Path, group: Any) -> Scan:
-    image = _multiscales(group)[0]
-    levels = []
-    for level in image["datasets"]:
+def _as_level(path: Path, array: Any) -> Scan | None:
+    """Return an array with what the image around it says of it, if it is a level of one."""
+    folder = _folder(array).resolve()
+    for parent in folder.parents[:_DEEPEST_LEVEL]:
+        if not any((parent / marker).is_file() for marker in (".zgroup", "zarr.json")):
+            continue
+        group = zarr.open(parent, mode="r")
+        _require_complete(parent, group)
+        for number, image in enumerate(_multiscales(group) or ()):
+            for level, described in enumerate(image["datasets"]):
+                if parent / described["path"] == folder:
+                    for name in (".zgroup", ".zattrs", "zarr.json"):
+                        if (parent / name).is_file():
+                            note_file(parent / name)
+                    return _multiscale(path, group, number, level)
+    return None
+
+
+def _multiscale(path: Path, group: Any, number: int = 0, first: int = 0) -> Scan:
+    """Return one of a group's images, from one of its levels on."""
+    images = _multiscales(group)
+    image, levels = images[number], []
+    for level in image["datasets"][first:]:
         array = group.get(level["path"])
         if array is None:
             raise truncated(path, f"its level {level['path']!r} is missing")
         levels.append(_Array(path, array.shape, array.dtype, array))
-    described = image.get("axes") or list("tczyx"[-levels[0].ndim :])
-    axes, notes = named_axes(path, levels[0].shape, "".join(map(_letter, described)))
+    described = ngff.axes_of(image, levels[0].ndim)
+    axes, notes = named_axes(path, levels[0].shape, "".join(map(ngff.letter, described)))
+    notes += ngff.version_notes(group.attrs.get("ome", image).get("version"))
+    if len(images) > 1:
+        notes += (f"Read image {number + 1} of the {len(images)} that the file describes.",)
+    if first:
+        notes += (f"This is level {first} of a pyramid, and not the finest.",)
     scan = Scan(levels[0], axes, notes=notes, format="OME-Zarr", levels=tuple(levels[1:]))
-    scale = np.ones(len(axes))
-    for holder in (image["datasets"][0], image):
-        for transform in holder.get("coordinateTransformations") or ():
-            scale *= transform.get("scale", 1)
-    space = [axes.index(axis) for axis in "ZYX" if axis in axes]
-    units = [described[a].get("unit") if isinstance(described[a], dict) else None for a in space]
-    # A scale must be written, so ones without a unit say only that it is not known.
-    if not any(units) and (scale[space] == 1).all():
+    scan = ngff.with_geometry(scan, group, image, first)
+    return scan if scan.spacing or first else _with_bioformats_size(scan, _folder(group))
+
+
+def _with_bioformats_size(scan: Scan, folder: Path) -> Scan:
+    """Before NGFF 0.4, bioformats2raw kept the voxel size only in XML beside its images."""
+    xml = folder.parent / _BIOFORMATS_XML
+    if not folder.name.isdigit() or not xml.is_file():
         return scan
-    return calibrated(scan, scale[space].tolist(), units)
+    note_file(xml)
+    return ome.with_geometry(scan, xml.read_bytes(), int(folder.name))

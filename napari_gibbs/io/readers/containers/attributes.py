@@ -1,0 +1,82 @@
+"""Voxel sizes in the attributes of an array, under the names that programs give them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.scan import Scan
+
+_FIJI = "elementsizeum"  # always in the order z, y, x
+_SIZES = ("elementsize", "voxelsize", "voxelspacing", "pixelsize", "spacing", "resolution")
+_UNIT_ENDINGS = ("um", "mm", "nm", "microns", "")
+
+
+def texts(value: Any) -> list[str]:
+    """Return the strings of an attribute, be it one or several, bytes or text."""
+    items = [] if value is None else np.ravel(np.asarray(value, object)).tolist()
+    return [(_decoded(item) if isinstance(item, bytes) else str(item)).strip() for item in items]
+
+
+def text(value: Any) -> str:
+    return "".join(texts(value)[:1])
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def with_size(scan: Scan, holders: Sequence[Mapping[str, Any]]) -> Scan:
+    """Return the scan with the first voxel size in its own attributes, or in its groups'."""
+    for attributes in holders:
+        names = {"".join(filter(str.isalnum, name.lower())): name for name in attributes}
+        for stem in _SIZES:
+            for ending in _UNIT_ENDINGS:
+                if name := names.get(stem + ending):
+                    keys = (f"{stem}unit", f"{stem}units", "unit", "units")
+                    stated = next((attributes[names[key]] for key in keys if key in names), None)
+                    units = [ending] if ending else texts(stated)
+                    return _sized(scan, name, attributes[name], units, stem + ending == _FIJI)
+        if steps := _ilastik_steps(attributes):
+            found = [steps.get(axis, 0.0) for axis in "ZYX" if axis in scan.axes]
+            if all(found) and set(found) != {1}:
+                return calibrated(scan, found, None)
+    return scan
+
+
+def _ilastik_steps(attributes: Mapping[str, Any]) -> dict[str, float]:
+    try:
+        tags = json.loads(text(attributes.get("axistags")))["axes"]
+        return {tag["key"].upper(): float(tag["resolution"]) for tag in tags}
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
+def _sized(scan: Scan, name: str, value: Any, units: list[str], is_fiji: bool) -> Scan:
+    space = [axis for axis in "ZYX" if axis in scan.axes]
+    stored = [axis for axis in scan.axes if axis in "ZYX"]
+    try:
+        steps = [float(f"{float(step):.7g}") for step in texts(value)]
+    except ValueError:
+        steps = []
+    usual = (list("ZYX"), space) if is_fiji else (stored,)
+    orders = {len(order): order for order in (list(scan.axes), *usual)}
+    if len(steps) == 1:
+        steps *= len(space)
+    if len(steps) not in orders:
+        note = f"The attribute {name} is no size for each axis, and was passed over."
+        return replace(scan, notes=(*scan.notes, note))
+    order = orders[len(steps)]
+    each = units if len(units) == len(steps) else (units or [""])[:1] * len(steps)
+    if not is_fiji:
+        how = f", in the order {', '.join(order).lower()}" if len(set(steps)) > 1 else ""
+        note = f"The voxel size is the attribute {name}{how}."
+        scan = replace(scan, notes=(*scan.notes, note))
+    places = [order.index(axis) for axis in space]
+    return calibrated(scan, [steps[at] for at in places], [each[at] for at in places])
