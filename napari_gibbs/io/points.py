@@ -8,20 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_gibbs.io.parsing.headers import folded, lines_of
+from napari_gibbs.io.parsing.headers import lines_of
+from napari_gibbs.io.parsing.headings import Row, columns_of, is_comment
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz")
 _MOST_BYTES = 200e6
-_NAMES = {
-    "x": ("x", "easting", "east", "column", "col"),
-    "y": ("y", "northing", "north", "row"),
-    "z": ("z", "height", "value", "elevation", "depth", "intensity"),
-    "weight": ("w", "weight", "weights"),
-}
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "-")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-
-Row = tuple[str, list[str]]  # a line, and its cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +28,22 @@ class PointTable:
 def read_points(path: Path) -> PointTable:
     """Read columns named x, y, z and perhaps weight; without names, those in that order."""
     rows = _rows(path)
-    first = next((i for i, (_, cells) in enumerate(rows) if _count_numbers(cells) >= 3), None)
+    first = next((i for i, row in enumerate(rows) if _count_numbers(row) >= 3), None)
     if first is None:
         raise ValueError(f"{path} has no row of three numbers. Save x, y and z as three columns.")
-    columns, first = _columns(path, rows, first)
-    table = [[_cell(path, row, index) for index in columns] for row in rows[first:]]
+    while first and _lacks_a_number(rows[first - 1]):
+        first -= 1
+    body = [row for row in rows[first:] if not is_comment(row[0])]
+    columns, heading = columns_of(path, rows[:first], body)
+    # Under the heading may come units, and then rows that lack a number.
+    body = [row for row in rows[heading:first] if _count_numbers(row)] + body
+    table = [[_cell(path, row, index) for index in columns] for row in body]
     _require_one_decimal_mark(path, table)
     values = np.array([[float(cell.replace(",", ".")) for cell in row] for row in table])
     if len(columns) > 3 and np.isnan(values[:, 3]).all():
         values = values[:, :3]
     present = ~np.isnan(values[:, 2])
-    for row, numbers in zip(rows[first:], values, strict=True):
+    for row, numbers in zip(body, values, strict=True):
         if not math.isnan(numbers[2]) and not np.isfinite(numbers).all():
             raise ValueError(f"{path}: the row {row[0]!r:.60} lacks a number. Mend or remove it.")
     values = values[present]
@@ -88,7 +86,8 @@ def _rows(path: Path) -> list[Row]:
     # Lines are trimmed, which must not cost a row its empty first cell.
     tabbed = raw.replace(b"\t", b";") if b"\0" not in raw and b";" not in raw else raw
     lines = [line for line in lines_of(tabbed) if not re.fullmatch(r'"?sep=."?', line)]
-    body = lines[len(lines) // 2 :][:50]
+    plain = [line for line in lines if not is_comment(line)]
+    body = plain[len(plain) // 2 :][:50]
     mark = next(
         (m for m in ";\t|," if sum(line.count(m) >= 2 for line in body) > len(body) / 2), None
     )
@@ -111,29 +110,14 @@ def _rows(path: Path) -> list[Row]:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+def _count_numbers(row: Row) -> int:
+    return 0 if is_comment(row[0]) else sum(bool(_NUMBER.fullmatch(cell)) for cell in row[1])
 
 
-def _columns(path: Path, rows: list[Row], first: int) -> tuple[list[int], int]:
-    """Return where x, y, z and any weight are, and the first row of data."""
-    for above in reversed(range(first)):
-        # A name may have a unit after it, or the sign of a comment before.
-        names = [re.split(r"[(\[/_]", folded(cell).lstrip("#"))[0] for cell in rows[above][1]]
-        found = {
-            key: [i for i, n in enumerate(names) if n in known] for key, known in _NAMES.items()
-        }
-        if all(found[key] for key in "xyz"):
-            if any(len(places) > 1 for places in found.values()):
-                raise ValueError(
-                    f"{path} has two columns for one of x, y, z and weight. Rename one."
-                )
-            units = above + 1 < first and not _count_numbers(rows[above + 1][1])
-            return [places[0] for places in found.values() if places], above + 1 + units
-    count = max(i for i, cell in enumerate(rows[first][1]) if cell) + 1
-    if count > (3 if first else 4):
-        raise ValueError(f"{path} has {count} columns. Head those to use with x, y, z and weight.")
-    return list(range(count)), first
+def _lacks_a_number(row: Row) -> bool:
+    """Whether it is a row of data with a gap, and not a heading."""
+    gaps = sum(cell.casefold() in _MISSING for cell in row[1])
+    return 2 <= _count_numbers(row) == len(row[1]) - gaps and gaps > 0
 
 
 def _cell(path: Path, row: Row, index: int) -> str:
