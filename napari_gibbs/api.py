@@ -4,14 +4,15 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from napari_gibbs.io.evidence import as_evidence
-from napari_gibbs.io.scan import as_scan
+from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.jobs.arrays import Given, drawing, given_image, remarked
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.jobs.inputs import real_array, relative_spacing, spatial_shape
+from napari_gibbs.jobs.inputs import relative_spacing, spatial_shape
 from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration import observation
 from napari_gibbs.restoration.job import restoration_job
@@ -63,8 +64,9 @@ def segment(
 
     Parameters
     ----------
-    image : (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
-        In any unit. NaN and infinite pixels count as masked.
+    image : Scan, or (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
+        In any unit, and perhaps lazy. NaN, infinite and masked pixels are left out. A `Scan`
+        brings its voxel size and its channel axis.
     n_classes : int
         The number of materials, 2 to 16. Classes that the image does not show come out empty.
     model : {"auto", "hmf", "pmf", "hmf-cn", "gpmf", "learned"}
@@ -120,15 +122,19 @@ def segment(
     """
     chosen = SegmentSettings(n_classes, model, estimator, error_bars=error_bars, **settings)
     _require_one_start(parameters, like, chosen)
+    given = given_image(image, spacing, channel_axis)
+    mask, seeds = drawing(mask, "mask"), drawing(seeds, "strokes (seeds)")
     if evidence is not None:
-        shape = spatial_shape(real_array(image).shape, channel_axis)[0]
+        shape = spatial_shape(given.image.shape, given.channel_axis)[0]
         evidence = as_evidence(evidence, shape, chosen.n_classes)
-    inputs = Inputs(image, mask, seeds, spacing, channel_axis, evidence, like)
     refit = parameters is None
     recipe = Recipe("segment", chosen, parameters or like, refit, seeds=seeds, evidence=evidence)
-    if _is_plain(recipe, inputs, memory, output, scheduler):
-        return drain(segmentation_job(inputs, chosen, parameters, rng))
-    return cast("Segmentation", _stored(recipe, inputs, rng, memory, output, scheduler))
+    if _is_plain(recipe, given, memory, output, scheduler):
+        inputs = Inputs(given.image, mask, seeds, given.spacing, given.channel_axis, evidence, like)
+        result = drain(segmentation_job(inputs, chosen, parameters, rng))
+    else:
+        result = _stored(recipe, _scan_of(image, given), mask, rng, memory, output, scheduler)
+    return remarked(result, given.remarks)
 
 
 def _require_one_start(parameters: Any, like: Any, settings: SegmentSettings) -> None:
@@ -170,8 +176,9 @@ def restore(
 
     Parameters
     ----------
-    image : (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
-        In any unit. NaN and infinite pixels count as masked.
+    image : Scan, or (M, N) or (P, M, N) array, with one more axis if `channel_axis` is given
+        In any unit, and perhaps lazy. NaN, infinite and masked pixels are left out. A `Scan`
+        brings its voxel size and its channel axis.
     psf : array, optional
         The kernel with which the scene was convolved. It is scaled to sum to 1.
     mask : array of the image's shape, optional
@@ -203,31 +210,33 @@ def restore(
         If the input cannot be restored. The message names the cause and the cure.
     """
     chosen = RestoreSettings(**settings)
-    inputs = observation.Inputs(image, mask, psf, spacing, channel_axis)
+    given = given_image(image, spacing, channel_axis)
+    mask, psf = drawing(mask, "mask"), drawing(psf, "kernel (psf)")
     recipe = Recipe("restore", chosen, parameters, parameters is None, psf=psf)
-    if _is_plain(recipe, inputs, memory, output, scheduler):
-        return drain(restoration_job(inputs, chosen, parameters, rng))
-    return cast("Restoration", _stored(recipe, inputs, rng, memory, output, scheduler))
+    if _is_plain(recipe, given, memory, output, scheduler):
+        inputs = observation.Inputs(given.image, mask, psf, given.spacing, given.channel_axis)
+        result = drain(restoration_job(inputs, chosen, parameters, rng))
+    else:
+        result = _stored(recipe, _scan_of(image, given), mask, rng, memory, output, scheduler)
+    return remarked(result, given.remarks)
 
 
-def _is_plain(recipe: Recipe, inputs: Any, memory: Any, output: Any, scheduler: Any) -> bool:
+def _is_plain(recipe: Recipe, given: Given, memory: Any, output: Any, scheduler: Any) -> bool:
     """Say whether a job just runs in memory, with nothing to store."""
-    shape = real_array(inputs.image).shape
-    resources = Resources(memory, scheduler)
-    return output is None and not resources.go_to_blocks(recipe, shape, inputs.channel_axis)
+    resources, shape = Resources(memory, scheduler), given.image.shape
+    return output is None and not resources.go_to_blocks(recipe, shape, given.channel_axis)
 
 
-def _stored(recipe: Recipe, inputs: Any, rng: Any, *resources: Any) -> Any:
-    scan = as_scan(inputs.image, inputs.channel_axis)
-    relative_spacing(inputs.spacing, len(scan.axes.replace("C", "")))
-    scan = replace(
-        scan, spacing=None if inputs.spacing is None else tuple(map(float, inputs.spacing))
-    )
+def _scan_of(image: Any, given: Given) -> Scan:
+    scan = as_scan(image, given.channel_axis).at_time(None)
+    relative_spacing(given.spacing, len(scan.space_shape))
+    steps = None if given.spacing is None else tuple(map(float, given.spacing))
+    return replace(scan, spacing=steps)
+
+
+def _stored(recipe: Recipe, scan: Scan, mask: Any, rng: Any, *resources: Any) -> Any:
     seed = rng if isinstance(rng, numbers.Integral) else np.random.default_rng(rng).integers(2**31)
-    mask = None if inputs.mask is None else kept_mask(real_array(inputs.mask))
-    seeds = None if recipe.seeds is None else real_array(recipe.seeds)
-    recipe = replace(recipe, seeds=seeds, rng=int(seed), mask=mask)
-    return run_to(recipe, scan, *resources)
+    return run_to(replace(recipe, rng=int(seed), mask=kept_mask(mask)), scan, *resources)
 
 
 def estimate_parameters(
@@ -244,16 +253,22 @@ def estimate_parameters(
     `labels` has the image's shape and holds 1..K, with 0 where the class is unknown. The other
     arguments are those of `segment`.
     """
-    highest = np.max(labels, initial=0)
+    given, labels = given_image(image, spacing, channel_axis), drawing(labels, "example labels")
+    given.warn()
+    highest = np.max(np.asarray(labels), initial=0)
     if highest > MAX_CLASSES:
         raise ValueError(
             f"The example labels go up to {highest}. Number the classes from 1 to at most "
             f"{MAX_CLASSES}, with 0 for unlabelled."
         )
     chosen = SegmentSettings(int(highest) if highest > 2 else 2, model, **settings)
-    return parameters_from_example(Inputs(image, None, None, spacing, channel_axis), labels, chosen)
+    inputs = Inputs(given.image, None, None, given.spacing, given.channel_axis)
+    return parameters_from_example(inputs, labels, chosen)
 
 
 def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> int:
     """Return the number of materials that stand apart in an image, as a first guess."""
-    return suggested_classes(Inputs(image, mask, channel_axis=channel_axis))
+    given = given_image(image, None, channel_axis)
+    given.warn()
+    inputs = Inputs(given.image, drawing(mask, "mask"), None, given.spacing, given.channel_axis)
+    return suggested_classes(inputs)

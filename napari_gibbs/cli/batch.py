@@ -26,7 +26,7 @@ _EXTRAS = [kind for products in PRODUCTS.values() for kind in list(products)[1:]
 @click.argument("sources", metavar="FILES...", nargs=-1, required=True, type=FILE)
 @click.option("-o", "--output", required=True, type=FILE, help="The folder for the results.")
 @refit_flag
-@click.option("--format", type=click.Choice(FORMATS), default=FORMATS[0], show_default=True)
+@click.option("--format", type=click.Choice(list(FORMATS)), default="tif", show_default=True)
 @click.option("--save", multiple=True, type=click.Choice(_EXTRAS), help="Also write this.")
 @resource_flags
 @files.overwrite_flag
@@ -46,7 +46,7 @@ def batch(
     """Apply RECIPE to each file or folder of slices, and write summary.csv.
 
     A file that fails is named, the rest go on, and the exit status is 1. One whose result is in
-    doubt is written, and has the status "doubtful".
+    doubt is written, and has the status "doubtful". Run a stopped batch again, and it goes on.
     """
     from napari_gibbs.running.batch import SUMMARY, Batch, batch_job, tally
 
@@ -54,7 +54,7 @@ def batch(
         if (row := frame.step) and "error" in row:
             click.echo(f"{row['file']} failed: {row['error']}", err=True)
         elif row:
-            click.echo(f"{row['file']}: wrote {row['output']}")
+            click.echo(f"{row['file']}: {'kept' if 'kept' in row else 'wrote'} {row['output']}")
             for doubt in row["doubts"]:
                 echo_doubt(doubt)
         return frame

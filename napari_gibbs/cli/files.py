@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -75,17 +75,6 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for flag in reversed(_READING_FLAGS):
         flag(gathered)
     return gathered
-
-
-def require_distinct(targets: Iterable[Path], sources: Iterable[Path | None] = ()) -> None:
-    inputs = [path.expanduser().resolve() for path in sources if path]
-    taken = set(inputs)
-    for path in targets:
-        if path.suffix.lower() == ".zarr" and any(path.resolve() in p.parents for p in inputs):
-            raise ValueError(f"{path} holds one of the inputs. Give the output another name.")
-        if path.resolve() in taken:
-            raise ValueError(f"{path} is named twice. Give each output a file of its own.")
-        taken.add(path.resolve())
 
 
 def read_source(path: Path, reading: Reading, default_time: int | None = None) -> Scan:

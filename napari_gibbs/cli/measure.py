@@ -19,7 +19,8 @@ from napari_gibbs.cli.common import (
     write_report,
 )
 from napari_gibbs.cli.files import FILE, Reading
-from napari_gibbs.io.atomic import replacing, require_writable
+from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import new_record, read_record, saved_classes
 from napari_gibbs.io.scan import Scan
@@ -142,7 +143,7 @@ def _check_targets(
     for path in tables.values():
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is not a table's name. End it in .csv.")
-    files.require_distinct([*tables.values(), *images, *([page] if page else [])], sources)
+    Guard(sources).require_apart([*tables.values(), *images, *([page] if page else [])])
     for path in tables.values():
         require_writable(path, overwrite)
     for path in images:
@@ -172,17 +173,10 @@ def _read_scan(path: Path, origin: Origin, time: int | None) -> Scan:
 
 
 def _save_pores(path: Path, labels: Scan, result: "Measurement", overwrite: bool) -> None:
-    from napari_gibbs.io.writers.tiff import write_ome
-
-    numbers, record = with_progress(result.pores.numbering.labels()), new_record("labels")
+    numbers = with_progress(result.pores.numbering.labels())
     few = numbers.max() <= np.iinfo(np.uint16).max
     pores = replace(labels, data=numbers.astype(np.uint16) if few else numbers)
-    if few or suffix_of(path) not in (".tif", ".tiff"):
-        save(path, pores, record, overwrite)
-    else:
-        with replacing(path) as partial:
-            write_ome(partial, pores, record)
-        click.echo("An ImageJ TIFF numbers at most 65535 pores, so this is an OME-TIFF.")
+    save(path, pores, new_record("labels"), overwrite)
     click.echo(f"Wrote the numbered pores to {path}")
 
 

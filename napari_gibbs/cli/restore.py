@@ -14,6 +14,7 @@ from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration.parameters import PINNABLE
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.targets import check_targets
 
 _EXTRAS = ("std", "lines", "recipe")
 
@@ -52,7 +53,7 @@ def restore(
         plan = running.recipe_from_flags("restore", recipe, refit, rng, chosen)
         if "std" in targets and plan.settings.estimator == "map":
             raise ValueError("MAP has no standard deviation. Drop --save-std, or --estimator map.")
-        running.check_targets(targets, [source, psf, mask, recipe], overwrite)
+        check_targets(targets, [source, psf, mask, recipe], overwrite)
         plan, scan = running.read_for(plan, source, reading)
         if mask:
             plan = replace(plan, mask=kept_mask(files.read_labels(mask)))

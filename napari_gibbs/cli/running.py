@@ -1,6 +1,6 @@
 """What `segment` and `restore` share: from flags to a recipe, and from its run to files."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,14 @@ import click
 from click.core import ParameterSource
 
 from napari_gibbs.cli.common import with_progress
-from napari_gibbs.cli.files import FILE, Reading, read_source, require_distinct
-from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.cli.files import FILE, Reading, read_source
+from napari_gibbs.io.atomic import claimed
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.recipes.files import save_recipe
 from napari_gibbs.recipes.recipe import JOBS
 from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.recipe import Recipe
-from napari_gibbs.running.report.subject import REPORT, require_reportable
+from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import Outcome, recipe_job, with_refit
 
@@ -63,20 +63,6 @@ def recipe_from_flags(
     return replace(recipe, settings=replace(recipe.settings, **given), rng=rng)
 
 
-def check_targets(
-    targets: Mapping[str, Path], sources: Iterable[Path | None], overwrite: bool
-) -> None:
-    """Refuse, before any work is done, outputs that would fail or lose a file."""
-    require_distinct(targets.values(), sources)
-    for kind, path in targets.items():
-        if kind == "recipe":
-            require_writable(path, overwrite)
-        elif kind == REPORT:
-            require_reportable(path, overwrite)
-        else:
-            require_savable(path, overwrite, kind == "labels")
-
-
 def read_for(recipe: Recipe, source: Path, reading: Reading) -> tuple[Recipe, Any]:
     """Read the scan. A time point or a voxel size on the command line goes before the recipe's."""
     time = recipe.time if reading.time is None else reading.time
@@ -98,9 +84,10 @@ def run_and_save(
     kind, main = next(iter(products.items()))
     require_savable(main, overwrite, kind == "labels" and "Z" not in scan.axes)
     resources = replace(resources, output=main, kinds=products)
-    outcome = with_progress(recipe_job(recipe, scan, resources))
-    report(outcome.result)
-    deliver(outcome, products, overwrite)
+    with claimed(main):
+        outcome = with_progress(recipe_job(recipe, scan, resources))
+        report(outcome.result)
+        deliver(outcome, products, overwrite)
     for kind, path in products.items():
         click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")
     if "recipe" in targets:

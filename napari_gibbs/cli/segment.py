@@ -18,6 +18,7 @@ from napari_gibbs.running.recipe import Recipe, with_evidence
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import inputs_of
+from napari_gibbs.running.targets import check_targets
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT)
@@ -86,7 +87,7 @@ def segment(
         if evidence and example:
             raise ValueError("--evidence and --example both say what the classes are. Give one.")
         sources = [source, seeds, evidence, recipe, Path(mask) if mask else None, *(example or ())]
-        running.check_targets(targets, sources, overwrite)
+        check_targets(targets, sources, overwrite)
         # These can be checked only once the number of classes is known.
         lists = {name: chosen.pop(name) for name in ("means", "names", "merge")}
         by_class = {name: value or None for name, value in lists.items() if value is not None}

@@ -10,11 +10,11 @@ import numpy as np
 from napari_gibbs.cli import files
 from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors, with_progress
 from napari_gibbs.cli.files import FILE
-from napari_gibbs.cli.running import check_targets
 from napari_gibbs.io import points
 from napari_gibbs.io.records import new_record
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.writing import save
+from napari_gibbs.running.targets import check_targets
 from napari_gibbs.surfaces.settings import GRID_SIZES, SurfaceSettings
 
 
@@ -75,7 +75,7 @@ def surface(
             table = points.read_points(source)
             origin, step, shape = grid_around(table.positions, size)
             inputs = Inputs(table.heights, (table.positions - origin) / step, shape, table.weights)
-            scan = Scan(None, "YX", (step, step), reading.unit)
+            scan = Scan(None, "YX", (step, step), reading.unit, origin=tuple(origin))
             click.echo(
                 f"The first pixel is at x = {origin[1]:g}, y = {origin[0]:g}; the step is {step:g}."
             )

@@ -8,11 +8,11 @@ import click
 from napari_gibbs.cli import files
 from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors, with_progress
 from napari_gibbs.cli.files import FILE
-from napari_gibbs.cli.running import check_targets
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.io.records import new_record, read_record
+from napari_gibbs.io.records import new_record
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.writing import require_savable, save
+from napari_gibbs.running.targets import check_targets
 from napari_gibbs.synthesis.settings import SynthesisSettings
 
 
@@ -48,21 +48,15 @@ def synthesize(
         settings = SynthesisSettings(**chosen)
         check_targets({"labels": output}, [*examples, mask, known, known_mask], overwrite)
         require_savable(output, overwrite, len(shape) == 2)
-        images = [files.read_labels(path) for path in examples]
+        images = [read_scan(path, labels=True, lazy=False) for path in examples]
         inside, kept, where = (
             path and files.read_labels(path) for path in (mask, known, known_mask)
         )
-        ours = [(read_record(path) or {}).get("kind") == "labels" for path in examples]
-        # In our own labels, 0 is outside the mask.
-        masks = [
-            image if own and inside is None else inside
-            for image, own in zip(images, ours, strict=True)
-        ]
-        inputs = Inputs(images, shape, pore, masks, kept, where)
+        inputs = Inputs(images, shape, pore, inside, kept, where)
         result = with_progress(synthesis_job(inputs, settings, rng))
         for name, description in zip(("Example", "Sample"), compare(result), strict=True):
             click.echo(f"{name}: {description.text()}")
-        first = read_scan(examples[0], labels=True, lazy=True)
+        first = images[0]
         spacing = first.spacing and (first.spacing[-1],) * len(shape)
         scan = Scan(result.labels, "ZYX"[-len(shape) :], spacing, first.unit)
         # A sample whose pores are 0 has no outside.

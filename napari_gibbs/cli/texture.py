@@ -9,10 +9,10 @@ import click
 from napari_gibbs.cli import files
 from napari_gibbs.cli.common import rng_flag, setting_flags, user_errors, with_progress
 from napari_gibbs.cli.files import FILE
-from napari_gibbs.cli.running import check_targets
 from napari_gibbs.io.records import new_record
 from napari_gibbs.io.writing import save
 from napari_gibbs.multiscale.settings import TextureSettings
+from napari_gibbs.running.targets import check_targets
 
 
 @click.command()

@@ -5,6 +5,7 @@ import errno
 import os
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,6 +20,28 @@ def require_writable(path: Path, overwrite: bool, may_be_folder: bool = False) -
         raise ValueError(f"The folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise ValueError(f"The folder {path.parent} is read-only. Choose another.")
+
+
+@contextlib.contextmanager
+def claimed(path: Path) -> Iterator[None]:
+    """Keep every other run from this destination. The claim ends with the process at the latest."""
+    import filelock
+
+    # Not by the name itself, which may be as long as a name can be.
+    mark = path.with_name(f".{zlib.crc32(os.fsencode(path.name)):08x}.lock")
+    lock = filelock.FileLock(mark, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(
+            f"Another run is writing {path}. Let it finish, or name another output."
+        ) from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # Windows removes it with the lock
+            mark.unlink()
+        lock.release()
 
 
 @contextlib.contextmanager

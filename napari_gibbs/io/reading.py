@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.grids import as_recorded, recalibrated
 from napari_gibbs.io.parsing.axes import in_standard_order
 from napari_gibbs.io.parsing.errors import naming_failures
 from napari_gibbs.io.parsing.request import Request
@@ -16,7 +17,7 @@ from napari_gibbs.io.parsing.sources import as_dask, is_large
 from napari_gibbs.io.parsing.trail import noting_files
 from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.readers.formats import open_scan
-from napari_gibbs.io.records import SavedClasses, read_record, saved_classes
+from napari_gibbs.io.records import read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 
 
@@ -71,25 +72,26 @@ def read_scan(
     unit_given, unit = unit is not None, chosen_unit(unit)
     with naming_failures(path), noting_files() as files:
         request = Request(path, shape, dtype, offset, dataset or None, labels)
-        scan = in_standard_order(open_scan(request))
-        if spacing is not None:
-            scan = replace(scan, spacing=checked_spacing(spacing, scan.axes))
-        if unit and scan.spacing is None:
+        record = _record(path)
+        scan = as_recorded(in_standard_order(open_scan(request)), record)
+        steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
+        if unit and steps is None:
             raise ValueError(f"{path} has no voxel size for the unit {unit}. Give a spacing too.")
+        scan = recalibrated(scan, steps, unit if unit_given else scan.unit)
         lazy = is_large(scan.data) if lazy is None else lazy
         return replace(
             scan,
             data=as_dask(scan.data) if lazy else _in_memory(scan.data),
             levels=tuple(as_dask(level) for level in scan.levels),
-            unit=unit if unit_given else scan.unit,
-            classes=_classes(path),
+            classes=saved_classes(record),
             files=(path.absolute(), *files),
+            record=record,
         )
 
 
-def _classes(path: Path) -> SavedClasses | None:
+def _record(path: Path) -> dict[str, Any] | None:
     try:
-        return saved_classes(read_record(path))
+        return read_record(path)
     except ValueError:  # the record is a newer release's, and the pixels can still be read
         return None
 

@@ -1,7 +1,10 @@
 """The record that a saved result keeps of what it is and how it was made."""
 
+import base64
 import contextlib
 import json
+import re
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -13,7 +16,11 @@ KEY = "napari_gibbs"
 UNFINISHED = "unfinished.json"
 # Of the files' layout, and of the record.
 FORMAT_KEY, FORMAT_VERSION = "napari_gibbs_format", 1
+# Stands in a file for a drawing that was too large to keep, and for evidence.
+OMITTED = "omitted"
 _MOST_CLASSES = 255
+_LONGEST_PACKED = 2 * 2**20  # half of what the readers take for a header
+_PACKED_LINE = re.compile(rb"^%b(?:_(\d+) = |:=)([\w+/]+)\r?$" % KEY.encode(), re.MULTILINE)
 
 
 class SavedClasses(NamedTuple):
@@ -35,13 +42,27 @@ def as_text(record: dict[str, Any]) -> str:
     return json.dumps({KEY: record}, separators=(",", ":"), allow_nan=False)
 
 
+def packed(record: dict[str, Any]) -> str:
+    """Return the record in letters and digits, for a header that allows little else."""
+    text = _packed(record)
+    if len(text) > _LONGEST_PACKED and "recipe" in record:
+        recipe = record["recipe"]
+        drawings = [name for name in ("mask", "seeds") if isinstance(recipe.get(name), dict)]
+        return _packed(record | {"recipe": recipe | dict.fromkeys(drawings, OMITTED)})
+    return text
+
+
+def _packed(record: dict[str, Any]) -> str:
+    return base64.b64encode(zlib.compress(as_text(record).encode())).decode().rstrip("=")
+
+
 def read_record(path: str | Path) -> dict[str, Any] | None:
     """Return the record of one of our files, and None for any other."""
     path = Path(path)
     try:
         record = json.loads(_stored_text(path))[KEY]
         version = int(record["version"])
-    except (OSError, ValueError, LookupError, TypeError, ElementTree.ParseError):
+    except Exception:  # each library has its own, for a file that is damaged or not its kind
         return None
     if version > FORMAT_VERSION:
         raise ValueError(f"{path} was saved by a newer napari-gibbs. Upgrade to read its record.")
@@ -75,6 +96,16 @@ def _stored_text(path: Path) -> str:
 
         with Image.open(path) as picture:
             return str(picture.info[KEY])
+    if path.suffix.lower() in (".nrrd", ".mha", ".mhd"):
+        with path.open("rb") as file:
+            parts = sorted(_PACKED_LINE.findall(file.read(2 * _LONGEST_PACKED)))
+        stream = base64.b64decode(b"".join(part for _, part in parts) + b"==")
+        return zlib.decompressobj().decompress(stream, 32 * _LONGEST_PACKED).decode()
+    if path.name.lower().endswith((".nii", ".nii.gz")):
+        import nibabel
+
+        texts = (each.content for each in nibabel.load(path).header.extensions)
+        return str(next(text for text in texts if text.startswith(b'{"' + KEY.encode())).decode())
     import tifffile
 
     with tifffile.TiffFile(path) as tiff:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.records import SavedClasses
-from napari_gibbs.jobs.inputs import real_array, spatial_shape
+from napari_gibbs.jobs.arrays import given_image, real_array
+from napari_gibbs.jobs.inputs import spatial_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,14 @@ class Scan:
     classes: SavedClasses | None = field(default=None, repr=False)
     origin: tuple[float, ...] | None = None
     direction: tuple[tuple[float, ...], ...] | None = None
-    # Private: what it was read from.
+    # Private: what it was read from, and the record of a file that we saved.
     files: tuple[Path, ...] = field(default=(), repr=False)
+    record: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def space_shape(self) -> tuple[int, ...]:
+        """The sizes of the axes of space."""
+        return tuple(n for n, axis in zip(self.data.shape, self.axes, strict=True) if axis in "ZYX")
 
     @property
     def channel_axis(self) -> int | None:
@@ -71,8 +78,25 @@ class Scan:
         return replace(self, data=self.data[where], axes=self.axes.replace("T", ""), levels=levels)
 
 
+def without_axis(scan: Scan, letter: str) -> Scan:
+    """Return a volume that is one voxel thick along an axis as an image, in the same place."""
+    kept = [index for index, axis in enumerate("ZYX") if axis != letter]
+    names = iter("YX")
+    return replace(
+        scan,
+        data=scan.data[tuple(0 if axis == letter else slice(None) for axis in scan.axes)],
+        axes="".join(next(names) if a in "ZYX" else a for a in scan.axes.replace(letter, "")),
+        spacing=scan.spacing and tuple(scan.spacing[index] for index in kept),
+        direction=scan.direction and tuple(tuple(row[i] for i in kept) for row in scan.direction),
+        levels=(),
+    )
+
+
 def as_scan(image: Any, channel_axis: int | None) -> Scan:
+    """Return a `Scan` as it is, or one around an array."""
     if isinstance(image, Scan):
+        if channel_axis is not None:
+            given_image(image.at_time(0), None, channel_axis)  # refuses one that contradicts it
         return image
     image = real_array(image)
     axes = list("ZYX"[-len(spatial_shape(image.shape, channel_axis)[0]) :])

@@ -1,25 +1,48 @@
 """Saving an image or a result, in the format that the file's name asks for."""
 
+import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.atomic import replacing, require_writable
+from napari_gibbs.io.grids import with_grid
+from napari_gibbs.io.parsing.geometry import checked_geometry
+from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.scan import Scan
 
-FORMATS = ("tif", "ome.tif", "zarr", "png")
+# Those that are offered, by their ending.
+FORMATS = {
+    "tif": "ImageJ TIFF",
+    "ome.tif": "OME-TIFF",
+    "zarr": "OME-Zarr",
+    "nrrd": "NRRD",
+    "nii.gz": "NIfTI",
+    "mha": "MetaImage",
+    "png": "PNG, for 2D labels",
+}
 # The longest first.
-SUFFIXES = (".ome.tiff", ".ome.zarr", ".ome.tif", ".tiff", ".zarr", ".tif", ".png")
+SUFFIXES = (
+    *(".ome.tiff", ".ome.zarr", ".ome.tif", ".nii.gz", ".tiff", ".zarr", ".nrrd"),
+    *(".tif", ".png", ".nii", ".mha", ".mhd"),
+)
 
 
 def suffix_of(path: Path) -> str:
     suffix = next((suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix)), None)
     if suffix is None:
         raise ValueError(
-            f"{path} does not name a format. End it in .tif, .ome.tif, .zarr or, for labels, .png."
+            f"{path} does not name a format. End it in .tif, .ome.tif, .zarr, .nrrd, .nii, "
+            ".nii.gz, .mha, .mhd or, for labels, .png."
         )
     return suffix
+
+
+def files_written(path: Path) -> list[Path]:
+    """Return a destination, and the data file beside it if it is only a header."""
+    return [path, path.with_suffix(".raw")] if path.suffix.lower() == ".mhd" else [path]
 
 
 def require_savable(path: Path, overwrite: bool, is_flat_labels: bool = True) -> None:
@@ -31,26 +54,53 @@ def require_savable(path: Path, overwrite: bool, is_flat_labels: bool = True) ->
         (path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json")
     )
     require_writable(path, overwrite, may_be_folder=is_store)
+    for data_file in files_written(path)[1:]:
+        if data_file.exists() and not path.exists():
+            raise ValueError(f"{data_file} is in the way of {path.name}'s values. End it in .mha.")
+        require_writable(data_file, overwrite)
 
 
 def save(path: Path, scan: Scan, record: dict[str, Any], overwrite: bool) -> None:
     """Write the whole file or nothing. Lazy data are read a part at a time."""
-    space = scan.axes.replace("C", "")
-    steps = scan.spacing or (1.0,) * len(space)
-    if len(steps) != len(space) or not all(0 < step < math.inf for step in steps):
-        raise ValueError(f"spacing is {steps}. Give {len(space)} positive numbers, one an axis.")
+    scan = savable(scan)
     require_savable(path, overwrite, scan.axes == "YX" and record["kind"] == "labels")
     with replacing(path) as partial:
-        _writer(suffix_of(path))(partial, scan, record)
+        _writer(path)(partial, scan, with_grid(record, scan))
 
 
-def _writer(suffix: str) -> Callable[[Path, Scan, dict[str, Any]], None]:
+def savable(scan: Scan) -> Scan:
+    """Return the scan with its calibration checked, and spelled as the writers expect it."""
+    count = len(scan.space_shape)
+    steps = scan.spacing or (1.0,) * count
+    if len(steps) != count or not all(0 < step < math.inf for step in steps):
+        raise ValueError(f"spacing is {steps}. Give {count} positive numbers, one an axis.")
+    origin, direction = checked_geometry(scan.origin, scan.direction, count)
+    unit = usual_spelling(scan.unit)
+    spacing = tuple(map(float, steps)) if scan.spacing or unit else None
+    return replace(scan, spacing=spacing, unit=unit, origin=origin, direction=direction)
+
+
+def usual_spelling(unit: str | None) -> str | None:
+    try:
+        return chosen_unit(unit)
+    except ValueError:  # no length that is known here, which the record keeps as it is
+        return unit
+
+
+def _writer(path: Path) -> Callable[[Path, Scan, dict[str, Any]], None]:
+    """Return the function for a destination. Its library is imported only now."""
+    suffix = suffix_of(path)
     if suffix.endswith(".zarr"):
         from napari_gibbs.io.writers.ome_zarr import write_zarr
 
         return write_zarr
-    from napari_gibbs.io.writers import png, tiff
+    if suffix.startswith(".nii"):
+        from napari_gibbs.io.writers.nifti import write_nifti
 
-    if suffix == ".png":
-        return png.write_png
-    return tiff.write_ome if suffix.startswith(".ome") else tiff.write_imagej
+        return functools.partial(write_nifti, compressed=suffix.endswith(".gz"))
+    from napari_gibbs.io.writers import metaimage, nrrd, png, tiff
+
+    if suffix == ".mhd":
+        return functools.partial(metaimage.write_metaimage, data_file=files_written(path)[1])
+    others = {".png": png.write_png, ".nrrd": nrrd.write_nrrd, ".mha": metaimage.write_metaimage}
+    return others.get(suffix) or (tiff.write_ome if ".ome" in suffix else tiff.write_imagej)

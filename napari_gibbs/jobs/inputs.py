@@ -5,15 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import computed, drawing
+
 MAX_CHANNELS = 16
-
-
-def real_array(image: Any) -> Any:
-    """Return `image` as an array of real numbers, without reading it if it is lazy."""
-    image = image if hasattr(image, "shape") else np.asarray(image)
-    if np.dtype(image.dtype).kind not in "buif":
-        raise ValueError(f"The image holds {image.dtype} values. Convert it to real numbers.")
-    return image
 
 
 def read_pixels(image: Any, mask: Any, channel_axis: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -23,6 +17,7 @@ def read_pixels(image: Any, mask: Any, channel_axis: int | None) -> tuple[np.nda
     if mask is not None:
         given = same_shape("mask", mask, shape)
         inside = (given != 0) & (given == given)
+    image = computed(image)
     if np.ma.isMaskedArray(image):
         inside &= ~_channels_first(np.ma.getmaskarray(image), channel_axis).any(axis=0)
     data = _channels_first(np.asarray(image), channel_axis)
@@ -83,11 +78,9 @@ def require_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
 
 
 def same_shape(name: str, array: Any, shape: tuple[int, ...]) -> np.ndarray:
-    require_shape(name, array, shape)
-    given = np.asarray(array)
-    if given.dtype.kind not in "buif":
-        raise ValueError(f"The {name} must be numbers, not {given.dtype}.")
-    return given
+    given = drawing(array, name)
+    require_shape(name, given, shape)
+    return np.asarray(given)
 
 
 def relative_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float, ...]:

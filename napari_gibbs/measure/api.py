@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from napari_gibbs.jobs.arrays import is_result, is_scan
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.job import Inputs, measurement_job
@@ -25,8 +26,8 @@ def measure_labels(
     Parameters
     ----------
     labels : Segmentation, Scan, or (M, N) or (P, M, N) array of whole numbers
-        A lazy array is read slab by slab. A `Segmentation`, or the `Scan` of a saved one, brings
-        its names, merges and error bars.
+        A lazy array is read slab by slab, and what a masked one hides is left out.
+        A `Segmentation`, or the `Scan` of a saved one, brings its names, merges and error bars.
     spacing : sequence of float, optional
         The voxel size along each axis. Without it, lengths are in pixels, or as a `Scan` has them.
     unit : str, optional
@@ -54,7 +55,7 @@ def measure_labels(
         If not even two slices can be worked on within `memory`, or if `thickness` or
         `split_pores` need more.
     """
-    if _is_scan(labels) and spacing is None:
+    if is_scan(labels) and spacing is None:
         spacing, unit = labels.spacing, unit or labels.unit
     (array, known), (other, other_known) = _unpacked(labels), _unpacked(reference)
     inputs = Inputs(
@@ -74,12 +75,8 @@ def measure_labels(
 
 def _unpacked(given: Any) -> tuple[Any, Any]:
     """Return the labels, and if they are a segmentation's, what is known of its classes."""
-    if not _is_scan(given):
-        return (given.labels, given) if hasattr(given, "sampled_counts") else (given, None)
+    if not is_scan(given):
+        return (given.labels, given) if is_result(given) else (given, None)
     if given.channel_axis is not None:
         raise ValueError("The scan has colours or channels. Give labels: whole numbers in grey.")
     return given.at_time(None).data, given.classes
-
-
-def _is_scan(given: Any) -> bool:
-    return hasattr(given, "at_time")

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import is_masked
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.measure.settings import HIGHEST_LABEL
-from napari_gibbs.measure.slabs import Slabs, in_volume
+from napari_gibbs.measure.slabs import HIDDEN, Slabs, in_volume
 from napari_gibbs.measure.tallies.kernels import count_values, recode
 
 MOST_VALUES = 32
@@ -20,24 +21,33 @@ class Census:
     counts: Counter[int]  # by label
     pairs: Counter[tuple[int, int]]  # by label and value of the reference
     filled: tuple[np.ndarray, ...]  # the voxels that are not 0, along each axis of a slab
+    seen: tuple[np.ndarray, ...]  # likewise, those that a masked array does not hide
 
 
 def take_census(labels: Any, reference: Any, slabs: Slabs) -> Generator[Frame, None, Census]:
     shape = in_volume(labels.shape, 1)
-    census = Census(Counter(), Counter(), tuple(np.zeros(size, np.int64) for size in shape))
+    empty = [tuple(np.zeros(size, np.int64) for size in shape) for _ in range(2)]
+    census = Census(Counter(), Counter(), *empty)
     zs, ys, xs = census.filled
     references = None if reference is None else slabs.of(reference, "reference")
     in_reference: set[int] = set()
     for start, values in slabs.of(labels, "labels"):
-        found = _counted(values, zs[start:], ys, xs)
+        seen = census.seen[0][start : start + len(values)], *census.seen[1:]
+        for axis, along in enumerate(seen):
+            others = tuple(a for a in range(3) if a != axis)
+            along += (
+                (values != HIDDEN).sum(others) if is_masked(labels) else values.size // len(along)
+            )
+        found = _counted(values, is_masked(labels), zs[start:], ys, xs)
         census.counts.update(found)
         _require_few(len(census.counts), "labels")
         if references is not None:
-            others = next(references)[1]
-            theirs = _counted(others, *(np.zeros(size, np.int64) for size in others.shape))
+            other = next(references)[1]
+            unused = (np.zeros(size, np.int64) for size in other.shape)
+            theirs = _counted(other, is_masked(reference), *unused)
             in_reference.update(theirs)
             _require_few(len(in_reference), "reference")
-            census.pairs.update(_pairs(values, list(found), others, list(theirs)))
+            census.pairs.update(_pairs(values, list(found), other, list(theirs)))
         yield Frame("Counting the phases", (start + len(values)) / shape[0])
     return census
 
@@ -50,9 +60,13 @@ def coded(values: np.ndarray, phases: Sequence[int]) -> np.ndarray:
     return codes
 
 
-def _counted(values: np.ndarray, *filled: np.ndarray) -> dict[int, int]:
+def _counted(values: np.ndarray, masked: bool, *filled: np.ndarray) -> dict[int, int]:
+    hidden = 0
+    if masked:
+        hidden, values = int(np.sum(values == HIDDEN)), values * (values != HIDDEN)
     histogram = np.zeros(int(values.max()) + 1, np.int64)
     count_values(values, histogram, *filled)
+    histogram[0] -= hidden
     return {int(value): int(histogram[value]) for value in np.flatnonzero(histogram)}
 
 
@@ -64,6 +78,7 @@ def _pairs(
     return {
         (ours[both // base - 1], theirs[both % base - 1]): int(joint[both])
         for both in np.flatnonzero(joint)
+        if both // base and both % base  # or one of them is hidden
     }
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, portion
-from napari_gibbs.jobs.inputs import real_array, relative_spacing
+from napari_gibbs.jobs.inputs import relative_spacing
 from napari_gibbs.measure import fractions
 from napari_gibbs.measure.agreement import compare, listed
 from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
@@ -70,6 +71,17 @@ def measurement_job(
     pore_class = phases[0] if settings.pore_class is None else settings.pore_class
     if pore_class not in phases:
         raise ValueError(f"The pore class is {pore_class}. Choose from {listed(phases)}.")
+    if len(found := [phase for phase in phases if census.counts[phase]]) == 1:
+        pores_too = " It was taken as the pores. If it is the solid, there are none."
+        notes.append(
+            f"The labels have only one value, {found[0]}, so there is no boundary to measure."
+            + pores_too * (found[0] == pore_class)
+        )
+    if len(labels.shape) == 3 and labels.shape[2] in (3, 4) and min(labels.shape[:2]) > 4:
+        notes.append(
+            f"The labels were taken as a volume {labels.shape[2]} voxels wide. If those are the "
+            "channels of a colour picture, read it with read_scan(labels=True)."
+        )
     agreement = None
     if reference is not None:
         known = inputs.reference_segmented and settings.reference_zero == "auto"
@@ -78,7 +90,7 @@ def measurement_job(
         notes += remarks
 
     shape = in_volume(labels.shape, 1)
-    inside = [np.ones(size) for size in shape] if 0 in phases else census.filled
+    inside = census.seen if 0 in phases else census.filled
     surroundings = Surroundings(tuple(labels.shape), extent_of(inside))
     pore_code = phases.index(pore_class) + 1
     profiles = ProfileTally(len(phases), spacing, inside, settings.core_axis)
@@ -154,11 +166,11 @@ def _shape_notes(counts: np.ndarray, surroundings: Surroundings, thickness: bool
 
 
 def _checked_arrays(inputs: Inputs) -> tuple[Any, Any]:
-    labels = real_array(inputs.labels)
+    labels = real_array(inputs.labels, "label image")
     shape = tuple(labels.shape)
     if len(shape) not in (2, 3) or 0 in shape:
         raise ValueError(f"The labels have shape {shape}. Give one 2D image or 3D volume.")
-    reference = None if inputs.reference is None else real_array(inputs.reference)
+    reference = None if inputs.reference is None else real_array(inputs.reference, "reference")
     if reference is not None and tuple(reference.shape) != shape:
         raise ValueError(
             f"The reference has shape {tuple(reference.shape)}, and the labels {shape}. "
@@ -191,6 +203,8 @@ def _phases(
 ) -> tuple[int, ...]:
     """Return the labels to measure, and add to `notes` what was guessed."""
     values, segmented = set(census.counts), inputs.segmented
+    if not values:
+        raise ValueError("Every voxel of the labels is masked. Give labels with some that are not.")
     if zero == "auto":
         zero = "phase" if len(values) <= 2 and not segmented else "outside"
         if 0 in values and zero == "phase":

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import computed
 from napari_gibbs.jobs.limits import free_bytes
 from napari_gibbs.jobs.memory import require_free, size_in_bytes
 from napari_gibbs.measure.settings import HIGHEST_LABEL
 
 T = TypeVar("T")
 
+HIDDEN = HIGHEST_LABEL - 2  # stands in the slabs of a masked array for what it hides
 # At the worst, when every other voxel is a pore of its own.
 _WORK_BYTES_PER_VOXEL = 48
 _FIXED_BYTES = 1_000_000
@@ -78,7 +80,7 @@ class Slabs:
         shape = in_volume(array.shape, 1)
         for start in range(0, shape[0], self.read_depth):
             stop = min(start + self.read_depth, shape[0])
-            read = np.asarray(array[start:stop, :]).reshape(-1, *shape[1:])
+            read = computed(array[start:stop, :]).reshape(-1, *shape[1:])
             for first in range(0, len(read), self.work_depth):
                 yield start + first, _whole_numbers(read[first : first + self.work_depth], name)
             del read  # or it would be held while the next is read
@@ -126,6 +128,11 @@ def _chunk_depth(array: Any) -> int:
 
 
 def _whole_numbers(values: np.ndarray, name: str) -> np.ndarray:
+    if np.ma.isMaskedArray(values):
+        whole = _whole_numbers(np.ma.filled(values, 0), name)
+        if (whole == HIDDEN).any():
+            raise ValueError(f"The masked {name} cannot hold the value {HIDDEN}. Renumber it.")
+        return np.where(np.ma.getmaskarray(values), np.uint16(HIDDEN), whole)
     with np.errstate(invalid="ignore"):
         whole = values.astype(np.uint16, order="C")
     if not np.can_cast(values.dtype, np.uint16) and (wrong := whole != values).any():

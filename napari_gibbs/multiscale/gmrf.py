@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, optimize
 
-from napari_gibbs.jobs.inputs import read_pixels, real_array
+from napari_gibbs.jobs.arrays import real_array
+from napari_gibbs.jobs.inputs import read_pixels
 
 NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _TORUS, _FIT_TORUS, _PATCH = 512, 96, 8

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.inputs import real_array
+from napari_gibbs.jobs.arrays import computed, filled, real_array
 from napari_gibbs.multiscale.sweeps import Level, downward, times, upward
 
 _MOST_COVARIED = 5000
@@ -47,13 +47,13 @@ class TreeModel:
 
         `data` are the signal plus white noise of standard deviation `noise`. NaN is missing.
         """
-        _, conditionals = upward(self.levels, self.readout, *self._on_leaves([data], noise))
+        _, conditionals = upward(self.levels, self.readout, *self._on_leaves(_one(data), noise))
         means, variances = downward(self.levels, conditionals, self.readout)
         return self.mean + self._signal(means[0]), self._signal(np.maximum(variances, 0))
 
     def log_likelihood(self, data: Any, noise: float) -> float:
         """Return the exact log density of `data`, as in `smooth`, in one sweep."""
-        return float(log_likelihoods(self, [data], noise)[0])
+        return float(log_likelihoods(self, _one(data), noise)[0])
 
     def covariance(self) -> np.ndarray:
         """Return the covariance of all the values of a small model, flattened."""
@@ -93,6 +93,11 @@ class TreeModel:
         seen = np.isfinite(data).all(axis=0) & (self.places >= 0)
         data = np.where(seen, data, 0)
         return data, seen, max(noise, _LEAST_NOISE * float(np.abs(data).max()))
+
+
+def _one(data: Any) -> np.ndarray:
+    """Return a batch of one signal, with NaN where it is masked."""
+    return filled(computed(real_array(data, "signal")).astype(float))[np.newaxis]
 
 
 def log_likelihoods(model: TreeModel, batch: Any, noise: float) -> np.ndarray:

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.records import OMITTED
 from napari_gibbs.jobs.options import Option
-from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, OMITTED, StoredRecipe
+from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, StoredRecipe
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import filled
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import crop
 from napari_gibbs.restoration.parameters import RestoreParameters
@@ -19,8 +20,6 @@ JOBS: dict[str, tuple[type, type]] = {
     "restore": (RestoreSettings, RestoreParameters),
 }
 NAMED_MASKS = ("field-of-view", "outline")
-# Stands in a file for a drawing that was too large to keep, and for evidence.
-OMITTED = "omitted"
 MOST_KEPT = 2**28
 
 
@@ -72,7 +71,7 @@ def kept_mask(mask: Any) -> Any:
         return mask
 
     def inside(part: Any) -> np.ndarray:
-        values = np.asarray(part)
+        values = filled(part)
         return (values != 0) & (values == values)
 
     if len(mask.shape) == 3:

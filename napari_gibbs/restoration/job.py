@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, portion, recorded, relay
-from napari_gibbs.restoration.observation import Inputs, observe
+from napari_gibbs.restoration.observation import Inputs, Observation, observe
 from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
 from napari_gibbs.restoration.repairs import MISSING, count_repairs, repair_notes
 from napari_gibbs.restoration.result import Estimate, Restoration
 from napari_gibbs.restoration.settings import RestoreSettings
 
+_MISFIT = 3.0  # a factor on the noise level
 _FITTING_SHARE = 0.3
 
 
@@ -30,20 +31,25 @@ def restoration_job(
     settings: RestoreSettings,
     parameters: RestoreParameters | None = None,
     rng: int | np.random.Generator | None = 0,
+    *,
+    is_part: bool = False,
 ) -> Generator[Frame, None, Restoration]:
     """Restore an image, with the given `parameters` or else with fitted ones.
 
     The snapshots of its frames are `Estimate` objects, and their steps are `Step` objects.
+    Parameters are held against the image, unless that `is_part` of the one that they are for.
     """
     yield Frame("Reading the image")
     # A stream for each, so that reusing a result's parameters gives that very result.
     fitting, solving = np.random.default_rng(rng).spawn(2)
     observation, method = observe(inputs, settings), _method(settings)
     share = _FITTING_SHARE if parameters is None else 0
+    compared = not is_part and (parameters is not None or settings.sigma is not None)
     if parameters is None:
         parameters = yield from portion(method.fit(observation, settings, fitting), 0, share)
     check_parameters(parameters)
     parameters = with_pins(parameters, settings)
+    remarks = misfit_notes(observation, parameters, settings) if compared else ()
 
     def as_given(frame: Frame) -> Frame:
         take = frame.snapshot
@@ -55,7 +61,7 @@ def restoration_job(
     repairs = ~observation.known * np.uint8(MISSING)
     repairs = repairs if estimate.repairs is None else np.maximum(repairs, estimate.repairs)
     return replace(
-        conclude(parameters, settings, count_repairs(repairs)),
+        conclude(parameters, settings, count_repairs(repairs), remarks),
         image=estimate.image,
         lines=estimate.lines,
         std=estimate.std,
@@ -64,13 +70,33 @@ def restoration_job(
     )
 
 
+def misfit_notes(
+    observation: Observation, parameters: RestoreParameters, settings: RestoreSettings
+) -> tuple[str, ...]:
+    """Remark on a given noise level that is far from the image's own."""
+    from napari_gibbs.restoration.continuous.fitting import noise_level
+
+    given, found = parameters.sigma, noise_level(observation, settings)
+    if 1 / _MISFIT <= given / found <= _MISFIT:
+        return ()
+    harm = "detail is smoothed away" if given > found else "most of the noise stays"
+    return (
+        f"The noise level was given as {given:.3g}, but is about {found:.3g} in this image, so "
+        f"{harm}. Fit the parameters anew.",
+    )
+
+
 def conclude(
-    parameters: RestoreParameters, settings: RestoreSettings, repairs: Sequence[int]
+    parameters: RestoreParameters,
+    settings: RestoreSettings,
+    repairs: Sequence[int],
+    remarks: Sequence[str],
 ) -> Restoration:
     """Return a result with all that is said of it, but still without its arrays."""
     absent: Any = None
     explanation = _method(settings).explain(parameters, settings)
-    return Restoration(absent, absent, None, parameters, explanation, repair_notes(repairs), ())
+    notes = (*remarks, *repair_notes(repairs))
+    return Restoration(absent, absent, None, parameters, explanation, notes, ())
 
 
 def _method(settings: RestoreSettings) -> Any:
@@ -84,6 +110,11 @@ def _method(settings: RestoreSettings) -> Any:
     return discrete
 
 
+def restored_type(image: Any) -> np.dtype:
+    """float32 holds 16 bits exactly; wider input keeps its precision."""
+    return np.promote_types(getattr(image, "dtype", float), np.float32)
+
+
 def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
     def arranged(array: np.ndarray, dtype: Any) -> np.ndarray:
         axis = inputs.channel_axis
@@ -91,8 +122,6 @@ def _laid_out(estimate: Estimate, inputs: Inputs) -> Estimate:
             array[0] if axis is None else np.moveaxis(array, 0, axis), dtype
         )
 
-    # float32 holds 16 bits exactly; wider input keeps its precision.
-    given = np.dtype(getattr(inputs.image, "dtype", float))
-    image = arranged(estimate.image, np.promote_types(given, np.float32))
+    image = arranged(estimate.image, restored_type(inputs.image))
     std = None if estimate.std is None else arranged(estimate.std, np.float32)
     return Estimate(image, np.ascontiguousarray(estimate.lines, np.float32), std, estimate.repairs)

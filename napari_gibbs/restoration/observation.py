@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.inputs import read_pixels, real_array, relative_spacing, spatial_shape
+from napari_gibbs.jobs.arrays import real_array
+from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
 from napari_gibbs.jobs.memory import require_free
 from napari_gibbs.restoration.degradation import Sensor, blur_kernel
 from napari_gibbs.restoration.settings import RestoreSettings

@@ -7,8 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.frames import Frame, relay
-from napari_gibbs.jobs.inputs import read_pixels, real_array, relative_spacing, spatial_shape
+from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
 from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, sizes_of, within
 from napari_gibbs.restoration.degradation import blur_kernel
 from napari_gibbs.restoration.job import fitting_job, restoration_job
@@ -154,7 +155,7 @@ def _solve(
         return replace(frame, snapshot=frame.snapshot and snapshot)
 
     inputs = _cropped(request.inputs, context)
-    job = restoration_job(inputs, request.settings, parameters, request.rng)
+    job = restoration_job(inputs, request.settings, parameters, request.rng, is_part=True)
     done = yield from relay(job, cropped)
     notes = repair_notes(count_repairs(done.repairs[core]))
     return Preview(

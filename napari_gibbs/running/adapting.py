@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.io.grids import recalibrated
+from napari_gibbs.io.scan import Scan, without_axis
 from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
 
 _OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
@@ -27,7 +28,7 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
         # A viewer that knows no voxel size gives ones, which say nothing that the file does not.
         alike = np.ptp(np.log(np.divide(scan.spacing or 1, recipe.spacing or 1))) < 1e-5
         if recipe.unit or not alike:
-            scan = replace(scan, spacing=recipe.spacing, unit=recipe.unit)
+            scan = recalibrated(scan, recipe.spacing, recipe.unit)
             notes += ["The file gives no voxel size, so the recipe's was used."] * (not same)
     if not same and recipe.seeds is not None:
         notes.append(_OTHER_SCAN + _RENUMBERED * (recipe.parameters is None))
@@ -53,13 +54,5 @@ def _channel(scan: Scan, index: int | None) -> Scan:
 
 def _without_flat_axes(scan: Scan) -> Scan:
     """Drop a lone slice's axis, as the docks do."""
-    flat = [
-        name != "C" and size == 1 for name, size in zip(scan.axes, scan.data.shape, strict=True)
-    ]
-    if sum(flat) != 1:
-        return scan
-    data = scan.data[tuple(0 if drop else slice(None) for drop in flat)]
-    axis = None if scan.channel_axis is None else flat[: scan.channel_axis].count(False)
-    space = [drop for drop, name in zip(flat, scan.axes, strict=True) if name != "C"]
-    steps = tuple(step for step, drop in zip(scan.spacing or (), space, strict=False) if not drop)
-    return replace(scan, data=data, axes=as_scan(data, axis).axes, spacing=steps or None)
+    flat = [a for a, size in zip("ZYX", scan.space_shape, strict=False) if size == 1]
+    return without_axis(scan, flat[0]) if len(flat) == 1 and "Z" in scan.axes else scan

@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.atomic import claimed
+from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.io.tables import write_csv
-from napari_gibbs.io.writing import FORMATS, require_savable
 from napari_gibbs.jobs.frames import Frame, portion, relay
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.ledger import SUMMARY, Ledger, storable
 from napari_gibbs.running.products import PRODUCTS, deliver
-from napari_gibbs.running.report.subject import REPORT, require_reportable
+from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import recipe_job
-from napari_gibbs.running.summary import columns_of, summary_of
+from napari_gibbs.running.summary import summary_of
+from napari_gibbs.running.targets import check_targets
 
-SUMMARY = "summary.csv"
 _RUN_SHARE = 0.8  # of the time for a file that gets a report
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Batch:
     recipe: StoredRecipe
     sources: Sequence[Path]
     folder: Path
-    format: str = FORMATS[0]
+    format: str = "tif"
     extras: Sequence[str] = ()  # products besides the main one
     overwrite: bool = False
     read: Callable[[Path], Scan] = read_scan
@@ -78,14 +78,18 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
         raise ValueError(f"{batch.folder} is a file. Name a folder for the results.")
     Budget.of(batch.memory)
     batch.folder.mkdir(parents=True, exist_ok=True)
-    require_writable(batch.folder / SUMMARY, batch.overwrite)
-    header = ["file", "status", "error", "output", *columns_of(batch.recipe)]
+    with claimed(batch.folder / SUMMARY):
+        return (yield from _all(batch, Ledger(batch.folder, batch.recipe, batch.overwrite)))
+
+
+def _all(batch: Batch, ledger: Ledger) -> Generator[Frame, None, list[dict[str, Any]]]:
+    guard = Guard(batch.sources)
     rows: list[dict[str, Any]] = []
     count = len(batch.sources)
     for done, (source, targets) in enumerate(zip(batch.sources, batch.targets(), strict=True)):
         title = f"{done + 1} of {count}, {source.name}"
         named = relay(
-            _one(batch, source, targets),
+            _one(batch, source, targets, ledger, guard),
             lambda frame, title=title: Frame(f"{title}: {frame.stage}", frame.fraction),  # type: ignore[misc]
         )
         try:
@@ -96,38 +100,37 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
             _log.exception("%s failed", source)
             row = {"status": "failed", "error": f"Unexpected {type(error).__name__}: {error}"}
         rows.append({"file": str(source)} | row)
-        # After each file, so that a batch that is stopped leaves its table.
-        write_csv(batch.folder / SUMMARY, header, [[r.get(c, "") for c in header] for r in rows])
+        ledger.add(rows[-1])
         yield replace(Frame(title, (done + 1) / count), step=rows[-1])
     return rows
 
 
 def _one(
-    batch: Batch, source: Path, targets: dict[str, Path]
+    batch: Batch, source: Path, targets: dict[str, Path], ledger: Ledger, guard: Guard
 ) -> Generator[Frame, None, dict[str, Any]]:
     yield Frame("Reading the image")
     scan = batch.read(source)
-    inputs = {path.resolve() for path in batch.sources}
-    for kind, path in targets.items():
-        if path.resolve() in inputs:
-            raise ValueError(f"{path} is one of the inputs. Choose another folder for the results.")
-        if kind == REPORT:
-            require_reportable(path, batch.overwrite)
-        else:
-            require_savable(path, batch.overwrite, kind == "labels" and "Z" not in scan.axes)
     products = {kind: path for kind, path in targets.items() if kind != REPORT}
     main, share = next(iter(products.values())), _RUN_SHARE if batch.reports else 1.0
-    resources = Resources(batch.memory, batch.scheduler, main, products)
-    outcome = yield from portion(recipe_job(batch.recipe, scan, resources), 0, share)
-    yield Frame("Saving", share)
-    deliver(outcome, products, batch.overwrite)
-    doubts = getattr(outcome.result, "doubts", ())
-    row: dict[str, Any] = {
-        "status": "doubtful" if doubts else "ok",
-        "output": main.name,
-        "doubts": doubts,
-    }
-    row |= summary_of(outcome)
+    mark = ledger.mark(scan)
+    earlier = {kind: ledger.row_in(path, mark) for kind, path in products.items()}
+    row = next(iter(earlier.values()))
+    is_whole = all(earlier.values()) and all(map(Path.exists, targets.values()))
+    if row and is_whole and not batch.overwrite:
+        return row | {"kept": True}
+    guard.require_apart(targets.values())
+    # What a stopped run left of this very job may be replaced.
+    others = {k: path for k, path in targets.items() if not earlier.get(k, row)}
+    check_targets(others, (), batch.overwrite, flat="Z" not in scan.axes)
+    with claimed(main):
+        resources = Resources(batch.memory, batch.scheduler, main, products)
+        outcome = yield from portion(recipe_job(batch.recipe, scan, resources), 0, share)
+        yield Frame("Saving", share)
+        doubts = getattr(outcome.result, "doubts", ())
+        row = {"status": "doubtful" if doubts else "ok", "output": main.name, "doubts": doubts}
+        row |= summary_of(outcome)
+        check_targets(others, (), batch.overwrite)  # again, as a run takes a while
+        deliver(outcome, products, overwrite=True, batch=mark | {"row": storable(row)})
     if batch.reports:
         from napari_gibbs.running.report.job import report_of_run
 
@@ -144,7 +147,9 @@ def _one(
 def tally(rows: Sequence[dict[str, Any]]) -> str:
     statuses = collections.Counter(row["status"] for row in rows)
     doubtful = f", {statuses['doubtful']} of them doubtful" if statuses["doubtful"] else ""
-    return f"{len(rows) - statuses['failed']} of {len(rows)} done{doubtful}"
+    kept = sum("kept" in row for row in rows)
+    earlier = f" ({kept} by an earlier run)" if kept else ""
+    return f"{len(rows) - statuses['failed']} of {len(rows)} done{earlier}{doubtful}"
 
 
 def _stem(source: Path) -> str:

@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.atomic import move_into_place, remove
+from napari_gibbs.io.atomic import claimed, move_into_place, remove
+from napari_gibbs.io.grids import GRID, recalibrated, with_grid
+from napari_gibbs.io.guarding import require_no_part
+from napari_gibbs.io.reading import checked_spacing
 from napari_gibbs.io.records import UNFINISHED, new_record
 from napari_gibbs.io.scan import Scan, as_scan
-from napari_gibbs.io.writing import require_savable, save, suffix_of
+from napari_gibbs.io.writing import require_savable, savable, save, suffix_of, usual_spelling
+from napari_gibbs.jobs.arrays import given_image
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.recipes.encoding import encode
 from napari_gibbs.recipes.recipe import StoredRecipe
@@ -37,8 +41,9 @@ def write_scan(
     path: str | Path,
     data: Any,
     *,
-    spacing: Sequence[float] | None = None,
+    spacing: float | Sequence[float] | None = None,
     unit: str | None = None,
+    like: Scan | None = None,
     channel_axis: int | None = None,
     labels: bool = False,
     recipe: StoredRecipe | None = None,
@@ -49,11 +54,14 @@ def write_scan(
     Parameters
     ----------
     path : str or Path
-        Ending in .tif (ImageJ), .ome.tif, .zarr (OME-Zarr with a pyramid) or, for 2D labels, .png.
-    data : array
-        It may be lazy, and is then read a part at a time.
+        Ending in .tif (ImageJ), .ome.tif, .zarr (OME-Zarr with a pyramid), .nrrd, .nii, .nii.gz,
+        .mha, .mhd or, for 2D labels, .png.
+    data : array or Scan
+        It may be lazy, and is then read a part at a time. A `Scan` brings its calibration.
     spacing, unit : optional
-        The voxel size along each axis of space, and its unit, such as "µm".
+        The voxel size, as one number or one for each axis of space, and its unit, such as "µm".
+    like : Scan, optional
+        The scan that `data` was made from. It gives the voxel size, the origin and the direction.
     channel_axis : int, optional
         The axis of colours or classes.
     labels : bool
@@ -64,10 +72,30 @@ def write_scan(
     overwrite : bool
         Whether a file that exists may be replaced.
     """
-    steps = None if spacing is None else tuple(map(float, spacing))
-    scan = replace(as_scan(data, channel_axis), spacing=steps, unit=unit)
-    record = new_record("labels" if labels else "image", recipe=recipe and encode(recipe))
-    save(Path(path), scan, record, overwrite)
+    scan, path = as_scan(data, channel_axis).at_time(None), Path(path).expanduser()
+    if not isinstance(data, Scan) and like is None:
+        given_image(data, None, channel_axis).warn()
+    if path.exists() and scan.files and not path.samefile(scan.files[0]):
+        require_no_part([path], scan.files[0], scan.files[1:])
+    kept = (scan.record or {}).get("recipe")
+    labels = labels or (scan.classes is not None and scan.data.dtype.kind in "ui")
+    if like is not None:
+        scan = _placed_like(scan, like)
+    steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
+    scan = recalibrated(scan, steps, scan.unit if unit is None else usual_spelling(unit))
+    record = new_record("labels" if labels else "image", recipe=encode(recipe) if recipe else kept)
+    save(path, scan, record, overwrite)
+
+
+def _placed_like(scan: Scan, like: Any) -> Scan:
+    if not isinstance(like, Scan):
+        raise ValueError(f"like is a {type(like).__name__}. Give the Scan that read_scan returned.")
+    if like.space_shape != scan.space_shape:
+        raise ValueError(
+            f"The data have shape {scan.space_shape}, and like has {like.space_shape}. Give the "
+            "scan that they were made from, and name any axis of classes with channel_axis."
+        )
+    return replace(scan, **{name: getattr(like, name) for name in GRID})
 
 
 def run_to(
@@ -81,9 +109,10 @@ def run_to(
     targets = stores_beside(path, recipe.job, PRODUCTS[recipe.job])
     for target in targets.values():
         require_savable(target, overwrite=False)
-    outcome = drain(recipe_job(recipe, scan, Resources(memory, scheduler, path)))
-    kept = outcome.stored.pyramids if outcome.stored else list(targets)[:1]
-    return deliver(outcome, {kind: targets[kind] for kind in kept}, overwrite=False).result
+    with claimed(path):
+        outcome = drain(recipe_job(recipe, scan, Resources(memory, scheduler, path)))
+        kept = outcome.stored.pyramids if outcome.stored else list(targets)[:1]
+        return deliver(outcome, {kind: targets[kind] for kind in kept}, overwrite=False).result
 
 
 def stores_beside(path: Path, job: str, kinds: Iterable[str]) -> dict[str, Path]:
@@ -96,7 +125,9 @@ def stores_beside(path: Path, job: str, kinds: Iterable[str]) -> dict[str, Path]
     return {main: path} | others
 
 
-def deliver(outcome: Outcome, targets: Mapping[str, Path], overwrite: bool) -> Outcome:
+def deliver(
+    outcome: Outcome, targets: Mapping[str, Path], overwrite: bool, **facts: Any
+) -> Outcome:
     """Save products by kind. What a run in blocks has stored is moved, and its folder removed."""
     stored = outcome.stored
     moved = {
@@ -111,13 +142,14 @@ def deliver(outcome: Outcome, targets: Mapping[str, Path], overwrite: bool) -> O
         if kind in moved:
             require_savable(path, overwrite)
         else:
-            save_product(path, outcome, kind, overwrite)
+            save_product(path, outcome, kind, overwrite, **facts)
     if stored is None:
         return outcome
     # From here on the folder can no longer be resumed.
     (stored.folder / UNFINISHED).unlink()
+    scan = savable(outcome.scan)
     for kind, path in moved.items():
-        stored.pyramids[kind].finish(outcome.scan.unit, record_of(outcome, kind))
+        stored.pyramids[kind].finish(scan, with_grid(record_of(outcome, kind, **facts), scan))
         move_into_place(stored.pyramids[kind].path, path)
     pyramids = {
         kind: replace(stored.pyramids[kind], path=p.absolute()) for kind, p in moved.items()

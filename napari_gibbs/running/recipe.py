@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_gibbs.io.evidence import as_evidence
 from napari_gibbs.io.scan import Scan, as_scan
+from napari_gibbs.jobs.arrays import given_image, remarked
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.recipes.encoding import decode
 from napari_gibbs.recipes.files import load_recipe, save_recipe
@@ -53,9 +54,10 @@ class Recipe(StoredRecipe):
         `refit` says whether to fit the parameters anew; by default, as the recipe's own run did.
         `channel_axis` is for an array. The other arguments are those of `segment`.
         """
+        remarks = () if isinstance(scan, Scan) else given_image(scan, None, channel_axis).remarks
         scan = as_scan(scan, channel_axis)
         recipe = with_evidence(with_refit(self, refit), scan, evidence)
-        return run_to(recipe, scan, memory, output, scheduler)
+        return remarked(run_to(recipe, scan, memory, output, scheduler), remarks)
 
 
 def with_evidence(recipe: Recipe, scan: Scan, evidence: Any) -> Recipe:

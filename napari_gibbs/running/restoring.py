@@ -14,8 +14,14 @@ from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shap
 from napari_gibbs.lattice.windows import Window, crop
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.restoration.degradation import blur_kernel
-from napari_gibbs.restoration.job import conclude, fitting_job, restoration_job
-from napari_gibbs.restoration.observation import Inputs, bytes_needed
+from napari_gibbs.restoration.job import (
+    conclude,
+    fitting_job,
+    misfit_notes,
+    restoration_job,
+    restored_type,
+)
+from napari_gibbs.restoration.observation import Inputs, bytes_needed, observe
 from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
 from napari_gibbs.restoration.repairs import count_repairs
 from napari_gibbs.restoration.result import Restoration
@@ -55,6 +61,7 @@ def fit_for_blocks(
     spacing = relative_spacing(inputs.spacing, len(shape))
     kernel = blur_kernel(inputs.psf, settings.blur, shape, spacing)
     taps = (1,) * len(shape) if kernel is None else kernel.shape
+    compared = parameters is not None or settings.sigma is not None
     if parameters is None:
         tiles, plain = sample.inputs, settings
         room_in_tiles = spatial_shape(tiles.image.shape, tiles.channel_axis)[0]
@@ -65,13 +72,16 @@ def fit_for_blocks(
         parameters = yield from fitting_job(tiles, plain, rng)
     check_parameters(parameters)
     p = with_pins(parameters, settings)
+    sharp = replace(settings, blur=0.0)  # the kernel may be wider than the tiles
+    seen = observe(replace(sample.inputs, psf=None), sharp) if compared else None
+    remarks = misfit_notes(seen, p, settings) if seen else ()
     data, known = read_pixels(sample.inputs.image, sample.inputs.mask, sample.inputs.channel_axis)
     solver = _Solver(settings, p, np.median(data[:, known], axis=1))
     colours = None if inputs.channel_axis is None else channels
 
     def conclusion(arrays: dict[str, Any], notes: list[dict[str, Any]]) -> Restoration:
         repairs = [[note["masked"], note.get("padded", 0), note.get("strays", 0)] for note in notes]
-        told = conclude(p, settings, np.sum(repairs, axis=0).tolist())
+        told = conclude(p, settings, np.sum(repairs, axis=0).tolist(), remarks)
         blank = any(note.get("blank") for note in notes)
         return replace(told, notes=(*told.notes, *[_BLANK] * blank))
 
@@ -93,6 +103,7 @@ def fit_for_blocks(
         kinds | ({"std": colours} if settings.estimator == "mean" else {}),
         conclusion,
         attach,
+        {"restored": restored_type(inputs.image)},
     )
 
 
@@ -114,7 +125,7 @@ class _Solver:
                 "masked": known[core].size,
                 "blank": True,
             }
-        done = drain(restoration_job(inputs, self.settings, self.parameters, rng))
+        done = drain(restoration_job(inputs, self.settings, self.parameters, rng, is_part=True))
         arrays = {"lines": done.lines[:, *core]}
         for kind, array in (("restored", done.image), ("std", done.std)):
             if array is not None:

@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_gibbs.io.records import OMITTED
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import LEAST_KEPT, Budget
 from napari_gibbs.recipes.encoding import encode, upgraded
-from napari_gibbs.recipes.recipe import OMITTED, StoredRecipe
+from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.methods import method_of
 from napari_gibbs.running.resources import Resources

@@ -134,6 +134,7 @@ def fit_for_blocks(
         kinds | ({"bias": None} if fit.taken_off else {}),
         conclusion,
         lambda told, arrays: replace(told, **arrays),
+        {"labels": np.uint8},
     )
 
 

@@ -13,6 +13,7 @@ import zarr
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, crop, read
+from napari_gibbs.running.blocks.chunks import Chunks
 from napari_gibbs.running.blocks.layout import at_once
 from napari_gibbs.running.blocks.sample import Sample
 from napari_gibbs.running.blocks.tasks import Part
@@ -107,7 +108,10 @@ def _measure_rings(
     def measuring(start: int) -> Part:
         window, axis = _slices(shape, start, _SLICES_A_TASK), inputs.channel_axis
         work = functools.partial(_store_profiles, view, finder, path, window)
-        return work, lambda: [crop(inputs.image, window, axis), crop(inputs.mask, window)]
+        writes = Chunks((path,), (window[0], *[slice(None)] * len(size)))
+        return Part(
+            work, lambda: [crop(inputs.image, window, axis), crop(inputs.mask, window)], writes
+        )
 
     parts = [measuring(start) for start in range(0, shape[0], _SLICES_A_TASK)]
     yield from shop.run("rings", "Measuring rings", parts, threads)

@@ -7,7 +7,8 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.segmentation.checking.choice import Chooser, Proposal
-from napari_gibbs.segmentation.checking.doubts import fit_doubts, grey_doubts
+from napari_gibbs.segmentation.checking.doubts import fit_doubts
+from napari_gibbs.segmentation.checking.misfit import grey_doubts, noise_doubts
 from napari_gibbs.segmentation.checking.readings import NO_FRINGES, read_image
 from napari_gibbs.segmentation.checking.rival import Rival
 from napari_gibbs.segmentation.fitting import colours
@@ -84,6 +85,8 @@ def estimate_model(
     doubts, questions, rival = fit_doubts(part, labels, p, choice)
     if choice and settings.means:
         doubts += grey_doubts(part, labels, p)
+    if settings.sigma:
+        doubts += noise_doubts(part, p)
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
     potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
     p, labels = _with_absent_classes(p, labels, part, settings.n_classes)

@@ -8,7 +8,8 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, recorded
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.checking.doubts import grey_doubts, shading_doubts
+from napari_gibbs.segmentation.checking.doubts import shading_doubts
+from napari_gibbs.segmentation.checking.misfit import colour_doubts, grey_doubts, noise_doubts
 from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.fitting.smoothness import eased
@@ -151,9 +152,13 @@ def fit_greys(
         fit = replace(Fit(**vars(found)), parameters=p, history=history)
     else:
         fit = Fit(p, "with the given parameters", GIVEN, given=True)
-        if not p.mixtures:
-            part = without_fringes(excerpt(even, even.inside), p.fringes, p.fringe_width)
-            fit = replace(fit, doubts=tuple(grey_doubts(part, model.first_labels(part, p), p)))
+        part = excerpt(even, even.inside)
+        if p.mixtures:
+            doubts = colour_doubts(part, p)
+        else:
+            plain = without_fringes(part, p.fringes, p.fringe_width)
+            doubts = grey_doubts(plain, model.first_labels(plain, p), p) or noise_doubts(part, p)
+        fit = replace(fit, doubts=tuple(doubts))
     fit = replace(fit, doubts=(*fit.doubts, *shading_doubts(shading, even, p)))
     notes = []
     if not grey and (settings.rings or settings.fringes):

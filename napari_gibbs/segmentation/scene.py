@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.inputs import (
     read_pixels,
-    real_array,
     relative_spacing,
     same_shape,
     spatial_shape,

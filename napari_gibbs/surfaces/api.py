@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.arrays import given_image
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.surfaces.job import Surface, surface_job
 from napari_gibbs.surfaces.scatter import Inputs
@@ -34,7 +35,7 @@ def interpolate_surface(
 
     Parameters
     ----------
-    values : (M, N) array, or (n,) with `points`
+    values : (M, N) array or Scan, or (n,) with `points`
         NaN is missing.
     points : (n, 2) array, optional
         The row and column of each value, which may lie between pixels.
@@ -57,5 +58,6 @@ def interpolate_surface(
     Surface
         With ``mean``, ``std`` and ``sample()``.
     """
+    spacing = given_image(values, spacing).spacing
     inputs = Inputs(values, points, shape, weights, mask, tears, creases, spacing)
     return drain(surface_job(inputs, SurfaceSettings(**settings), rng))

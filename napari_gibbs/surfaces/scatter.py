@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.inputs import real_array, relative_spacing, same_shape
+from napari_gibbs.jobs.arrays import computed, real_array
+from napari_gibbs.jobs.inputs import relative_spacing, same_shape
 from napari_gibbs.jobs.memory import require_free
 
 BYTES_A_PIXEL = 1300
@@ -50,7 +51,7 @@ def gather(inputs: Inputs) -> Scatter:
             "data; or a list of heights, with their points and the grid's shape."
         )
     shape = _checked_shape(values.shape if inputs.points is None else inputs.shape)
-    heights: np.ndarray = np.ma.filled(np.ma.asarray(np.asanyarray(values), float), np.nan)
+    heights: np.ndarray = np.ma.filled(np.ma.asarray(computed(values), float), np.nan)
     weights = np.ones(heights.shape)
     if inputs.weights is not None:
         weights = same_shape("weights", inputs.weights, heights.shape).astype(float)
@@ -104,7 +105,7 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
 def _checked_points(
     given: Any, count: tuple[int, ...], shape: tuple[int, int], present: np.ndarray
 ) -> np.ndarray:
-    points = np.asarray(real_array(given), float)
+    points = np.ma.filled(computed(real_array(given, "list of points")).astype(float), np.nan)
     if len(count) != 1 or points.shape != (*count, 2):
         raise ValueError(
             f"The points have shape {points.shape}, and the values {count}. "

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.inputs import real_array, require_shape, same_shape
+from napari_gibbs.jobs.arrays import computed, drawing, is_result, is_scan, real_array
+from napari_gibbs.jobs.inputs import require_shape, same_shape
 from napari_gibbs.jobs.memory import require_free
 
 SHORTEST_SIDE, _FEWEST_OF_A_PHASE = 24, 50
@@ -53,7 +54,7 @@ def checked_shape(shape: Any) -> tuple[int, ...]:
 
 def read_example(inputs: Inputs) -> Example:
     given = inputs.example
-    many = isinstance(given, list | tuple) and len(given) > 0 and np.ndim(given[0]) > 1
+    many = isinstance(given, list | tuple) and len(given) > 0 and _is_image(given[0])
     examples = given if many else [given]
     masks = (
         inputs.mask
@@ -64,7 +65,7 @@ def read_example(inputs: Inputs) -> Example:
         raise ValueError(
             f"There are {len(masks)} masks for {len(examples)} examples. Give one each."
         )
-    images = [_usable_part(real_array(e), mask) for e, mask in zip(examples, masks, strict=True)]
+    images = [_usable_part(e, mask) for e, mask in zip(examples, masks, strict=True)]
     counts: dict[Any, int] = {}
     for image in images:
         for value, count in _census(image).items():
@@ -95,13 +96,15 @@ def read_known(inputs: Inputs, example: Example, shape: tuple[int, ...]) -> np.n
         if inputs.known_mask is not None:
             raise ValueError("known_mask says where known holds. Give known too.")
         return None
-    if np.shape(inputs.known) != shape:
+    known = real_array(inputs.known, "array of known voxels")
+    if tuple(known.shape) != shape:
         raise ValueError(
-            f"The known voxels have shape {np.shape(inputs.known)}, and the sample {shape}. "
+            f"The known voxels have shape {tuple(known.shape)}, and the sample {shape}. "
             "Give an array of the sample's shape."
         )
-    values = np.asarray(real_array(inputs.known))
-    fixed = ~np.ma.getmaskarray(inputs.known) & (values == values)
+    known = computed(known)
+    values = np.asarray(known)
+    fixed = ~np.ma.getmaskarray(known) & (values == values)
     if inputs.known_mask is not None:
         fixed &= same_shape("known_mask", inputs.known_mask, shape) != 0
     elif fixed.all():
@@ -114,16 +117,25 @@ def read_known(inputs: Inputs, example: Example, shape: tuple[int, ...]) -> np.n
     return np.where(fixed, values == example.values[1], FREE).astype(np.uint8)
 
 
-def _usable_part(image: Any, mask: Any) -> np.ndarray:
+def _is_image(given: Any) -> bool:
+    return is_scan(given) or is_result(given) or len(real_array(given, "example").shape) > 1
+
+
+def _usable_part(given: Any, mask: Any) -> np.ndarray:
+    image = real_array(given.labels if is_result(given) else given, "example")
+    # In our own labels, 0 is outside the mask.
+    ours = is_result(given) or (is_scan(given) and given.classes is not None)
+    mask = image if ours and mask is None else drawing(mask, "mask")
     if len(image.shape) not in (2, 3):
         raise ValueError(f"The example has shape {image.shape}. Give a 2D or 3D image of labels.")
     if mask is not None:
         require_shape("mask", mask, tuple(image.shape))
     most = _LONGEST_SIDE[len(image.shape)]
     middle = tuple(slice(max(n - most, 0) // 2, min((n + most) // 2, n)) for n in image.shape)
-    part = np.asarray(image[middle])
-    if mask is not None:
-        part = part[_box_within(np.asarray(real_array(mask)[middle]) != 0)]
+    part = computed(image[middle])
+    if mask is not None or np.ma.isMaskedArray(part):
+        inside = True if mask is None else np.asarray(mask[middle]) != 0
+        part = np.asarray(part[_box_within(inside & ~np.ma.getmaskarray(part))])
     if min(part.shape[-2:]) < SHORTEST_SIDE or not part.size:
         raise ValueError(
             f"The example is only {' x '.join(map(str, part.shape))} pixels"

@@ -118,7 +118,7 @@ def test_a_failed_folder_leaves_nothing(tmp_path):
         ("a.png", LABELS, {}, "only 2D labels"),
         ("a.png", LABELS[None], {"labels": True}, "only 2D labels"),
         ("a.png", LABELS * 300.0, {"labels": True}, "from 0 to 255"),
-        ("a.tif", LABELS, {"spacing": (1, 0)}, "positive numbers"),
+        ("a.tif", LABELS, {"spacing": (1, 0)}, "positive number"),
         ("a.tif", LABELS[0], {}, "2D image or a 3D volume"),
     ],
 )

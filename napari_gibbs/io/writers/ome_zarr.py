@@ -1,5 +1,6 @@
 """OME-Zarr 0.4 with a pyramid. Nothing here holds more than a few chunks in memory."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,14 +9,18 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_gibbs.io.atomic import remove
+from napari_gibbs.io.grids import upright_origin
 from napari_gibbs.io.records import KEY, saved_classes
 from napari_gibbs.io.scan import Scan
+from napari_gibbs.jobs.arrays import filled
 from napari_gibbs.lattice.windows import Window, boxes_of, crop
 
 CHUNK_SIDES = {2: 512, 3: 64}
 _COARSEST = 256
 _UNITS = {"pm": "picometer", "Å": "angstrom", "nm": "nanometer", "µm": "micrometer"}
 _UNITS |= {"mm": "millimeter", "cm": "centimeter", "m": "meter"}
+_UNITS |= {"inch": "inch", "km": "kilometer"}
 _COMPRESSOR = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
 
 
@@ -31,6 +36,10 @@ class Pyramid:
     is_labels: bool
 
     def create(self, chunks: Sequence[int] | None = None) -> None:
+        """Make the levels, but for those that an earlier run has left in good order."""
+        if self.path.is_dir():
+            for name in (".zgroup", ".zattrs"):  # they may be damaged
+                (self.path / name).unlink(missing_ok=True)
         group = zarr.open_group(self.path, mode="a", zarr_format=2)
         group.attrs[KEY] = {"complete": False}
         usual = [CHUNK_SIDES[len(self.shape)]] * len(self.shape)
@@ -38,6 +47,11 @@ class Pyramid:
         for level, factors in enumerate(self._factors()):
             shape = (-(-np.array(self.shape) // factors)).tolist()
             sides = np.minimum(shape, chunks if chunks and level == 0 else usual).tolist()
+            with contextlib.suppress(OSError, ValueError):
+                old = self.level(level, "r")
+                if (old.shape, old.dtype) == ((*lead, *shape), np.dtype(self.dtype)):
+                    continue
+            remove(self.path / str(level))
             group.create_array(
                 str(level),
                 shape=(*lead, *shape),
@@ -46,7 +60,6 @@ class Pyramid:
                 fill_value=0,
                 compressors=_COMPRESSOR,
                 chunk_key_encoding={"name": "v2", "separator": "/"},
-                overwrite=True,
             )
 
     def level(self, number: int, mode: str = "r+") -> Any:
@@ -82,16 +95,16 @@ class Pyramid:
         rounded = part.dtype.kind == "f" and np.dtype(self.dtype).kind != "f"
         self.level(number)[..., *box] = part.round() if rounded else part
 
-    def finish(self, unit: str | None, record: dict[str, Any]) -> None:
-        """Write the metadata that make the folder an image."""
-        named = {"unit": _UNITS[unit]} if unit in _UNITS else {}
+    def finish(self, scan: Scan, record: dict[str, Any]) -> None:
+        """Write the metadata that make the folder an image, with the scan's unit and origin."""
+        named = {"unit": _UNITS[scan.unit]} if scan.unit in _UNITS else {}
         axes = [{"name": name, "type": "space", **named} for name in "zyx"[-len(self.shape) :]]
         lead = [] if self.channels is None else [{"name": "c", "type": "channel"}]
         datasets = []
         for level, factors in enumerate(self._factors()):
             scale = [1.0] * len(lead) + (factors * self.spacing).tolist()
             # A mean lies between the pixels that it is of; a picked label lies on the first.
-            shift = (factors - 1) / 2 * self.spacing * (not self.is_labels)
+            shift = (factors - 1) / 2 * self.spacing * (not self.is_labels) + upright_origin(scan)
             moves = [
                 {"type": "scale", "scale": scale},
                 {"type": "translation", "translation": [0.0] * len(lead) + shift.tolist()},
@@ -128,7 +141,7 @@ def _label_properties(record: dict[str, Any]) -> dict[str, Any]:
 
 def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     axis, data = scan.channel_axis, scan.data
-    shape = tuple(size for size, name in zip(data.shape, scan.axes, strict=True) if name != "C")
+    shape = scan.space_shape
     dtype = np.dtype(np.uint8 if data.dtype == bool else data.dtype).newbyteorder("=")
     channels = None if axis is None else data.shape[axis]
     spacing = scan.spacing or (1.0,) * len(shape)
@@ -140,11 +153,11 @@ def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     for level in range(1, pyramid.depth):
         for box in pyramid.boxes(level):
             pyramid.shrink(level, box)
-    pyramid.finish(scan.unit, record)
+    pyramid.finish(scan, record)
 
 
 def _parts(scan: Scan, boxes: list[Window]) -> Iterator[tuple[Window, np.ndarray]]:
     axis = scan.channel_axis
     for box in boxes:
-        part = np.asarray(crop(scan.data, box, axis))
+        part = filled(crop(scan.data, box, axis))
         yield box, part if axis is None else np.moveaxis(part, axis, 0)

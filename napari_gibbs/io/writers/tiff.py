@@ -1,23 +1,41 @@
 """ImageJ and OME TIFF, written plane by plane."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from napari_gibbs.io.grids import upright_origin
 from napari_gibbs.io.palette import label_palette
+from napari_gibbs.io.parsing.units import METRES
 from napari_gibbs.io.records import FORMAT_KEY, FORMAT_VERSION, as_text
 from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.writers.values import holding_type, planes, shape_in, value_range
 
-_SLAB_BYTES = 128e6
-_OME_UNITS = ("pm", "Å", "nm", "µm", "mm", "cm", "m")
+_ORDER = "ZCYX"
+_IMAGEJ_TYPES = ("u1", "u2", "i2", "f4")
+_OME_TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8")
+_OME_UNITS = {unit: unit for unit in METRES} | {"inch": "in"}
+# Past this, ImageJ's layout lists only the first slice, which is all that other programs read.
+MOST_CLASSIC_BYTES = 2**32 - 2**26
+_FINEST = 1e-9  # the resolution is a ratio of numbers of 32 bits
+_PAGE_BYTES = 512  # for its tags
+_COLOUR_MAP = 320
 
 
 def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
-    metadata: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "Info": as_text(record)}
+    """Write ImageJ's kind of TIFF, or OME's if that cannot hold the scan."""
+    dtype, text = holding_type(scan, _IMAGEJ_TYPES), as_text(record)
+    if (
+        dtype is None
+        or min(scan.spacing or [1]) < _FINEST
+        or _bytes_needed(scan, dtype, text) > MOST_CLASSIC_BYTES
+    ):
+        write_ome(path, scan, record)
+        return
+    metadata: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "Info": text}
     if "C" in scan.axes and record["kind"] in ("image", "restored", "std", "lines"):
         metadata["mode"] = "composite"
     resolution = None
@@ -28,46 +46,52 @@ def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
         metadata["unit"] = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in unit)
         if "Z" in scan.axes:
             metadata["spacing"] = scan.spacing[0]
-    dtype = np.dtype(scan.data.dtype)
-    if record["kind"] == "labels" and dtype == np.uint8:
-        # Without colours, labels 1..K look black in ImageJ.
-        colours = np.frombuffer(label_palette(), np.uint8).reshape(256, 3).T
-        metadata |= {"LUTs": [colours], "min": 0, "max": 255}
-    dtype = np.dtype(np.uint8 if dtype.kind == "b" else dtype if dtype.char in "BHh" else "f4")
-    _write(path, scan, dtype, metadata, imagej=True, resolution=resolution)
+        # ImageJ's origin is the index at which the coordinate is 0.
+        places = zip("xyz", upright_origin(scan)[::-1], scan.spacing[::-1], strict=False)
+        metadata |= {f"{axis}origin": -place / step for axis, place, step in places if place}
+    if record["kind"] == "labels" and dtype.kind != "f":
+        low, high = (0, 255) if dtype == np.uint8 else value_range(scan)
+        metadata |= {"min": min(low, 0), "max": max(high, 255)}
+    _write(path, scan, record, dtype, metadata, imagej=True, resolution=resolution)
 
 
 def write_ome(path: Path, scan: Scan, record: dict[str, Any]) -> None:
-    metadata: dict[str, Any] = {"Description": as_text(record)}
+    dtype, text = holding_type(scan, _OME_TYPES), as_text(record)
+    if dtype is None:
+        raise ValueError("A TIFF holds whole numbers of at most 32 bits. Save as .zarr or .nrrd.")
+    metadata: dict[str, Any] = {"Description": text}
     for axis, step in zip(scan.axes.replace("C", ""), scan.spacing or (), strict=False):
         metadata[f"PhysicalSize{axis}"] = step
-        metadata[f"PhysicalSize{axis}Unit"] = scan.unit if scan.unit in _OME_UNITS else "pixel"
-    dtype = np.dtype(scan.data.dtype)
-    dtype = np.dtype({"?": "u1", "e": "f4", "l": "f8", "L": "f8"}.get(dtype.char, dtype))
-    big = math.prod(scan.data.shape) * dtype.itemsize > 2**31
-    _write(path, scan, dtype, metadata, ome=True, bigtiff=big)
+        metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(scan.unit or "", "pixel")
+    big = _bytes_needed(scan, dtype, text) > MOST_CLASSIC_BYTES // 2
+    _write(path, scan, record, dtype, metadata, ome=True, bigtiff=big)
 
 
-def _write(path: Path, scan: Scan, dtype: np.dtype, metadata: dict[str, Any], **how: Any) -> None:
-    axes = "".join(axis for axis in "ZCYX" if axis in scan.axes)
-    shape = tuple(scan.data.shape[scan.axes.index(axis)] for axis in axes)
+def _bytes_needed(scan: Scan, dtype: np.dtype, text: str) -> int:
+    pages = math.prod(shape_in(scan, "ZC"))
+    return math.prod(scan.data.shape) * dtype.itemsize + pages * _PAGE_BYTES + 2 * len(text)
+
+
+def _write(
+    path: Path, scan: Scan, record: dict[str, Any], dtype: np.dtype, metadata: Any, **how: Any
+) -> None:
+    tags = []
+    if (
+        record["kind"] == "labels"
+        and dtype.kind == "u"
+        and (dtype.itemsize == 1 or "imagej" in how)
+    ):
+        # Without colours, labels 1..K are black in ImageJ. The image is not marked as one with a
+        # palette, or ITK and Pillow would read colours in place of the labels.
+        colours = 257 * np.frombuffer(label_palette(), np.uint8).reshape(256, 3).T.astype(np.uint16)
+        tags.append((_COLOUR_MAP, "H", colours.size, colours.ravel().tolist(), True))
     tifffile.imwrite(
         path,
-        _planes(scan, axes, dtype.newbyteorder("=")),
-        shape=shape,
-        dtype=dtype.newbyteorder("="),
+        planes(scan, _ORDER, dtype),
+        shape=shape_in(scan, _ORDER),
+        dtype=dtype,
         photometric="minisblack",
-        metadata=metadata | {"axes": axes},
+        metadata=metadata | {"axes": "".join(axis for axis in _ORDER if axis in scan.axes)},
+        extratags=tags,
         **how,
     )
-
-
-def _planes(scan: Scan, axes: str, dtype: np.dtype) -> Iterator[np.ndarray]:
-    data, order = scan.data, [scan.axes.index(axis) for axis in axes]
-    depth = data.shape[order[0]] if "Z" in axes else 1
-    step = max(1, int(_SLAB_BYTES * depth / (math.prod(data.shape) * dtype.itemsize)))
-    for start in range(0, depth, step):
-        where = tuple(slice(start, start + step) if a == "Z" else slice(None) for a in scan.axes)
-        slab = np.asarray(data[where]).transpose(order)
-        for index in np.ndindex(slab.shape[:-2]):
-            yield np.ascontiguousarray(slab[index], dtype)

@@ -74,6 +74,10 @@ def fit(
     return min(trials, key=lambda entry: entry[0])[1]
 
 
+def noise_level(observation: Observation, settings: RestoreSettings) -> float:
+    return _with_noise(upright(observation)[0], settings).sigma
+
+
 def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreParameters:
     o = observation
     p = RestoreParameters(1.0, 1.0, *_MEMBRANES[settings.lines][0])

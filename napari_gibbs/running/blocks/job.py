@@ -12,11 +12,13 @@ import numpy as np
 
 from napari_gibbs.io.atomic import naming_a_full_disk, remove
 from napari_gibbs.io.writers.ome_zarr import CHUNK_SIDES, Pyramid
+from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.frames import Frame, portion
-from napari_gibbs.jobs.inputs import real_array, relative_spacing, require_shape, spatial_shape
+from napari_gibbs.jobs.inputs import relative_spacing, require_shape, spatial_shape
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.lattice.threads import thread_count
 from napari_gibbs.lattice.windows import Window, crop, within
+from napari_gibbs.running.blocks.chunks import Chunks
 from napari_gibbs.running.blocks.layout import Layout, at_once, choose_block
 from napari_gibbs.running.blocks.method import BlockMethod, BlockSolver
 from napari_gibbs.running.blocks.sample import take_sample
@@ -77,12 +79,13 @@ def blocks_job(order: Order) -> Generator[Frame, None, Stored]:
             "outputs": sorted(order.kinds),
             "software": importlib.metadata.version("napari-gibbs"),
         }
-        shop.open(identity)
+        is_new = shop.open(identity)
         try:
             return (yield from _work(order, shape, shop))
         except ValueError as error:
             if not (isinstance(error, CannotResumeError) and shop.is_outdated(error)):
-                shop.discard_if_idle()
+                if is_new:
+                    shop.discard_if_idle()
                 raise
     # Blocks of two fits would not join, so all are done again.
     remove(shop.path)
@@ -111,7 +114,7 @@ def _work(order: Order, shape: tuple[int, ...], shop: Workshop) -> Generator[Fra
             shop.path / f"{kind}.zarr",
             shape,
             channels,
-            "|u1" if kind == "labels" else "<f4",
+            np.dtype(model.types.get(kind, np.float32)).str,
             spacing,
             kind == "labels",
         )
@@ -120,16 +123,19 @@ def _work(order: Order, shape: tuple[int, ...], shop: Workshop) -> Generator[Fra
     }
     # Each chunk lies in one block, so that no two workers write to one file.
     chunks = np.gcd(layout.block, CHUNK_SIDES[len(shape)]).tolist()
-    if not shop.recall("stores.json"):
-        for pyramid in pyramids.values():
-            pyramid.create(chunks)
-        shop.remembered("stores.json", True)
+    for pyramid in pyramids.values():
+        pyramid.create(chunks)
     threads = at_once(model.cost(layout.largest), room)
     blank = replace(inputs, **dict.fromkeys(_array_names(inputs)))
     worker = _Worker(model.solve, blank, pyramids, order.seed)
+    stores = tuple(pyramid.path / "0" for pyramid in pyramids.values())
     parts = [
-        (functools.partial(worker, index, *pair), functools.partial(_arrays, inputs, pair[1]))
-        for index, pair in enumerate(layout.windows())
+        Part(
+            functools.partial(worker, index, core, window),
+            functools.partial(_arrays, inputs, window),
+            Chunks(stores, core),
+        )
+        for index, (core, window) in enumerate(layout.windows())
     ]
     notes = yield from portion(shop.run("blocks", "Block", parts, threads), 0.06, 0.97)
     yield from portion(_build_pyramids(pyramids, shop), 0.97, 1)
@@ -154,11 +160,6 @@ class _Worker:
     seed: int
 
     def __call__(self, index: int, core: Window, window: Window, *arrays: Any) -> dict[str, Any]:
-        if not all(pyramid.path.is_dir() for pyramid in self.pyramids.values()):
-            raise ValueError(
-                "A worker cannot see the output's folder. Name an output on a file system that "
-                "all workers share, under the same path."
-            )
         inputs = replace(self.blank, **dict(zip(_array_names(self.blank), arrays, strict=True)))
         # By the block's number, so that it does not matter who solves it, or when.
         rng = np.random.default_rng([self.seed, index])
@@ -172,7 +173,10 @@ class _Worker:
 def _build_pyramids(pyramids: dict[str, Pyramid], shop: Workshop) -> Generator[Frame, None, None]:
     for kind, pyramid in pyramids.items():
         for level in range(1, pyramid.depth):
-            works = [functools.partial(pyramid.shrink, level, box) for box in pyramid.boxes(level)]
-            parts: list[Part] = [(work, list) for work in works]
+            store = (pyramid.path / str(level),)
+            parts = [
+                Part(functools.partial(pyramid.shrink, level, box), writes=Chunks(store, box))
+                for box in pyramid.boxes(level)
+            ]
             stage = f"Pyramid of the {kind}"
             yield from shop.run(f"{kind}-{level}", stage, parts, min(thread_count(), 4))

@@ -30,6 +30,7 @@ class Fitted:
     conclude: Callable[[dict[str, Any], list[dict[str, Any]]], Any]
     # Such a result with the stored arrays put in.
     attach: Callable[[Any, dict[str, Any]], Any]
+    types: dict[str, Any]  # of the kinds that are not float32
 
 
 class BlockMethod(Protocol):

@@ -14,10 +14,13 @@ from napari_gibbs.jobs.inputs import read_pixels, spatial_shape, spread_sites
 from napari_gibbs.lattice.windows import Window, crop, read
 
 _LAYERS, _TILES = 8, 96
-_MORE_LAYERS = 64  # to look through for a mask that the first ones miss
 # Wider than any stencil, so that tiles do not interact.
 _GUTTER = 4
 _STROKE_TILES = 4  # for each class
+_BYTES_A_VALUE = 24  # while a slab is looked through
+
+Layer = tuple[int, int]  # its first slice or row, and the one by which its tiles are judged
+Cuts = Callable[[np.ndarray, int], list[int]]  # where tiles start, given where there are pixels
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,13 @@ def take_sample(inputs: Any, tiling: Tiling, room: int) -> Generator[Frame, None
     shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
     axis = tiling.axis
     sides = [min(size, tiling.sides[len(shape)]) for size in shape]
-    windows: list[Window] = []
-    for count in (_LAYERS, _MORE_LAYERS):
-        starts = _spread(shape[0], sides[0], count)
-        for done, start in enumerate(starts):
-            yield Frame("Sampling the volume", done / len(starts))
-            windows += _choose_in_layer(inputs, start, sides, _TILES // min(len(starts), _LAYERS))
-        if windows:
-            break
-    else:
+    layers = [(start, start + sides[0] // 2) for start in _spread(shape[0], sides[0], _LAYERS)]
+    found = yield from _choose(inputs, layers, sides, _spaced)
+    if 2 * sum(map(bool, found)) < len(layers):
+        # The mask is thin, or lies between the layers or their tiles.
+        layers = yield from _filled_layers(inputs, sides[0], room)
+        found = yield from _choose(inputs, layers, sides, _covering)
+    if not (windows := [window for layer in found for window in layer]):
         raise ValueError(
             "No pixel is left to work on: the mask is empty, or every pixel in it is NaN. "
             "Draw the mask over the sample, or leave it out."
@@ -115,16 +116,57 @@ def _spread(size: int, side: int, count: int) -> list[int]:
     return np.linspace(0, size - side, min(count, size // side)).astype(int).tolist()
 
 
-def _choose_in_layer(inputs: Any, start: int, sides: list[int], count: int) -> list[Window]:
-    """Judge the tiles of a layer by its middle slice, or row."""
+def _spaced(filled: np.ndarray, side: int) -> list[int]:
+    return _spread(len(filled), side, len(filled))
+
+
+def _covering(filled: np.ndarray, side: int) -> list[int]:
+    """Return the starts of stretches that leave out no filled index."""
+    starts: list[int] = []
+    for index in np.flatnonzero(filled).tolist():
+        if not starts or index >= starts[-1] + side:
+            starts.append(min(index, len(filled) - side))
+    return starts
+
+
+def _filled_layers(inputs: Any, side: int, room: int) -> Generator[Frame, None, list[Layer]]:
+    """Look through all slices, and return layers from among those that hold pixels."""
+    shape, channels = spatial_shape(inputs.image.shape, inputs.channel_axis)
+    depth = int(np.clip(room // (_BYTES_A_VALUE * channels * math.prod(shape[1:])), 1, side))
+    areas = np.zeros(shape[0], int)
+    for start in range(0, shape[0], depth):
+        yield Frame("Looking for the mask", start / shape[0])
+        slab = (slice(start, min(start + depth, shape[0])), *(slice(0, n) for n in shape[1:]))
+        mask = read(inputs.mask, slab)
+        if mask is None or np.any(mask):
+            image = read(inputs.image, slab, inputs.channel_axis)
+            inside = read_pixels(image, mask, inputs.channel_axis)[1]
+            areas[slab[0]] = np.count_nonzero(inside.reshape(len(inside), -1), axis=1)
+    starts = _covering(areas, side)
+    picked = [starts[k] for k in _spread(len(starts), 1, _LAYERS)]
+    return [(start, start + int(areas[start : start + side].argmax())) for start in picked]
+
+
+def _choose(
+    inputs: Any, layers: list[Layer], sides: list[int], cuts: Cuts
+) -> Generator[Frame, None, list[list[Window]]]:
+    found = []
+    for done, layer in enumerate(layers):
+        yield Frame("Sampling the volume", done / len(layers))
+        found.append(_choose_in_layer(inputs, layer, sides, _TILES // len(layers), cuts))
+    return found
+
+
+def _choose_in_layer(
+    inputs: Any, layer: Layer, sides: list[int], count: int, cuts: Cuts
+) -> list[Window]:
     shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
-    middle = start + sides[0] // 2
+    start, middle = layer
     plane = (slice(middle, middle + 1), *(slice(0, size) for size in shape[1:]))
     image, mask = read(inputs.image, plane, inputs.channel_axis), read(inputs.mask, plane)
     data, inside = read_pixels(image, mask, inputs.channel_axis)
-    corners = itertools.product(
-        *(_spread(n, s, n) for n, s in zip(shape[1:], sides[1:], strict=True))
-    )
+    across: Any = [inside.swapaxes(0, a).reshape(n, -1).any(1) for a, n in enumerate(shape) if a]
+    corners = itertools.product(*map(cuts, across, sides[1:]))
     tiles = [tuple(slice(c, c + s) for c, s in zip(at, sides[1:], strict=True)) for at in corners]
     areas = np.array([np.count_nonzero(inside[0][tile]) for tile in tiles])
     if not areas.any():

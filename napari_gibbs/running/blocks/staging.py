@@ -11,8 +11,10 @@ import dask.array as da
 import numpy as np
 import zarr
 
+from napari_gibbs.jobs.arrays import is_masked
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.lattice.windows import read
+from napari_gibbs.running.blocks.chunks import Chunks
 from napari_gibbs.running.blocks.layout import at_once
 from napari_gibbs.running.blocks.tasks import Part
 from napari_gibbs.running.blocks.workshop import Workshop
@@ -25,7 +27,7 @@ def is_read_by_slices(image: Any, channel_axis: int | None) -> bool:
 
     The answer changes the time of a run, and never its result.
     """
-    if not isinstance(image, da.Array):
+    if not isinstance(image, da.Array) or is_masked(image):  # the copy would lose the mask
         return False
     space = [a for a in range(image.ndim) if channel_axis is None or a != channel_axis % image.ndim]
     if len(space) < 3 or math.prod(image.chunksize[a] for a in space[1:]) < _LEAST_SLICE:
@@ -57,7 +59,8 @@ def staged(
 
     def copying(start: int) -> Part:
         where = (slice(None),) * first + (slice(start, start + depth),)
-        return functools.partial(_copy, path, where), lambda: [image[where]]
+        writes = Chunks((path,), where + (slice(None),) * (image.ndim - len(where)))
+        return Part(functools.partial(_copy, path, where), lambda: [image[where]], writes)
 
     parts = [copying(start) for start in range(0, image.shape[first], depth)]
     yield from shop.run("staging", "Copying the slices", parts, at_once(depth * cost, room))

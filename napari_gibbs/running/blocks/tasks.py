@@ -7,17 +7,28 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.running.blocks import witness
+from napari_gibbs.running.blocks.chunks import Chunks
 
 _POLL_SECONDS, _FRAME_SECONDS = 0.01, 0.2
 _CONNECT_SECONDS = 10
 _NO_WORKERS = "Waiting for the cluster to have a worker"
 
-# Some work, and what gives its arrays when its turn comes, so that what waits holds no data.
-# Lazy ones are read where the work runs.
-Part = tuple[Callable[..., Any], Callable[[], Sequence[Any]]]
+_LOST = (
+    "The connection to the dask scheduler is lost or closed. Start it again, or leave it out to "
+    "use this computer. With an output, the same job goes on from the finished blocks."
+)
+
+
+class Part(NamedTuple):
+    work: Callable[..., Any]
+    # Gives its arrays when its turn comes, so that what waits holds no data. Lazy ones are read
+    # where the work runs.
+    arrays: Callable[[], Sequence[Any]] = list
+    writes: Chunks | None = None
 
 
 @dataclass(frozen=True)
@@ -38,47 +49,76 @@ class Runner:
                         title = f"{stage}, {finished} of {len(tasks)}" if slots else _NO_WORKERS
                         yield Frame(title, finished / len(tasks))
                     while waiting and len(running) < slots:
-                        index, (work, arrays) = waiting.pop()
-                        running[index] = self._submit(pool, work, arrays())
+                        index, part = waiting.pop()
+                        running[index] = self._submit(pool, part)
                     done = [index for index, future in running.items() if future.done()]
                     # Failures last, so that they cost no finished block.
                     for index in sorted(done, key=lambda index: _failed(running[index])):
-                        on_done(index, _result(running.pop(index)))
+                        on_done(index, self._result(running.pop(index), tasks[index]))
                         finished, told = finished + 1, 0.0
                     if not done:
                         time.sleep(_POLL_SECONDS)
             finally:
                 for future in running.values():
-                    future.cancel()
+                    with contextlib.suppress(OSError), self._naming_a_loss():
+                        future.cancel()
 
     def _slots(self, threads: int) -> int:
+        if self.client is None:
+            return threads
+        with self._naming_a_loss():
+            remote = sum(self.client.nthreads().values())
         # One more than a cluster can take, so that no worker waits for us.
-        remote = self.client and sum(self.client.nthreads().values())
-        return threads if self.client is None else int(remote + bool(remote))
+        return int(remote + bool(remote))
 
-    def _submit(self, pool: ThreadPoolExecutor, work: Callable[..., Any], arrays: Any) -> Any:
+    def _submit(self, pool: ThreadPoolExecutor, part: Part) -> Any:
         import dask
 
-        graph = dask.delayed(work, name="napari-gibbs", pure=False, traverse=False)(*arrays)
+        work = functools.partial(witness.with_glimpses, part.work) if self.client else part.work
+        graph = dask.delayed(work, name="napari-gibbs", pure=False, traverse=False)(*part.arrays())
         if self.client is None:
             return pool.submit(functools.partial(graph.compute, scheduler="synchronous"))
-        return self.client.compute(graph)
+        with self._naming_a_loss():
+            return self.client.compute(graph)
+
+    def _result(self, future: Any, part: Part) -> Any:
+        if self.client is None:
+            return future.result()
+        with self._naming_a_loss():
+            result, glimpses = future.result()
+        witness.require_same(part.arrays(), glimpses)
+        return result
+
+    @contextlib.contextmanager
+    def _naming_a_loss(self) -> Iterator[None]:
+        """Say truly what a cluster has lost: its scheduler, or the workers of a block."""
+        try:
+            yield
+        except Exception as error:
+            if self.client is None:
+                raise
+            kind, reason = type(error).__name__, getattr(error, "reason", None)
+            cut_off = kind == "CommClosedError" or reason == "scheduler-connection-lost"
+            if cut_off or self.client.status != "running":
+                raise ConnectionError(_LOST) from None
+            if kind == "KilledWorker":
+                raise OSError(
+                    f"The cluster gave up on a block ({error}). Its workers may lack memory: run "
+                    "again with fewer threads for each. The finished blocks are kept."
+                ) from error
+            if kind in ("FutureCancelledError", "CancelledError"):
+                raise OSError(
+                    f"The cluster cancelled a block ({reason or 'it gave no reason'}). Run again. "
+                    "The finished blocks are kept."
+                ) from error
+            raise
 
 
 def _failed(future: Any) -> bool:
+    # Asking a cluster's future for its exception would need the scheduler.
+    if hasattr(future, "status"):
+        return bool(future.status != "finished")
     return bool(future.cancelled() or future.exception())
-
-
-def _result(future: Any) -> Any:
-    try:
-        return future.result()
-    except Exception as error:
-        if type(error).__name__ in ("KilledWorker", "FutureCancelledError"):
-            raise OSError(
-                f"The cluster gave up on a block ({error}). Its workers may lack memory: run again "
-                "with fewer threads for each. The finished blocks are kept."
-            ) from error
-        raise
 
 
 @contextlib.contextmanager
@@ -93,6 +133,8 @@ def connected(scheduler: Any) -> Iterator[Runner]:
         with contextlib.suppress(ValueError):
             scheduler = distributed.default_client()
     if scheduler is None or isinstance(scheduler, distributed.Client):
+        if scheduler is not None and scheduler.status != "running":
+            raise ConnectionError(_LOST)
         yield Runner(scheduler)
         return
     if not isinstance(scheduler, str):

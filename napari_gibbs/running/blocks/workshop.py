@@ -10,6 +10,7 @@ from typing import Any
 from napari_gibbs.io.atomic import remove, replacing
 from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.running.blocks.chunks import Chunks
 from napari_gibbs.running.blocks.sample import checksum
 from napari_gibbs.running.blocks.tasks import Part, Runner
 
@@ -34,15 +35,15 @@ class Workshop:
     runner: Runner
     upgraded: Callable[[Any], Any]  # brings the recipe that an earlier release noted up to date
 
-    def open(self, identity: dict[str, Any]) -> None:
-        """Start afresh, or go on with a run of the same `identity`."""
+    def open(self, identity: dict[str, Any]) -> bool:
+        """Start afresh and return True, or go on with a run of the same `identity`."""
         stored = self._read(UNFINISHED)
         if stored is None:
             if self.path.exists() and any(not p.name.startswith(".") for p in self.path.iterdir()):
                 raise ValueError(f"{self.path} is in the way. Move it, or name another output.")
             self.path.mkdir(exist_ok=True)
             self.note(UNFINISHED, {"version": VERSION} | identity)
-            return
+            return True
         if stored.get("version") != VERSION:
             raise self.refusal("software")
         if isinstance(stored.get("recipe"), dict):
@@ -50,6 +51,7 @@ class Workshop:
         for name, value in json.loads(json.dumps(identity)).items():
             if stored.get(name) != value:
                 raise self.refusal(name)
+        return False
 
     def is_outdated(self, refusal: CannotResumeError) -> bool:
         """Say whether the work is refused since an earlier release fitted or masked otherwise."""
@@ -86,25 +88,36 @@ class Workshop:
     ) -> Generator[Frame, None, list[Any]]:
         """Do the parts that are not yet done, and return the results of all, which are JSON.
 
-        It refuses to go on if any pixel that a finished part was given has changed.
+        It refuses to go on if any pixel that a finished part was given has changed. A part whose
+        files are lost or damaged is done again.
         """
         notes = [self._read(f"{step}/{index}.json") for index in range(len(parts))]
         done = [index for index, note in enumerate(notes) if note is not None]
-        left = [index for index, note in enumerate(notes) if note is None]
 
-        def compare(place: int, found: int) -> None:
-            if found != notes[done[place]]["checksum"]:
+        def compare(place: int, found: dict[str, Any]) -> None:
+            if found["checksum"] != notes[done[place]]["checksum"]:
                 raise self.refusal("input")
+            note, writes = notes[done[place]], parts[done[place]].writes
+            # An earlier release noted no checksum of the files.
+            whole = found["written"] == note["written"] if "written" in note else None
+            if writes and not (writes.are_all_there() if whole is None else whole):
+                notes[done[place]] = None
 
         def keep(place: int, note: Any) -> None:
             self.note(f"{step}/{left[place]}.json", note)
             notes[left[place]] = note
 
-        checks = [(checksum, parts[index][1]) for index in done]
+        checks = [_noting(parts[index], None) for index in done]
         checking = self.runner.run("Checking the finished work", checks, threads, compare)
         yield from portion(checking, 0, 0)
-        works = [(functools.partial(_noted, parts[index][0]), parts[index][1]) for index in left]
-        yield from portion(self.runner.run(stage, works, threads, keep), len(done) / len(parts), 1)
+        left = [index for index, note in enumerate(notes) if note is None]
+        for index in left if (self.path / step).exists() else ():
+            if writes := parts[index].writes:
+                writes.clear()
+        (self.path / step).mkdir(exist_ok=True)
+        works = [_noting(parts[index], parts[index].work) for index in left]
+        working = self.runner.run(stage, works, threads, keep)
+        yield from portion(working, 1 - len(left) / len(parts), 1)
         return [note["value"] for note in notes]
 
     def discard_if_idle(self) -> None:
@@ -119,5 +132,15 @@ class Workshop:
             return None
 
 
-def _noted(work: Callable[..., Any], *arrays: Any) -> dict[str, Any]:
-    return {"value": work(*arrays), "checksum": checksum(*arrays)}
+def _noting(part: Part, work: Callable[..., Any] | None) -> Part:
+    return Part(functools.partial(_noted, work, part.writes), part.arrays)
+
+
+def _noted(work: Callable[..., Any] | None, writes: Chunks | None, *arrays: Any) -> dict[str, Any]:
+    if writes and not all(path.is_dir() for path in writes.arrays):
+        raise ValueError(
+            "A worker cannot see the output's folder. Name an output on a file system that all "
+            "workers share, under the same path."
+        )
+    value = work and work(*arrays)
+    return {"value": value, "checksum": checksum(*arrays), "written": writes and writes.checksum()}

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_gibbs.io.records import OMITTED
 from napari_gibbs.jobs.options import options_of
 from napari_gibbs.recipes.encoding import encode
 from napari_gibbs.recipes.layout import laid_out
-from napari_gibbs.recipes.recipe import OMITTED, StoredRecipe
+from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.settings import ESTIMATORS

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.inputs import real_array
+from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.lattice.windows import Window, padded, read, within
 from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted, side_by_side
 from napari_gibbs.segmentation.regions import class_sizes

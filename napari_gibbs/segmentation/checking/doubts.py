@@ -9,8 +9,8 @@ from napari_gibbs.segmentation.checking.pairs import weak_pairs
 from napari_gibbs.segmentation.checking.rival import Rival
 from napari_gibbs.segmentation.fitting.criterion import Judge, worth
 from napari_gibbs.segmentation.fitting.smoothness import feature_size
-from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
-from napari_gibbs.segmentation.regions import class_sizes, interior, painted
+from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.regions import class_sizes, painted
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.shading.evening import Shading
 from napari_gibbs.segmentation.shading.fringes import fit_fringes
@@ -21,9 +21,6 @@ _IF_TWO = f"If there are two: {_TEACH.lower()}"
 _WHOLE_STEP, _LEFT_OVER = 0.75, 0.3
 # Two labellings of a class disagree if they have less than this share in common.
 _LEAST_OVERLAP = 0.3
-# A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
-_FAR_SHARE, _FAR_NOISE = 0.3, 4.0
-_STRAY_SHARE, _FEWEST_SITES = 0.003, 200
 
 
 def fit_doubts(
@@ -63,28 +60,6 @@ def fit_doubts(
         )
     questions = tuple(doubts[lasting:])
     return doubts + _fringe_doubts(scene, labels, p), questions, rival and Rival(*rival)
-
-
-def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:
-    """Return the doubts about class greys that were not fitted to this image."""
-    cores = labels * interior(labels)
-    offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
-    far = _FAR_SHARE * min(smallest_gap(p.means), float(np.ptp(scene.grey)))
-    for k in np.flatnonzero(class_sizes(cores, len(p.means)) > _FEWEST_SITES):
-        offset = float(np.median(offsets[cores == k + 1]))
-        if abs(offset) > max(far, _FAR_SHARE * shared_sigma(p)):
-            given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
-            return [
-                f"Class {k + 1} was given the grey {given:.4g}, but lies at about {seen:.4g} in "
-                "this image. Fit the parameters anew."
-            ]
-    strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * shared_sigma(p))
-    if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
-        return [
-            f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "
-            "another material. Fit the parameters anew, perhaps with more classes."
-        ]
-    return []
 
 
 def shading_doubts(shading: Shading, scene: Scene, p: Parameters) -> list[str]:

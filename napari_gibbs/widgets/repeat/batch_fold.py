@@ -12,7 +12,6 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Fold, button, row, set_help, set_tip
 from napari_gibbs.widgets.controls.fields import Choice, check_box, text_field
 
-_FORMAT_NAMES = ("ImageJ TIFF", "OME-TIFF", "OME-Zarr", "PNG (2D labels)")
 _SHOWN = ("fraction", "sigma")
 
 
@@ -39,8 +38,11 @@ class BatchFold(Fold):
         self.folder_button = button("Choose…", "Choose the folder for the results.")
         self.refit_choice = Choice({True: "Fit to each file", False: "Keep those shown here"})
         set_help(self.refit_choice, "Keep them for scans that were made alike, to compare them.")
-        self.format_choice = Choice(dict(zip(FORMATS, _FORMAT_NAMES, strict=True)))
-        self.overwrite_box = check_box("Replace results that exist", "Otherwise such files fail.")
+        self.format_choice = Choice(FORMATS)
+        self.overwrite_box = check_box(
+            "Replace results that exist",
+            "Otherwise a stopped batch goes on, and other results are left as they are.",
+        )
         self.reports_box = check_box(
             "Reports", "Also write an HTML page on each scan, with slices, sizes and the methods."
         )

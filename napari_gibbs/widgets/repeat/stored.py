@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from napari_gibbs.io.atomic import claimed
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.running.products import deliver, stores_beside
@@ -47,9 +48,10 @@ def stored_job(
         scan = replace(scan, data=data)  # a dask array lets the workers read it themselves
     yield from loading()
     recipe = yield from draft.finished()
-    outcome = yield from recipe_job(recipe, scan, Resources(memory, None, path, kinds))
-    yield Frame("Saving", 1.0)
-    outcome = deliver(outcome, stores_beside(path, recipe.job, kinds), overwrite=True)
+    with claimed(path):
+        outcome = yield from recipe_job(recipe, scan, Resources(memory, None, path, kinds))
+        yield Frame("Saving", 1.0)
+        outcome = deliver(outcome, stores_beside(path, recipe.job, kinds), overwrite=True)
     return outcome, {kind: _levels(outcome, kind) for kind in outcome.stored.pyramids}
 
 

@@ -1,0 +1,23 @@
+"""The one check of where a command or a batch is to write."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from napari_gibbs.io.atomic import require_writable
+from napari_gibbs.io.guarding import Guard
+from napari_gibbs.io.writing import require_savable
+from napari_gibbs.running.report.subject import REPORT, require_reportable
+
+
+def check_targets(
+    targets: Mapping[str, Path], sources: Iterable[Path | None], overwrite: bool, flat: bool = True
+) -> None:
+    """Refuse, before any work is done, outputs that would fail or lose a file."""
+    Guard(sources).require_apart(targets.values())
+    for kind, path in targets.items():
+        if kind == "recipe":
+            require_writable(path, overwrite)
+        elif kind == REPORT:
+            require_reportable(path, overwrite)
+        else:
+            require_savable(path, overwrite, flat and kind == "labels")
