@@ -43,6 +43,11 @@ def test_the_transform_is_chosen_as_in_itk(tmp_path, volume, lies_as_in_itk, q, 
     assert any("differ" in note for note in scan.notes) == bool(q and s)
 
 
+def test_a_mirrored_sform_wins(tmp_path, volume, lies_as_in_itk):
+    qform, sform = (affine(turn=np.diag([sign, 1, 1])) for sign in (1, -1))
+    lies_as_in_itk(write(tmp_path / "a.nii", volume, (qform, 1), (sform, 2)))
+
+
 def test_a_sheared_sform_yields_to_a_qform(tmp_path, volume, lies_as_in_itk):
     sheared = affine(turn=np.array([[1, 0, 0], [0, 1, 0.6], [0, 0, 0.8]]))
     lies_as_in_itk(write(tmp_path / "a.nii", volume, (affine(), 1), (sheared, 1)))

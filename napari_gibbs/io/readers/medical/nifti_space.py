@@ -68,7 +68,10 @@ def _chosen_transform(header: Any) -> tuple[str, np.ndarray | None, tuple[str, .
     tolerance = 10 * _NOISE * np.abs(qform[:3]).max()
     if np.allclose(sform, qform, rtol=1e-6, atol=tolerance):
         return "sform", sform, ()  # a quaternion in float32 is the less exact
-    wins = header["sform_code"] == _SCANNER and _is_square(sform[:3])
+    # ITK's comparison of the two is blind to an axis that is mirrored about the same origin.
+    signs = np.append(np.sign((sform[:3] * qform[:3]).sum(axis=1)), 1)[:, None]
+    is_mirrored = np.allclose(sform * signs, qform, rtol=1e-6, atol=tolerance)
+    wins = is_mirrored or (header["sform_code"] == _SCANNER and _is_square(sform[:3]))
     name, chosen = ("sform", sform) if wins else ("qform", qform)
     return name, chosen, (f"The file's qform and sform differ. The {name} was used, as in ITK.",)
 
