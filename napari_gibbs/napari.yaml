@@ -8,8 +8,14 @@ contributions:
       title: Load a scan with its voxel size
       python_name: napari_gibbs.widgets.load.dock:LoadDock
     - id: napari-gibbs.read
-      title: Read a scanner's file
+      title: Read a scan with its voxel size
       python_name: napari_gibbs.widgets.load.reader:get_reader
+    - id: napari-gibbs.write_labels
+      title: Save labels with their voxel size
+      python_name: napari_gibbs.widgets.load.writer:write_labels
+    - id: napari-gibbs.write_image
+      title: Save an image with its voxel size
+      python_name: napari_gibbs.widgets.load.writer:write_image
     - id: napari-gibbs.segment
       title: Segment a scan with a Markov random field
       python_name: napari_gibbs.widgets.segment.dock:SegmentDock
@@ -62,12 +68,26 @@ contributions:
       title: Simulate a road sign in noise
       python_name: napari_gibbs.samples:geman_3
   readers:
-    # Only what napari's own reader fails on, as a second claim makes the user choose.
+    # TIFF, PNG, DICOM and folders too, of which napari's own reader drops the calibration.
     - command: napari-gibbs.read
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
-        ["*.vol", "*.vgi", "*.xtekct", "*_rec.log", "*.raw", "*.mhd", "*.mha", "*.nrrd", "*.nhdr",
-         "*.nii", "*.nii.gz", "*.h5", "*.hdf5", "*.nxs"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.ome", "*.ome.xml", "*.png", "*.zarr", "*.h5",
+         "*.hdf5", "*.hdf", "*.nxs", "*.dcm", "*.dicom", "*.ima", "*.mhd", "*.mha", "*.nrrd",
+         "*.nhdr", "*.nii", "*.nii.gz", "*.hdr", "*.hdr.gz", "*.img", "*.img.gz", "*.raw", "*.vol",
+         "*.bin", "*.dat", "*.vgi", "*.xtekct", "*.log", "*.pcr", "*.aim", "*.aim;*", "*.isq",
+         "*.isq;*", "*.txm", "*.mrc", "*.mrcs", "*.mrc.gz", "*.rec", "*.map", "*.map.gz", "*.st",
+         "*.ccp4", "*.am", "*.amiramesh"]
+  writers:
+    - command: napari-gibbs.write_labels
+      display_name: labels with their voxel size
+      layer_types: [labels]
+      filename_extensions:
+        [.tif, .tiff, .ome.tif, .ome.tiff, .zarr, .nrrd, .nii, .nii.gz, .mha, .mhd, .png]
+    - command: napari-gibbs.write_image
+      display_name: image with its voxel size
+      layer_types: [image]
+      filename_extensions: [.tif, .tiff, .ome.tif, .ome.tiff, .zarr, .nrrd, .nii, .nii.gz, .mha, .mhd]
   widgets:
     - command: napari-gibbs.load
       display_name: Load

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import logging
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -95,8 +94,6 @@ def with_progress(job: Generator[Any, None, R]) -> R:
 @contextlib.contextmanager
 def user_errors() -> Iterator[None]:
     """Turn errors that the user can cure into one line and exit status 1."""
-    # dask logs a traceback for a lost connection, which is told in a line here.
-    logging.getLogger("distributed").disabled = True
     try:
         yield
     except (ValueError, MemoryError, OSError) as error:

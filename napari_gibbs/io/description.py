@@ -1,5 +1,7 @@
 """A scan in words, for the command line and the Load dock."""
 
+import numpy as np
+
 from napari_gibbs.io.parsing.sources import bytes_of, in_words, shape_in_words
 from napari_gibbs.io.parsing.units import spacing_in_words
 from napari_gibbs.io.scan import Scan
@@ -16,6 +18,19 @@ def describe(scan: Scan) -> list[str]:
         f"Type: {scan.data.dtype}, {in_words(bytes_of(scan.data))}",
         f"Voxel size: {spacing_in_words(scan.spacing, scan.unit)}",
     ]
+    if scan.origin and scan.direction:
+        lines.append(f"Origin: {_listed(scan.origin)}")
+        if not np.array_equal(scan.direction, np.eye(len(scan.origin))):
+            axes = zip(
+                [a for a in scan.axes.lower() if a in "zyx"],
+                zip(*scan.direction, strict=True),
+                strict=True,
+            )
+            lines.append("Direction: " + ", ".join(f"{a} along {_listed(v, 4)}" for a, v in axes))
     if scan.levels:
         lines.append(f"Pyramid: {1 + len(scan.levels)} levels")
     return lines + [f"Note: {note}" for note in scan.notes]
+
+
+def _listed(numbers: tuple[float, ...], digits: int = 7) -> str:
+    return f"({', '.join(f'{number:.{digits}g}' for number in numbers)})"

@@ -14,6 +14,7 @@ from napari_gibbs.io.parsing.sources import Bytes, as_dask, is_large, rearranged
 from napari_gibbs.io.readers.formats import format_of, open_scan
 from napari_gibbs.io.records import read_record
 from napari_gibbs.io.scan import Scan
+from napari_gibbs.jobs.arrays import drawing
 from napari_gibbs.jobs.inputs import require_shape
 
 _ILASTIK_DATASET = "exported_data"
@@ -22,12 +23,17 @@ _NAME_THE_AXES = "Save it as HDF5 with axistags, or as OME-TIFF, which name thei
 
 def as_evidence(given: Any, shape: Sequence[int], n_classes: int) -> Any:
     """Return one array with the classes first, of such an array, a list of maps, or a path."""
+    if isinstance(given, Scan):
+        scan = given.at_time(None)
+        axis = scan.channel_axis
+        given = scan.data[np.newaxis] if axis is None else np.moveaxis(scan.data, axis, 0)
     if given is None or hasattr(given, "shape"):
-        return given
+        return drawing(given, "evidence")
     if isinstance(given, str | os.PathLike):
         return read_evidence(given, shape, n_classes)
     if not isinstance(given, list | tuple) or not given:
         raise ValueError("The evidence must be an array, a list of one for each class, or a file.")
+    given = [drawing(chances, "evidence of a class") for chances in given]
     for chances in given:
         require_shape("evidence of a class", chances, tuple(shape))
     return np.stack(given)

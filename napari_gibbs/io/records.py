@@ -38,6 +38,11 @@ def new_record(kind: str, **facts: Any) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "kind": kind, **known}
 
 
+def is_labels(record: dict[str, Any] | None) -> bool:
+    """Say whether the values number classes. Among "phases", 0 may be one."""
+    return bool(record and record.get("kind") in ("labels", "phases"))
+
+
 def as_text(record: dict[str, Any]) -> str:
     return json.dumps({KEY: record}, separators=(",", ":"), allow_nan=False)
 
@@ -106,6 +111,9 @@ def _stored_text(path: Path) -> str:
 
         texts = (each.content for each in nibabel.load(path).header.extensions)
         return str(next(text for text in texts if text.startswith(b'{"' + KEY.encode())).decode())
+    with path.open("rb") as file:
+        if file.read(132).endswith(b"DICM"):  # its preamble may pass for a damaged TIFF
+            return ""
     import tifffile
 
     with tifffile.TiffFile(path) as tiff:

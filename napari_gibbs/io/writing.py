@@ -11,6 +11,7 @@ from napari_gibbs.io.atomic import replacing, require_writable
 from napari_gibbs.io.grids import with_grid
 from napari_gibbs.io.parsing.geometry import checked_geometry
 from napari_gibbs.io.parsing.units import chosen_unit
+from napari_gibbs.io.records import is_labels
 from napari_gibbs.io.scan import Scan
 
 # Those that are offered, by their ending.
@@ -63,7 +64,9 @@ def require_savable(path: Path, overwrite: bool, is_flat_labels: bool = True) ->
 def save(path: Path, scan: Scan, record: dict[str, Any], overwrite: bool) -> None:
     """Write the whole file or nothing. Lazy data are read a part at a time."""
     scan = savable(scan)
-    require_savable(path, overwrite, scan.axes == "YX" and record["kind"] == "labels")
+    require_savable(path, overwrite, scan.axes == "YX" and is_labels(record))
+    if "T" in scan.axes and ".tif" not in suffix_of(path):
+        raise ValueError(f"Only a TIFF takes a time series. End {path} in .tif or .ome.tif.")
     with replacing(path) as partial:
         _writer(path)(partial, scan, with_grid(record, scan))
 

@@ -26,7 +26,8 @@ def given_image(image: Any, spacing: Any = None, channel_axis: int | None = None
     """Return an array or a `Scan` as an array. A scan's voxel size stands in for a missing one."""
     if not is_scan(image):
         image = real_array(image)
-        remarks = _colour_remarks(image.shape) if channel_axis is None else ()
+        is_plain = channel_axis is not None or np.size(spacing) == 3
+        remarks = () if is_plain else _colour_remarks(image.shape)
         return Given(image, spacing, channel_axis, remarks)
     scan = image.at_time(None)
     array, own = real_array(scan.data), scan.channel_axis

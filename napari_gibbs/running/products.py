@@ -72,15 +72,19 @@ def write_scan(
     overwrite : bool
         Whether a file that exists may be replaced.
     """
-    scan, path = as_scan(data, channel_axis).at_time(None), Path(path).expanduser()
+    scan, path = as_scan(data, channel_axis), Path(path).expanduser()
     if not isinstance(data, Scan) and like is None:
-        given_image(data, None, channel_axis).warn()
-    if path.exists() and scan.files and not path.samefile(scan.files[0]):
-        require_no_part([path], scan.files[0], scan.files[1:])
+        given_image(data, spacing, channel_axis).warn()
     kept = (scan.record or {}).get("recipe")
     labels = labels or (scan.classes is not None and scan.data.dtype.kind in "ui")
     if like is not None:
         scan = _placed_like(scan, like)
+    if (
+        path.exists()
+        and scan.files
+        and not (like is None and path.resolve() == scan.files[0].resolve())
+    ):
+        require_no_part([path], scan.files[0], scan.files[1:])
     steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
     scan = recalibrated(scan, steps, scan.unit if unit is None else usual_spelling(unit))
     record = new_record("labels" if labels else "image", recipe=encode(recipe) if recipe else kept)
@@ -95,7 +99,7 @@ def _placed_like(scan: Scan, like: Any) -> Scan:
             f"The data have shape {scan.space_shape}, and like has {like.space_shape}. Give the "
             "scan that they were made from, and name any axis of classes with channel_axis."
         )
-    return replace(scan, **{name: getattr(like, name) for name in GRID})
+    return replace(scan, **{name: getattr(like, name) for name in (*GRID, "files")})
 
 
 def run_to(

@@ -22,6 +22,7 @@ from napari_gibbs.widgets.controls.basic import (
     set_obstacle,
 )
 from napari_gibbs.widgets.controls.option_form import OptionForm
+from napari_gibbs.widgets.layers.adopting import adopt_layers
 from napari_gibbs.widgets.neighbours import arrival, bring_forward
 from napari_gibbs.widgets.status_line import StatusLine
 
@@ -53,6 +54,7 @@ class Dock(QWidget):
         super().__init__()
         # napari's proxy would wrap each layer anew, and layers are told apart by identity.
         self._viewer = viewer = getattr(viewer, "__wrapped__", viewer)
+        adopt_layers(viewer)
         self.form = form
         form.setParent(self)
         self.run_button = button("Run", self.RUN_HELP)

@@ -1,26 +1,30 @@
 import errno
 import json
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from napari_gibbs import read_scan, write_scan
+from napari_gibbs import Recipe, Scan, read_scan, write_scan
+from napari_gibbs.io import reading, records
 from napari_gibbs.io.atomic import replacing
+from napari_gibbs.io.parsing.units import METRES
 from napari_gibbs.io.records import read_record
-from napari_gibbs.io.writers import tiff
+from napari_gibbs.io.writers import tiff, values
 
 LABELS = (np.arange(6 * 7).reshape(6, 7) % 4).astype(np.uint8)
 
 
-@settings(max_examples=24)
+@settings(max_examples=60)
 @given(
-    st.sampled_from([".tif", ".ome.tif", ".zarr"]),
+    st.sampled_from([".tif", ".ome.tif", ".zarr", ".nrrd", ".nii", ".nii.gz", ".mha", ".mhd"]),
     st.lists(st.integers(2, 5), min_size=2, max_size=3),
     st.sampled_from(["u1", "u2", ">u2", "i2", "f4"]),
     st.sampled_from([None, 0, -1]),
@@ -49,7 +53,9 @@ def test_a_label_png_shows_colours_and_reloads_as_integers(tmp_path):
     np.testing.assert_array_equal(read_scan(tmp_path / "a.png").data, LABELS)
 
 
-@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".zarr", ".png"])
+@pytest.mark.parametrize(
+    "suffix", [".tif", ".ome.tif", ".zarr", ".png", ".nrrd", ".nii.gz", ".mha"]
+)
 def test_labels_keep_their_record_and_are_not_replaced_unasked(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
     write_scan(path, LABELS, labels=True)
@@ -126,3 +132,98 @@ def test_what_cannot_be_saved_is_refused(tmp_path, name, data, options, cause):
     with pytest.raises(ValueError, match=cause):
         write_scan(tmp_path / name, data, **options)
     assert not list(tmp_path.iterdir())
+
+
+ALL = [".tif", ".ome.tif", ".zarr", ".nrrd", ".nii", ".nii.gz", ".mha", ".mhd", ".png"]
+UNITS = {"um": "µm", "μm": "µm", "Microns": "µm", "nanometre": "nm", "angstrom": "Å", "in": "inch"}
+UNITS |= {unit: unit for unit in METRES} | {"pixel": None, None: None, "furlong": "furlong"}
+
+
+@pytest.mark.parametrize("suffix", ALL)
+def test_every_unit_comes_back_in_its_usual_spelling(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    for spelling, unit in UNITS.items():
+        write_scan(path, LABELS, spacing=(0.3, 1 / 7), unit=spelling, labels=True, overwrite=True)
+        scan = read_scan(path)
+        assert (scan.spacing, scan.unit, scan.notes) == ((0.3, 1 / 7), unit, ())
+    write_scan(path, LABELS, labels=True, overwrite=True)
+    scan = read_scan(path)
+    assert (scan.spacing, scan.unit, scan.origin) == (None, None, None)
+
+
+@pytest.mark.parametrize("suffix", ALL[:-1])
+def test_the_header_itself_has_the_voxel_size(tmp_path, suffix, monkeypatch):
+    monkeypatch.setattr(reading, "read_record", lambda _: None)
+    for unit, metres in METRES.items():
+        for step in (2.5, 2.5e-10):
+            write_scan(tmp_path / f"a{suffix}", LABELS, spacing=step, unit=unit, overwrite=True)
+            scan = read_scan(tmp_path / f"a{suffix}")
+            assert scan.spacing[0] * METRES[scan.unit] == pytest.approx(step * metres, 1e-6, 0)
+
+
+@pytest.mark.parametrize("suffix", ALL[:-1])
+@pytest.mark.parametrize(("dtype", "top"), [("i8", 3), ("u8", 300), ("i4", 2**24 + 1), ("i1", -3)])
+def test_whole_numbers_stay_whole(tmp_path, suffix, dtype, top):
+    labels = np.where(LABELS == 3, np.array(top, dtype), LABELS.astype(dtype))
+    write_scan(tmp_path / f"a{suffix}", da.from_array(labels), labels=True)
+    back = read_scan(tmp_path / f"a{suffix}").data
+    assert back.dtype.kind in "ui"
+    np.testing.assert_array_equal(back, labels)
+
+
+def test_a_tiff_is_float32_only_if_that_loses_next_to_nothing(tmp_path):
+    write_scan(tmp_path / "near.tif", LABELS / 7)
+    write_scan(tmp_path / "far.tif", LABELS / 7 + 1e9)
+    assert read_scan(tmp_path / "near.tif").data.dtype == np.float32
+    np.testing.assert_array_equal(read_scan(tmp_path / "far.tif").data, LABELS / 7 + 1e9)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
+def test_label_tiffs_have_colours_for_imagej_and_numbers_for_others(tmp_path, name):
+    write_scan(tmp_path / name, LABELS, labels=True)
+    with tifffile.TiffFile(tmp_path / name) as file:
+        assert file.pages[0].colormap[:, 1:4].max(axis=0).min() > 2**15
+    np.testing.assert_array_equal(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / name)), LABELS)
+    with Image.open(tmp_path / name) as picture:
+        np.testing.assert_array_equal(picture.convert("L"), LABELS)
+
+
+def test_a_tiff_past_the_classic_size_has_a_page_for_each_slice(tmp_path, monkeypatch):
+    monkeypatch.setattr(tiff, "MOST_CLASSIC_BYTES", 100)
+    volume = np.stack([LABELS] * 5)
+    write_scan(tmp_path / "a.tif", volume, spacing=(3, 2, 1), unit="mm", labels=True)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert (file.is_bigtiff, len(file.pages)) == (True, 5)
+    assert sitk.ReadImage(tmp_path / "a.tif").GetSize() == (7, 6, 5)
+    assert read_scan(tmp_path / "a.tif").spacing == (3, 2, 1)
+
+
+def test_a_time_series_goes_into_a_tiff_only(tmp_path, monkeypatch):
+    monkeypatch.setattr(values, "_SLAB_BYTES", 1)
+    series = Scan(np.arange(2 * 2 * 5 * 42, dtype="u2").reshape(2, 2, 5, 6, 7), "TCZYX", (3, 2, 1))
+    for name in ("a.tif", "a.ome.tif"):
+        write_scan(tmp_path / name, series)
+        back = read_scan(tmp_path / name)
+        assert (back.axes, back.spacing) == ("TCZYX", (3, 2, 1))
+        np.testing.assert_array_equal(back.data, series.data)
+    with pytest.raises(ValueError, match="Only a TIFF"):
+        write_scan(tmp_path / "a.nrrd", series)
+
+
+@pytest.mark.parametrize("suffix", [".nrrd", ".mha", ".nii.gz"])
+def test_a_long_record_fits_in_a_header(tmp_path, suffix, monkeypatch):
+    mask = np.random.default_rng(0).random((200, 200)) > 0.5
+    recipe = replace(Recipe.from_dict({"version": 1, "job": "segment"}), mask=mask)
+    write_scan(tmp_path / f"a{suffix}", LABELS, labels=True, recipe=recipe)
+    np.testing.assert_array_equal(Recipe.load(tmp_path / f"a{suffix}").mask, mask)
+    assert sitk.ReadImage(tmp_path / f"a{suffix}").GetSize() == (7, 6)
+    monkeypatch.setattr(records, "_LONGEST_PACKED", 2000)
+    write_scan(tmp_path / "b.nrrd", LABELS, labels=True, recipe=recipe)
+    assert Recipe.load(tmp_path / "b.nrrd").mask == "omitted"
+
+
+def test_a_header_s_values_never_replace_a_stranger(tmp_path):
+    (tmp_path / "a.raw").write_text("mine")
+    with pytest.raises(ValueError, match="in the way"):
+        write_scan(tmp_path / "a.mhd", LABELS, overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

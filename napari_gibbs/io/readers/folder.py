@@ -26,6 +26,9 @@ def read(request: Request) -> Scan:
 
         scan = dicom.read_series(folder, dicoms, request.dataset)
         return replace(scan, notes=scan.notes + slices.passed_over(entries, dicoms))
+    indexes = [file for file in files if file.name.upper() == "DICOMDIR"]
+    if indexes and longest < 2:
+        return open_scan(replace(request, path=indexes[0]))
     if not request.dataset and (member := tiff.set_among(files)):
         return open_scan(replace(request, path=member))
     logs = skyscan.logs_among(files)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from napari_gibbs.io.parsing.headers import find_file
 from napari_gibbs.io.parsing.request import Request
-from napari_gibbs.io.readers.medical.dicom_marks import MARK_BYTES, is_dicom
+from napari_gibbs.io.readers.medical.dicoms.marks import MARK_BYTES, is_dicom
 from napari_gibbs.io.readers.sidecars import read_by_header
 from napari_gibbs.io.records import UNFINISHED
 from napari_gibbs.io.scan import Scan
 
 SUFFIXES = {
-    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
+    "tiff": (".tif", ".tiff", ".btf", ".tf8", ".ome", ".ome.xml"),
     "picture": (".png", ".bmp", ".jpg", ".jpeg"),
     "skyscan": (".log",),
     "vgi": (".vgi",),
@@ -46,7 +46,7 @@ _SIGNATURES = {
 # Files of bare values go by these names too.
 _SHARED_SUFFIXES = (".img", ".rec", ".map")
 _PROJECTIONS = {".txrm": ".txm", ".xrm": ".txm", ".rsq": ".isq"}  # and their reconstructions
-_WITH_DATASETS = ("hdf5", "zarr", "folder", "skyscan", "amira")
+_WITH_DATASETS = ("hdf5", "zarr", "folder", "skyscan", "amira", "dicom")
 
 
 def open_scan(request: Request) -> Scan:

@@ -8,7 +8,7 @@ import nibabel
 import numpy as np
 
 from napari_gibbs.io.parsing.units import METRES
-from napari_gibbs.io.records import as_text
+from napari_gibbs.io.records import as_text, is_labels
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.writers.frames import WorldFrame
 from napari_gibbs.io.writers.values import planes, shape_in, usual_type
@@ -29,7 +29,7 @@ def write_nifti(path: Path, scan: Scan, record: dict[str, Any], compressed: bool
     header.set_data_dtype(dtype)
     header.set_data_shape((*(*frame.sizes, 1)[:3], 1, *channels) if channels else frame.sizes)
     header.set_xyzt_units(_UNITS.get(unit or "", "unknown"))
-    header.set_intent("vector" if channels else "label" if record["kind"] == "labels" else "none")
+    header.set_intent("vector" if channels else "label" if is_labels(record) else "none")
     affine, count = np.eye(4), len(frame.sizes)
     affine[:count, :count], affine[:count, 3] = frame.vectors.T * frame.steps, frame.origin
     upright = np.allclose(frame.vectors @ frame.vectors.T, np.eye(count), atol=1e-4)

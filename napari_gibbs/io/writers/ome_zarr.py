@@ -11,7 +11,7 @@ import zarr
 
 from napari_gibbs.io.atomic import remove
 from napari_gibbs.io.grids import upright_origin
-from napari_gibbs.io.records import KEY, saved_classes
+from napari_gibbs.io.records import KEY, is_labels, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.arrays import filled
 from napari_gibbs.lattice.windows import Window, boxes_of, crop
@@ -145,7 +145,7 @@ def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     dtype = np.dtype(np.uint8 if data.dtype == bool else data.dtype).newbyteorder("=")
     channels = None if axis is None else data.shape[axis]
     spacing = scan.spacing or (1.0,) * len(shape)
-    pyramid = Pyramid(path, shape, channels, dtype.str, spacing, record["kind"] == "labels")
+    pyramid = Pyramid(path, shape, channels, dtype.str, spacing, is_labels(record))
     pyramid.create()
     finest = pyramid.level(0)
     for box, part in _parts(scan, pyramid.boxes(0)):

@@ -10,11 +10,11 @@ import tifffile
 from napari_gibbs.io.grids import upright_origin
 from napari_gibbs.io.palette import label_palette
 from napari_gibbs.io.parsing.units import METRES
-from napari_gibbs.io.records import FORMAT_KEY, FORMAT_VERSION, as_text
+from napari_gibbs.io.records import FORMAT_KEY, FORMAT_VERSION, as_text, is_labels
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.writers.values import holding_type, planes, shape_in, value_range
 
-_ORDER = "ZCYX"
+_ORDER = "TZCYX"
 _IMAGEJ_TYPES = ("u1", "u2", "i2", "f4")
 _OME_TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8")
 _OME_UNITS = {unit: unit for unit in METRES} | {"inch": "in"}
@@ -49,7 +49,7 @@ def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
         # ImageJ's origin is the index at which the coordinate is 0.
         places = zip("xyz", upright_origin(scan)[::-1], scan.spacing[::-1], strict=False)
         metadata |= {f"{axis}origin": -place / step for axis, place, step in places if place}
-    if record["kind"] == "labels" and dtype.kind != "f":
+    if is_labels(record) and dtype.kind != "f":
         low, high = (0, 255) if dtype == np.uint8 else value_range(scan)
         metadata |= {"min": min(low, 0), "max": max(high, 255)}
     _write(path, scan, record, dtype, metadata, imagej=True, resolution=resolution)
@@ -60,7 +60,7 @@ def write_ome(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     if dtype is None:
         raise ValueError("A TIFF holds whole numbers of at most 32 bits. Save as .zarr or .nrrd.")
     metadata: dict[str, Any] = {"Description": text}
-    for axis, step in zip(scan.axes.replace("C", ""), scan.spacing or (), strict=False):
+    for axis, step in zip("XYZ", (scan.spacing or ())[::-1], strict=False):
         metadata[f"PhysicalSize{axis}"] = step
         metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(scan.unit or "", "pixel")
     big = _bytes_needed(scan, dtype, text) > MOST_CLASSIC_BYTES // 2
@@ -68,7 +68,7 @@ def write_ome(path: Path, scan: Scan, record: dict[str, Any]) -> None:
 
 
 def _bytes_needed(scan: Scan, dtype: np.dtype, text: str) -> int:
-    pages = math.prod(shape_in(scan, "ZC"))
+    pages = math.prod(shape_in(scan, "TZC"))
     return math.prod(scan.data.shape) * dtype.itemsize + pages * _PAGE_BYTES + 2 * len(text)
 
 
@@ -76,11 +76,7 @@ def _write(
     path: Path, scan: Scan, record: dict[str, Any], dtype: np.dtype, metadata: Any, **how: Any
 ) -> None:
     tags = []
-    if (
-        record["kind"] == "labels"
-        and dtype.kind == "u"
-        and (dtype.itemsize == 1 or "imagej" in how)
-    ):
+    if is_labels(record) and dtype.kind == "u" and (dtype.itemsize == 1 or "imagej" in how):
         # Without colours, labels 1..K are black in ImageJ. The image is not marked as one with a
         # palette, or ITK and Pillow would read colours in place of the labels.
         colours = 257 * np.frombuffer(label_palette(), np.uint8).reshape(256, 3).T.astype(np.uint16)

@@ -22,7 +22,7 @@ def planes(scan: Scan, order: str, dtype: np.dtype) -> Iterator[np.ndarray]:
     """Yield the values from the axis Y on, for each index of the axes before it in `order`."""
     order = "".join(axis for axis in order if axis in scan.axes)
     places = [scan.axes.index(axis) for axis in order]
-    for slab in _slabs(scan, order[0] if order.startswith("C") else ""):
+    for slab in _slabs(scan, order.partition("Z")[0] if "Z" in order else ""):
         slab = slab.transpose(places)
         for index in np.ndindex(slab.shape[: order.index("Y")]):
             yield np.ascontiguousarray(slab[index], dtype)
@@ -68,11 +68,12 @@ def _fits_float32(scan: Scan) -> bool:
 
 
 def _slabs(scan: Scan, one_by_one: str = "") -> Iterator[np.ndarray]:
-    """Yield a few slices at a time, for each index of the axis `one_by_one` in turn."""
+    """Yield a few slices at a time, for each index of the axes `one_by_one` in turn."""
     data, sizes = scan.data, dict(zip(scan.axes, scan.data.shape, strict=True))
     depth = sizes.get("Z", 1)
     step = max(1, int(_SLAB_BYTES * depth / (math.prod(data.shape) * data.dtype.itemsize)))
-    for index in range(sizes.get(one_by_one, 1)):
+    for index in np.ndindex(shape_in(scan, one_by_one)):
         for start in range(0, depth, step):
-            parts = {"Z": slice(start, start + step), one_by_one: slice(index, index + 1)}
+            parts = {axis: slice(at, at + 1) for axis, at in zip(one_by_one, index, strict=True)}
+            parts["Z"] = slice(start, start + step)
             yield filled(data[tuple(parts.get(axis, slice(None)) for axis in scan.axes)])

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -15,6 +16,7 @@ from napari_gibbs.running.blocks.chunks import Chunks
 
 _POLL_SECONDS, _FRAME_SECONDS = 0.01, 0.2
 _CONNECT_SECONDS = 10
+_TALKATIVE = ("distributed", "distributed.client", "tornado.application", "asyncio")
 _NO_WORKERS = "Waiting for the cluster to have a worker"
 
 _LOST = (
@@ -148,5 +150,19 @@ def connected(scheduler: Any) -> Iterator[Runner]:
             f"No dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, "
             "or leave the address out to use this computer."
         ) from error
-    with client:
+    with _without_logs(), client:
         yield Runner(client)
+
+
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Keep dask from logging tracebacks of a lost connection, which the error tells in a line."""
+    loggers = [logging.getLogger(name) for name in _TALKATIVE]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -7,12 +7,9 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-RESULT_FILTERS = {
-    "ImageJ TIFF (*.tif)": ".tif",
-    "OME-TIFF (*.ome.tif)": ".ome.tif",
-    "OME-Zarr (*.zarr)": ".zarr",
-    "PNG, for 2D labels (*.png)": ".png",
-}
+from napari_gibbs.io.writing import FORMATS, SUFFIXES
+
+RESULT_FILTERS = {f"{name} (*.{ending})": f".{ending}" for ending, name in FORMATS.items()}
 RECIPE_FILTERS = {"Recipe (*.json)": ".json"}
 
 
@@ -38,7 +35,8 @@ def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, s
     if not text:
         return None
     text = text.removesuffix(".partial")
-    if not text.lower().endswith((*filters.values(), ".tiff")):
+    endings = SUFFIXES if ".tif" in filters.values() else tuple(filters.values())
+    if not text.lower().endswith(endings):
         text += filters.get(chosen) or next(iter(filters.values()))
     # Asked here, as Qt would ask of the name before it has its ending.
     path = remember_folder(Path(text))
@@ -66,7 +64,8 @@ def ask_file(parent: QWidget, title: str, kinds: str) -> Path | None:
 
 
 def ask_recipe(parent: QWidget) -> Path | None:
-    kinds = "Recipes and results (*.json *.tif *.tiff *.png);;All files (*)"
+    results = " ".join(f"*{suffix}" for suffix in SUFFIXES if not suffix.endswith(".zarr"))
+    kinds = f"Recipes and results (*.json {results});;All files (*)"
     return ask_file(parent, "Load a recipe", kinds)
 
 

@@ -55,9 +55,13 @@ def keep_statistics(layer: Any, result: Any) -> None:
 
 
 def forget_on_edit(layer: Any) -> None:
-    layer.events.paint.connect(_forget_statistics)
-    layer.events.data.connect(_forget_statistics)
+    layer.events.paint.connect(_on_edit)
+    layer.events.data.connect(_on_edit)
 
 
-def _forget_statistics(event: Any) -> None:
-    event.source.metadata.update({SAMPLED_COUNTS: None, ERROR_BARS: None})
+def forget_statistics(layer: Any) -> None:
+    layer.metadata.update({SAMPLED_COUNTS: None, ERROR_BARS: None})
+
+
+def _on_edit(event: Any) -> None:
+    forget_statistics(event.source)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_gibbs.widgets.layers.grids import TILT
+
 
 @dataclass(eq=False)
 class _Record:
@@ -88,6 +90,7 @@ def place(
         return layer
     keywords = {"name": f"{source.name} {role}", **_position(source, origin, step), **style}
     layer = Layer.create(data, ({"rgb": False} if kind == "image" else {}) | keywords, kind)
+    _take_tilt(layer, source)
     _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step)
     layer.events.data.connect(_on_edit)
     if kind == "labels":
@@ -192,8 +195,14 @@ def _position(source: Any, origin: tuple[float, ...], step: Any) -> dict[str, An
     }
 
 
+def _take_tilt(layer: Any, source: Any) -> None:
+    if TILT in source.metadata:
+        layer.metadata[TILT] = source.metadata[TILT]
+
+
 def _align(layer: Any, source: Any) -> None:
     record = _RECORDS[layer]
+    _take_tilt(layer, source)
     for name, value in _position(source, record.origin, record.step).items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         # Each assignment redraws the layer.

@@ -9,7 +9,8 @@ import numpy as np
 
 from napari_gibbs.lattice.windows import Window
 
-_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels"}
+TIME_NAMES, CHANNEL_NAMES = ("t", "time", "frame"), ("c", "ch", "channel", "channels")
+_NOT_SPACE = (*TIME_NAMES, *CHANNEL_NAMES)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,12 +18,14 @@ from napari_gibbs.widgets.controls.fields import check_box, text_field
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import ImageDock
-from napari_gibbs.widgets.load.layers import Loaded, load
+from napari_gibbs.widgets.layers.grids import TILT
+from napari_gibbs.widgets.layers.loading import Loaded, load
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
 from napari_gibbs.widgets.neighbours import docks_of
 
 _PATTERNS = " ".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
+_PATTERNS += " *.aim?* *.isq?*"  # with the version after it, as in A.AIM;1
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ class LoadDock(Dock):
         lines = describe(outcome.scan)
         if not isinstance(outcome.scan.data, np.ndarray):
             lines.append("It is large, so it stays on disk and is read as it is needed.")
+        if TILT in layer.metadata and "Z" in outcome.scan.axes:
+            lines.append("It is tilted, and is shown upright. What is saved keeps the tilt.")
         self.findings.setText("\n".join([*lines, ""]))
         advice = "" if outcome.scan.unit else " Set its voxel size below to measure in real units."
         self.status.say(f"Loaded '{layer.name}'.{advice}")

@@ -1,4 +1,4 @@
-"""napari's way in, for the formats that its own reader fails on."""
+"""napari's way in, for File > Open and for dragging."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +12,7 @@ _NO_LAYERS = [(None,)]
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     """Return the reader, unless several files are to be stacked or the path is not local."""
     paths = path if isinstance(path, list) else [path]
-    return _read if len(paths) == 1 and Path(paths[0]).is_file() else None
+    return _read if len(paths) == 1 and Path(paths[0]).exists() else None
 
 
 def _read(path: str | list[str]) -> list[Any]:
@@ -26,8 +26,10 @@ def load_asking(path: Path) -> Any:
     """Do as `load`, with a dialog for what the file does not say. None if that is cancelled."""
     from napari.utils.notifications import show_info
 
-    from napari_gibbs.widgets.load.layers import load
+    from napari_gibbs.widgets.layers.adopting import offer_our_writer_first
+    from napari_gibbs.widgets.layers.loading import load
 
+    offer_our_writer_first()
     try:
         loaded = load(path)
     except (LayoutNeeded, DatasetNeeded) as need:

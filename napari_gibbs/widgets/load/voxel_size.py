@@ -8,6 +8,7 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
+from napari_gibbs.io.grids import origin_factor
 from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
 from napari_gibbs.widgets.controls.basic import (
     Control,
@@ -19,6 +20,7 @@ from napari_gibbs.widgets.controls.basic import (
 )
 from napari_gibbs.widgets.controls.fields import Choice, text_field
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.layers.grids import TILT, grid_of
 from napari_gibbs.widgets.layers.placement import realign
 from napari_gibbs.widgets.layers.section import space_axes
 
@@ -100,9 +102,16 @@ class VoxelSize(QWidget):
         scale, units = np.array(layer.scale, float), list(layer.units)
         for axis, step in zip(axes.values(), spacing, strict=True):
             scale[axis], units[axis] = math.copysign(step, scale[axis]), unit
+        old = grid_of(layer, list(axes.values()))
+        factor = origin_factor((old["spacing"], old["unit"]), (spacing, unit))
         dims = self._viewer.dims
         before = dims.current_step
         layer.scale, layer.units = scale, tuple(units)
+        layer.translate = [
+            t * factor if a in axes.values() else t for a, t in enumerate(layer.translate)
+        ]
+        if tilt := layer.metadata.get(TILT):
+            layer.metadata[TILT] = tilt | {"z": tuple(factor * z for z in tilt["z"])}
         if "read_scan" in layer.metadata:
             corrected = {"spacing": spacing, "unit": unit}
             layer.metadata["read_scan"] = layer.metadata["read_scan"] | corrected

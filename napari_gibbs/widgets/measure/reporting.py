@@ -18,6 +18,7 @@ from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.image_dock import is_scan
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.files import file_of
 from napari_gibbs.widgets.layers.section import Section, finest_data, place_in_words, section_of
 from napari_gibbs.widgets.measure.jobs import Request, inputs_of
 from napari_gibbs.widgets.repeat import runs
@@ -35,7 +36,7 @@ def report_job(
     """
     require_reportable(path, overwrite=True)
     layer, inputs = request.labels, inputs_of(request)
-    run, file = runs.run_of(layer), _file_of(layer)
+    run, file = runs.run_of(layer), file_of(layer)
     title = f"{layer.name}{place_in_words(layer, request.section)}"
     if run is not None and run.outcome.recipe.job == "segment":
         known = replace(Origin.of_outcome(run.outcome), edited=placement.was_edited(layer))
@@ -110,10 +111,5 @@ def _scan_of(viewer: Any, layer: Any) -> Scan:
     return as_scan(section_of(viewer, layer).of_image(layer), -1 if layer.rgb else None)
 
 
-def _file_of(layer: Any) -> Path | None:
-    path = layer.metadata.get("read_scan", {}).get("path") or layer.source.path
-    return Path(path) if path else None
-
-
 def _source_of(layer: Any) -> str:
-    return "" if layer is None else str(_file_of(layer) or f"the layer '{layer.name}'")
+    return "" if layer is None else str(file_of(layer) or f"the layer '{layer.name}'")

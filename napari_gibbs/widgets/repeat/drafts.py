@@ -10,9 +10,8 @@ from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.recipes.recipe import fingerprint_of, kept_mask
 from napari_gibbs.running.recipe import Recipe
-from napari_gibbs.widgets.layers.section import Section
-
-_TIME, _CHANNEL = ("t", "time", "frame"), ("c", "ch", "channel", "channels")
+from napari_gibbs.widgets.layers.grids import grid_of
+from napari_gibbs.widgets.layers.section import CHANNEL_NAMES, TIME_NAMES, Section
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,7 @@ class Draft:
 
     recipe: Recipe
     arrays: Any
+    grid: dict[str, Any]  # the fields of its scan that say where it lies
 
     def finished(self) -> Generator[Frame, None, Recipe]:
         yield Frame("Noting the recipe")
@@ -39,25 +39,16 @@ class Draft:
     @property
     def scan(self) -> Scan:
         scan = as_scan(self.arrays.image, self.arrays.channel_axis)
-        return replace(scan, spacing=self.recipe.spacing, unit=self.recipe.unit)
+        return replace(scan, **self.grid)
 
 
 def scan_facts(source: Any, section: Section) -> dict[str, Any]:
     """Return what a recipe notes of the layer: its calibration, time point and channel."""
-    units = [source.units[axis] for axis in section.axes]
-    last = units[-1]
-    is_length = all(unit.is_compatible_with("meter") for unit in units)
-    ratios = [(1 * unit).m_as(last) if is_length else 1 for unit in units]
-    # Section.spacing is in the viewer's unit, which another layer may have set.
-    scale = abs(source.scale[section.axes[-1]]) / section.spacing[-1]
-    steps = section.spacing
-    if is_length and (len(set(ratios)) > 1 or not np.isclose(scale, 1, rtol=1e-3)):
-        steps = tuple(float(f"{step * scale:.6g}") for step in steps)
-    name = f"{last:~P}".replace("μ", "µ") if is_length else None
-    facts: dict[str, Any] = {"spacing": steps, "unit": name}
+    grid = grid_of(source, section.axes)
+    facts: dict[str, Any] = {"spacing": grid["spacing"], "unit": grid["unit"]}
     for axis, label in enumerate(source.axis_labels):
-        if axis not in section.axes and label.lower() in (*_TIME, *_CHANNEL):
-            facts["time" if label.lower() in _TIME else "channel"] = section.point[axis]
+        if axis not in section.axes and label.lower() in (*TIME_NAMES, *CHANNEL_NAMES):
+            facts["time" if label.lower() in TIME_NAMES else "channel"] = section.point[axis]
     return facts
 
 

@@ -1,6 +1,6 @@
 """An image dock whose work can be saved, repeated, and applied to many files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from napari_gibbs.io.writing import require_savable
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.recipes.recipe import fingerprint_of
 from napari_gibbs.recipes.script import python_script
-from napari_gibbs.running.products import PRODUCTS, save_product, stores_beside
+from napari_gibbs.running.products import PRODUCTS, stores_beside
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.run import Outcome, with_refit
 from napari_gibbs.widgets.background.worker import Job, Progress
@@ -23,10 +23,13 @@ from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.files import require_spared
+from napari_gibbs.widgets.layers.grids import grid_of
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat import runs
 from napari_gibbs.widgets.repeat.batch_fold import BatchFold
 from napari_gibbs.widgets.repeat.drafts import Draft, index_text, scan_facts
+from napari_gibbs.widgets.repeat.saving import run_saver
 from napari_gibbs.widgets.repeat.stored import Look, needs_blocks, publish_stored, stored_job
 
 _MOST_SEED = 2**31 - 1
@@ -52,7 +55,9 @@ class RecipeDock(ImageDock):
         self.seed_box = whole_number_box(0, _MOST_SEED, 0, "The same seed gives the same result.")
         names = {kind: name.capitalize() for kind, (name, _) in PRODUCTS[self.JOB].items()}
         self.product_choice = Choice(names)
-        self.save_button = button("Save as…", "Save the last run's result, with its recipe in it.")
+        self.save_button = button(
+            "Save as…", "Save the result as it is shown, with its recipe in it."
+        )
         self.save_recipe_button = button("Save recipe…", "Save all that it takes to repeat this.")
         self.load_recipe_button = button("Load recipe…", "Set up as in a recipe or a saved result.")
         self.copy_button = button("Copy as Python", "Put a script that does this on the clipboard.")
@@ -103,7 +108,7 @@ class RecipeDock(ImageDock):
             **self._named_mask(),
             **scan_facts(source, section),
         )
-        return Draft(recipe, arrays)
+        return Draft(recipe, arrays, grid_of(source, section.axes))
 
     def _obstacles(self) -> dict[Control, str]:
         batch, current = self.batch_fold, self._result_layer() is not None
@@ -142,8 +147,9 @@ class RecipeDock(ImageDock):
         return noted(), keep
 
     def _remember(self, outcome: Outcome, source: Any, section: Section) -> Any:
-        layer = placement.made_from(self._viewer, source)[next(iter(PRODUCTS[self.JOB]))]
-        runs.remember(layer, outcome, source, section)
+        made = placement.made_from(self._viewer, source)
+        layer = made[next(iter(PRODUCTS[self.JOB]))]
+        runs.remember(layer, outcome, source, section, made)
         return layer
 
     def _result_layer(self) -> Any:
@@ -165,12 +171,11 @@ class RecipeDock(ImageDock):
         path = dialogs.ask_store(self, self._file_name(next(iter(looks))))
         if path is None:
             raise ValueError("This image is done in blocks, which need a place on disk. Run again.")
-        taken = [p for p in list(stores_beside(path, self.JOB, looks).values())[1:] if p.exists()]
+        stores = list(stores_beside(path, self.JOB, looks).values())
+        require_spared(self._viewer.layers, stores)
+        taken = [store for store in stores[1:] if store.exists()]
         if taken and not dialogs.confirm(self, f"{taken[0]} exists too. Replace it?"):
             raise ValueError("Nothing was run. Run again, and choose another name.")
-        reading = source.metadata.get("read_scan", {}).get("path") or source.source.path
-        if reading and Path(reading).resolve() == path.resolve():
-            raise ValueError(f"{path} is the image itself. Run again, and choose another name.")
         require_savable(path, overwrite=True)
 
         def use(done: tuple[Outcome, Any]) -> Iterator[None]:
@@ -202,15 +207,19 @@ class RecipeDock(ImageDock):
         path = dialogs.ask_destination(self, "Save the result", self._file_name(kind), filters)
         if (run := runs.run_of(layer)) is None or path is None:
             return
-        # The layer shows the result's own array, so what was painted on it is saved too.
-        edited = kind == "labels" and placement.was_edited(layer)
 
-        def saving() -> Job:
+        def saving(saver: Callable[[], bool]) -> Job:
             yield Frame("Saving")
-            save_product(path, run.outcome, kind, overwrite=True, edited=edited or None)
+            return saver()
 
-        by_hand = " Its record says that it was painted on." * edited
-        self._start(lambda: (saving(), lambda _: self.status.say(f"Saved {path}.{by_hand}")))
+        def use(edited: bool) -> None:
+            self.status.say(f"Saved {path}." + " Its record says that it was edited." * edited)
+
+        def plan() -> Plan:
+            require_spared(self._viewer.layers, [path])
+            return saving(run_saver(layer, run, kind, path)), use
+
+        self._start(plan)
 
     def _save_recipe(self) -> None:
         name = self._file_name("recipe")

@@ -1,7 +1,7 @@
 """The finished runs, by their main layer. Not kept in a dock, which may be closed and reopened."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,15 +15,20 @@ class Run:
     source: Callable[[], Any]
     section: Section
     first: Any  # the result as it was run, before any `revise`
+    layers: Mapping[str, Any]  # those that it made, by role, as long as they last
 
 
 _RUNS: "weakref.WeakKeyDictionary[Any, Run]" = weakref.WeakKeyDictionary()  # oldest first
 
 
-def remember(layer: Any, outcome: Outcome, source: Any, section: Section) -> None:
+def remember(
+    layer: Any, outcome: Outcome, source: Any, section: Section, made: Mapping[str, Any]
+) -> None:
     layer.metadata["recipe"] = outcome.recipe
     _RUNS.pop(layer, None)
-    _RUNS[layer] = Run(outcome, weakref.ref(source), section, outcome.result)
+    _RUNS[layer] = Run(
+        outcome, weakref.ref(source), section, outcome.result, weakref.WeakValueDictionary(made)
+    )
 
 
 def revise(layer: Any, result: Any, settings: Any) -> None:
@@ -35,6 +40,10 @@ def revise(layer: Any, result: Any, settings: Any) -> None:
 
 def run_of(layer: Any) -> Run | None:
     return None if layer is None else _RUNS.get(layer)
+
+
+def layers() -> list[Any]:
+    return list(_RUNS)
 
 
 def last_result(viewer: Any, job: str, source: Any) -> Any:

@@ -21,7 +21,7 @@ def error_bars_job(run: runs.Run) -> Job:
 
 def attach(layer: Any, run: runs.Run, result: Any) -> None:
     """Give them to the labels, to what is saved of those, and to whoever measures them."""
-    runs.remember(layer, replace(run.outcome, result=result), run.source(), run.section)
+    runs.remember(layer, replace(run.outcome, result=result), run.source(), run.section, run.layers)
     layer.metadata[ERROR_BARS] = result.error_bars
     layer.events.metadata()
 

@@ -9,7 +9,7 @@ from pydicom import uid
 from pydicom.encaps import encapsulate
 
 from napari_gibbs import read_scan
-from napari_gibbs.io.readers.medical.dicom_marks import MARK_BYTES, is_dicom
+from napari_gibbs.io.readers.medical.dicoms.marks import MARK_BYTES, is_dicom
 
 BUNDLED = Path(pydicom.__file__).parent / "data/test_files"
 LOSSLESS = {

@@ -1,5 +1,6 @@
 """A job in blocks against the same job done whole."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import dask.array as da
@@ -209,3 +210,29 @@ def test_error_bars_in_blocks_agree_with_those_of_a_whole_run(rock, in_blocks):
     ours, theirs = (measure_labels(r) for r in (recipe.run(image, output="a.zarr"), whole))
     assert ours.intervals[0, 0] <= np.mean(truth == 1) <= ours.intervals[0, 1]
     np.testing.assert_allclose(ours.intervals, theirs.intervals, atol=0.004)
+
+
+@pytest.mark.parametrize(
+    "where", [np.s_[50:51], np.s_[33:36], np.s_[:, 33:35], np.s_[99:, :, 20:], np.s_[..., 32:36]]
+)
+@pytest.mark.parametrize("by_nan", [False, True])
+def test_a_thin_mask_is_found(in_blocks, where, by_nan):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(100, 72, 72)), 3)
+    truth, mask = 1 + (field > 0), np.zeros(field.shape, bool)
+    image, mask[where] = truth + np.random.default_rng(1).normal(0, 0.15, field.shape), True
+    recipe = in_blocks(block=(64, 64, 64), model="hmf", sweeps=4)
+    if by_nan:
+        labels = recipe.run(np.where(mask, image, np.nan)).labels
+    else:
+        labels = replace(recipe, mask=mask).run(image).labels
+    labels = np.asarray(labels)
+    assert not labels[~mask].any()
+    assert np.mean(labels[mask] == truth[mask]) > 0.97
+
+
+@pytest.mark.parametrize("dtype", ["f8", "i4"])
+def test_wide_values_keep_their_precision(rock, in_blocks, dtype):
+    recipe, image = in_blocks("restore", (32, 32), sweeps=2), rock[1][20].astype(dtype)
+    far = recipe.run(image + 2 * 10**9, output="a.zarr").image
+    assert far.dtype == read_scan("a.zarr").data.dtype == np.float64
+    np.testing.assert_allclose(far - 2e9, recipe.run(image).image, atol=0.5)

@@ -1,6 +1,7 @@
 """Interrupted runs, full disks, and clusters."""
 
 import errno
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,6 +80,52 @@ def test_a_resume_with_another_recipe_or_input_is_refused(rock, recipe):
         with pytest.raises(ValueError, match=cause):
             other.run(image, output="a.zarr")
     assert finished() == done
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda: (FOLDER / "labels.zarr/0/0/0/0").unlink(),
+        lambda: (FOLDER / "uncertainty.zarr/0/0/0/2").write_bytes(b""),
+        lambda: shutil.copy(FOLDER / "labels.zarr/0/0/0/0", FOLDER / "labels.zarr/0/0/0/1"),
+        lambda: (FOLDER / "labels.zarr/0/.zarray").write_bytes(b""),
+        lambda: shutil.rmtree(FOLDER / "probabilities.zarr"),
+    ],
+)
+def test_a_block_whose_files_are_lost_or_damaged_is_done_again(rock, recipe, damage, monkeypatch):
+    monkeypatch.setenv("NAPARI_GIBBS_THREADS", "1")
+    expected = recipe.run(rock[1])
+    interrupt(recipe, rock[1])
+    damage()
+    result = recipe.run(rock[1], output="a.zarr")
+    for name in ("labels", "uncertainty", "probabilities"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(expected, name))
+
+
+def test_a_second_run_to_the_same_output_is_refused(rock, recipe, monkeypatch):
+    solve, refusals = job._Worker.__call__, []
+
+    def meddling(*arguments):
+        if not refusals:
+            with pytest.raises(ValueError, match="Another run is writing") as refusal:
+                recipe.run(rock[1], output="a.zarr")
+            refusals.append(refusal)
+        return solve(*arguments)
+
+    monkeypatch.setattr(job._Worker, "__call__", meddling)
+    assert np.mean(np.asarray(recipe.run(rock[1], output="a.zarr").labels) == rock[0]) > 0.9
+    assert refusals
+    assert not list(Path().glob(".*"))
+
+
+def test_a_refused_run_leaves_even_a_barely_begun_one_alone(rock, recipe):
+    running = start(recipe, rock[1])
+    while not (FOLDER / "sample.json").exists():
+        next(running)
+    running.close()
+    with pytest.raises(ValueError, match="another input"):
+        recipe.run(rock[1] + 1, output="a.zarr")
+    assert (FOLDER / "sample.json").exists()
 
 
 def test_a_folder_of_the_user_s_is_left_alone(rock, recipe):

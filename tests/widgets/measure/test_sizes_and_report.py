@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.widgets.layers.classes import ERROR_BARS, SAMPLED_COUNTS, name_classes
-from napari_gibbs.widgets.load.layers import load
+from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.measure.dock import OUT_OF_DATE, MeasureDock
 from napari_gibbs.widgets.measure.rows import RowTable
 

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_gibbs import Recipe, read_scan
 from napari_gibbs.segmentation.preview import Previewer
-from napari_gibbs.widgets.load.layers import load
+from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.segment.classes.roster import Roster, in_order_of, matched
 

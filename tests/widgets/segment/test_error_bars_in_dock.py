@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_gibbs import Recipe, measure_labels
-from napari_gibbs.widgets.load.layers import load
+from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.segment import error_bars
 from napari_gibbs.widgets.segment.dock import SegmentDock
 

@@ -8,9 +8,9 @@ from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Rescaled, Source, Stack, shape_in_words
 from napari_gibbs.io.parsing.units import calibrated, spacing_in_words
-from napari_gibbs.io.readers.medical.dicom_frames import Frame
-from napari_gibbs.io.readers.medical.dicom_order import in_order
-from napari_gibbs.io.readers.medical.dicom_series import chosen_frames, indexed_files
+from napari_gibbs.io.readers.medical.dicoms.frames import Frame
+from napari_gibbs.io.readers.medical.dicoms.order import in_order
+from napari_gibbs.io.readers.medical.dicoms.series import chosen_frames, indexed_files
 from napari_gibbs.io.scan import Scan
 
 

@@ -1,0 +1,79 @@
+"""A batch that was stopped goes on."""
+
+import csv
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from napari_gibbs import Recipe, read_scan, write_scan
+from napari_gibbs.jobs.frames import drain
+from napari_gibbs.running.batch import Batch, batch_job, tally
+
+RECIPE = Recipe.from_dict({"version": 1, "job": "segment", "settings": {"sweeps": 4}})
+
+
+@pytest.fixture
+def batch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate("abc"):
+        image = np.random.default_rng(seed).normal(-60, 5, (24, 24))
+        image[4 : 12 + seed] += 100
+        write_scan(f"{name}.tif", image)
+    return Batch(RECIPE, [Path(f"{name}.tif") for name in "abc"], Path("out"))
+
+
+def table(folder="out"):
+    with Path(folder, "summary.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def kept(batch):
+    return ["kept" in row for row in drain(batch_job(batch))]
+
+
+@pytest.mark.parametrize("format", ["tif", "zarr", "nrrd"])
+def test_it_ends_as_if_it_had_never_stopped(batch, format):
+    batch = replace(batch, format=format)
+    drain(batch_job(replace(batch, folder=Path("whole"))))
+    running = batch_job(batch)
+    while not next(running).step:
+        pass
+    with pytest.raises(ValueError, match="Another run"):
+        drain(batch_job(batch))
+    running.close()
+    assert tally(drain(batch_job(batch))) == "3 of 3 done (1 by an earlier run)"
+    assert table() == table("whole")
+
+
+def test_rows_of_other_files_stay_and_lost_ones_come_back(batch):
+    drain(batch_job(replace(batch, sources=batch.sources[:2])))
+    assert kept(replace(batch, sources=batch.sources[2:])) == [False]
+    whole = table()
+    assert [row["file"] for row in whole] == ["a.tif", "b.tif", "c.tif"]
+    Path("out/summary.csv").unlink()
+    Path("out/b-labels.tif").unlink()
+    assert kept(batch) == [True, False, True]
+    assert table() == whole
+
+
+def test_a_missing_product_is_made_and_overwrite_does_all_again(batch):
+    drain(batch_job(batch))
+    assert kept(replace(batch, extras=["uncertainty"])) == [False] * 3
+    assert Path("out/c-uncertainty.tif").exists()
+    assert kept(replace(batch, overwrite=True)) == [False] * 3
+
+
+def test_results_of_another_recipe_or_scan_are_neither_taken_nor_replaced(batch):
+    drain(batch_job(batch))
+    before = Path("out/a-labels.tif").read_bytes()
+    with pytest.raises(ValueError, match="not that of a batch with this recipe"):
+        drain(batch_job(replace(batch, recipe=replace(RECIPE, rng=1))))
+    image = read_scan("a.tif").data
+    image[0, 0] += 1  # in no row of the fingerprint
+    write_scan("a.tif", image, overwrite=True)
+    os.utime("a.tif", (0, 0))
+    assert "exists" in drain(batch_job(batch))[0]["error"]
+    assert Path("out/a-labels.tif").read_bytes() == before
