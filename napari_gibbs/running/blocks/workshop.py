@@ -122,7 +122,9 @@ class Workshop:
 
     def discard_if_idle(self) -> None:
         """Remove the folder if it holds no finished block, so that it stands in no run's way."""
-        if not any((self.path / "blocks").glob("*.json")):
+        # A cluster cannot stop a block that has begun, which would then write here again.
+        is_busy = self.runner.client is not None and (self.path / "blocks").exists()
+        if not is_busy and not any((self.path / "blocks").glob("*.json")):
             remove(self.path)
 
     def _read(self, name: str) -> Any:

@@ -31,10 +31,13 @@ def _write(path: Path, data: Any, attributes: dict[str, Any], kind: str) -> list
     if layer is None:
         names = ("name", "metadata", "multiscale", "rgb", *_PLACE)
         layer = Layer.create(data, {k: attributes[k] for k in names if k in attributes}, kind)
-    require_spared(others, [path], layer)
     inherit_tilt(layer, others)
-    if run := runs.run_of(layer):
-        saving.run_saver(layer, run, saving.main_kind(run), path)()
-    else:
-        saving.save_layer(layer, path)
+    try:
+        require_spared(others, [path], layer)
+        if run := runs.run_of(layer):
+            saving.run_saver(layer, run, saving.main_kind(run), path)()
+        else:
+            saving.save_layer(layer, path)
+    except ValueError as error:  # which napari would take for "no writer", and drop
+        raise OSError(str(error)) from error
     return list(map(str, files_written(path)))

@@ -77,4 +77,4 @@ def _has_other_counts(labels: Any, result: Any) -> bool:
     if not isinstance(labels, np.ndarray):
         return False
     counts = [np.count_nonzero(labels == k) for k in range(1, len(result.counts) + 1)]
-    return counts != list(result.counts) or sum(counts) != np.count_nonzero(labels)
+    return counts != list(result.counts) or bool(sum(counts) != np.count_nonzero(labels))

@@ -114,7 +114,7 @@ def test_saving_spares_the_scan(viewer, dock, press, answer, scan_file):
     answer("scan.tif")
     press(dock.save_button)
     assert "is the input" in dock.status.text()
-    with pytest.raises(ValueError, match="is the input"):
+    with pytest.raises(OSError, match="is the input"):
         viewer.layers["scan labels"].save("scan.tif")
     np.testing.assert_array_equal(read_scan("scan.tif").data, scan.data)
 
