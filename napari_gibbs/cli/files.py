@@ -57,7 +57,7 @@ _READING_FLAGS = (
         help="Of a raw file: uint8, uint16, float32, ...; uint16be if big-endian.",
     ),
     click.option("--offset", type=click.IntRange(0), help="Of a raw file: bytes to skip."),
-    click.option("--dataset", metavar="NAME", help="Which array of an HDF5 or Zarr file."),
+    click.option("--dataset", metavar="NAME", help="Which array or series, if there are several."),
     click.option("--time", type=click.IntRange(0), help="Which time point, counted from 0."),
     spacing_flag,
     click.option("--unit", metavar="UNIT", help="That of the voxel size, such as um or mm."),

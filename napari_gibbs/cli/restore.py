@@ -21,7 +21,9 @@ _EXTRAS = ("std", "lines", "recipe")
 
 @click.command()
 @click.argument("source", metavar="IN", type=FILE)
-@click.option("-o", "--output", required=True, type=FILE, help="The image: .tif or .zarr.")
+@click.option(
+    "-o", "--output", required=True, type=FILE, help="The image: .tif, .zarr, .nrrd, .nii.gz, .mha."
+)
 @click.option("--psf", type=FILE, help="An image of one blurred point, in place of --blur.")
 @click.option("--mask", type=FILE, help="Pixels where this is 0 are ignored, and filled in.")
 @running.recipe_flags

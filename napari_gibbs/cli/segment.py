@@ -26,7 +26,13 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT)
 
 @click.command()
 @click.argument("source", metavar="IN", type=FILE)
-@click.option("-o", "--output", required=True, type=FILE, help="Labels: .tif, .zarr or .png.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=FILE,
+    help="Labels: .tif, .zarr, .nrrd, .nii.gz, .mha, .png.",
+)
 @click.option("--classes", metavar="K|auto", help="How many materials, 2 to 16.")
 @click.option("--mask", metavar="FILE|field-of-view|outline", help="Segment only inside this.")
 @click.option(

@@ -178,9 +178,9 @@ def test_a_tiff_is_float32_only_if_that_loses_next_to_nothing(tmp_path):
     np.testing.assert_array_equal(read_scan(tmp_path / "far.tif").data, LABELS / 7 + 1e9)
 
 
-@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
-def test_label_tiffs_have_colours_for_imagej_and_numbers_for_others(tmp_path, name):
-    write_scan(tmp_path / name, LABELS, labels=True)
+@pytest.mark.parametrize(("name", "dtype"), [("a.tif", "u1"), ("a.tif", "i2"), ("a.ome.tif", "u1")])
+def test_label_tiffs_have_colours_for_imagej_and_numbers_for_others(tmp_path, name, dtype):
+    write_scan(tmp_path / name, LABELS.astype(dtype), labels=True)
     with tifffile.TiffFile(tmp_path / name) as file:
         assert file.pages[0].colormap[:, 1:4].max(axis=0).min() > 2**15
     np.testing.assert_array_equal(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / name)), LABELS)

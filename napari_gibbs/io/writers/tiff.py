@@ -27,7 +27,9 @@ _COLOUR_MAP = 320
 
 def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     """Write ImageJ's kind of TIFF, or OME's if that cannot hold the scan."""
-    dtype, text = holding_type(scan, _IMAGEJ_TYPES), as_text(record)
+    # ImageJ shifts signed values, which would cost labels their colours.
+    unsigned = holding_type(scan, ("u1", "u2", "f4")) if is_labels(record) else None
+    dtype, text = unsigned or holding_type(scan, _IMAGEJ_TYPES), as_text(record)
     if (
         dtype is None
         or min(scan.spacing or [1]) < _FINEST
@@ -49,9 +51,8 @@ def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
         # ImageJ's origin is the index at which the coordinate is 0.
         places = zip("xyz", upright_origin(scan)[::-1], scan.spacing[::-1], strict=False)
         metadata |= {f"{axis}origin": -place / step for axis, place, step in places if place}
-    if is_labels(record) and dtype.kind != "f":
-        low, high = (0, 255) if dtype == np.uint8 else value_range(scan)
-        metadata |= {"min": min(low, 0), "max": max(high, 255)}
+    if is_labels(record) and dtype.kind == "u":
+        metadata |= {"min": 0, "max": 255 if dtype == np.uint8 else max(value_range(scan)[1], 255)}
     _write(path, scan, record, dtype, metadata, imagej=True, resolution=resolution)
 
 
