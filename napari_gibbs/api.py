@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_gibbs.io.evidence import as_evidence
 from napari_gibbs.io.scan import Scan, as_scan
-from napari_gibbs.jobs.arrays import Given, drawing, given_image, remarked
+from napari_gibbs.jobs.arrays import Given, drawing, given_image, on_grid, remarked
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.jobs.inputs import relative_spacing, spatial_shape
 from napari_gibbs.recipes.recipe import kept_mask
@@ -123,10 +123,10 @@ def segment(
     chosen = SegmentSettings(n_classes, model, estimator, error_bars=error_bars, **settings)
     _require_one_start(parameters, like, chosen)
     given = given_image(image, spacing, channel_axis)
-    mask, seeds = drawing(mask, "mask"), drawing(seeds, "strokes (seeds)")
-    if evidence is not None:
-        shape = spatial_shape(given.image.shape, given.channel_axis)[0]
-        evidence = as_evidence(evidence, shape, chosen.n_classes)
+    shape = spatial_shape(given.image.shape, given.channel_axis)[0]
+    mask = on_grid(drawing(mask, "mask"), shape)
+    seeds = on_grid(drawing(seeds, "strokes (seeds)"), shape)
+    evidence = as_evidence(evidence, shape, chosen.n_classes)
     refit = parameters is None
     recipe = Recipe("segment", chosen, parameters or like, refit, seeds=seeds, evidence=evidence)
     if _is_plain(recipe, given, memory, output, scheduler):

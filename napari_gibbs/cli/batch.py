@@ -65,10 +65,16 @@ def batch(
     with user_errors():
         plan = with_refit(Recipe.load(recipe), refit)
         plan = plan if reading.time is None else replace(plan, time=reading.time)
-        plan = plan if reading.spacing is None else replace(plan, spacing=None)
+        plan = (
+            plan
+            if reading.spacing is None and reading.unit is None
+            else replace(plan, spacing=None)
+        )
         extras = [kind for kind in save if kind != REPORT]
         how = format, extras, overwrite, read, memory, scheduler
-        job = batch_job(Batch(plan, sources, output, *how, reports=REPORT in save))
+        job = batch_job(
+            Batch(plan, sources, output, *how, reports=REPORT in save, recipe_file=recipe)
+        )
         rows = with_progress(relay(job, told))
     click.echo(f"{tally(rows)}. The table is {output / SUMMARY}")
     if failed := sum("error" in row for row in rows):

@@ -1,6 +1,5 @@
 """``napari-gibbs measure``. The numerics are imported late, to keep ``--help`` quick."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,18 +18,17 @@ from napari_gibbs.cli.common import (
     write_report,
 )
 from napari_gibbs.cli.files import FILE, Reading
-from napari_gibbs.io.atomic import require_writable
-from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import new_record, read_record, saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
-from napari_gibbs.io.writing import require_savable, save, suffix_of
+from napari_gibbs.io.writing import save, suffix_of
 from napari_gibbs.measure import report
 from napari_gibbs.measure.classes import Classes
 from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.running.adapting import adapted
-from napari_gibbs.running.report.subject import Origin, Subject, require_reportable
+from napari_gibbs.running.report.subject import REPORT, Origin, Subject
+from napari_gibbs.running.targets import check_targets
 
 if TYPE_CHECKING:
     from napari_gibbs.measure.result import Measurement
@@ -79,7 +77,8 @@ def measure(
     """Measure the phases in LABELS: fractions, surfaces, profiles, thickness and pores."""
     wanted = {"phases": output} | {name: chosen.pop(f"save_{f}") for f, name in _TABLES.items()}
     tables = {name: path for name, path in wanted.items() if path}
-    images = [path for path in (save_thickness, save_pore_labels) if path]
+    pictures = {"local thickness": save_thickness, "numbered pores": save_pore_labels}
+    images = {name: path for name, path in pictures.items() if path}
     source_of = click.get_current_context().get_parameter_source
     allowed: Any = {n: chosen[n] or source_of(n) is ParameterSource.DEFAULT for n in _SIZES}
     with user_errors():
@@ -134,8 +133,8 @@ def measure(
 
 
 def _check_targets(
-    tables: Mapping[str, Path],
-    images: list[Path],
+    tables: dict[str, Path],
+    images: dict[str, Path],
     page: Path | None,
     overwrite: bool,
     sources: list[Path | None],
@@ -143,15 +142,10 @@ def _check_targets(
     for path in tables.values():
         if path.suffix.lower() != ".csv":
             raise ValueError(f"{path} is not a table's name. End it in .csv.")
-    Guard(sources).require_apart([*tables.values(), *images, *([page] if page else [])])
-    for path in tables.values():
-        require_writable(path, overwrite)
-    for path in images:
+    for path in images.values():
         if suffix_of(path) == ".png":
             raise ValueError(f"A PNG cannot hold these values. End {path} in .tif or .zarr.")
-        require_savable(path, overwrite)
-    if page:
-        require_reportable(page, overwrite)
+    check_targets(tables | images | ({REPORT: page} if page else {}), sources, overwrite)
 
 
 def _read(path: Path, reading: Reading) -> tuple[Scan, dict[str, Any] | None]:

@@ -67,7 +67,7 @@ def read_for(recipe: Recipe, source: Path, reading: Reading) -> tuple[Recipe, An
     """Read the scan. A time point or a voxel size on the command line goes before the recipe's."""
     time = recipe.time if reading.time is None else reading.time
     scan = read_source(source, reading, default_time=time)
-    spacing = recipe.spacing if reading.spacing is None else None
+    spacing = recipe.spacing if reading.spacing is None and reading.unit is None else None
     return replace(recipe, time=time, spacing=spacing), scan
 
 

@@ -11,6 +11,7 @@ from napari_gibbs.cli import files, running
 from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors, write_report
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
+from napari_gibbs.jobs.arrays import on_grid
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.classes import titled
 from napari_gibbs.recipes.recipe import NAMED_MASKS, kept_mask
@@ -107,7 +108,9 @@ def segment(
                 raise ValueError("--bridge is for the outline. Add --mask outline, or drop it.")
             plan = replace(plan, bridge=bridge)
         if seeds:
-            plan = replace(plan, seeds=files.read_labels(seeds), fingerprint=None)
+            plan = replace(
+                plan, seeds=on_grid(files.read_labels(seeds), scan.space_shape), fingerprint=None
+            )
         count = (
             int(classes or plan.settings.n_classes) if classes != "auto" else _suggested(plan, scan)
         )

@@ -58,11 +58,25 @@ def as_recorded(scan: Scan, record: dict[str, Any] | None) -> Scan:
         spacing = grid["spacing"] and tuple(map(float, grid["spacing"]))
         unit = grid["unit"] and str(grid["unit"])
         found = without_axis(scan, "Z") if scan.space_shape == (1, *shape) else scan
+        found = _as_one_slice(scan, spacing, origin) if shape == (1, *scan.space_shape) else found
         saved = replace(found, spacing=spacing, unit=unit, origin=origin, direction=direction)
         if found.space_shape == shape and _agree(found, saved):
             # What a reader had to assume of units no longer holds.
             return replace(saved, notes=tuple(n for n in scan.notes if " unit" not in n))
     return scan
+
+
+def _as_one_slice(scan: Scan, spacing: Any, origin: Any) -> Scan:
+    """Undo what a TIFF does to a volume of one slice. Only the record has its z."""
+    place = scan.axes.index("Y")
+    return replace(
+        scan,
+        data=np.expand_dims(scan.data[...], place),
+        axes=f"{scan.axes[:place]}Z{scan.axes[place:]}",
+        spacing=scan.spacing and spacing and (spacing[0], *scan.spacing),
+        origin=scan.origin and origin and (origin[0], *scan.origin),
+        direction=tuple(map(tuple, np.eye(3))) if scan.origin and origin else None,
+    )
 
 
 def _agree(found: Scan, saved: Scan) -> bool:

@@ -2,13 +2,17 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from napari_gibbs.io.parsing.errors import naming_failures
+from napari_gibbs.io.parsing.errors import DatasetNeeded, naming_failures
+from napari_gibbs.io.parsing.numbering import series_in
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.trail import noting_files
-from napari_gibbs.io.readers.formats import ZARR_MARKERS, format_of, open_scan
+from napari_gibbs.io.readers.formats import ZARR_MARKERS, format_by_name, format_of, open_scan
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.records import read_record
 from napari_gibbs.io.writing import files_written
 
 
@@ -31,10 +35,27 @@ class Guard:
                 raise ValueError(f"{path} is named twice. Give each output a file of its own.")
             if any(place in other.parents for other in places):
                 raise ValueError(f"{path} would hold another output. Give each a name of its own.")
+        for path, place in zip(written, places, strict=True):
+            if place.parent in self._places and self._joins_the_slices(place):
+                raise ValueError(
+                    f"{path} is named like the input's slices beside it, and would be read as one. "
+                    "Give the output another name."
+                )
         # Only what is there can be lost, and finding an input's files may take a while.
         if there := [path for path in written if path.exists()]:
             for source in filter(Path.exists, self._sources):
                 require_no_part(there, source, self._files_of(source))
+
+    def _joins_the_slices(self, place: Path) -> bool:
+        others = [file for file in _slices_in(place.parent) if file != place]
+        series = next((s for s in series_in([*others, place]).values() if place in s), [])
+        return any(not _is_ours(file) for file in series if file != place)
+
+
+def _is_ours(path: Path) -> bool:
+    with contextlib.suppress(ValueError):  # that of a newer release
+        return read_record(path) is not None
+    return True
 
 
 def require_no_part(existing: Iterable[Path], source: Path, files: Iterable[Path]) -> None:
@@ -54,13 +75,40 @@ def require_no_part(existing: Iterable[Path], source: Path, files: Iterable[Path
 
 
 def files_of(source: Path) -> list[Path]:
-    """Return what an input is read from. Of a folder that cannot be read unasked, all it holds."""
+    """Return what an input may be read from, whichever of its datasets or series is chosen."""
     path = source.parent if source.name in ZARR_MARKERS else source
+    choices: Iterable[str] = ()
     with noting_files() as files:
         with contextlib.suppress(ValueError, MemoryError), naming_failures(path):
-            open_scan(Request(path))
-            return [path, *files]
-        return [path, *files, *(path.iterdir() if path.is_dir() else ())]
+            try:
+                open_scan(Request(path))
+            except DatasetNeeded as several:
+                choices = several.choices
+        for dataset in choices:
+            with contextlib.suppress(ValueError, MemoryError), naming_failures(path):
+                open_scan(Request(path, dataset=dataset))
+    return [path, *files, *(file for file in _slices_in(path) if not _is_ours(file))]
+
+
+def holds_only(path: Path, shape: Iterable[int]) -> bool:
+    """Say whether a file is one image of this shape, so that saving that over it loses no other."""
+    if path.is_dir() and not all(
+        p.name.isdecimal() or p.name in ZARR_MARKERS for p in path.iterdir()
+    ):
+        return False
+    try:
+        whole = read_scan(path, labels=True, lazy=True)
+    except (ValueError, MemoryError):
+        return False
+    is_all = not any("passed over the next" in note or "frames" in note for note in whole.notes)
+    return is_all and math.prod(whole.data.shape) == math.prod(shape)
+
+
+def _slices_in(folder: Path) -> list[Path]:
+    if not folder.is_dir() or format_of(folder) != "folder":
+        return []
+    pictures = [f for f in folder.iterdir() if format_by_name(f) in ("tiff", "picture")]
+    return [file for series in series_in(pictures).values() if series[1:] for file in series]
 
 
 def _identity(path: Path) -> tuple[int, int] | Path:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,11 @@ from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import as_dask, is_large
 from napari_gibbs.io.parsing.trail import noting_files
 from napari_gibbs.io.parsing.units import chosen_unit
-from napari_gibbs.io.readers.formats import open_scan
+from napari_gibbs.io.readers.formats import ZARR_MARKERS, open_scan
 from napari_gibbs.io.records import read_record, saved_classes
 from napari_gibbs.io.scan import Scan
+
+_WITH_RECORDS = (".mhd", ".mha", ".nrrd", ".nii", ".nii.gz")
 
 
 def read_scan(
@@ -72,8 +74,9 @@ def read_scan(
     unit_given, unit = unit is not None, chosen_unit(unit)
     with naming_failures(path), noting_files() as files:
         request = Request(path, shape, dtype, offset, dataset or None, labels)
-        record = _record(path)
-        scan = as_recorded(in_standard_order(open_scan(request)), record)
+        scan = in_standard_order(open_scan(request))
+        record = _record(path) or _record_beside(path, scan, files)
+        scan = as_recorded(scan, record)
         steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
         if unit and steps is None:
             raise ValueError(f"{path} has no voxel size for the unit {unit}. Give a spacing too.")
@@ -94,6 +97,17 @@ def _record(path: Path) -> dict[str, Any] | None:
         return read_record(path)
     except ValueError:  # the record is a newer release's, and the pixels can still be read
         return None
+
+
+def _record_beside(path: Path, scan: Scan, files: Iterable[Path]) -> dict[str, Any] | None:
+    """Return the record of a result that was opened by its data file, its folder or a level."""
+    headers = [file for file in files if file.name.lower().endswith(_WITH_RECORDS)]
+    in_store = path.name in ("0", *ZARR_MARKERS)
+    if not (in_store or headers):
+        return None
+    record = _record(path.absolute().parent if in_store else headers[0])
+    grid = record and record.get("grid")
+    return record if isinstance(grid, dict) and grid.get("shape") == [*scan.space_shape] else None
 
 
 def checked_spacing(spacing: Any, axes: str) -> tuple[float, ...]:

@@ -38,6 +38,11 @@ def new_record(kind: str, **facts: Any) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "kind": kind, **known}
 
 
+def stored_bytes(store: Path) -> int:
+    """Return the size of the chunks of an OME-Zarr of ours, which shows if one is lost."""
+    return sum(file.stat().st_size for file in store.glob("*/**/[0-9]*") if file.is_file())
+
+
 def is_labels(record: dict[str, Any] | None) -> bool:
     """Say whether the values number classes. Among "phases", 0 may be one."""
     return bool(record and record.get("kind") in ("labels", "phases"))

@@ -1,8 +1,11 @@
 """An image with what its file says of it."""
 
+import numbers
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from napari_gibbs.io.records import SavedClasses
 from napari_gibbs.jobs.arrays import given_image, real_array
@@ -51,6 +54,16 @@ class Scan:
     files: tuple[Path, ...] = field(default=(), repr=False)
     record: dict[str, Any] | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        # Whoever makes one by hand may give arrays, or one number as the spacing.
+        if isinstance(self.spacing, numbers.Real):
+            object.__setattr__(self, "spacing", [self.spacing] * len(set(self.axes) & set("ZYX")))
+        for name in ("spacing", "origin", "direction"):
+            if isinstance(given := getattr(self, name), np.ndarray | list):
+                rows = given.tolist() if isinstance(given, np.ndarray) else given
+                plain = tuple(tuple(row) if np.ndim(row) else row for row in rows)
+                object.__setattr__(self, name, plain)
+
     @property
     def space_shape(self) -> tuple[int, ...]:
         """The sizes of the axes of space."""
@@ -78,6 +91,10 @@ class Scan:
         return replace(self, data=self.data[where], axes=self.axes.replace("T", ""), levels=levels)
 
 
+def noted(scan: Scan, note: str) -> Scan:
+    return replace(scan, notes=(*scan.notes, note))
+
+
 def without_axis(scan: Scan, letter: str) -> Scan:
     """Return a volume that is one voxel thick along an axis as an image, in the same place."""
     kept = [index for index, axis in enumerate("ZYX") if axis != letter]
@@ -95,6 +112,12 @@ def without_axis(scan: Scan, letter: str) -> Scan:
 def as_scan(image: Any, channel_axis: int | None) -> Scan:
     """Return a `Scan` as it is, or one around an array."""
     if isinstance(image, Scan):
+        space = "".join(axis for axis in image.axes if axis not in "TC")
+        if space not in ("YX", "ZYX") or len(image.axes) != len(image.data.shape):
+            raise ValueError(
+                f"The scan has the axes {image.axes} and shape {tuple(image.data.shape)}. Give it "
+                "a letter for each axis, with space in the order ZYX."
+            )
         if channel_axis is not None:
             given_image(image.at_time(0), None, channel_axis)  # refuses one that contradicts it
         return image

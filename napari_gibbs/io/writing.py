@@ -10,6 +10,7 @@ from typing import Any
 from napari_gibbs.io.atomic import replacing, require_writable
 from napari_gibbs.io.grids import with_grid
 from napari_gibbs.io.parsing.geometry import checked_geometry
+from napari_gibbs.io.parsing.headers import start_of
 from napari_gibbs.io.parsing.units import chosen_unit
 from napari_gibbs.io.records import is_labels
 from napari_gibbs.io.scan import Scan
@@ -56,7 +57,10 @@ def require_savable(path: Path, overwrite: bool, is_flat_labels: bool = True) ->
     )
     require_writable(path, overwrite, may_be_folder=is_store)
     for data_file in files_written(path)[1:]:
-        if data_file.exists() and not path.exists():
+        if "%" in path.name or path.name.upper().startswith("LIST"):
+            raise ValueError(f"ITK takes {data_file.name} for a list of files. End it in .mha.")
+        its_own = path.is_file() and f"= {data_file.name}".encode() in start_of(path)
+        if data_file.exists() and not its_own:
             raise ValueError(f"{data_file} is in the way of {path.name}'s values. End it in .mha.")
         require_writable(data_file, overwrite)
 
@@ -74,6 +78,8 @@ def save(path: Path, scan: Scan, record: dict[str, Any], overwrite: bool) -> Non
 def savable(scan: Scan) -> Scan:
     """Return the scan with its calibration checked, and spelled as the writers expect it."""
     count = len(scan.space_shape)
+    if "T" in scan.axes and scan.data.shape[scan.axes.index("T")] == 1:
+        scan = scan.at_time(0)
     steps = scan.spacing or (1.0,) * count
     if len(steps) != count or not all(0 < step < math.inf for step in steps):
         raise ValueError(f"spacing is {steps}. Give {count} positive numbers, one an axis.")

@@ -1,5 +1,6 @@
 """The one check of whatever a public function is given as an array."""
 
+import math
 import os
 import warnings
 from dataclasses import replace
@@ -20,6 +21,20 @@ class Given(NamedTuple):
         """Tell the remarks to the caller of a public function whose result has no notes."""
         for remark in self.remarks:
             warnings.warn(remark, stacklevel=3)
+
+
+class _Sliced:
+    """A lazy array that can only be sliced, which NumPy would read value by value."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self.shape, self.dtype = array, tuple(array.shape), array.dtype
+        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._array[key]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self[(slice(None),) * self.ndim], dtype, copy=copy)
 
 
 def given_image(image: Any, spacing: Any = None, channel_axis: int | None = None) -> Given:
@@ -67,7 +82,7 @@ def real_array(given: Any, name: str = "image") -> Any:
         raise ValueError(f"The {name} holds {given.dtype} values. Convert it to real numbers.")
     if any(size != size for size in given.shape):
         raise ValueError(f"The {name} has an unknown shape. Call its compute_chunk_sizes() first.")
-    return given
+    return given if hasattr(given, "__array__") else _Sliced(given)
 
 
 def drawing(given: Any, name: str) -> Any:
@@ -78,6 +93,14 @@ def drawing(given: Any, name: str) -> Any:
     if is_masked(array) and hasattr(array, "dask"):
         return array.map_blocks(np.ma.filled, 0, meta=np.empty((0,) * array.ndim, array.dtype))
     return np.ma.filled(array, 0) if is_masked(array) else array
+
+
+def on_grid(array: Any, shape: tuple[int, ...]) -> Any:
+    """Add or drop the axis of a lone slice, which some programs keep and others do not."""
+    found = getattr(array, "shape", None)
+    if found is not None and tuple(found) == (1, *shape):
+        return computed(array)[0]
+    return computed(array)[np.newaxis] if found is not None and (1, *found) == shape else array
 
 
 def computed(array: Any) -> np.ndarray:

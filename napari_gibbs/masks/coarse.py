@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from napari_gibbs.jobs.arrays import filled
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, read
 from napari_gibbs.masks.named import named_mask
@@ -50,13 +51,26 @@ def coarse_mask(
         step = max(steps[-2:])
         steps = (*steps[:-2], *(min(step, max(1, size // _NARROWEST)) for size in shape[-2:]))
         bridge = None if bridge is None else bridge / step
-    rest = [slice(None, None, step) for step in steps[1:]]
-    first = int(channel_axis is not None and channel_axis % (len(shape) + 1) == 0)
-    planes = [
-        np.array(read(image, (slice(at, at + 1), *rest), channel_axis))
-        for at in range(0, shape[0], steps[0])
-    ]
-    coarse = named_mask(name, np.concatenate(planes, first), channel_axis, bridge)
+    try:
+        coarse = named_mask(name, _coarse_copy(image, channel_axis, steps), channel_axis, bridge)
+    except ValueError:
+        # A specimen of a few slices may lie between those of the copy.
+        finer = math.ceil(math.prod(shape) / math.prod(steps[1:]) / math.prod(limits))
+        if finer >= steps[0] or len(shape) == 2:
+            raise
+        steps = (finer, *steps[1:])
+        coarse = named_mask(name, _coarse_copy(image, channel_axis, steps), channel_axis, bridge)
     # The true edge lies somewhere between two coarse pixels, and padding must stay outside.
     reach = [1] * (len(shape) - 2) + [3 if step > 1 else 1 for step in steps[-2:]]
     return Enlarged(ndimage.minimum_filter(coarse, reach, mode="nearest"), steps, shape)
+
+
+def _coarse_copy(image: Any, channel_axis: int | None, steps: tuple[int, ...]) -> np.ndarray:
+    depth = spatial_shape(image.shape, channel_axis)[0][0]
+    rest = [slice(None, None, step) for step in steps[1:]]
+    first = int(channel_axis is not None and channel_axis % (len(steps) + 1) == 0)
+    planes = [
+        np.array(filled(read(image, (slice(at, at + 1), *rest), channel_axis)))
+        for at in range(0, depth, steps[0])
+    ]
+    return np.concatenate(planes, first)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.arrays import real_array
+from napari_gibbs.jobs.arrays import on_grid, real_array
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, portion
 from napari_gibbs.jobs.inputs import relative_spacing
@@ -171,6 +171,7 @@ def _checked_arrays(inputs: Inputs) -> tuple[Any, Any]:
     if len(shape) not in (2, 3) or 0 in shape:
         raise ValueError(f"The labels have shape {shape}. Give one 2D image or 3D volume.")
     reference = None if inputs.reference is None else real_array(inputs.reference, "reference")
+    reference = on_grid(reference, shape)
     if reference is not None and tuple(reference.shape) != shape:
         raise ValueError(
             f"The reference has shape {tuple(reference.shape)}, and the labels {shape}. "

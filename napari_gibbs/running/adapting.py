@@ -1,10 +1,12 @@
 """Making a recipe and a scan agree: time point, channel, voxel size and strokes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from napari_gibbs.io.grids import recalibrated
+from napari_gibbs.io.parsing.units import METRES, spacing_in_words
 from napari_gibbs.io.scan import Scan, without_axis
 from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
 
@@ -28,7 +30,8 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
         # A viewer that knows no voxel size gives ones, which say nothing that the file does not.
         alike = np.ptp(np.log(np.divide(scan.spacing or 1, recipe.spacing or 1))) < 1e-5
         if recipe.unit or not alike:
-            scan = recalibrated(scan, recipe.spacing, recipe.unit)
+            own, scan = scan, recalibrated(scan, recipe.spacing, recipe.unit)
+            notes += _overruling_notes(own, scan)
             notes += ["The file gives no voxel size, so the recipe's was used."] * (not same)
     if not same and recipe.seeds is not None:
         notes.append(_OTHER_SCAN + _RENUMBERED * (recipe.parameters is None))
@@ -37,6 +40,27 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
         recipe = replace(recipe, block=None)
     facts = {"fingerprint": fingerprint, "spacing": scan.spacing, "unit": scan.unit}
     return replace(recipe, **facts), scan, notes  # type: ignore[arg-type]
+
+
+def with_voxel_size(recipe: StoredRecipe, spacing: Any, unit: str | None) -> StoredRecipe:
+    """Put in a size that was corrected after the run. Other ratios would give another result."""
+    old = recipe.spacing or ()
+    if not spacing or len(old) != len(spacing) or np.ptp(np.log(np.divide(spacing, old))) > 1e-5:
+        return recipe
+    return replace(recipe, spacing=tuple(spacing), unit=unit)
+
+
+def _overruling_notes(own: Scan, used: Scan) -> list[str]:
+    if own.spacing is None or used.spacing is None:
+        return []
+    factor = METRES.get(own.unit or "", 1) / METRES.get(used.unit or "", 1)
+    if np.allclose(np.multiply(own.spacing, factor), used.spacing, 1e-5, 0):
+        return []
+    theirs, ours = (spacing_in_words(scan.spacing, scan.unit) for scan in (own, used))
+    return [
+        f"The recipe was made on this scan with a voxel size of {ours}, which was used in place of "
+        f"the file's {theirs}. If the file is right, give its size with --spacing."
+    ]
 
 
 def _channel(scan: Scan, index: int | None) -> Scan:

@@ -1,8 +1,9 @@
 """One recipe on many files, with one table of what came of each."""
 
 import collections
+import itertools
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, portion, relay
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.recipes.recipe import StoredRecipe
-from napari_gibbs.running.ledger import SUMMARY, Ledger, storable
+from napari_gibbs.running.ledger import SUMMARY, Ledger, is_whole, storable
 from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
@@ -38,18 +39,22 @@ class Batch:
     memory: Any = None
     scheduler: Any = None
     reports: bool = False  # whether to write one for each file
+    recipe_file: Path | None = None  # which may be a result, and must not be replaced
 
-    def targets(self) -> list[dict[str, Path]]:
-        """Return the files to write for each source. Like names are told apart by a number."""
-        main = next(iter(PRODUCTS[self.recipe.job]))
-        seen: collections.Counter[str] = collections.Counter()
-        targets = []
+    def targets(self, earlier: Mapping[Path, str]) -> list[dict[str, Path]]:
+        """Return the files to write for each source. Like names are told apart by a number.
+
+        A scan keeps the name that it has in `earlier`.
+        """
+        main, left = next(iter(PRODUCTS[self.recipe.job])), dict(earlier)
+        taken, targets = {stem.casefold() for stem in earlier.values()}, []
         for source in self.sources:
-            stem = base = _stem(source)
-            while seen[stem.casefold()]:
-                seen[base.casefold()] += 1
-                stem = f"{base}-{seen[base.casefold()]}"
-            seen[stem.casefold()] += 1
+            base = _stem(source)
+            names = itertools.chain([base], (f"{base}-{n}" for n in itertools.count(2)))
+            stem = left.pop(source.resolve(), "") or next(
+                n for n in names if n.casefold() not in taken
+            )
+            taken.add(stem.casefold())
             others = "tif" if self.format == "png" else self.format
             formats = {main: self.format} | dict.fromkeys(self.extras, others)
             formats |= {REPORT: "html"} if self.reports else {}
@@ -83,10 +88,10 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
 
 
 def _all(batch: Batch, ledger: Ledger) -> Generator[Frame, None, list[dict[str, Any]]]:
-    guard = Guard(batch.sources)
+    guard = Guard([*batch.sources, batch.recipe_file])
     rows: list[dict[str, Any]] = []
-    count = len(batch.sources)
-    for done, (source, targets) in enumerate(zip(batch.sources, batch.targets(), strict=True)):
+    count, named_targets = len(batch.sources), batch.targets(ledger.stems())
+    for done, (source, targets) in enumerate(zip(batch.sources, named_targets, strict=True)):
         title = f"{done + 1} of {count}, {source.name}"
         named = relay(
             _one(batch, source, targets, ledger, guard),
@@ -115,12 +120,14 @@ def _one(
     mark = ledger.mark(scan)
     earlier = {kind: ledger.row_in(path, mark) for kind, path in products.items()}
     row = next(iter(earlier.values()))
-    is_whole = all(earlier.values()) and all(map(Path.exists, targets.values()))
-    if row and is_whole and not batch.overwrite:
+    is_done = all(earlier.values()) and all(map(Path.exists, targets.values()))
+    if row and is_done and not batch.overwrite and all(map(is_whole, products.values())):
         return row | {"kept": True}
     guard.require_apart(targets.values())
     # What a stopped run left of this very job may be replaced.
-    others = {k: path for k, path in targets.items() if not earlier.get(k, row)}
+    others = {
+        k: path for k, path in targets.items() if not (earlier.get(k, row) or _is_empty(path))
+    }
     check_targets(others, (), batch.overwrite, flat="Z" not in scan.axes)
     with claimed(main):
         resources = Resources(batch.memory, batch.scheduler, main, products)
@@ -150,6 +157,10 @@ def tally(rows: Sequence[dict[str, Any]]) -> str:
     kept = sum("kept" in row for row in rows)
     earlier = f" ({kept} by an earlier run)" if kept else ""
     return f"{len(rows) - statuses['failed']} of {len(rows)} done{earlier}{doubtful}"
+
+
+def _is_empty(path: Path) -> bool:
+    return path.is_file() and not path.stat().st_size
 
 
 def _stem(source: Path) -> str:

@@ -4,12 +4,15 @@ import contextlib
 import csv
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.atomic import require_writable
-from napari_gibbs.io.records import read_record
+from napari_gibbs.io.readers.formats import format_of
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.records import read_record, stored_bytes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.recipes.encoding import encode
@@ -40,18 +43,28 @@ class Ledger:
 
     def mark(self, scan: Scan) -> dict[str, Any]:
         """Return what a result records: which recipe made it, and of which scan."""
-        stamps = sorted((f.stat().st_size, f.stat().st_mtime_ns) for f in scan.files if f.is_file())
-        first = scan.at_time(0)
-        seen = fingerprint_of(first.data, first.channel_axis), scan.spacing, scan.unit, stamps
+        seen: Any = (
+            scan.data.shape,
+            scan.spacing,
+            scan.unit,
+            sorted(map(_checksum, _files(scan.files))),
+        )
+        first = scan.at_time(0)  # and which of a file's datasets it is
+        seen += (fingerprint_of(first.data, first.channel_axis),)
         return {"recipe": self._recipe, "scan": _digest(seen)}
 
     def row_in(self, result: Path, mark: Mapping[str, Any] | None = None) -> Row | None:
         """Return the row of a result of this recipe; with a `mark`, only if it is of that scan."""
         with contextlib.suppress(LookupError, TypeError, ValueError):
-            found = (read_record(result) or {})["batch"]
+            found = _record(result)["batch"]
             if found["recipe"] == self._recipe and (not mark or found["scan"] == mark["scan"]):
                 return dict(found["row"])
         return None
+
+    def stems(self) -> dict[Path, str]:
+        """Return the beginning of the name of each earlier result, by its scan."""
+        done = [row for row in self._rows if row.get("output") and Path(row["file"]).exists()]
+        return {Path(row["file"]).resolve(): row["output"].rpartition("-")[0] for row in done}
 
     def _earlier_rows(self) -> list[Row]:
         refusal = ValueError(
@@ -61,10 +74,10 @@ class Ledger:
         try:
             with self._path.open(encoding="utf-8-sig", newline="") as file:
                 table = csv.DictReader(file)
-                lines: Sequence[Row] = list(table)
+                header, lines = table.fieldnames, list(table)
         except (UnicodeError, csv.Error):
             raise refusal from None
-        if table.fieldnames != self._header:
+        if header not in (None, self._header):
             raise refusal
         rows = []
         for line in lines:
@@ -73,9 +86,38 @@ class Ledger:
                 rows.append({key: line[key] for key in ("file", "status", "error")})
             elif row := self.row_in(result):
                 rows.append(row | {"file": line["file"], "notes": line["notes"]})
-            elif result.exists():  # one that was deleted is to be done again
+            elif _record(result):  # one that is lost or damaged is to be done again
                 raise refusal
         return rows
+
+
+def is_whole(result: Path) -> bool:
+    """Say whether a result has lost nothing since it was written, as in a power cut."""
+    if result.is_dir():
+        return bool(_record(result).get("stored_bytes") == stored_bytes(result))
+    try:
+        read_scan(result, labels=True, lazy=True)
+    except (ValueError, MemoryError):
+        return False
+    return True
+
+
+def _record(result: Path) -> dict[str, Any]:
+    return read_record(result) or {}
+
+
+def _files(paths: Iterable[Path]) -> set[Path]:
+    stores = [path for path in paths if path.is_dir() and format_of(path) == "zarr"]
+    within = (file for store in stores for file in store.rglob("*"))
+    return {file.resolve() for file in (*paths, *within) if file.is_file()}
+
+
+def _checksum(path: Path) -> int:
+    total = 0
+    with path.open("rb") as file:
+        while part := file.read(2**22):
+            total = zlib.crc32(part, total)
+    return total
 
 
 def storable(row: Row) -> Row:

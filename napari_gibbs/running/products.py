@@ -9,12 +9,12 @@ import numpy as np
 
 from napari_gibbs.io.atomic import claimed, move_into_place, remove
 from napari_gibbs.io.grids import GRID, recalibrated, with_grid
-from napari_gibbs.io.guarding import require_no_part
+from napari_gibbs.io.guarding import holds_only, require_no_part
 from napari_gibbs.io.reading import checked_spacing
 from napari_gibbs.io.records import UNFINISHED, new_record
 from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.io.writing import require_savable, savable, save, suffix_of, usual_spelling
-from napari_gibbs.jobs.arrays import given_image
+from napari_gibbs.jobs.arrays import given_image, is_result
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.recipes.encoding import encode
 from napari_gibbs.recipes.recipe import StoredRecipe
@@ -72,6 +72,10 @@ def write_scan(
     overwrite : bool
         Whether a file that exists may be replaced.
     """
+    if is_result(data):
+        data, labels = data.labels, True
+    if isinstance(like, Scan) and getattr(data, "shape", ()) == like.data.shape:
+        channel_axis = like.channel_axis if channel_axis is None else channel_axis
     scan, path = as_scan(data, channel_axis), Path(path).expanduser()
     if not isinstance(data, Scan) and like is None:
         given_image(data, spacing, channel_axis).warn()
@@ -79,12 +83,10 @@ def write_scan(
     labels = labels or (scan.classes is not None and scan.data.dtype.kind in "ui")
     if like is not None:
         scan = _placed_like(scan, like)
-    if (
-        path.exists()
-        and scan.files
-        and not (like is None and path.resolve() == scan.files[0].resolve())
-    ):
-        require_no_part([path], scan.files[0], scan.files[1:])
+    if path.exists() and scan.files:
+        is_own = like is None and path.resolve() == scan.files[0].resolve()
+        if not (is_own and holds_only(path, scan.data.shape)):
+            require_no_part([path], scan.files[0], scan.files[1:])
     steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
     scan = recalibrated(scan, steps, scan.unit if unit is None else usual_spelling(unit))
     record = new_record("labels" if labels else "image", recipe=encode(recipe) if recipe else kept)

@@ -8,6 +8,8 @@ from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.running.report.subject import REPORT, require_reportable
 
+_TEXTS = ("recipe", "phases", "profiles", "pores", "thickness", "parts")
+
 
 def check_targets(
     targets: Mapping[str, Path], sources: Iterable[Path | None], overwrite: bool, flat: bool = True
@@ -15,7 +17,7 @@ def check_targets(
     """Refuse, before any work is done, outputs that would fail or lose a file."""
     Guard(sources).require_apart(targets.values())
     for kind, path in targets.items():
-        if kind == "recipe":
+        if kind in _TEXTS:
             require_writable(path, overwrite)
         elif kind == REPORT:
             require_reportable(path, overwrite)

@@ -60,9 +60,9 @@ def test_a_recipe_asks_for_its_evidence_again(evidence):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("-o p.tif --evidence p.tif", "named twice"),
-        ("-o a.tif --evidence p.tif --save-probabilities ./p.tif", "named twice"),
-        ("-o p.zarr --evidence p.zarr/0", "holds one of the inputs"),
+        ("-o p.tif --evidence p.tif", "one of the inputs"),
+        ("-o a.tif --evidence p.tif --save-probabilities ./p.tif", "one of the inputs"),
+        ("-o p.zarr --evidence p.zarr/0", "holds the input"),
         ("-o a.tif --evidence p.tif --classes 3", "of 2 classes, and the job has 3"),
         ("-o a.tif --evidence p.tif --classes auto", "give --classes the number"),
         ("-o a.tif --evidence p.tif --example in.tif in.tif", "Give one"),

@@ -81,8 +81,11 @@ def test_a_batch_writes_one_for_each_file_and_replaces_none():
         ("measure mask.tif -o t.csv --save-report old.html", "--overwrite"),
         ("measure mask.tif -o t.csv --scan scan.tif", "Add --save-report"),
         ("measure mask.tif -o t.csv --scan scan.tif --save-report r.html", "The scan has shape"),
-        ("measure mask.tif --scan old.html --save-report old.html --overwrite", "named twice"),
-        ("measure mask.tif --save-thickness mask.tif --overwrite", "named twice"),
+        (
+            "measure mask.tif --scan old.html --save-report old.html --overwrite",
+            "one of the inputs",
+        ),
+        ("measure mask.tif --save-thickness mask.tif --overwrite", "one of the inputs"),
         ("measure mask.tif --save-thickness t.tif --no-thickness", "Drop one"),
         ("measure mask.tif --save-pore-labels p.png", "A PNG cannot"),
     ],

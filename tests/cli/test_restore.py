@@ -60,7 +60,7 @@ def test_colour_and_calibration_read_back(image, axes):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-o in.tif --overwrite", "named twice"),
+        ("-o in.tif --overwrite", "one of the inputs"),
         ("-o zeros.tif", "--overwrite"),
         ("-o a.tif --psf zeros.tif", "sums to 0"),
         ("-o a.tif --mask zeros.tif", "differ in shape"),

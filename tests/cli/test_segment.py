@@ -76,7 +76,7 @@ def test_an_example_and_strokes():
     [
         (["none.tif", "-o", "a.tif", "--classes", 2], "does not exist"),
         ([SHAPE, "-o", "old.tif", "--classes", 2], "--overwrite"),
-        (["old.tif", "-o", "old.tif", "--classes", 2, "--overwrite"], "named twice"),
+        (["old.tif", "-o", "old.tif", "--classes", 2, "--overwrite"], "one of the inputs"),
         (["old.tif", "-o", "a.tif", "--classes", 2], "cannot be read"),
         ([SHAPE, "-o", "no/a.tif", "--classes", 2], "folder no"),
         ([SHAPE, "-o", "a.jpg", "--classes", 2], ".tif"),

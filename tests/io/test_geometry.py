@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from PIL import Image, PngImagePlugin
 from scipy.spatial.transform import Rotation
 
-from napari_gibbs import Scan, read_scan, segment, write_scan
+from napari_gibbs import Recipe, Scan, read_scan, segment, write_scan
 from napari_gibbs.cli import main
 
 PLACED = [".nrrd", ".nii", ".nii.gz", ".mha", ".mhd"]
@@ -137,3 +137,34 @@ def test_like_must_be_a_scan_of_that_shape(tmp_path):
     for like, cause in ((VOLUME, "Give the Scan"), (Scan(VOLUME[1:], "ZYX"), "like has")):
         with pytest.raises(ValueError, match=cause):
             write_scan(tmp_path / "a.tif", VOLUME, like=like)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.zarr", "a.nii"])
+@pytest.mark.parametrize("where", [np.s_[:1], np.s_[:, :1], np.s_[..., :1]])
+def test_a_volume_one_voxel_thick_stays_one(tmp_path, name, where):
+    scan = Scan(VOLUME[where], "ZYX", np.array([3, 2, 1]), "mm", origin=[6, 4, 5])
+    write_scan(tmp_path / name, scan)
+    back = read_scan(tmp_path / name)
+    assert (back.data.shape, back.spacing, back.origin) == (scan.data.shape, (3, 2, 1), (6, 4, 5))
+
+
+@pytest.mark.parametrize(
+    ("name", "way"),
+    [("a.zarr", "a.zarr/0"), ("a.zarr", "a.zarr/.zattrs"), ("a.mhd", "a.raw"), ("a.nii", "")],
+)
+def test_the_record_is_found_however_a_result_is_opened(tmp_path, name, way):
+    scan = Scan(VOLUME > 100, "ZYX", 2, "nm", origin=(1, 2, 3), direction=-np.eye(3))
+    write_scan(tmp_path / name, scan, labels=True)
+    back = read_scan(tmp_path / way)
+    assert (back.unit, back.origin, back.direction) == ("nm", scan.origin, scan.direction)
+    assert back.classes is not None
+
+
+def test_a_recipe_s_voxel_size_yields_to_flags_and_is_told_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_scan("a.nrrd", VOLUME, spacing=2, unit="mm")
+    run("segment", "a.nrrd", "-o", "first.tif", "--classes", 2, "--sweeps", 4)
+    run("segment", "a.nrrd", "-o", "flag.tif", "--recipe", "first.tif", "--unit", "um")
+    assert read_scan("flag.tif").unit == "µm"
+    notes = Recipe.load("first.tif").run(read_scan("a.nrrd", spacing=3)).notes
+    assert "in place of the file's 3 × 3 × 3 mm" in notes[-1]

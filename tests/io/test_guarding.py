@@ -23,6 +23,8 @@ def inputs(tmp_path, monkeypatch):
     Path("slices").mkdir()
     for z, plane in enumerate(VOLUME):
         tifffile.imwrite(f"slices/s{z}.tif", plane)
+    for z in range(2):
+        tifffile.imwrite(f"slices/few{z}.tif", VOLUME[z])
     tifffile.imwrite("a.tif", VOLUME)
     tifffile.imwrite("project.zarr/mask.tif", VOLUME)
     Path("hard.tif").hardlink_to("a.tif")
@@ -51,6 +53,8 @@ def contents():
         "segment a.tif --classes 2 -o project.zarr --save-bias project.zarr/bias.tif",
         "segment pair.raw --classes 2 -o pair.mhd",
         "segment other.mhd --classes 2 -o pair.mhd",
+        "segment slices --classes 2 -o slices/s5.tif",
+        "segment slices --dataset few#.tif --classes 2 -o slices/few0.tif",
         "restore slices -o slices/s1.tif",
         "measure slices --save-thickness slices/s1.tif",
         "synthesize slices --shape 16,16 -o slices/s1.tif",
@@ -86,3 +90,18 @@ def test_a_scan_may_replace_its_own_file_but_not_what_holds_it():
     for data, like in ((scan, None), (VOLUME, scan)):
         with pytest.raises(ValueError, match="holds the input"):
             write_scan("project.zarr", data, like=like, overwrite=True)
+
+
+def test_a_part_of_a_file_does_not_replace_the_whole():
+    tifffile.imwrite("t.tif", np.stack([VOLUME] * 2), imagej=True, metadata={"axes": "TZYX"})
+    before = contents()
+    for path in ("t.tif", "project.zarr"):
+        with pytest.raises(ValueError, match="input"):
+            write_scan(path, read_scan(path).at_time(0), overwrite=True)
+    assert contents() == before
+
+
+def test_a_batch_spares_the_result_that_is_its_recipe():
+    write_scan("a-labels.tif", VOLUME, labels=True, recipe=Recipe.load("r.json"))
+    command = "batch a-labels.tif a.tif -o . --overwrite"
+    assert "one of the inputs" in CliRunner().invoke(main, command.split()).output

@@ -227,3 +227,7 @@ def test_a_header_s_values_never_replace_a_stranger(tmp_path):
     with pytest.raises(ValueError, match="in the way"):
         write_scan(tmp_path / "a.mhd", LABELS, overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    sitk.WriteImage(sitk.GetImageFromArray(LABELS), tmp_path / "a.mhd", useCompression=True)
+    for name, cause in (("a.mhd", "in the way"), ("50% pores.mhd", "list of files")):
+        with pytest.raises(ValueError, match=cause):
+            write_scan(tmp_path / name, LABELS, overwrite=True)

@@ -34,7 +34,17 @@ OF_LABELS = {
     "seeds": lambda a: ng.segment(IMAGE, 2, model="hmf", sweeps=4, seeds=a).labels,
     "example": lambda a: ng.estimate_parameters(IMAGE, a, model="hmf").means,
 }
-KINDS = [lambda a: ng.Scan(a, "YX"), da.from_array, lambda a: zarr.array(a), pd.DataFrame]
+
+
+class OnlySliced:
+    def __init__(self, array):
+        self.array, self.shape, self.dtype = array, array.shape, array.dtype
+
+    def __getitem__(self, key):
+        return self.array[key]
+
+
+KINDS = [lambda a: ng.Scan(a, "YX"), da.from_array, zarr.array, pd.DataFrame, OnlySliced]
 
 
 def masked(array, junk):
@@ -135,3 +145,9 @@ def test_parameters_that_do_not_fit_are_remarked_on(memory):
     for factor, harm in ((1, ""), (256, "noise stays"), (0.1, "smoothed away")):
         notes = ng.restore(IMAGE * factor, parameters=p, sweeps=2, memory=memory).notes
         assert [harm in note for note in notes if "noise level" in note] == [True] * bool(harm)
+
+
+@pytest.mark.parametrize("name", ["mask", "seeds", "reference"])
+def test_a_drawing_may_keep_the_axis_of_its_lone_slice(name):
+    holed = TRUTH * ~HIDDEN
+    np.testing.assert_array_equal(OF_LABELS[name](holed[None]), OF_LABELS[name](holed))

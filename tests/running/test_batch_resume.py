@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,6 +75,33 @@ def test_results_of_another_recipe_or_scan_are_neither_taken_nor_replaced(batch)
     image = read_scan("a.tif").data
     image[0, 0] += 1  # in no row of the fingerprint
     write_scan("a.tif", image, overwrite=True)
-    os.utime("a.tif", (0, 0))
     assert "exists" in drain(batch_job(batch))[0]["error"]
     assert Path("out/a-labels.tif").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("format", "damage"),
+    [
+        ("tif", lambda path: os.truncate(path, 0)),
+        ("nrrd", lambda path: os.truncate(path, path.stat().st_size - 9)),
+        ("zarr", lambda path: shutil.rmtree(path / "0/0")),
+    ],
+)
+def test_a_damaged_result_is_made_again_and_a_touched_scan_is_not(batch, format, damage):
+    batch = replace(batch, format=format)
+    drain(batch_job(batch))
+    whole = table()
+    damage(Path(f"out/b-labels.{format}"))
+    os.utime("a.tif", (0, 0))
+    assert kept(batch) == [True, False, True]
+    assert sorted(table(), key=lambda row: row["file"]) == whole
+
+
+def test_scans_of_one_name_keep_their_results_apart(batch):
+    for name in "abc":
+        Path(name).mkdir()
+        Path(f"{name}.tif").rename(f"{name}/scan.tif")
+    a, b, c = (Path(name, "scan.tif") for name in "abc")
+    drain(batch_job(replace(batch, sources=[a, b])))
+    assert kept(replace(batch, sources=[c, b])) == [False, True]
+    assert [row["output"][:6] for row in table()] == ["scan-l", "scan-2", "scan-3"]

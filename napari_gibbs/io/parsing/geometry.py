@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _FLATTEST = 1e-3  # the least volume of the box that the axes' unit vectors span
 
@@ -26,7 +26,7 @@ def placed(scan: Scan, origin: Any = None, vectors: Any = None) -> Scan:
         )
     except (ValueError, IndexError):
         note = "The file's origin or directions are impossible, and were passed over."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     return replace(scan, origin=origin, direction=direction)
 
 

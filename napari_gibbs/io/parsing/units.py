@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 # Each is spelled in a way that napari accepts.
 METRES = {
@@ -37,6 +38,7 @@ _SPELLINGS = {
     **dict.fromkeys(("angstrom", "ångström"), "Å"),
     **dict.fromkeys(("in", "inche"), "inch"),
 }
+TAKEN_AS_MM = "The header has no unit. The voxel size was taken to be in mm, as ITK takes it."
 _NO_UNIT = ("", "pixel", "px", "voxel", "unknown", "none")
 
 
@@ -60,7 +62,7 @@ def calibrated(
     units = [units] * len(steps) if units is None or isinstance(units, str) else units
     if not all(0 < step < math.inf for step in steps):
         note = f"The file's voxel size, {tuple(steps)}, is impossible and was passed over."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     known = [standard_unit(unit) for unit in units]
     if None in known:
         strange = {str(u) for u in units if not standard_unit(u) and _folded(u) not in _NO_UNIT}
@@ -74,6 +76,11 @@ def calibrated(
         for step, factor in zip(steps, factors, strict=True)
     )
     return replace(scan, spacing=spacing, unit=known[-1])
+
+
+def to_digits(number: Any, digits: int) -> float:
+    """Return a number without the noise in its last digits."""
+    return float(f"{number:.{digits}g}")
 
 
 def spacing_in_words(spacing: Sequence[float] | None, unit: str | None) -> str:

@@ -43,8 +43,8 @@ _SIGNATURES = {
     "isq": (b"CTDATA-HEADER_V1",),
     "amira": (b"# AmiraMesh", b"# Avizo"),
 }
-# Files of bare values go by these names too.
-_SHARED_SUFFIXES = (".img", ".rec", ".map")
+# Files of bare values go by these names.
+_BARE_SUFFIXES = (*SUFFIXES["raw"], ".img", ".rec", ".map")
 _PROJECTIONS = {".txrm": ".txm", ".xrm": ".txm", ".rsq": ".isq"}  # and their reconstructions
 _WITH_DATASETS = ("hdf5", "zarr", "folder", "skyscan", "amira", "dicom")
 
@@ -67,7 +67,7 @@ def open_scan(request: Request) -> Scan:
             f"Reconstruct it, and open the {_PROJECTIONS[suffix]} file."
         )
     kind = format_of(path)
-    may_be_bare = kind in ("raw", None) or (suffix in _SHARED_SUFFIXES and path.is_file())
+    may_be_bare = kind in ("raw", None) or (suffix in _BARE_SUFFIXES and path.is_file())
     if request.has_layout and not may_be_bare:
         raise ValueError(
             f"{path} is not a headerless raw file. Leave out the shape, dtype and offset."
@@ -100,17 +100,17 @@ def format_of(path: Path) -> str | None:
     if path.is_dir():
         marked = any((path / marker).is_file() for marker in ZARR_MARKERS)
         return "zarr" if marked or path.suffix.lower() == ".zarr" else "folder"
-    is_lone = _is_img_without_hdr(path)
-    if not is_lone and (kind := format_by_name(path)):
+    kind = "raw" if _is_img_without_hdr(path) else format_by_name(path)
+    if kind not in ("raw", None) or not path.is_file():
         return kind
-    if not path.is_file():
-        return None
     with path.open("rb") as file:
         start = file.read(MARK_BYTES)
+    # Bare values may begin with anything, so only the full mark goes against their name.
+    if format_by_name(path) == "raw":
+        return "dicom" if start[128:132] == b"DICM" else kind
     if is_dicom(start):
         return "dicom"
-    marked_kinds = (kind for kind, marks in _SIGNATURES.items() if start.startswith(marks))
-    return next(marked_kinds, "raw" if is_lone else None)
+    return next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), kind)
 
 
 def format_by_name(path: Path) -> str | None:

@@ -2,7 +2,6 @@
 
 import gzip
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,9 @@ from napari_gibbs.io.parsing import sources
 from napari_gibbs.io.parsing.errors import truncated
 from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.request import Request
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.units import calibrated, to_digits
 from napari_gibbs.io.readers.raw import described_values
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _RGB = 16
 _TYPES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2", _RGB: "u1"}
@@ -119,22 +118,22 @@ def _unzipped(path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int) 
 def _in_space(scan: Scan, header: Any, order: list[int]) -> Scan:
     """Return the scan with its voxel size, origin and directions."""
     cell = zip(header["cella"].item(), header[["mx", "my", "mz"]].item(), strict=True)
-    steps = [float(f"{length / count:.7g}") if count else 0 for length, count in cell]
+    steps = [to_digits(length / count, 7) if count else 0 for length, count in cell]
     if not any(steps[:2]):
         return scan
     count = 3 if "Z" in scan.axes else 2
     if count == 3 and not steps[2]:
         steps[2] = steps[0]
         note = "The file does not say how far apart its images are. That was taken from x."
-        scan = replace(scan, notes=(*scan.notes, note))
+        scan = noted(scan, note)
     if steps[:count] == [1] * count:
         note = "The voxel size is 1 Å, which is also what programs write when they know none."
-        scan = replace(scan, notes=(*scan.notes, note))
+        scan = noted(scan, note)
     scan = calibrated(scan, steps[:count][::-1], "Å")
     if scan.spacing is None:
         return scan
     vectors = _cell_vectors(header["cellb"].item())
-    origin = np.array([float(f"{number:.7g}") for number in header["origin"].item()])
+    origin = np.array([to_digits(number, 7) for number in header["origin"].item()])
     flags = _imod_flags(header)
     if flags is not None and not flags & _IMOD_USUAL_ORIGIN:
         origin = -origin  # IMOD says where zero lies, as seen from the first voxel

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from napari_gibbs.io.grids import as_recorded
 from napari_gibbs.io.parsing.colours import plain_colours
 from napari_gibbs.io.parsing.errors import dataset_needed, naming_failures, some_of
 from napari_gibbs.io.parsing.geometry import placed
@@ -13,6 +14,7 @@ from napari_gibbs.io.parsing.sources import Stack, shape_in_words
 from napari_gibbs.io.parsing.units import spacing_in_words
 from napari_gibbs.io.readers import picture, tiff
 from napari_gibbs.io.readers.formats import format_by_name
+from napari_gibbs.io.records import read_record
 from napari_gibbs.io.scan import Scan
 
 _MOST_NOTES = 5
@@ -103,6 +105,8 @@ def _slice(file: Path, labels: bool) -> Scan:
     with naming_failures(file):
         is_tiff = format_by_name(file) == "tiff"
         scan = tiff.read_slice(file, labels) if is_tiff else picture.read_stored(file, labels)
+        if scan.format == "PNG":  # ours have their pixel size in their record alone
+            scan = as_recorded(scan, read_record(file))
     if set(scan.axes) & set("ZT"):
         raise ValueError(
             f"{file} is a stack of {shape_in_words(scan.data.shape)}, and not one slice. "

@@ -16,7 +16,7 @@ from napari_gibbs.io.parsing.sources import Stack, shape_in_words
 from napari_gibbs.io.readers.tiffs import imagej, micromanager, ome, ome_sets, pages
 from napari_gibbs.io.readers.tiffs.imagej_values import with_true_values
 from napari_gibbs.io.readers.tiffs.ome_sets import set_among
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 __all__ = ["read", "read_slice", "read_stored", "set_among"]
 
@@ -126,7 +126,7 @@ def _without_opacity(scan: Scan, colours: tuple[int, ...]) -> Scan:
     if len(colours) == count:
         return scan
     note = f"Dropped {count - len(colours)} of {count} samples, which the file marks as opacity."
-    return with_channels(replace(scan, notes=(*scan.notes, note)), colours)
+    return with_channels(noted(scan, note), colours)
 
 
 def _is_colour_by_default(tiff: Any, axes: str) -> bool:

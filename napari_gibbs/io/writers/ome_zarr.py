@@ -11,7 +11,7 @@ import zarr
 
 from napari_gibbs.io.atomic import remove
 from napari_gibbs.io.grids import upright_origin
-from napari_gibbs.io.records import KEY, is_labels, saved_classes
+from napari_gibbs.io.records import KEY, is_labels, saved_classes, stored_bytes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.arrays import filled
 from napari_gibbs.lattice.windows import Window, boxes_of, crop
@@ -116,7 +116,8 @@ class Pyramid:
             "axes": lead + axes,
             "datasets": datasets,
         }
-        attributes = {"multiscales": [image], KEY: record | {"complete": True}}
+        state = {"complete": True, "stored_bytes": stored_bytes(self.path)}
+        attributes = {"multiscales": [image], KEY: record | state}
         if self.is_labels:
             attributes["image-label"] = {"version": "0.4"} | _label_properties(record)
         zarr.open_group(self.path, mode="r+", zarr_format=2).attrs.put(attributes)

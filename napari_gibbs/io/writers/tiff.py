@@ -82,13 +82,16 @@ def _write(
         # palette, or ITK and Pillow would read colours in place of the labels.
         colours = 257 * np.frombuffer(label_palette(), np.uint8).reshape(256, 3).T.astype(np.uint16)
         tags.append((_COLOUR_MAP, "H", colours.size, colours.ravel().tolist(), True))
+    # Without an axis of samples, tifffile would take an X of one element for that.
+    samples = "S" if "imagej" in how else ""
     tifffile.imwrite(
         path,
         planes(scan, _ORDER, dtype),
-        shape=shape_in(scan, _ORDER),
+        shape=shape_in(scan, _ORDER) + (1,) * len(samples),
         dtype=dtype,
         photometric="minisblack",
-        metadata=metadata | {"axes": "".join(axis for axis in _ORDER if axis in scan.axes)},
+        metadata=metadata
+        | {"axes": "".join(axis for axis in _ORDER if axis in scan.axes) + samples},
         extratags=tags,
         **how,
     )

@@ -75,7 +75,7 @@ def fit(
 
 
 def noise_level(observation: Observation, settings: RestoreSettings) -> float:
-    return _with_noise(upright(observation)[0], settings).sigma
+    return _with_noise(upright(observation)[0], replace(settings, lines="none")).sigma
 
 
 def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreParameters:

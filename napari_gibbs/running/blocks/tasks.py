@@ -81,7 +81,13 @@ class Runner:
         if self.client is None:
             return pool.submit(functools.partial(graph.compute, scheduler="synchronous"))
         with self._naming_a_loss():
-            return self.client.compute(graph)
+            try:
+                return self.client.compute(graph)
+            except TypeError as error:  # dask's word for what it cannot pickle
+                raise ValueError(
+                    "The input cannot be sent to the workers, as when it holds an open file. "
+                    "Open it with read_scan, or leave out the scheduler."
+                ) from error
 
     def _result(self, future: Any, part: Part) -> Any:
         if self.client is None:

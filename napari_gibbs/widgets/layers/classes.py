@@ -1,9 +1,11 @@
 """What every layer of classes has: their colours and names, and what their run found."""
 
 import weakref
+import zlib
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
@@ -13,6 +15,7 @@ SAMPLED_COUNTS, ERROR_BARS = "sampled_counts", "error_bars"
 # Also there: a name for each class, "" for none, and each class's label after merging.
 CLASS_NAMES, CLASS_LEADS = "class_names", "class_leads"
 DOUBTS = "doubts"  # of the run; missing if they are not known
+CHECKSUM = "checksum"  # of the values as they were made or read
 
 _HIDDEN: "weakref.WeakKeyDictionary[Any, frozenset[int]]" = weakref.WeakKeyDictionary()
 
@@ -50,8 +53,17 @@ def name_classes(layer: Any, names: Sequence[str], leads: Sequence[int]) -> None
 def keep_statistics(layer: Any, result: Any) -> None:
     """Give labels their doubts, and until they are edited, their samples and error bars."""
     kept = {SAMPLED_COUNTS: result.sampled_counts, ERROR_BARS: result.error_bars}
-    layer.metadata.update(kept | {DOUBTS: list(result.doubts)})
+    layer.metadata.update(kept | {DOUBTS: list(result.doubts), CHECKSUM: checksum_of(layer.data)})
     forget_on_edit(layer)
+
+
+def checksum_of(data: Any) -> int | None:
+    return zlib.crc32(np.ascontiguousarray(data).data) if isinstance(data, np.ndarray) else None
+
+
+def has_changed(layer: Any) -> bool:
+    """Say whether the values differ from those of their run or file. Some edits send no event."""
+    return CHECKSUM in layer.metadata and layer.metadata[CHECKSUM] != checksum_of(layer.data)
 
 
 def forget_on_edit(layer: Any) -> None:

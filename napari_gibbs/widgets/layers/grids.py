@@ -12,6 +12,7 @@ from napari_gibbs.widgets.layers.section import CHANNEL_NAMES, finest_data, line
 # In a layer's metadata: the direction that is not shown, and for a 2D image its third coordinate.
 # napari would paint in other slices than it shows if it were turned out of their plane.
 TILT = "tilt"
+HOLDS_LENGTHS = "holds_lengths"  # also there: true if its values depend on the voxel size
 _UPRIGHT = 1e-8  # as napari judges it
 
 
@@ -83,11 +84,22 @@ def scan_of(layer: Any) -> Scan:
 def inherit_tilt(layer: Any, others: Iterable[Any]) -> None:
     """Give a layer that napari made to match another what that one does not show."""
     for other in others:
-        if TILT in other.metadata and TILT not in layer.metadata and other.ndim == layer.ndim:
-            corners = np.eye(layer.ndim + 1, layer.ndim)
-            here, there = ([each.data_to_world(c) for c in corners] for each in (layer, other))
-            if here == there and np.array_equal(layer.extent.data, other.extent.data):
-                layer.metadata[TILT] = other.metadata[TILT]
+        if TILT in other.metadata and TILT not in layer.metadata and lies_on(layer, other):
+            layer.metadata[TILT] = other.metadata[TILT]
+
+
+def lies_on(layer: Any, image: Any) -> bool:
+    """Say whether a layer has an image's coordinates and, if it has voxels, its shape of space."""
+    if layer.ndim != image.ndim or tuple(layer.units) != tuple(image.units):
+        return False
+    axes = space_axes(image)
+    if hasattr(layer, "level_shapes") and (
+        (layer.level_shapes[0][axes] != image.level_shapes[0][axes]).any()
+    ):
+        return False
+    corners = np.eye(layer.ndim + 1, layer.ndim)
+    here, there = (np.array([each.data_to_world(c) for c in corners]) for each in (layer, image))
+    return np.allclose(here[:, axes], there[:, axes], 1e-9, 0)
 
 
 def _rounded(numbers: np.ndarray) -> tuple[float, ...]:

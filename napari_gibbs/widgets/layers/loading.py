@@ -1,6 +1,5 @@
 """From a file to a layer: for the dock, for napari's readers and for ``--open``."""
 
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,19 +13,21 @@ from napari_gibbs.io.records import is_labels
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.limits import free_bytes
 from napari_gibbs.widgets.layers.classes import (
+    CHECKSUM,
     DOUBTS,
     ERROR_BARS,
     SAMPLED_COUNTS,
+    checksum_of,
     class_colormap,
     class_features,
     class_metadata,
     forget_on_edit,
     forget_statistics,
+    has_changed,
 )
-from napari_gibbs.widgets.layers.files import FILES
+from napari_gibbs.widgets.layers.files import FILES, RECORD
 from napari_gibbs.widgets.layers.grids import style_of
 
-RECORD, _CHECKSUM = "record", "checksum"  # in the metadata of a layer from one of our files
 _CONTRAST_SIDE = 1024
 _LABELS_SHARE = 0.25  # of the free memory
 
@@ -59,7 +60,7 @@ def load(path: Path, **keywords: Any) -> Loaded:
     facts = style["metadata"]
     facts |= {"read_scan": {"path": str(path.absolute()), **keywords}, FILES: scan.files}
     if record:
-        facts |= {RECORD: record, _CHECKSUM: _checksum(scan.data)}
+        facts |= {RECORD: record, CHECKSUM: checksum_of(scan.data)}
     if not labels:
         style |= {"rgb": scan.axes.endswith("C"), "contrast_limits": _contrast(scan)}
     elif record:
@@ -76,21 +77,12 @@ def load(path: Path, **keywords: Any) -> Loaded:
     return Loaded(scan, (data, style, "labels" if labels else "image"))
 
 
-def differs_from_file(layer: Any) -> bool:
-    """Say whether a layer that was loaded from one of our files has been changed since."""
-    return bool(layer.metadata.get(_CHECKSUM) != _checksum(layer.data))
-
-
 def watch_edits(layer: Any) -> None:
     """See that loaded labels lose their statistics once they are edited, or now if they were."""
     if RECORD in layer.metadata and SAMPLED_COUNTS in layer.metadata:
         forget_on_edit(layer)
-        if differs_from_file(layer):
+        if has_changed(layer):
             forget_statistics(layer)
-
-
-def _checksum(data: Any) -> int | None:
-    return zlib.crc32(np.ascontiguousarray(data).data) if isinstance(data, np.ndarray) else None
 
 
 def _name_of(path: Path, dataset: str | None) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.grids import TILT
 
 
@@ -36,6 +37,11 @@ def role_of(layer: Any) -> str | None:
 def made_as(layer: Any) -> str | None:
     """Return what a layer was made as, even if it has become the user's since."""
     return _RECORDS[layer].role if layer in _RECORDS else None
+
+
+def source_of(layer: Any) -> Any:
+    """Return the layer that one was made from, or None."""
+    return _RECORDS[layer].source() if layer in _RECORDS else None
 
 
 def made_from(viewer: Any, source: Any) -> dict[str, Any]:
@@ -86,6 +92,7 @@ def place(
         _RECORDS[layer].origin, _RECORDS[layer].step = origin, step
         with layer.events.data.blocker(_on_edit):
             layer.data = data
+        layer.metadata.pop(FILES, None)  # of a run in blocks
         _align(layer, source)
         return layer
     keywords = {"name": f"{source.name} {role}", **_position(source, origin, step), **style}
@@ -162,12 +169,15 @@ def remove(viewer: Any, layer: Any) -> None:
         viewer.layers.remove(layer)
 
 
-def realign(viewer: Any, source: Any) -> None:
-    """Move the layers made from `source` to where it is now."""
-    for layer in viewer.layers:
+def realign(viewer: Any, source: Any) -> list[Any]:
+    """Move the layers made from `source`, or from those, to where it is now. Return them."""
+    moved = []
+    for layer in list(viewer.layers):
         record = _RECORDS.get(layer)
         if record and len(record.origin) == source.ndim and record.source() is source:
             _align(layer, source)
+            moved += [layer, *realign(viewer, layer)]
+    return moved
 
 
 def transform_events(layer: Any) -> list[Any]:

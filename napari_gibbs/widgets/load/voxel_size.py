@@ -3,12 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_gibbs.io.grids import origin_factor
 from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
 from napari_gibbs.widgets.controls.basic import (
     Control,
@@ -20,9 +18,8 @@ from napari_gibbs.widgets.controls.basic import (
 )
 from napari_gibbs.widgets.controls.fields import Choice, text_field
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.layers.grids import TILT, grid_of
-from napari_gibbs.widgets.layers.placement import realign
 from napari_gibbs.widgets.layers.section import space_axes
+from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 
 
 class VoxelSize(QWidget):
@@ -41,7 +38,9 @@ class VoxelSize(QWidget):
         }
         self.unit = Choice({"pixel": "no unit"} | {unit: unit for unit in METRES})
         set_help(self.unit, "The unit of these numbers. Changing it does not convert them.")
-        self.apply_button = button("Set voxel size", "Results made from this layer follow it.")
+        self.apply_button = button(
+            "Set voxel size", "Its results, and what is drawn on it, follow."
+        )
         parts: list[Control] = []
         for axis, field in self.fields.items():
             field.native.setAccessibleName(f"Voxel size along {axis}")
@@ -99,24 +98,11 @@ class VoxelSize(QWidget):
         except ValueError as error:
             self.said.emit(str(error), True)
             return
-        scale, units = np.array(layer.scale, float), list(layer.units)
-        for axis, step in zip(axes.values(), spacing, strict=True):
-            scale[axis], units[axis] = math.copysign(step, scale[axis]), unit
-        old = grid_of(layer, list(axes.values()))
-        factor = origin_factor((old["spacing"], old["unit"]), (spacing, unit))
         dims = self._viewer.dims
         before = dims.current_step
-        layer.scale, layer.units = scale, tuple(units)
-        layer.translate = [
-            t * factor if a in axes.values() else t for a, t in enumerate(layer.translate)
-        ]
-        if tilt := layer.metadata.get(TILT):
-            layer.metadata[TILT] = tilt | {"z": tuple(factor * z for z in tilt["z"])}
-        if "read_scan" in layer.metadata:
-            corrected = {"spacing": spacing, "unit": unit}
-            layer.metadata["read_scan"] = layer.metadata["read_scan"] | corrected
-        realign(self._viewer, layer)
+        family = set_voxel_size(self._viewer, layer, spacing, unit)
         dims.current_step = before
         self._viewer.reset_view()
         size = spacing_in_words(spacing, standard_unit(unit))
-        self.said.emit(f"The voxel size of '{layer.name}' is now {size}.", False)
+        names = ", ".join(f"'{member.name}'" for member in dict.fromkeys([layer, *family]))
+        self.said.emit(f"The voxel size of {names} is now {size}.", False)

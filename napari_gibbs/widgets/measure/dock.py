@@ -177,6 +177,8 @@ class MeasureDock(Dock):
 
     def _obstacles(self) -> dict[Control, str]:
         nothing = "Press Run first." if self.result is None else self._lack()
+        if self.result is not None and not self._fault and self._state() != self._measured:
+            nothing = OUT_OF_DATE
         unticked = "" if self.form.controls["thickness"].value else "Tick Local thickness first."
         return super()._obstacles() | {
             self.save_button: nothing,

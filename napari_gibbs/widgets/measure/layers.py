@@ -8,6 +8,7 @@ import numpy as np
 from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
 
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.grids import HOLDS_LENGTHS
 from napari_gibbs.widgets.layers.section import Section, linear_part, world_per_unit
 from napari_gibbs.widgets.measure.jobs import Sizes
 
@@ -36,7 +37,7 @@ def publish(viewer: Any, source: Any, section: Section, sizes: Sizes, unit: str)
             "name": f"{source.name} {THICKNESS} ({unit})",
             "colormap": Colormap(colours, name="thickness", low_color=(0, 0, 0, 0)),
             "contrast_limits": limits,
-            "metadata": {"unit": unit},
+            "metadata": {"unit": unit, HOLDS_LENGTHS: True},
         }
         layer = _place(viewer, source, section, THICKNESS, sizes.thickness, **style)
         layer.contrast_limits_range = layer.contrast_limits = limits

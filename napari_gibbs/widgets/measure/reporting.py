@@ -13,11 +13,13 @@ from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.lattice.windows import boxes_of, read
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.adapting import with_voxel_size
 from napari_gibbs.running.report.subject import Origin, Subject, require_reportable
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.image_dock import is_scan
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.classes import has_changed
 from napari_gibbs.widgets.layers.files import file_of
 from napari_gibbs.widgets.layers.section import Section, finest_data, place_in_words, section_of
 from napari_gibbs.widgets.measure.jobs import Request, inputs_of
@@ -39,7 +41,9 @@ def report_job(
     run, file = runs.run_of(layer), file_of(layer)
     title = f"{layer.name}{place_in_words(layer, request.section)}"
     if run is not None and run.outcome.recipe.job == "segment":
-        known = replace(Origin.of_outcome(run.outcome), edited=placement.was_edited(layer))
+        known = replace(
+            Origin.of_outcome(run.outcome), edited=placement.was_edited(layer) or has_changed(layer)
+        )
     else:
         known, run = _of_metadata(layer), None
     if chosen is not None:
@@ -60,6 +64,9 @@ def report_job(
         given, origin = inputs(), known
         if file is not None and origin.recipe is None:
             origin = yield from _of_file(file, given.labels)
+        if origin.recipe is not None:
+            corrected = with_voxel_size(origin.recipe, request.spacing, request.unit)
+            origin = replace(origin, recipe=corrected)
         sure = chosen is not None or run is not None
         name, scan = next((one for one in named if sure or origin.is_of(one[1])), ("", None))
         told = {kind: text for kind, text in ({"Scan": name} | sources).items() if text}

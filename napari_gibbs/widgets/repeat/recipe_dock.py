@@ -172,7 +172,8 @@ class RecipeDock(ImageDock):
         if path is None:
             raise ValueError("This image is done in blocks, which need a place on disk. Run again.")
         stores = list(stores_beside(path, self.JOB, looks).values())
-        require_spared(self._viewer.layers, stores)
+        replaced = placement.made_from(self._viewer, source).values()
+        require_spared([one for one in self._viewer.layers if one not in replaced], stores)
         taken = [store for store in stores[1:] if store.exists()]
         if taken and not dialogs.confirm(self, f"{taken[0]} exists too. Replace it?"):
             raise ValueError("Nothing was run. Run again, and choose another name.")
@@ -184,7 +185,7 @@ class RecipeDock(ImageDock):
             self._remove_preview()
             self._show_parameters(outcome.result.parameters)
             self._show_findings(outcome.result)
-            yield from publish_stored(self._viewer, target, levels, looks)
+            yield from publish_stored(self._viewer, target, levels, looks, outcome.stored.pyramids)
             self._remember(outcome, source, section)
             self._block = outcome.recipe.block
             self.status.say(f"{self.DONE} in blocks, into {path}.")
@@ -216,7 +217,7 @@ class RecipeDock(ImageDock):
             self.status.say(f"Saved {path}." + " Its record says that it was edited." * edited)
 
         def plan() -> Plan:
-            require_spared(self._viewer.layers, [path])
+            require_spared(self._viewer.layers, [path], used=[one.layer for one in self._choices])
             return saving(run_saver(layer, run, kind, path)), use
 
         self._start(plan)

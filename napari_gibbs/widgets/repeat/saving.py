@@ -1,5 +1,6 @@
 """What to save of a layer: its values and its place as they are now, and its record."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,15 +11,17 @@ from napari.layers import Labels
 
 from napari_gibbs.io.records import is_labels, new_record
 from napari_gibbs.io.writing import save
-from napari_gibbs.recipes.encoding import encode
+from napari_gibbs.recipes.encoding import decode, encode
 from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.adapting import with_voxel_size
 from napari_gibbs.running.products import PRODUCTS, record_of, save_product
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.classes import DOUBTS, SAMPLED_COUNTS
+from napari_gibbs.widgets.layers.classes import DOUBTS, ERROR_BARS, SAMPLED_COUNTS, has_changed
+from napari_gibbs.widgets.layers.files import RECORD
 from napari_gibbs.widgets.layers.grids import grid_of, scan_of
-from napari_gibbs.widgets.layers.loading import RECORD, differs_from_file
 from napari_gibbs.widgets.repeat.runs import Run
 
+_OF_ONE_FILE = ("batch", "complete", "stored_bytes")
 _OF_UNEDITED = ("sampled_counts", "error_bars")
 
 
@@ -33,12 +36,12 @@ def run_saver(layer: Any, run: Run, kind: str, path: Path) -> Callable[[], bool]
     """
     outcome, same_axes = run.outcome, layer.ndim == len(run.section.layer_shape)
     grid = grid_of(layer, run.section.axes) if same_axes else {}
-    recipe, products = outcome.recipe, PRODUCTS[outcome.recipe.job]
-    # Other ratios would give another result, so then the recipe keeps those of its run.
-    if grid and np.ptp(np.log(np.divide(grid["spacing"], recipe.spacing or 1))) < 1e-5:
-        recipe = replace(recipe, spacing=grid["spacing"], unit=grid["unit"])
-    outcome = replace(outcome, recipe=recipe, scan=replace(outcome.scan, **grid))
-    shown = layer if kind == main_kind(run) else run.layers.get(products[kind][0])
+    outcome = replace(outcome, scan=replace(outcome.scan, **grid))
+    outcome = replace(
+        outcome, recipe=with_voxel_size(outcome.recipe, grid.get("spacing"), grid.get("unit"))
+    )
+    role = PRODUCTS[outcome.recipe.job][kind][0]
+    shown = layer if kind == main_kind(run) else run.layers.get(role)
     edited = placement.was_edited(shown)
     scan = scan_of(shown) if edited or shown is layer else None
 
@@ -46,8 +49,7 @@ def run_saver(layer: Any, run: Run, kind: str, path: Path) -> Callable[[], bool]
         if scan is None:
             save_product(path, outcome, kind, overwrite=True)
             return False
-        # A change from the console sends no event.
-        changed = edited or (kind == "labels" and _has_other_counts(scan.data, outcome.result))
+        changed = edited or has_changed(shown)
         save(path, scan, record_of(outcome, kind, edited=changed or None), overwrite=True)
         return changed
 
@@ -56,25 +58,28 @@ def run_saver(layer: Any, run: Run, kind: str, path: Path) -> Callable[[], bool]
 
 def save_layer(layer: Any, path: Path) -> None:
     """Save a layer that no run stands behind, with what it knows of how it was made."""
+    scan, record = scan_of(layer), _known_record(layer)
+    if has_changed(layer):
+        record = {key: value for key, value in record.items() if key not in _OF_UNEDITED}
+        record["edited"] = True
+    with contextlib.suppress(LookupError, ValueError):  # none, or one that stays as it is
+        recipe = with_voxel_size(decode(record["recipe"]), scan.spacing, scan.unit)
+        record["recipe"] = encode(recipe)
+    save(path, scan, record, overwrite=True)
+
+
+def _known_record(layer: Any) -> dict[str, Any]:
     facts, labels = layer.metadata, isinstance(layer, Labels)
-    record = facts.get(RECORD)
-    if record and is_labels(record) == labels:
-        edited = differs_from_file(layer)
-        dropped = ("batch", *(_OF_UNEDITED if edited else ()))
-        record = {key: value for key, value in record.items() if key not in dropped}
-        record |= {"edited": True} if edited else {}
-    elif labels and SAMPLED_COUNTS in facts:
-        recipe = facts.get("recipe")
-        stored = encode(recipe) if isinstance(recipe, StoredRecipe) else None
-        # Whether they were painted on is not known, so they claim no error bars.
-        record = new_record("labels", recipe=stored, doubts=facts.get(DOUBTS), edited=True)
-    else:
-        record = new_record("phases" if labels else "image")
-    save(path, scan_of(layer), record, overwrite=True)
-
-
-def _has_other_counts(labels: Any, result: Any) -> bool:
-    if not isinstance(labels, np.ndarray):
-        return False
-    counts = [np.count_nonzero(labels == k) for k in range(1, len(result.counts) + 1)]
-    return counts != list(result.counts) or bool(sum(counts) != np.count_nonzero(labels))
+    if RECORD in facts and is_labels(facts[RECORD]) == labels:
+        return {key: value for key, value in facts[RECORD].items() if key not in _OF_ONE_FILE}
+    if not (labels and SAMPLED_COUNTS in facts):
+        return new_record("phases" if labels else "image")
+    recipe, counts, bars = (facts.get(key) for key in ("recipe", SAMPLED_COUNTS, ERROR_BARS))
+    return new_record(
+        "labels",
+        recipe=encode(recipe) if isinstance(recipe, StoredRecipe) else None,
+        explanation=facts.get("explanation"),
+        doubts=facts.get(DOUBTS),
+        sampled_counts=None if counts is None else np.asarray(counts).tolist(),
+        error_bars=bars and bars.stored(),
+    )

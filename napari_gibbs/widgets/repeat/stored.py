@@ -15,6 +15,7 @@ from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.section import finest_data
 from napari_gibbs.widgets.repeat.drafts import Draft
 
@@ -64,7 +65,11 @@ def _levels(outcome: Outcome, kind: str) -> list[Any]:
 
 
 def publish_stored(
-    viewer: Any, target: Target, levels: Mapping[str, list[Any]], looks: Mapping[str, Look]
+    viewer: Any,
+    target: Target,
+    levels: Mapping[str, list[Any]],
+    looks: Mapping[str, Look],
+    pyramids: Mapping[str, Any],
 ) -> Iterator[None]:
     source, section = target.source, target.section
     for kind, look in looks.items():
@@ -74,5 +79,6 @@ def publish_stored(
         data = [section.embedded(level) for level in levels[kind]]
         layer_kind, origin = "labels" if kind == "labels" else "image", section.origin()
         shown: Any = data if len(data) > 1 else data[0]
-        placement.place(viewer, source, look.role, layer_kind, shown, origin, **look.style)
+        layer = placement.place(viewer, source, look.role, layer_kind, shown, origin, **look.style)
+        layer.metadata[FILES] = (pyramids[kind].path,)
         yield

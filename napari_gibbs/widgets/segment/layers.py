@@ -12,7 +12,6 @@ from napari_gibbs.widgets.layers.classes import (
     SAMPLED_COUNTS,
     class_colormap,
     keep_statistics,
-    name_classes,
 )
 from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
 from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
@@ -70,8 +69,6 @@ def publish(
     labels.visible = True
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
-    keep_statistics(labels, result)
-    name_classes(labels, result.names, result.leads)
     yield
     show("uncertainty", "image", result.uncertainty, **_DOUBT).contrast_limits_range = (0, 1)
     yield

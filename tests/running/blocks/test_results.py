@@ -236,3 +236,13 @@ def test_wide_values_keep_their_precision(rock, in_blocks, dtype):
     far = recipe.run(image + 2 * 10**9, output="a.zarr").image
     assert far.dtype == read_scan("a.zarr").data.dtype == np.float64
     np.testing.assert_allclose(far - 2e9, recipe.run(image).image, atol=0.5)
+
+
+@pytest.mark.parametrize("name", ["outline", "field-of-view"])
+def test_a_named_mask_finds_a_specimen_of_few_slices(in_blocks, name):
+    disc = np.hypot(*np.ogrid[-32:32, -32:32]) < 24
+    image = np.zeros((200, 64, 64))
+    image[101:104] = disc * np.random.default_rng(0).normal(100, 5, (3, 64, 64))
+    image[101:104, 28:36, 28:36] += 100
+    recipe = replace(in_blocks(block=(64, 64, 64), model="hmf", sweeps=4), mask=name)
+    assert (np.asarray(recipe.run(image).labels)[101:104, 29:35, 29:35] == 2).all()

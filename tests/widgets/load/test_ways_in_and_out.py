@@ -14,7 +14,10 @@ from napari_gibbs import Recipe, Scan, measure_labels, read_scan, segment, write
 from napari_gibbs.io.readers.formats import SUFFIXES
 from napari_gibbs.widgets.layers.grids import scan_of
 from napari_gibbs.widgets.layers.loading import load
+from napari_gibbs.widgets.layers.placement import place
 from napari_gibbs.widgets.load.dock import LoadDock
+from napari_gibbs.widgets.load.recalibrating import set_voxel_size
+from napari_gibbs.widgets.measure.dock import MeasureDock
 
 TURNS = {
     "upright": np.eye(3),
@@ -97,7 +100,7 @@ def test_save_as_writes_what_is_shown(viewer, dock, press, answer, scan_file, qt
         assert found.origin == pytest.approx(np.divide(scan.origin, 1000))
     assert Recipe.load("a.tif").spacing == found.spacing
     assert "edited" not in found.record
-    labels.data[0] = 2  # napari hears nothing of this
+    labels.data[...] = labels.data[:, ::-1].copy()  # napari hears nothing of this
     assert saved().record["edited"]
     labels.data = 3 - labels.data
     found = saved()
@@ -167,3 +170,56 @@ def test_the_manifest_claims_what_can_carry_a_calibration():
     (reader,) = npe2.PluginManifest.from_distribution("napari-gibbs").contributions.readers
     known = {f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes}
     assert known - set(reader.filename_patterns) == {"*.bmp", "*.jpg", "*.jpeg"}
+
+
+def test_a_voxel_size_goes_to_all_that_lies_on_the_scan_and_to_nothing_else(truth):
+    viewer = ViewerModel()
+    scan, other = viewer.add_image(truth), viewer.add_image(truth[1:], scale=(3, 3))
+    restored = place(viewer, scan, "restored", "image", truth, (0, 0))
+    labels = place(viewer, restored, "labels", "labels", truth, (0, 0))
+    drawn = [viewer.add_labels(truth), viewer.add_shapes([[[0, 0], [9, 9]]])]
+    set_voxel_size(viewer, labels, (4, 2), "mm")
+    assert {tuple(layer.scale) for layer in (scan, restored, labels, *drawn)} == {(4, 2)}
+    twin = viewer.add_image(truth, scale=(4, 2), units=("mm", "mm"))
+    set_voxel_size(viewer, scan, (8, 8), "mm")
+    assert [layer.scale[0] for layer in (labels, twin, *drawn, other)] == [8, 4, 4, 4, 3]
+
+
+def test_sizes_that_were_measured_before_a_correction_are_not_saved(viewer, wait, truth, qtbot):
+    layer, dock = viewer.add_labels(truth), MeasureDock(viewer)
+    viewer.window.add_dock_widget(dock)
+    dock.form.controls["thickness"].value = True
+    wait(dock)
+    dock.run_button.click()
+    wait(dock)
+    assert (dock.save_button.isEnabled(), len(viewer.layers)) == (True, 2)
+    set_voxel_size(viewer, layer, (4, 4), "mm")
+    wait(dock)
+    assert (dock.save_button.isEnabled(), len(viewer.layers)) == (False, 1)
+
+
+def test_saving_spares_a_run_s_mask_and_its_stores(viewer, dock, press, answer, scan_file, wait):
+    scan = scan_file()
+    write_scan("mask.tif", np.ones_like(scan.data), like=scan, labels=True)
+    viewer.open("scan.nrrd", plugin="napari-gibbs")
+    (mask,) = viewer.open("mask.tif", plugin="napari-gibbs")
+    wait(dock)
+    dock.mask_choice.choose(mask)
+    dock._block = (5, 32, 32)
+    answer("b.zarr")
+    press(dock.run_button)
+    dock.product_choice.value = "uncertainty"
+    for name in ("b.zarr", "mask.tif"):
+        answer(name)
+        press(dock.save_button)
+        assert "needs its file" in dock.status.text()
+        assert read_scan(name).classes is not None
+
+
+def test_labels_outlive_their_scan_unedited(viewer, dock, press, image, wait):
+    press(dock.run_button)
+    viewer.layers.remove(image)
+    wait(dock)
+    viewer.layers["scan labels"].save("a.tif")
+    back = read_scan("a.tif")
+    assert ("edited" in back.record, bool(back.classes.sampled_counts)) == (False, True)

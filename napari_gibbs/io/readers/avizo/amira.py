@@ -1,17 +1,15 @@
 """Avizo and Amira ``.am``: an image or a label field on a uniform lattice."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from napari_gibbs.io.parsing.errors import dataset_needed, some_of, truncated
 from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.units import calibrated, to_digits
 from napari_gibbs.io.readers.avizo.header import MeshHeader, read_header
 from napari_gibbs.io.readers.avizo.streams import values_of
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 
 def read(request: Request) -> Scan:
@@ -64,8 +62,8 @@ def _in_space(scan: Scan, header: MeshHeader, sizes: tuple[int, ...]) -> Scan:
         if not np.allclose(stretch, 1):
             steps = steps * stretch
             note = "The voxel size includes the scaling of the file's TransformationMatrix."
-            scan = replace(scan, notes=(*scan.notes, note))
+            scan = noted(scan, note)
     unit = header.parameters.get("units/coordinates") or header.parameters.get("units")
-    spacing = [float(f"{step:.12g}") for step in steps[::-1]]
+    spacing = [to_digits(step, 12) for step in steps[::-1]]
     scan = calibrated(scan, spacing, unit[0] if unit else None)
     return placed(scan, origin, vectors) if scan.spacing else scan

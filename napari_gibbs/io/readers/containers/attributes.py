@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.parsing.units import calibrated
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.parsing.units import calibrated, to_digits
+from napari_gibbs.io.scan import Scan, noted
 
 _FIJI = "elementsizeum"  # always in the order z, y, x
 _SIZES = ("elementsize", "voxelsize", "voxelspacing", "pixelsize", "spacing", "resolution")
@@ -62,7 +61,7 @@ def _sized(scan: Scan, name: str, value: Any, units: list[str], is_fiji: bool) -
     space = [axis for axis in "ZYX" if axis in scan.axes]
     stored = [axis for axis in scan.axes if axis in "ZYX"]
     try:
-        steps = [float(f"{float(step):.7g}") for step in texts(value)]
+        steps = [to_digits(float(step), 7) for step in texts(value)]
     except ValueError:
         steps = []
     usual = (list("ZYX"), space) if is_fiji else (stored,)
@@ -71,12 +70,12 @@ def _sized(scan: Scan, name: str, value: Any, units: list[str], is_fiji: bool) -
         steps *= len(space)
     if len(steps) not in orders:
         note = f"The attribute {name} is no size for each axis, and was passed over."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     order = orders[len(steps)]
     each = units if len(units) == len(steps) else (units or [""])[:1] * len(steps)
     if not is_fiji:
         how = f", in the order {', '.join(order).lower()}" if len(set(steps)) > 1 else ""
         note = f"The voxel size is the attribute {name}{how}."
-        scan = replace(scan, notes=(*scan.notes, note))
+        scan = noted(scan, note)
     places = [order.index(axis) for axis in space]
     return calibrated(scan, [steps[at] for at in places], [each[at] for at in places])

@@ -1,7 +1,7 @@
 """NeXus: which dataset is the image, and the coordinates along its axes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import h5py
@@ -11,7 +11,7 @@ from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
 from napari_gibbs.io.readers.containers.attributes import text, texts
 from napari_gibbs.io.readers.containers.hdf5_links import reached
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _LONGEST_CHAIN = 8  # of `default` attributes
 _UNEVEN = 0.1  # of a step: more than rounding moves a coordinate
@@ -99,7 +99,7 @@ def with_geometry(scan: Scan, axes: list[Axis]) -> Scan:
         axis, size = axes[at], scan.data.shape[at]
         if problem := _problem(axis):
             note = f"The file's {scan.axes[at].lower()} axis {problem}. Set the voxel size."
-            return replace(scan, notes=(*scan.notes, note))
+            return noted(scan, note)
         assert axis.values is not None
         values, digits = axis.values.astype(float), 6 if axis.values.dtype == np.float32 else 12
         step = (values[-1] - values[0]) / max(1, len(values) - 1)
@@ -108,7 +108,7 @@ def with_geometry(scan: Scan, axes: list[Axis]) -> Scan:
         units.append(standard_unit(axis.unit))
     if len(set(units)) > 1 and None in units:
         note = "Only some of the file's axes have a unit. Set the voxel size."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     factors = np.array([METRES[u] / METRES[str(units[-1])] if u else 1.0 for u in units])
     # An axis of one voxel has no step.
     widths = [

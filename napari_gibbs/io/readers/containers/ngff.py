@@ -1,13 +1,12 @@
 """The axes and coordinate transformations of OME-Zarr, up to NGFF 0.6."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_gibbs.io.parsing.geometry import placed
-from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
+from napari_gibbs.io.scan import Scan, noted
 
 _NEWEST = (0, 6)
 _SKEW = 1e-4  # the cosine of the angle between two axes that are not at right angles
@@ -51,7 +50,7 @@ def with_geometry(scan: Scan, group: Any, image: dict[str, Any], level: int) -> 
     try:
         matrix = _chained(own, group, ndim, square=True)
     except (_NotUnderstood, *_MALFORMED) as error:
-        return _noted(scan, f"{_in_words(error)} Set the voxel size.")
+        return noted(scan, f"{_in_words(error)} Set the voxel size.")
     letters = scan.axes
     try:
         moves, target, left = _shared_moves(image)
@@ -67,9 +66,9 @@ def with_geometry(scan: Scan, group: Any, image: dict[str, Any], level: int) -> 
             axes, letters = target, named
         matrix = shared @ matrix
         if left:
-            scan = _noted(scan, f"Passed over the file's transformations to {', '.join(left)}.")
+            scan = noted(scan, f"Passed over the file's transformations to {', '.join(left)}.")
     except (_NotUnderstood, *_MALFORMED) as error:
-        scan = _noted(scan, f"{_in_words(error)} The voxel size and origin are those before it.")
+        scan = noted(scan, f"{_in_words(error)} The voxel size and origin are those before it.")
     rows = [letters.index(axis) for axis in "ZYX" if axis in letters]
     columns = [scan.axes.index(axis) for axis in "ZYX" if axis in scan.axes]
     units = [axes[row].get("unit") if isinstance(axes[row], dict) else None for row in rows]
@@ -86,7 +85,7 @@ def _placed(scan: Scan, linear: np.ndarray, origin: np.ndarray, units: list[Any]
             linear, origin = _tidy(linear * factors[:, None]), _tidy(origin * factors)
         units = [known[-1]] * len(units)
     elif any(known):
-        scan = _noted(scan, "Only some of the file's axes have a known unit. Check the voxel size.")
+        scan = noted(scan, "Only some of the file's axes have a known unit. Check the voxel size.")
     is_turned = np.count_nonzero(linear) > linear.shape[1]
     steps = _tidy(np.linalg.norm(linear, axis=0)) if is_turned else np.abs(linear).sum(axis=0)
     # A scale must be written, so ones without a unit say only that it is not known.
@@ -96,9 +95,7 @@ def _placed(scan: Scan, linear: np.ndarray, origin: np.ndarray, units: list[Any]
         return scan
     vectors = linear / steps
     if np.abs(vectors.T @ vectors - np.eye(len(steps))).max() > _SKEW:
-        scan = _noted(
-            scan, "The file's axes are not at right angles. Measurements take them to be."
-        )
+        scan = noted(scan, "The file's axes are not at right angles. Measurements take them to be.")
     if not origin.any() and np.array_equal(vectors, np.eye(len(steps))):
         return scan
     return placed(scan, origin[::-1], vectors[::-1, ::-1].T)
@@ -195,14 +192,10 @@ def _by_dimension(parts: Any, group: Any, ndim: int) -> np.ndarray:
 
 def _tidy(values: np.ndarray) -> np.ndarray:
     """Return numbers without the last digits, which arithmetic has spoiled."""
-    return np.reshape([float(f"{value:.12g}") for value in values.flat], values.shape)
+    return np.reshape([to_digits(value, 12) for value in values.flat], values.shape)
 
 
 def _in_words(error: Exception) -> str:
     if isinstance(error, _NotUnderstood):
         return f"The file's transformation of type {str(error)!r} cannot be applied."
     return "One of the file's transformations does not fit its axes, and was passed over."
-
-
-def _noted(scan: Scan, note: str) -> Scan:
-    return replace(scan, notes=(*scan.notes, note))

@@ -1,7 +1,6 @@
 """ITK's MetaImage: ``.mhd`` with data files, or ``.mha`` with the values after the header."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,10 @@ from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.headers import Header, data_file, find_file
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
-from napari_gibbs.io.parsing.units import calibrated
+from napari_gibbs.io.parsing.units import TAKEN_AS_MM, calibrated
 from napari_gibbs.io.readers.medical import text_header
 from napari_gibbs.io.readers.medical.values import AT_END, GZIP_MARK, Storage, stored_values
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _TYPES = {
     "MET_UCHAR": "u1",
@@ -36,7 +35,6 @@ _PACKED = (".gz", ".Z")
 # Of each set of synonyms, ITK heeds the first that is there.
 _ORIGIN_KEYS = ("ImagePosition", "Origin", "Offset", "Position")
 _MATRIX_KEYS = ("TransformMatrix", "Rotation", "Orientation")
-_NO_UNIT = "The header has no unit. The voxel size was taken to be in mm, as ITK takes it."
 
 
 def read(request: Request) -> Scan:
@@ -112,7 +110,7 @@ def _in_space(scan: Scan, header: Header, count: int) -> Scan:
         if len(steps) < count:
             raise header.wrong(key, None, f"{count} numbers between spaces")
         unit = header.get("DistanceUnits").strip("?")
-        scan = scan if unit else replace(scan, notes=(*scan.notes, _NO_UNIT))
+        scan = scan if unit else noted(scan, TAKEN_AS_MM)
         scan = calibrated(scan, np.abs(steps)[:3][::-1].tolist(), unit or "mm")
     origin = _numbers(header, _ORIGIN_KEYS, count)
     matrix = _numbers(header, _MATRIX_KEYS, count**2)

@@ -7,8 +7,8 @@ import numpy as np
 from nibabel.quaternions import quat2mat
 
 from napari_gibbs.io.parsing.geometry import placed
-from napari_gibbs.io.parsing.units import calibrated, standard_unit
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.parsing.units import TAKEN_AS_MM, calibrated, standard_unit, to_digits
+from napari_gibbs.io.scan import Scan, noted
 
 _UNITS = {1: "m", 2: "mm", 3: "µm"}  # by the lowest three bits of xyzt_units
 _SCANNER = 1  # the code of a transform that leads to the scanner's coordinates
@@ -26,7 +26,7 @@ def in_space(scan: Scan, header: Any) -> Scan:
     steps, lengths = np.abs(steps), np.linalg.norm(vectors, axis=1)
     is_sform = name == "sform" and lengths.min() > 0
     if is_sform and not np.allclose(lengths, steps, rtol=_NOISE, atol=0):
-        steps = np.array([float(f"{length:.7g}") for length in lengths])
+        steps = np.array([to_digits(length, 7) for length in lengths])
         notes += ("The file's pixdim disagrees with its sform. The voxel size is the sform's.",)
     if len(steps) == 2 and not origin[2] and not vectors[:, 2].any():
         origin, vectors = origin[:2], vectors[:, :2]
@@ -38,8 +38,8 @@ def in_analyze_space(scan: Scan, header: Any) -> Scan:
     """Do as `in_space`. Programs disagree on where an Analyze volume lies, so it lies nowhere."""
     unit = standard_unit(header["vox_units"].item().decode("latin-1").split("\0")[0].strip("."))
     if unit is None:
-        note = "The header has no unit. The voxel size was taken to be in mm, as ITK takes it."
-        scan = replace(scan, notes=(*scan.notes, note))
+        note = TAKEN_AS_MM
+        scan = noted(scan, note)
     return _unturned(scan, _pixdim(scan, header), unit or "mm")
 
 

@@ -11,7 +11,7 @@ from nrrd import NRRDError, parse_optional_vector_list
 
 from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.headers import Header
-from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
+from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
 from napari_gibbs.io.scan import Scan
 
 _SPACE_KINDS = ("domain", "space", "???", "none")
@@ -100,7 +100,7 @@ def _directions(header: Header, count: int) -> np.ndarray | None:
 def _length(vector: np.ndarray) -> float:
     length = math.hypot(*vector)
     # Turning a step of 0.1 should not make it 0.09999999999999999.
-    short = float(f"{length:.12g}")
+    short = to_digits(length, 12)
     return short if math.isclose(short, length, rel_tol=1e-15) else length
 
 

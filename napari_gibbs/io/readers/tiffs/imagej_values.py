@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_gibbs.io.parsing.sources import Box, Source
 from napari_gibbs.io.readers.tiffs.imagej import number
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _POLYNOMIALS = range(4)  # ImageJ's numbers for those of degree 1 to 4
 _NO_FUNCTION = 20
@@ -45,7 +45,7 @@ def with_true_values(path: Path, scan: Scan, described: dict[str, Any], labels: 
             f"ImageJ's calibration of the values (function {function:g}) was not applied, "
             "so they are as stored. To apply it, convert the image to 32 bits in ImageJ."
         )
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     coefficients = tuple(value or 0.0 for value in found)
     # ImageJ holds signed values as unsigned ones, and its function is of those.
     shift = _SIGN_SHIFT if stored.kind == "i" else 0
@@ -54,7 +54,7 @@ def with_true_values(path: Path, scan: Scan, described: dict[str, Any], labels: 
     # Labels inherit the calibration of their scan. Only those saved as signed need it.
     if labels and not (coefficients == (-_SIGN_SHIFT, 1) and _is_shifted(scan.data)):
         note = "ImageJ's calibration of the values was not applied to the labels."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     dtype, clipped = _dtype_for(coefficients, stored), described.get("zeroclip") is True
     data, *levels = (
         _Polynomial(path, level.shape, dtype, level, coefficients, shift, clipped)

@@ -1,13 +1,12 @@
 """Micro-Manager's own metadata, which are more exact than the resolution that it writes."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.parsing.errors import truncated
 from napari_gibbs.io.readers.tiffs.imagej import number, with_depth
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 
 _PIXEL_KEYS = ("PixelSizeUm", "PixelSize_um")
 
@@ -50,7 +49,7 @@ def _sized(scan: Scan, tiff: Any, described: dict[str, Any]) -> Scan | None:
         return None
     if not any(sizes):
         note = "Micro-Manager had no pixel size when it saved the file. Set the voxel size."
-        return replace(scan, notes=(*scan.notes, note))
+        return noted(scan, note)
     size = next(filter(None, sizes))
     depth = number(described, "z-step_um") or number(tiff.imagej_metadata or {}, "spacing")
     return with_depth(scan, [size, size], ["µm", "µm"], depth, "µm")

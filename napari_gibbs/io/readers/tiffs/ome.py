@@ -1,13 +1,12 @@
 """The voxel size and origin in OME-XML."""
 
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 
 from napari_gibbs.io.parsing.geometry import placed
-from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
+from napari_gibbs.io.scan import Scan, noted
 
 _FARTHEST_OFF = 0.5  # of a voxel: how far a plane may lie from where the voxel size puts it
 
@@ -22,7 +21,7 @@ def with_geometry(scan: Scan, xml: str | bytes | None, image: int = 0) -> Scan:
     if missing := [key for key in keys if key not in given]:
         found = ", ".join(f"{key} {given[key]}" for key in keys if key in given)
         note = f"The file has {found} but no {missing[0]}. Set the voxel size."
-        return replace(scan, notes=(*scan.notes, note)) if found else scan
+        return noted(scan, note) if found else scan
     steps = [float(given[key].replace(",", ".")) for key in keys]
     scan = calibrated(scan, steps, [given.get(f"{key}Unit", "µm") for key in keys])
     return _with_origin(scan, every[image]) if scan.spacing else scan
@@ -50,7 +49,7 @@ def _with_origin(scan: Scan, pixels: ElementTree.Element) -> Scan:
         if np.max(misses) < _FARTHEST_OFF:
             return placed(scan, given[0], np.diag([1, 1, sign][: len(space)]))
     note = "The positions of the file's planes do not fit its voxel size, and were passed over."
-    return replace(scan, notes=(*scan.notes, note))
+    return noted(scan, note)
 
 
 def _position(plane: ElementTree.Element, axis: str, unit: str | None) -> float:
@@ -58,5 +57,5 @@ def _position(plane: ElementTree.Element, axis: str, unit: str | None) -> float:
     value = float(plane.get(f"Position{axis}", "nan").replace(",", "."))
     named = plane.get(f"Position{axis}Unit")
     if unit and (known := standard_unit(named)):
-        return value if known == unit else float(f"{value * METRES[known] / METRES[unit]:.12g}")
+        return value if known == unit else to_digits(value * METRES[known] / METRES[unit], 12)
     return value if unit is None and named == "pixel" else np.nan

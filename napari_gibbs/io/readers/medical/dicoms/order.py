@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_gibbs.io.parsing.units import to_digits
 from napari_gibbs.io.readers.medical.dicoms.frames import Frame
 
 # As shares of a step. A missing slice is off by a whole one.
@@ -44,7 +45,7 @@ def in_order(path: Path, frames: list[Frame], notes: list[str]) -> tuple[list[Fr
     slack = 2 * rounding if rounding <= _USUAL_ROUNDING else 0
     if np.linalg.norm(run - normal * (run @ normal)) > 0.02 * np.ptp(heights) + slack:
         notes.append("The gantry was tilted, so the volume is sheared. That was not corrected.")
-    return frames, float(f"{step:.9g}")
+    return frames, to_digits(step, 9)
 
 
 def _are_placed(frames: list[Frame]) -> bool:
@@ -139,7 +140,7 @@ def _rounded_step(
         wide = int((gaps > (gaps.max() + gaps.min()) / 2).sum())
         if min(wide, len(gaps) - wide) < (2 if in_turn else 5):
             return None
-    return float(f"{np.clip(gaps.mean(), low, high):.6g}")
+    return to_digits(np.clip(gaps.mean(), low, high), 6)
 
 
 def _could_hide_a_slice(gaps: np.ndarray) -> bool:
