@@ -10,6 +10,9 @@ contributions:
     - id: napari-gibbs.read
       title: Read a scan with its voxel size
       python_name: napari_gibbs.widgets.load.reader:get_reader
+    - id: napari-gibbs.read_project
+      title: Open a project
+      python_name: napari_gibbs.widgets.project.reader:get_reader
     - id: napari-gibbs.write_labels
       title: Save labels with their voxel size
       python_name: napari_gibbs.widgets.load.writer:write_labels
@@ -78,6 +81,8 @@ contributions:
          "*.bin", "*.dat", "*.vgi", "*.xtekct", "*.log", "*.pcr", "*.aim", "*.aim;*", "*.isq",
          "*.isq;*", "*.txm", "*.mrc", "*.mrcs", "*.mrc.gz", "*.rec", "*.map", "*.map.gz", "*.st",
          "*.ccp4", "*.am", "*.amiramesh"]
+    - command: napari-gibbs.read_project
+      filename_patterns: ["*.gibbs"]
   writers:
     - command: napari-gibbs.write_labels
       display_name: labels with their voxel size

@@ -57,6 +57,8 @@ class PreviewRequest:
     parameters: Parameters | None = None
     rng: int = 0
     strokes_revision: Hashable = None
+    # A class grey is on the move: it overrides the last fit, and a new one waits until it rests.
+    dragging: bool = False
 
 
 class _Shared(Generic[T]):
@@ -100,6 +102,7 @@ class Previewer:
     def __init__(self) -> None:
         self._image: _Image | None = None
         self._key: Hashable = None
+        self._dragged = False
         self._fit: _Shared[tuple[Scene, Fit]] | None = None
         # The greys of the earlier fit that this one was given, and its own.
         self._greys: list[tuple[float, ...] | None] = []
@@ -114,12 +117,13 @@ class Previewer:
         steering = _steering(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
         earlier = request.inputs.like.means if request.inputs.like else None
-        if key != self._key or earlier not in self._greys:
+        # After a drag its last picture is better than any first guess.
+        was_shown = self._dragged and self._fit is not None and bool(self._fit.results)
+        self._dragged = request.dragging
+        if not request.dragging and (key != self._key or earlier not in self._greys):
             self._fit = None
-        if (
-            _needs_sketch(request, image, self._fit)
-            and (sketch := _sketch(request, rng)) is not None
-        ):
+        wants_sketch = not was_shown and _needs_sketch(request, image, self._fit)
+        if wants_sketch and (sketch := _sketch(request, rng)) is not None:
             yield Frame("First guess", 0.0, sketch.copy)
         if image is None:
             region = _fit_region(shape, request.window)

@@ -18,10 +18,10 @@ from napari_gibbs.widgets.controls.basic import (
     column,
     one_shot,
     row,
-    scrolling,
     set_obstacle,
 )
 from napari_gibbs.widgets.controls.option_form import OptionForm
+from napari_gibbs.widgets.controls.steady import SteadyArea
 from napari_gibbs.widgets.layers.adopting import adopt_layers
 from napari_gibbs.widgets.neighbours import arrival, bring_forward
 from napari_gibbs.widgets.status_line import StatusLine
@@ -87,6 +87,20 @@ class Dock(QWidget):
         """Set the controls so that Run uses `setup`."""
         self.form.set_values(vars(setup.settings))
 
+    # For a project, which stores these names
+
+    def remembered_controls(self) -> dict[str, Any]:
+        """Return the controls to store, apart from the settings. They are set in this order."""
+        return {}
+
+    def state(self) -> dict[str, Any]:
+        """Return anything else to store."""
+        return {}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        """Take up a `state`, once the settings and the remembered controls are set."""
+        self._settle()
+
     def sizeHint(self) -> QSize:
         """Return a size that leaves most of a small screen to the image."""
         return QSize(360, 600)
@@ -124,8 +138,8 @@ class Dock(QWidget):
 
     def _lay_out(self, main: QWidget, *rest: QWidget, first: Sequence[QWidget] = ()) -> None:
         """Keep `main` and the actions in place; `first`, the findings and the `rest` scroll."""
-        self.scroll_area = scrolling(*first, self.findings, *rest)
-        layout = column(self, main, self._actions(), self.status, self.scroll_area)
+        self.scroll_area = SteadyArea(*first, self.findings, *rest)
+        layout = column(self, main, self._actions(), self.status, self.scroll_area, *self._foot())
         layout.setContentsMargins(6, 8, 6, 2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setMinimumWidth(340)
@@ -165,6 +179,10 @@ class Dock(QWidget):
 
     def _actions(self) -> QWidget:
         return row(self.run_button, self.cancel_button, stretch=(4, 1))
+
+    def _foot(self) -> list[QWidget]:
+        """Return what stays in sight below all that scrolls."""
+        return []
 
     def _subject(self) -> Any:
         """Return the layer, if any, whose deletion cancels a task."""

@@ -1,5 +1,6 @@
 """A dock that fits a model to one image layer, with a live preview of what is in view."""
 
+import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,14 +15,16 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, row, set_help
 from napari_gibbs.widgets.controls.fields import check_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
+from napari_gibbs.widgets.controls.pins_line import PinsLine, pins_in_words
 from napari_gibbs.widgets.controls.plots import Plots
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan, Setup
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.arrays import Arrays
-from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.layers.section import LazyArray, Section, place_in_words, section_of
 from napari_gibbs.widgets.layers.shape_mask import mask_of_shapes
 from napari_gibbs.widgets.layers.view_window import middle_of, visible_window
+from napari_gibbs.widgets.neighbours import docks_of
 
 RESTORED = "restored"  # the one role of our layers that is a scan in its own right
 
@@ -31,7 +34,7 @@ def is_scan(layer: Any) -> bool:
 
 
 def is_labels(layer: Any) -> bool:
-    return isinstance(layer, Labels) and placement.role_of(layer) != PREVIEW
+    return isinstance(layer, Labels) and not placement.is_transient(layer)
 
 
 def is_region(layer: Any) -> bool:
@@ -67,6 +70,7 @@ class ImageDock(Dock):
         self.parameters: Any = None  # the last that were fitted or learned
         self._reused: Any = None
         self._moves = 0
+        self._remark = ""  # to repeat when the next preview has talked over it
         self._watched: Target | None = None
         self._choices: list[LayerChoice] = []
         self.image_choice = self._layer_choice(is_scan, "The scan or photo.", optional=False)
@@ -77,7 +81,12 @@ class ImageDock(Dock):
         )
         self.options_fold = Fold("More options")
         self._preview = PreviewController(self._viewer, self._preview_order, self)
-        self.image_choice.chosen.connect(self._on_image)
+        self.pins_line = PinsLine(form)
+        # Values that were pinned for one image mean nothing in the next, and wait for its return.
+        self._pins_of: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+        self._pinned_for: Callable[[], Any] | None = None
+        self.image_choice.chosen.connect(self._change_image)
+        form.slid.connect(self.start_preview)
         self._viewer.layers.events.removed.connect(self._on_removal)
         self.live_box.changed.connect(self._on_live)
         self.reuse_box.changed.connect(self._on_reuse)
@@ -105,6 +114,19 @@ class ImageDock(Dock):
     def apply(self, setup: Setup) -> None:
         super().apply(setup)
         self._reuse(setup.parameters)
+
+    def remembered_controls(self) -> dict[str, Any]:
+        return {"image": self.image_choice}
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"reused": self._reused, "parameters": self.parameters}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        self.live_box.value = False
+        self._reuse(state["reused"])
+        self._show_parameters(state["parameters"])
+        self._remark = ""
+        super().resume(state)
 
     # For subclasses to give
 
@@ -136,6 +158,9 @@ class ImageDock(Dock):
     def _publish(self, target: Target, outcome: Any) -> Iterator[None]:
         """Show a run's result, pausing after each layer so that the GUI can breathe."""
         raise NotImplementedError
+
+    def _make_way(self, target: Target) -> None:
+        """Put aside what a run's layers must not replace, just before they are shown."""
 
     def _fitted_values(self, parameters: Any) -> Mapping[str, Any]:
         """Return the parameters under the names of the settings that would pin them."""
@@ -181,24 +206,50 @@ class ImageDock(Dock):
     def _actions(self) -> QWidget:
         return row(self.live_box, self.run_button, self.cancel_button, stretch=(2, 2, 1))
 
+    def _foot(self) -> list[QWidget]:
+        return [self.pins_line]
+
     def _without_image(self) -> str:
         return NO_IMAGE if self.image_choice.layer is None else ""
 
     def _obstacles(self) -> dict[Control, str]:
         no_fit = "Run or preview first, to have parameters." if self.parameters is None else ""
-        return super()._obstacles() | dict.fromkeys(self._choices, "") | {self.reuse_box: no_fit}
+        free = dict.fromkeys((*self._choices, self.pins_line.free_button), "")
+        return super()._obstacles() | free | {self.reuse_box: no_fit}
 
     # Following changes
 
     def _begin(self) -> None:
-        self._on_image()
+        self._change_image()
         super()._begin()
 
     def _on_change(self) -> None:
         super()._on_change()
         self._preview.invalidate()  # at once, or a stale frame could slip in first
 
+    def _change_image(self) -> None:
+        source, before = self.image_choice.layer, self._pinned_for
+        self._pinned_for = None if source is None else weakref.ref(source)
+        freed = {}
+        if before is not None and self._reused is None:
+            # Whole numbers count work, which does not depend on the image.
+            pins = self.form.pins().items()
+            freed = {name: pin for name, pin in pins if self.form.options[name].kind is not int}
+            if (left := before()) is not None:
+                self._pins_of[left] = freed
+            self.form.reset(freed)
+        self._on_image()
+        if source is None:
+            return
+        if self._reused is None:
+            self.form.set_values(self._pins_of.get(source, {}))
+        freed = {name: pin for name, pin in freed.items() if name not in self.form.pins()}
+        if freed and not self._task.busy:
+            self._remark = f"Freed the last image's pins: {pins_in_words(self.form, freed)}."
+            self.status.say(f"{self.status.text()} {self._remark}")
+
     def _on_image(self) -> None:
+        self._remark = ""
         source = self.image_choice.layer
         dropped = ""
         for choice in self._choices:
@@ -221,11 +272,19 @@ class ImageDock(Dock):
             self.live_box.value = False
 
     def _on_live(self, live: bool) -> None:
-        if not live:
+        if live:
+            self._end_other_previews()
+        else:
             self._preview.set_active(False)
             if not self._task.busy:
                 self.status.say(self.READY)
         self._on_change()
+
+    def _end_other_previews(self) -> None:
+        """One would cover the other, and they would share the processor."""
+        for dock in docks_of(self._viewer, ImageDock):
+            if dock is not self:
+                dock.live_box.value = False
 
     def _on_reuse(self, reuse: bool) -> None:
         self._reused = self.parameters if reuse else None
@@ -316,7 +375,8 @@ class ImageDock(Dock):
         self._draw(target, self._picture_of(outcome))
         self._show_outcome(outcome)
         part = "what is in view" if target.whole_view else "the middle of the view"
-        self.status.say(f"Preview of {part}. Run {self.VERB} it all.")
+        self.status.say(f"Preview of {part}. Run {self.VERB} it all. {self._remark}".strip())
+        self._remark = ""
 
     def _on_preview_failure(self, message: str) -> None:
         self._remove_preview()
@@ -325,6 +385,7 @@ class ImageDock(Dock):
     # The run
 
     def _run(self) -> None:
+        self._end_other_previews()
         self._start(self._plan_run, pictures=self.SHOWS_RUN)
 
     def _plan_run(self) -> Plan:
@@ -347,6 +408,7 @@ class ImageDock(Dock):
     def _show_run(self, target: Target, outcome: Any) -> Iterator[None]:
         self.live_box.value = False
         self._show_outcome(outcome)
+        self._make_way(target)
         yield
         yield from self._publish(target, outcome)
         section = target.section

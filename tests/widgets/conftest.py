@@ -17,12 +17,20 @@ def nobody_answers(monkeypatch):
     monkeypatch.setattr(dialogs, "ask_destination", lambda *_: None)
 
 
+@pytest.fixture(autouse=True)
+def spare_folder(monkeypatch, tmp_path_factory):
+    """Unsaved work stays out of the user's own folder."""
+    folder = tmp_path_factory.mktemp("recovery")
+    monkeypatch.setenv("NAPARI_GIBBS_RECOVERY", str(folder))
+    return folder
+
+
 @pytest.fixture
 def answer(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def with_path(name):
-        for question in ("ask_destination", "ask_recipe"):
+        for question in ("ask_destination", "ask_recipe", "ask_file"):
             monkeypatch.setattr(dialogs, question, lambda *_: tmp_path / name)
 
     return with_path

@@ -8,7 +8,6 @@ from magicgui.widgets import Widget
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import (
     QFormLayout,
-    QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -80,20 +79,6 @@ def column(holder: QWidget, *widgets: Control) -> QVBoxLayout:
     return layout
 
 
-def scrolling(*widgets: QWidget) -> QScrollArea:
-    """Return the widgets stacked in an area that scrolls up and down only."""
-    content = QWidget()
-    layout = column(content, *widgets)
-    layout.setContentsMargins(0, 0, 4, 0)
-    layout.addStretch(1)
-    area = QScrollArea()
-    area.setWidget(content)
-    area.setWidgetResizable(True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    return area
-
-
 class _FormLayout(QFormLayout):
     def addRow(self, *parts: str | Control) -> None:
         super().addRow(*map(native, parts))
@@ -136,6 +121,14 @@ class Fold(QWidget):
         self.heading.toggled.connect(self._show_body)
         self._show_body(False)
 
+    def open(self) -> None:
+        """Unfold it, and any fold that it lies in."""
+        holder = self
+        while holder is not None:
+            if isinstance(holder, Fold):
+                holder.heading.setChecked(True)
+            holder = holder.parent()
+
     def _show_body(self, shown: bool) -> None:
         self.heading.setText(f"{'▾' if shown else '▸'} {self._title}")
         self._body.setVisible(shown)
@@ -151,4 +144,5 @@ class Fold(QWidget):
             area = area.parent()
         if area is not None:
             bar, spare = area.verticalScrollBar(), area.viewport().height() - self.height()
-            bar.setValue(max(bar.value(), self.y() - max(spare, 0)))
+            top = self.mapTo(area.widget(), self.rect().topLeft()).y()
+            bar.setValue(max(bar.value(), top - max(spare, 0)))

@@ -1,5 +1,6 @@
 """magicgui widgets for a settings dataclass, from the labels, help and ranges in its fields."""
 
+import contextlib
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
@@ -45,6 +46,7 @@ class OptionForm(QObject):
     """
 
     changed = Signal(str)  # the field's name
+    slid = Signal()  # the user has moved a slider
 
     def __init__(
         self,
@@ -60,6 +62,7 @@ class OptionForm(QObject):
         self.options = options_of(settings_class)
         self.controls: dict[str, Any] = {}
         self.held: dict[str, Any] = {}
+        self._automatic: list[str] = []
         for field in dataclasses.fields(settings_class):
             name, option = field.name, self.options[field.name]
             if option.check:
@@ -74,6 +77,10 @@ class OptionForm(QObject):
             control.native.setAccessibleName(option.label)
             set_help(control, option.help)
             control.changed.connect(partial(self._on_change, name))
+            if name in sliders:
+                control.slider.native.actionTriggered.connect(self.slid)  # type: ignore[attr-defined]
+            if field.default is None and name not in typed:
+                self._automatic.append(name)
             self.controls[name] = control
 
     def add_row(self, layout: QFormLayout, name: str, *beside: QWidget) -> None:
@@ -89,6 +96,19 @@ class OptionForm(QObject):
     def pinnable(self) -> list[str]:
         """Return the fields that are numbers which can be fitted."""
         return [n for n, c in self.controls.items() if isinstance(c, PinnedNumber | PinnedNumbers)]
+
+    def values(self) -> dict[str, Any]:
+        """Return what the controls hold, but for any text that is no value."""
+        values = dict(self.held)
+        for name, control in self.controls.items():
+            with contextlib.suppress(ValueError):
+                values[name] = control.value
+        return values
+
+    def pins(self) -> dict[str, Any]:
+        """Return the values that the user has set in place of automatic ones."""
+        values = {name: self.controls[name].value for name in self._automatic}
+        return {name: value for name, value in values.items() if value is not None}
 
     def show_fitted(self, values: Mapping[str, Any]) -> None:
         """Show fitted values, and that the fields left out have none."""

@@ -25,9 +25,13 @@ def class_colormap(hidden: Collection[int] = ()) -> Any:
     return CyclicLabelColormap(colors=["transparent", *colours])
 
 
+def hidden_classes(layer: Any) -> frozenset[int]:
+    return _HIDDEN.get(layer, frozenset())
+
+
 def hide_classes(layer: Any, hidden: frozenset[int]) -> None:
     """Make just these classes transparent. Until that changes, the user's own colours stay."""
-    if _HIDDEN.get(layer, frozenset()) != hidden:
+    if hidden_classes(layer) != hidden:
         _HIDDEN[layer] = hidden
         layer.colormap = class_colormap(hidden)
 

@@ -1,6 +1,6 @@
 """Layers made from another layer: laid exactly over it, and updated in place.
 
-They are known by identity, never by name. One that the user edits becomes the user's.
+They are known by identity, never by name. One that the user edits or renames becomes the user's.
 """
 
 import weakref
@@ -8,10 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.grids import TILT
+
+PREVIEW, DIFFERENCE, RING = "preview", "difference", "next stroke"
+_OPAQUE = ("restored", "restored preview")
+_TRANSIENT = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
 
 
 @dataclass(eq=False)
@@ -42,6 +46,16 @@ def made_as(layer: Any) -> str | None:
 def source_of(layer: Any) -> Any:
     """Return the layer that one was made from, or None."""
     return _RECORDS[layer].source() if layer in _RECORDS else None
+
+
+def origin_of(layer: Any) -> tuple[float, ...]:
+    """Return the pixel of its source on which a layer of ours begins."""
+    return _RECORDS[layer].origin
+
+
+def is_transient(layer: Any) -> bool:
+    """Say whether a layer is only there to be looked at for the moment."""
+    return role_of(layer) in _TRANSIENT or bool(layer.metadata.get("transient"))
 
 
 def made_from(viewer: Any, source: Any) -> dict[str, Any]:
@@ -98,22 +112,56 @@ def place(
     keywords = {"name": f"{source.name} {role}", **_position(source, origin, step), **style}
     layer = Layer.create(data, ({"rgb": False} if kind == "image" else {}) | keywords, kind)
     _take_tilt(layer, source)
-    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step)
-    layer.events.data.connect(_on_edit)
-    if kind == "labels":
-        layer.events.paint.connect(_on_edit)
     # Above the images that would hide it, and below what the user draws on.
+    # One that would hide labels goes above the scans only.
     below = [
-        i for i, other in enumerate(viewer.layers) if isinstance(other, Image) or role_of(other)
+        index
+        for index, other in enumerate(viewer.layers)
+        if (isinstance(other, Image) and made_as(other) in (None, *_OPAQUE))
+        or (role not in _OPAQUE and (isinstance(other, Image) or role_of(other)))
     ]
     selected = list(viewer.layers.selection)
+    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step)  # for the lists of layers
     top = max(below, default=-1) + 1
-    viewer.layers.insert(top if under is None else viewer.layers.index(under), layer)
+    viewer.layers.insert(top if under is None else min(top, viewer.layers.index(under)), layer)
+    tie(layer, source, role, origin, step)  # only now, as napari may have changed its name
     if selected:
         # napari selects a new layer, which would take the brush out of the user's hand.
         viewer.layers.selection.active = selected[0]
         viewer.layers.selection.update(selected)
     return layer
+
+
+def tie(
+    layer: Any,
+    source: Any,
+    role: str,
+    origin: tuple[float, ...],
+    step: tuple[float, ...] | float,
+    ours: bool = True,
+    edited: bool = False,
+) -> None:
+    """Note that a layer was made from another, and watch it for edits."""
+    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step, ours, edited)
+    layer.events.data.connect(_on_edit)
+    layer.events.name.connect(_on_rename)
+    if isinstance(layer, Labels):
+        layer.events.paint.connect(_on_edit)
+
+
+def tie_of(layer: Any) -> dict[str, Any] | None:
+    """Return the arguments with which `tie` would note the same of a copy."""
+    record = _RECORDS.get(layer)
+    return None if record is None else vars(record) | {"source": record.source()}
+
+
+def lift(viewer: Any, layer: Any, over: Any) -> None:
+    """Move a layer just above another, unless it is above it."""
+    layers = viewer.layers
+    if over in layers and layers.index(layer) < layers.index(over):
+        selected = layers.selection.active
+        layers.move(layers.index(layer), layers.index(over) + 1)
+        layers.selection.active = selected
 
 
 def repaint(
@@ -184,6 +232,10 @@ def transform_events(layer: Any) -> list[Any]:
     """Return the events by which a layer moves."""
     names = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
     return [getattr(layer.events, name) for name in names]
+
+
+def _on_rename(event: Any) -> None:
+    hand_over(event.source)
 
 
 def _on_edit(event: Any) -> None:

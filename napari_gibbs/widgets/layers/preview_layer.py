@@ -1,5 +1,7 @@
 """The layer that shows a job's snapshots."""
 
+import weakref
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,12 @@ from napari_gibbs.lattice.windows import Window
 from napari_gibbs.widgets.layers.placement import made_from, remove, repaint
 from napari_gibbs.widgets.layers.section import Section
 
-PREVIEW = "preview"
+_STOOD_IN_FOR: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def is_stood_in_for(layer: Any) -> bool:
+    """Say whether a layer is hidden only for as long as a preview shows."""
+    return layer in _STOOD_IN_FOR
 
 
 class PreviewLayer:
@@ -16,20 +23,29 @@ class PreviewLayer:
 
     def __init__(self, viewer: Any, role: str, kind: str, result_role: str) -> None:
         self._viewer, self._role, self._kind, self._result_role = viewer, role, kind, result_role
-        self._hidden_result: Any = None
+        self._hidden: list[Any] = []
         self.source: Any = None
         self.layer: Any = None
 
     def draw(
-        self, source: Any, section: Section, window: Window, picture: np.ndarray, **style: Any
+        self,
+        source: Any,
+        section: Section,
+        window: Window,
+        picture: np.ndarray,
+        *,
+        in_place_of: Iterable[Any] = (),
+        **style: Any,
     ) -> None:
         """Show the picture of a window. `style` is as in `place`."""
         if source is not self.source or (self.layer and self.layer.ndim != source.ndim):
             self.remove()
         if self.layer is None:
-            result = made_from(self._viewer, source).get(self._result_role)
-            if result is not None and result.visible:
-                result.visible, self._hidden_result = False, result
+            for result in (made_from(self._viewer, source).get(self._result_role), *in_place_of):
+                if result is not None and result.visible:
+                    result.visible = False
+                    self._hidden.append(result)
+                    _STOOD_IN_FOR.add(result)
         data, origin = section.embedded(picture), section.origin(window)
         self.source = source
         self.layer = repaint(self._viewer, source, self._role, self._kind, data, origin, **style)
@@ -40,5 +56,6 @@ class PreviewLayer:
         """Take the preview away, and bring back the result that it hid."""
         layer, self.layer, self.source = self.layer, None, None
         remove(self._viewer, layer)
-        if self._hidden_result is not None:
-            self._hidden_result.visible, self._hidden_result = True, None
+        while self._hidden:
+            _STOOD_IN_FOR.discard(result := self._hidden.pop())
+            result.visible = True

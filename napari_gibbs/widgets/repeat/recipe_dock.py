@@ -1,6 +1,6 @@
 """An image dock whose work can be saved, repeated, and applied to many files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,10 +45,14 @@ class RecipeDock(ImageDock):
         self._batching = False
         self._block: tuple[int, ...] | None = None  # of the last run or recipe, to repeat it
         self.memory_box = decimal_box(
-            0, 10_000, 0, "An image that needs more is done in blocks, and kept on disk."
+            0,
+            10_000,
+            0,
+            "An image that needs more is done in blocks, and kept on disk. "
+            "Automatic is most of what is free.",
         )
         self.memory_box.native.setSuffix(" GB")
-        self.memory_box.native.setSpecialValueText("Most of what is free")
+        self.memory_box.native.setSpecialValueText("Automatic")
         self.options_fold.form.addRow("Memory", self.memory_box)
         self.memory_box.changed.connect(self._forget_block)
         self.image_choice.chosen.connect(self._forget_block)
@@ -75,6 +79,16 @@ class RecipeDock(ImageDock):
         self.load_recipe_button.clicked.connect(self._load_recipe)
         self.copy_button.clicked.connect(self._copy_script)
         self.batch_fold.run_button.clicked.connect(lambda: self._start(self._plan_batch))
+
+    def remembered_controls(self) -> dict[str, Any]:
+        return super().remembered_controls() | {"seed": self.seed_box, "memory": self.memory_box}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        super().resume(state)
+        if run := runs.run_of(self._result_layer()):
+            self._block = run.outcome.recipe.block
+            self._show_findings(run.outcome.result)
+            self.plots.show_steps(run.outcome.result.history)
 
     # For subclasses to give
 
@@ -185,6 +199,7 @@ class RecipeDock(ImageDock):
             self._remove_preview()
             self._show_parameters(outcome.result.parameters)
             self._show_findings(outcome.result)
+            self._make_way(target)
             yield from publish_stored(self._viewer, target, levels, looks, outcome.stored.pyramids)
             self._remember(outcome, source, section)
             self._block = outcome.recipe.block
@@ -244,9 +259,9 @@ class RecipeDock(ImageDock):
         if (path := dialogs.ask_recipe(self)) is not None:
             self._start(lambda: (loading(path, self._image()[2]), lambda got: self._adopt(*got)))
 
-    def _adopt(self, recipe: Recipe, fingerprint: str) -> None:
+    def _adopt(self, recipe: Recipe, fingerprint: str, said: str = "Loaded the recipe.") -> None:
         source, section, _ = self._image()
-        same, notes = recipe.fingerprint in (None, fingerprint), ["Loaded the recipe."]
+        same, notes = recipe.fingerprint in (None, fingerprint), [said]
         if recipe.seeds is not None and not same:
             recipe = replace(recipe, seeds=None)
             notes.append("Its strokes were drawn on another scan, and were left out.")

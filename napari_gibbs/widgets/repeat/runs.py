@@ -22,13 +22,17 @@ _RUNS: "weakref.WeakKeyDictionary[Any, Run]" = weakref.WeakKeyDictionary()  # ol
 
 
 def remember(
-    layer: Any, outcome: Outcome, source: Any, section: Section, made: Mapping[str, Any]
+    layer: Any,
+    outcome: Outcome,
+    source: Any,
+    section: Section,
+    made: Mapping[str, Any],
+    first: Any = None,
 ) -> None:
     layer.metadata["recipe"] = outcome.recipe
     _RUNS.pop(layer, None)
-    _RUNS[layer] = Run(
-        outcome, weakref.ref(source), section, outcome.result, weakref.WeakValueDictionary(made)
-    )
+    layers = weakref.WeakValueDictionary(made)
+    _RUNS[layer] = Run(outcome, weakref.ref(source), section, first or outcome.result, layers)
 
 
 def revise(layer: Any, result: Any, settings: Any) -> None:

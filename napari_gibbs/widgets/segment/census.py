@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gibbs.lattice.windows import Window
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.windows import Window, sizes_of
+from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers.section import LazyArray
+from napari_gibbs.widgets.layers.view_window import middle_of
 
-_MOST_SAMPLES = 300_000
-_MOST_BINS = 96
+_MOST_SAMPLES, _MOST_READ = 300_000, 4096**2
+_BINS = 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,36 @@ def take_census(image: LazyArray, window: Window, labels: np.ndarray, n_classes:
     labels = labels[(slice(None, None, stride),) * labels.ndim]
     greys, labels = np.asarray(values)[labels > 0].astype(float), labels[labels > 0]
     greys = greys.mean(axis=1) if greys.ndim > 1 else greys
-    low, high = np.quantile(greys, [0.0005, 0.9995]) if greys.size else (0, 1)
-    if values.dtype.kind in "bui":
-        # Bins of whole numbers of grey levels, or the histogram would be a comb.
-        width = math.ceil((high - low + 1) / _MOST_BINS)
-        edges = np.arange(math.floor(low) - 0.5, high + width, width)
-    else:
-        edges = np.linspace(low, high if high > low else low + (abs(low) or 1), _MOST_BINS + 1)
-    counts = [np.histogram(greys[labels == k], edges)[0] for k in range(1, n_classes + 1)]
+    greys, labels = greys[np.isfinite(greys)], labels[np.isfinite(greys)]
+    levels, which = np.unique(greys, return_inverse=True)
+    cells = _cells_of(levels)
+    low, high = np.quantile(which, [0.0005, 0.9995]).astype(int) if greys.size else (0, 0)
+    edges = np.linspace(cells[low], cells[high + 1], _BINS + 1)
+    counts = []
+    for k in range(1, n_classes + 1):
+        at_level = np.bincount(which[labels == k], minlength=len(cells) - 1)
+        counts.append(np.diff(np.interp(edges, cells, np.append(0, at_level.cumsum()))))
     return Census(edges, np.array(counts), shares)
+
+
+def _cells_of(levels: np.ndarray) -> np.ndarray:
+    """Return the edges of the greys that each level stands for.
+
+    Rounding, or stretching the contrast afterwards, leaves gaps that would make bins a comb.
+    """
+    if len(levels) < 2:
+        grey = levels[0] if len(levels) else 0.0
+        return grey + (abs(grey) or 1) * np.array([-0.5, 0.5])
+    gaps = np.diff(levels)
+    usual = np.median(gaps)
+    return np.hstack([levels[0] - usual / 2, levels[:-1] + gaps / 2, levels[-1] + usual / 2])
+
+
+def middle_slice_job(image: LazyArray, ndim: int) -> Job:
+    """Return the `Census` of an image that has no classes yet, as if it had one."""
+    yield Frame("Counting the greys")
+    window = tuple(slice(0, size) for size in image.shape[:ndim])
+    if ndim == 3:
+        window = (slice(image.shape[0] // 2, image.shape[0] // 2 + 1), *window[1:])
+    window = middle_of(window, _MOST_READ)
+    return take_census(image, window, np.ones(sizes_of(window), np.uint8), 1)

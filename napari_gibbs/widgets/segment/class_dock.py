@@ -1,6 +1,6 @@
 """What the table of classes shows, and what its edits and offers do."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -52,6 +52,19 @@ class ClassDock(NumberingDock):
         self.table.split.connect(self._split)
         self.strokes_choice.restyled.connect(self._show_brush)
 
+    def state(self) -> dict[str, Any]:
+        census = self.histogram.census
+        return super().state() | {"hidden": sorted(self._hidden), "census": census and vars(census)}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        super().resume(state)
+        self._hidden = frozenset(state["hidden"])
+        if state["census"] and self.parameters:
+            self.plots.show_classes(
+                Census(**state["census"]), self.parameters, self._roster().leads
+            )
+        self._on_change()
+
     # The classes as they stand
 
     def _same_run(self) -> Run | None:
@@ -65,6 +78,11 @@ class ClassDock(NumberingDock):
             return None
         whole = tuple(slice(0, size) for size in run.section.shape)
         return Shown(run.outcome.result, run.section, whole)
+
+    def _labels_on_show(self) -> Any:
+        """Return the preview's layer, or else that of the last run, or None."""
+        preview = self._preview_layer.layer
+        return self._result_layer() if preview is None else preview
 
     # Following changes
 

@@ -1,6 +1,6 @@
 """The Segment dock: what its controls do."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,10 +23,10 @@ from napari_gibbs.widgets.repeat.drafts import drawn_on
 from napari_gibbs.widgets.repeat.runs import run_of
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment import error_bars, guide, jobs, layers
-from napari_gibbs.widgets.segment.class_dock import ClassDock
 from napari_gibbs.widgets.segment.classes.jobs import Shown
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
-from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE, GREY_ONLY
+from napari_gibbs.widgets.segment.keeping_dock import KeepingDock
+from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE
 from napari_gibbs.widgets.segment.plots import fitted_values
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
@@ -34,7 +34,7 @@ _WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
 _SOME_DOUBTS = 150  # pixels below the table that are scrolled into view for new doubts
 
 
-class SegmentDock(ClassDock):
+class SegmentDock(KeepingDock):
     """Segment an image layer with a Markov random field."""
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -53,8 +53,15 @@ class SegmentDock(ClassDock):
         self.paint_button.clicked.connect(self._paint)
         self.learn_button.clicked.connect(self._learn)
         self.measure_button.clicked.connect(self._measure)
+        self.histogram.grabbed.connect(self.start_preview)
+        self.histogram.released.connect(self._on_change)
+        self.image_choice.edited.connect(self._show_greys)
         self._on_option("n_classes")
         self._begin()
+
+    @property
+    def idle(self) -> bool:
+        return super().idle and self.histogram.idle
 
     def offer(self, layer: Any) -> None:
         """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
@@ -75,9 +82,8 @@ class SegmentDock(ClassDock):
     def _on_image(self) -> None:
         self.evidence_fold.forget()
         self._end_tour()
+        self._show_greys()
         if self._reused is None:
-            # Greys that were pinned for one image mean nothing in the next.
-            self.form.reset(GREY_ONLY)
             source = self.image_choice.layer
             count = None if source is None else source.metadata.get("n_classes")
             if isinstance(count, int):
@@ -85,6 +91,19 @@ class SegmentDock(ClassDock):
                 self.form.set_values({"n_classes": count, "names": None, "merge": None})
                 self._new_sample = True
         super()._on_image()
+
+    def _show_greys(self) -> None:
+        try:
+            _, section, arrays = self._image()
+        except ValueError:
+            self.histogram.show_image(None)
+        else:
+            self.histogram.show_image(arrays.image, len(section.axes))
+
+    def _update_obstacles(self) -> None:
+        super()._update_obstacles()
+        self.histogram.setVisible(self.image_choice.layer is not None)
+        self.histogram.set_movable(self.form.controls["means"].enabled)
 
     def _on_evidence(self) -> None:
         self._forget_fit()
@@ -100,9 +119,11 @@ class SegmentDock(ClassDock):
     def _preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
         image = self.image_choice.revision, target.section, self.evidence_fold.revision
         mask, strokes = (self.mask_choice.revision, self._moves), self.strokes_choice.revision
-        return self._preview_jobs.job(
-            arrays, target.settings, self._reused, target.window, image, mask, strokes
-        )
+        what = arrays, target.settings, self._reused, target.window
+        return self._preview_jobs.job(*what, image, mask, strokes, self.histogram.dragging)
+
+    def _preview_key(self, settings: Any) -> Hashable:
+        return super()._preview_key(settings), self.histogram.dragging
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
         labels_first = replace(settings, error_bars=False)
@@ -110,7 +131,8 @@ class SegmentDock(ClassDock):
 
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window
-        layers.draw_preview(self._viewer, self._preview_layer, *where, picture)
+        earlier = self._earlier_results(target)
+        layers.draw_preview(self._viewer, self._preview_layer, *where, picture, earlier)
         self._style_layers()
 
     def _picture_of(self, outcome: Outcome) -> Any:
@@ -125,10 +147,10 @@ class SegmentDock(ClassDock):
         self.doubts.show_doubts(result.doubts)
         notes = [note for note in result.notes if note not in result.doubts]
         self.findings.setText(" ".join([result.explanation, result.stop_reason, *notes]))
-        # Not from under the pointer of one who is working in the table.
-        if result.doubts and self.doubts.text() != before and not self.table.underMouse():
+        # Not from under the pointer of one who is working there.
+        if result.doubts and self.doubts.text() != before and not self.scroll_area.underMouse():
             spare = self.scroll_area.viewport().height() - _SOME_DOUBTS
-            self.scroll_area.verticalScrollBar().setValue(self.table.height() - spare)
+            self.scroll_area.verticalScrollBar().setValue(self.table.geometry().bottom() - spare)
 
     def _forget_fit(self) -> None:
         super()._forget_fit()
@@ -171,11 +193,6 @@ class SegmentDock(ClassDock):
         return error_bars.error_bars_job(run), use
 
     def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
-        self._remove_preview()
-        yield
-        for choice in (self.mask_choice, self.strokes_choice, self.example_choice):
-            if placement.role_of(choice.layer) == layers.LABELS:
-                placement.hand_over(choice.layer)  # an earlier result that is now an input
         probabilities = self.probabilities_box.value
         yield from layers.publish(
             self._viewer, target.source, target.section, outcome, probabilities
@@ -192,25 +209,38 @@ class SegmentDock(ClassDock):
         return {"mask": name, "bridge": layer.metadata.get("bridge")} if name else {}
 
     def _show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
-        self.mask_choice.choose(None)
-        self.strokes_choice.choose(None)
+        had = self.mask_choice.layer, self.strokes_choice.layer
+        self.mask_choice.choose(had[0] if self._shows(had[0], recipe.mask, True) else None)
+        self.strokes_choice.choose(had[1] if self._shows(had[1], recipe.seeds) else None)
+        if had[1] is not None and self.strokes_choice.layer is None:
+            had[1].visible = False  # they would pass for strokes that are in use
         self._renumberings += 1  # the preview is to take up the recipe's classes
         if recipe.evidence is None:
             self.evidence_fold.forget()
         else:
             self.evidence_fold.require()
-        if recipe.seeds is not None:
+        if isinstance(recipe.seeds, np.ndarray) and self.strokes_choice.layer is None:
             strokes = layers.add_strokes(self._viewer, source, section)
             self.strokes_choice.choose(drawn_on(strokes, section, recipe.seeds))
         if isinstance(recipe.mask, str):
             bridge = AUTOMATIC_BRIDGE if recipe.bridge is None else round(recipe.bridge)
             self.bridge_box.value = min(bridge, self.bridge_box.max)
             self._then(partial(self._prepare_mask, recipe.mask == "outline"))
-        elif recipe.mask is not None:
+        elif recipe.mask is not None and self.mask_choice.layer is None:
             mask = np.array(np.broadcast_to(recipe.mask, section.shape), np.uint8)
             layer = layers.show_mask(self._viewer, source, section, "mask", mask)
             placement.hand_over(layer)
             self.mask_choice.choose(layer)
+
+    def _shows(self, layer: Any, drawing: Any, as_mask: bool = False) -> bool:
+        """Say whether a layer holds a recipe's drawing, which then needs no new one."""
+        if layer is None or not isinstance(drawing, np.ndarray):
+            return False
+        try:
+            held = np.asarray(self._region(layer, *self._image()[:2]))
+        except ValueError:
+            return False
+        return bool(np.all((held != 0) == (drawing != 0) if as_mask else held == drawing))
 
     # The other buttons
 

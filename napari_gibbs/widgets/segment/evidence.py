@@ -48,6 +48,10 @@ class EvidenceFold(Fold):
         """Whether a layer is still to be chosen."""
         return any(choice.layer is None for choice in self._used())
 
+    def remembered_controls(self) -> dict[str, Any]:
+        each = {f"evidence_{k}": choice for k, choice in enumerate(self.class_choices, 1)}
+        return {"evidence": self.way, "evidence_stack": self.stack_choice, **each}
+
     def set_count(self, count: int) -> None:
         self._count = count
         self._show_rows()
@@ -60,7 +64,7 @@ class EvidenceFold(Fold):
     def require(self) -> None:
         """Open the fold, and let nothing run until there are probabilities or None is chosen."""
         self.way.value = self.way.value or STACKED
-        self.heading.setChecked(True)
+        self.open()
 
     def evidence(self, section: Section) -> LazyArray | None:
         """Return (K, *shape) probabilities, unread; or raise a ValueError that says what lacks."""

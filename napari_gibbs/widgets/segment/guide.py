@@ -15,7 +15,6 @@ from napari_gibbs.widgets.layers.section import LazyArray, Section, linear_part,
 from napari_gibbs.widgets.layers.view_window import shown_axes
 from napari_gibbs.widgets.segment.classes.jobs import Shown
 
-RING = "next stroke"
 _RING_STYLE: dict[str, Any] = {
     "size": 32,  # pixels of the image
     "face_color": "transparent",
@@ -90,7 +89,7 @@ def go_to(viewer: Any, source: Any, section: Section, place: Place) -> Any:
     point = np.array(viewer.dims.point, float)
     point[-source.ndim :] = source.data_to_world(index) * per_unit
     data, origin = np.array([index]), (0,) * source.ndim
-    ring = placement.place(viewer, source, RING, "points", data, origin, **_RING_STYLE)
+    ring = placement.place(viewer, source, placement.RING, "points", data, origin, **_RING_STYLE)
     ring.visible, ring.editable, ring.selected_data = True, False, set()
     viewer.dims.point = tuple(point)
     pixel = np.linalg.norm(linear_part(source) * per_unit[:, None], axis=0)

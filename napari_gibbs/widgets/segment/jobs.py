@@ -72,6 +72,7 @@ class PreviewJobs:
         image_revision: Hashable,
         mask_revision: Hashable,
         strokes_revision: Hashable,
+        dragging: bool,
     ) -> Job:
         """Label a window, and return an `Outcome`. The image's revision covers the evidence."""
         yield from loading()
@@ -82,7 +83,7 @@ class PreviewJobs:
         strokes = self._strokes_sum.of(arrays.strokes, (image_revision, strokes_revision))
         content = image_revision, mask
         request = PreviewRequest(
-            arrays.inputs(), settings, window, content, parameters, strokes_revision=strokes
+            arrays.inputs(), settings, window, content, parameters, 0, strokes, dragging
         )
         preview = yield from self._previewer.job(request)
         return Outcome(

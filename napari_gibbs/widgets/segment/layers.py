@@ -1,6 +1,6 @@
 """The layers that the Segment dock makes, and how they look."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,6 @@ from napari_gibbs.widgets.segment.jobs import Outcome
 LABELS = "labels"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
-_OVERLAY_OPACITY = 0.5
 _CHANCE = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
 _DOUBT = _CHANCE | {"contrast_limits": (0, 0.5), "colormap": "inferno"}
 
@@ -34,9 +33,12 @@ def _hide_masks(viewer: Any, source: Any) -> None:
             layer.visible = False
 
 
+def overlay_style() -> dict[str, Any]:
+    return {"colormap": class_colormap(), "opacity": 0.5}
+
+
 def stored_looks() -> dict[str, Look]:
-    style = {"colormap": class_colormap(), "opacity": _OVERLAY_OPACITY}
-    return {"labels": Look(LABELS, style), "uncertainty": Look("uncertainty", _DOUBT)}
+    return {"labels": Look(LABELS, overlay_style()), "uncertainty": Look("uncertainty", _DOUBT)}
 
 
 def draw_preview(
@@ -46,12 +48,12 @@ def draw_preview(
     section: Section,
     window: Window,
     labels: np.ndarray,
+    earlier: Iterable[Any],
 ) -> None:
-    """Show the labels of a window."""
+    """Show the labels of a window, in place of `earlier` results."""
     if preview.source is not source:
         _hide_masks(viewer, source)
-    style = {"colormap": class_colormap(), "opacity": _OVERLAY_OPACITY}
-    preview.draw(source, section, window, labels, **style)
+    preview.draw(source, section, window, labels, in_place_of=earlier, **overlay_style())
 
 
 def publish(
@@ -63,9 +65,7 @@ def publish(
     def show(role: str, kind: str, array: np.ndarray, **style: Any) -> Any:
         return place(viewer, source, role, kind, section.embedded(array), section.origin(), **style)
 
-    labels = show(
-        LABELS, "labels", result.labels, colormap=class_colormap(), opacity=_OVERLAY_OPACITY
-    )
+    labels = show(LABELS, "labels", result.labels, **overlay_style())
     labels.visible = True
     _hide_masks(viewer, source)
     labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
@@ -120,6 +120,11 @@ def show_mask(viewer: Any, source: Any, section: Section, role: str, mask: np.nd
     data, origin = section.embedded(mask), section.origin()
     _hide_masks(viewer, source)
     return place(viewer, source, role, "labels", data, origin, colormap=colormap, opacity=0.3)
+
+
+def show_threshold(viewer: Any, source: Any, section: Section, labels: Any) -> Any:
+    data, origin = section.embedded(labels), section.origin()
+    return place(viewer, source, "threshold", "labels", data, origin, **overlay_style())
 
 
 def add_strokes(viewer: Any, source: Any, section: Section) -> Any:

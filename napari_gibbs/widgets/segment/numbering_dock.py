@@ -1,6 +1,6 @@
 """How a class stays the same class, with its number and its name, from fit to fit."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +39,11 @@ class NumberingDock(SegmentPanel):
         super().apply(setup)
         self._named, self._named_greys = self._roster(), None
         self._had_strokes = False  # what a recipe has learned holds without any
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        super().resume(state)
+        self._named = self._roster()
+        self._named_greys = self.parameters.means if self.parameters else None
 
     def _roster(self) -> Roster:
         return Roster.of(self.form.controls["n_classes"].value, **self.form.held)

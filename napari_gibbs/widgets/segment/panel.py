@@ -12,12 +12,16 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layo
 from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import is_labels, is_region, is_scan
-from napari_gibbs.widgets.layers.preview_layer import PREVIEW, PreviewLayer
+from napari_gibbs.widgets.layers.placement import PREVIEW
+from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
+from napari_gibbs.widgets.project.bar import ProjectBar
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.segment.classes.offers import Offers
 from napari_gibbs.widgets.segment.classes.table import ClassTable
+from napari_gibbs.widgets.segment.compare.fold import CompareFold
 from napari_gibbs.widgets.segment.doubts import DoubtBox
 from napari_gibbs.widgets.segment.evidence import TITLE, EvidenceFold
+from napari_gibbs.widgets.segment.histogram import GreyHistogram
 from napari_gibbs.widgets.segment.layers import LABELS, labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
 
@@ -35,6 +39,7 @@ _NOT_LEARNED = (
     "fringes",
 )
 _MAIN = ("n_classes", "model")
+_SHORT_NUMBER = "QAbstractSpinBox { min-width: 44px; max-width: 44px; padding: 1px 2px }"
 
 
 class SegmentPanel(RecipeDock):
@@ -50,7 +55,7 @@ class SegmentPanel(RecipeDock):
             "model": {name: model.label for name, model in MODELS.items()},
             "estimator": ESTIMATORS,
         }
-        form = OptionForm(SegmentSettings, labels)
+        form = OptionForm(SegmentSettings, labels, sliders=("smoothness",))
         form.set_values({"error_bars": True})  # here, nobody has to wait for them to see the labels
         super().__init__(viewer, form)
         self.mask_choice = self._layer_choice(
@@ -73,7 +78,7 @@ class SegmentPanel(RecipeDock):
             "behind it counts as a pore. Press Sample outline again after a change.",
         )
         self.bridge_box.native.setSuffix(" pixels")
-        self.bridge_box.native.setSpecialValueText("As wide as the pores")
+        self.bridge_box.native.setSpecialValueText("As the pores")
         self.paint_button = button("Paint", "Pick the brush, on a new strokes layer if need be.")
         self.where_button = button(
             "Where?", "Go to the most doubtful patch, to paint there. Press again for the next."
@@ -90,19 +95,35 @@ class SegmentPanel(RecipeDock):
         self.table, self.offers = ClassTable(self._unsplittable), Offers()
         self.evidence_fold = EvidenceFold(partial(self._layer_choice, is_scan))
         self.doubts = DoubtBox(self._viewer)
-        self.plots = SegmentPlots(self._viewer)
+        self.histogram = GreyHistogram(form.controls["means"])
+        self.plots = SegmentPlots(self._viewer, self.histogram)
+        self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
+        self.compare_fold = CompareFold(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
         self._lay_out(
             self._main_part(),
-            self.plots,
+            self.compare_fold,
             self.parameters_fold,
             self.options_fold,
-            self.evidence_fold,
             self.save_fold,
-            self.batch_fold,
-            first=[self.table, self.offers, self.doubts],
+            first=[self.histogram, self.table, self.offers, self.doubts],
         )
+
+    def remembered_controls(self) -> dict[str, Any]:
+        return {
+            **super().remembered_controls(),
+            "mask": self.mask_choice,
+            "strokes": self.strokes_choice,
+            "example": self.example_choice,
+            "compared": self.compare_fold.other_choice,
+            "bridge": self.bridge_box,
+            "probability_layers": self.probabilities_box,
+            **self.evidence_fold.remembered_controls(),
+        }
+
+    def _foot(self) -> list[QWidget]:
+        return [*super()._foot(), self.project_bar]
 
     def _unsplittable(self, k: int) -> str:
         raise NotImplementedError
@@ -128,6 +149,7 @@ class SegmentPanel(RecipeDock):
         no_labels = labels_of(self._viewer, self.image_choice.layer) is None
         return {
             **super()._obstacles(),
+            **self.project_bar.obstacles(),
             self.measure_button: "Press Run first, to have labels." if no_labels else "",
             **{self.form.controls[name]: settled for name in _MAIN},
             **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
@@ -150,8 +172,10 @@ class SegmentPanel(RecipeDock):
         self.form.add_row(layout, "model")
         layout.addRow("Mask", self.mask_choice)
         layout.addRow("", row(self.field_button, self.outline_button, stretch=(1, 1)))
-        layout.addRow("Bridge", self.bridge_box)
         layout.addRow("Strokes", row(self.strokes_choice, self.paint_button, self.where_button))
+        self.form.add_row(layout, "smoothness")
+        # napari's style would leave the slider less room than its number.
+        self.form.controls["smoothness"].box.native.setStyleSheet(_SHORT_NUMBER)
         self.suggest_button.setMinimumWidth(self.suggest_button.sizeHint().width())
         return part
 
@@ -159,9 +183,13 @@ class SegmentPanel(RecipeDock):
         # Whole numbers are counts of work, not parameters of the model.
         fitted = [name for name in self.form.pinnable() if self.form.options[name].kind is not int]
         for name in self.form.controls:
-            if name not in _MAIN:
+            if name not in (*_MAIN, "smoothness"):
                 fold = self.parameters_fold if name in fitted else self.options_fold
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow("Example", row(self.example_choice, self.learn_button))
         self.parameters_fold.form.addRow(row(self.reuse_box, self.anew_button))
+        self.parameters_fold.form.addRow(self.plots)
+        self.options_fold.form.insertRow(0, "Outline bridge", self.bridge_box.native)
         self.options_fold.form.addRow(self.probabilities_box)
+        self.options_fold.form.addRow(self.evidence_fold)
+        self.save_fold.form.addRow(self.batch_fold)

@@ -1,11 +1,9 @@
-"""The histogram with its classes, and the traces of the fit."""
+"""The traces of the fit, and the histogram that follows them."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gibbs.io.palette import CLASS_COLOURS
@@ -17,6 +15,7 @@ from napari_gibbs.widgets.controls.basic import column, row
 from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 from napari_gibbs.widgets.segment.census import Census
+from napari_gibbs.widgets.segment.histogram import GreyHistogram
 
 _TRACED = ("smoothness", *GREY_PINS)
 
@@ -34,55 +33,35 @@ def fitted_values(parameters: Parameters) -> dict[str, Any]:
 
 
 class SegmentPlots(Plots):
-    def __init__(self, viewer: Any) -> None:
+    """Shows the traces. The dock gives the histogram a place of its own."""
+
+    def __init__(self, viewer: Any, histogram: GreyHistogram) -> None:
         super().__init__(viewer)
-        self._classes: tuple[Census, Parameters, Sequence[int]] | None = None
-        self.histogram = Plot(96, "The greys of each class. Dashes mark any fitted class greys.")
-        self.energy = Plot(78, "The energy for each pixel, at each iteration of the fit.")
-        self.trace = Plot(78, "The parameter at each iteration of the fit.")
-        self.histogram.hideAxis("left")
+        self.histogram = histogram
+        self.energy = Plot(
+            78, "How badly the labels fit, at each round of the fit. Lower is better."
+        )
+        self.trace = Plot(78, "The parameter at each round of the fit.")
         self.traced = Choice({name: options_of(SegmentSettings)[name].label for name in _TRACED})
         self.traced.changed.connect(self._draw_steps)
         self._traces = QWidget()
         headings = row(QLabel("Energy"), self.traced, stretch=(1, 1))
         column(self._traces, headings, row(self.energy, self.trace, stretch=(1, 1)))
-        column(self, self.histogram, self._traces)
+        column(self, self._traces)
         self._on_theme()
 
     def show_classes(self, census: Census, parameters: Parameters, leads: Sequence[int]) -> None:
-        """Draw the histogram. A merged class has the colour of its lead."""
-        self._classes = census, parameters, leads
-        self._draw_classes()
+        self.histogram.show_classes(
+            census, () if is_learned(parameters) else parameters.means, leads
+        )
 
     def clear(self) -> None:
         super().clear()
-        self._classes = None
-        self._draw_classes()
+        self.histogram.show_classes(None)
 
     def _on_theme(self) -> None:
         super()._on_theme()
-        self._draw_classes()
-
-    def _draw_classes(self) -> None:
-        self.histogram.setVisible(self._classes is not None)
-        if self._classes is None:
-            return
-        census, parameters, leads = self._classes
-        greys, total = (census.edges[1:] + census.edges[:-1]) / 2, census.counts.sum(axis=0)
-        # A spike of clipped or padded pixels must not flatten the rest.
-        top = max(min(total.max(), 2 * np.sort(total)[-3:][0]), 1)
-        curves = [{"x": greys, "y": total, "pen": pg.mkPen(self.ink)}]
-        for counts, mean, lead in zip(census.counts, parameters.means, leads, strict=True):
-            colour = CLASS_COLOURS[lead - 1]
-            fill = {"fillLevel": 0, "brush": pg.mkBrush(colour + "80")}
-            dashes = pg.mkPen(colour, style=Qt.PenStyle.DashLine)
-            curves.append({"x": greys, "y": counts, "pen": pg.mkPen(colour), **fill})
-            # The grey of an absent class lies far outside the image's.
-            present = counts.any() or census.edges[0] <= mean <= census.edges[-1]
-            if present and not is_learned(parameters):
-                curves.append({"x": [mean, mean], "y": [0, top], "pen": dashes})
-        self.histogram.draw(curves)
-        self.histogram.setYRange(0, 1.05 * top, padding=0)
+        self.histogram.set_ink(self.ink)
 
     def _draw_steps(self) -> None:
         self._traces.setVisible(len(self.steps) > 1)

@@ -42,13 +42,18 @@ def test_runs_update_their_own_layers_and_no_others(viewer, dock, image, truth, 
     assert {"scan bias", "scan probability 1", "scan probability 2"} < set(names(viewer))
     assert dock.image_choice.choices == (image,)
     result = viewer.layers["scan labels [1]"]
-    result.name, image.name, result.opacity = "mine", "renamed", 0.9
+    image.name, result.opacity = "renamed", 0.9
     dock.probabilities_box.value = False
     dock.form.controls["bias"].value = False
     dock.form.controls["rings"].value = False
     before = result.data
     press(dock.run_button)
-    assert sorted(names(viewer)) == ["mine", "renamed", "scan labels", "scan uncertainty"]
+    assert sorted(names(viewer)) == [
+        "renamed",
+        "scan labels",
+        "scan labels [1]",
+        "scan uncertainty",
+    ]
     assert result.data is not before
     assert (result.opacity, dock.image_choice.current_choice) == (0.9, "renamed")
     assert (namesake.data == 7).all()

@@ -35,7 +35,7 @@ def unmergeable(layer: Any, run: Run, roster: Roster) -> str:
     """Say why a run's labels cannot take the table's merges, if so."""
     if placement.role_of(layer) is None:
         return "The labels that you painted on or chose are left as they are."
-    if run.outcome.stored is not None:
+    if not isinstance(run.first.probabilities, np.ndarray):
         return "The labels on disk are left as they are."
     leads = roster.leads
     if any(leads[lead - 1] != now for lead, now in zip(run.first.leads, leads, strict=True)):

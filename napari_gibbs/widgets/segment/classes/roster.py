@@ -35,6 +35,10 @@ class Roster:
     def title(self, k: int) -> str:
         return f"{k} {self.names[k - 1]}".strip()
 
+    def titles(self) -> dict[int, str]:
+        """Return what to call each class that has a label of its own."""
+        return {k: self.names[k - 1] or f"class {k}" for k in sorted(set(self.leads))}
+
     def group(self, k: int) -> tuple[int, ...]:
         """Return the classes that share a label with `k`, itself among them."""
         return next((group for group in self.merge if k in group), (k,))

@@ -1,0 +1,96 @@
+"""Naming a scan's file so that it is found again after a move, and no other is taken for it."""
+
+import contextlib
+import math
+import os
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.scan import Scan
+from napari_gibbs.lattice.windows import boxes_of
+
+_MOST_ALONG, _SLAB = 1024, 2**24
+_HOW_TO_READ = ("shape", "dtype", "offset", "dataset", "labels")
+
+
+def reference_to(
+    file: Path, keywords: Mapping[str, Any], data: Any, folder: Path
+) -> dict[str, Any] | None:
+    """Return JSON values that lead from `folder` to the file; None if `data` are not the file's.
+
+    `data` may have more axes of one element. Lazy ones cannot have been edited, and are sampled.
+    """
+    keywords = {name: keywords[name] for name in _HOW_TO_READ if name in keywords}
+    try:
+        stored = read_scan(file, **keywords).data
+        signature = _signature(data)
+        if _signature(stored) != signature or not _is_equal(data, stored):
+            return None
+    except (ValueError, OSError):
+        return None
+    file = file.absolute()
+    reference = {"path": str(file), "keywords": keywords, "signature": signature}
+    with contextlib.suppress(ValueError):  # on another drive
+        reference["relative"] = Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    return reference
+
+
+def name_in(reference: Mapping[str, Any]) -> str:
+    return PureWindowsPath(reference["path"]).name  # which knows both kinds of slash
+
+
+def find(
+    reference: Mapping[str, Any], folder: Path, hint: Path | None, lazy: bool | None
+) -> tuple[Path, Scan] | None:
+    """Return the first file with the same pixels, and its scan. `hint` is where the user saw it."""
+    for file in dict.fromkeys(_candidates(reference, folder, hint)):
+        with contextlib.suppress(ValueError, OSError):
+            scan = read_scan(file, **reference["keywords"], lazy=lazy)
+            if _signature(scan.data) == reference["signature"]:
+                return file, scan
+    return None
+
+
+def _candidates(reference: Mapping[str, Any], folder: Path, hint: Path | None) -> Iterator[Path]:
+    name = name_in(reference)
+    if hint is not None:
+        # A file dialog cannot pick a folder of slices, but one of its files.
+        yield from (hint, hint.parent / name, *(up for up in hint.parents if up.name == name))
+        yield from [hint.parent] * (not Path(name).suffix)
+    if "relative" in reference:
+        yield (folder.resolve() / reference["relative"]).resolve()
+    yield from (Path(reference["path"]), folder / name)
+
+
+def _long(data: Any) -> Any:
+    if 1 not in data.shape:
+        return data
+    return data[tuple(slice(None) if size > 1 else 0 for size in data.shape)]
+
+
+def _signature(data: Any) -> str:
+    """Return the shape, the type and a checksum of up to three planes."""
+    data, checksum = _long(data), 0
+    across = 3 if len(data.shape) > 2 and data.shape[-1] <= 4 else 2  # with any colours
+    plane = tuple(slice(0, size, math.ceil(size / _MOST_ALONG)) for size in data.shape[-across:])
+    places = (tuple(quarter * size // 4 for size in data.shape[:-across]) for quarter in (1, 2, 3))
+    dtype = np.dtype(data.dtype).newbyteorder("<")
+    for place in dict.fromkeys(places):
+        checksum = zlib.crc32(np.asarray(data[place + plane], dtype).tobytes(), checksum)
+    return f"{'x'.join(map(str, data.shape))}-{dtype.name}-{checksum:08x}"
+
+
+def _is_equal(data: Any, stored: Any) -> bool:
+    if not isinstance(data, np.ndarray):
+        return True
+    data, stored = _long(data), _long(stored)
+    sides = (max(_SLAB // math.prod(data.shape[1:]), 1), *data.shape[1:])
+    return all(
+        np.array_equal(data[slab], np.asarray(stored[slab]), equal_nan=data.dtype.kind == "f")
+        for slab in boxes_of(data.shape, sides)
+    )

@@ -1,0 +1,79 @@
+"""A scrolling column in which nothing moves from under the pointer."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QPoint, QRect, Qt
+from qtpy.QtGui import QCursor
+from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
+
+from napari_gibbs.widgets.controls.basic import column, one_shot
+
+_BAR_GAP = 4
+
+
+class SteadyArea(QScrollArea):
+    """When text or a plot comes or goes above the pointer, it scrolls by as much.
+
+    Where there is nothing to scroll to it adds blank room, until the pointer leaves.
+    """
+
+    def __init__(self, *parts: QWidget) -> None:
+        super().__init__()
+        self._parts = parts
+        self._anchor: tuple[QWidget, int] | None = None  # and its height on the screen
+        self._soon = one_shot(self, self._put_back)
+        content = QWidget()
+        self._column = column(content, *parts)
+        self._column.addStretch(1)
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        # A bar that came and went would shift all that is aligned to the right.
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self._add_room(0, 0)
+        for part in parts:
+            part.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Move and watched in self._parts:
+            self._note_move([watched], event)
+        return bool(super().eventFilter(watched, event))
+
+    def moveEvent(self, event: Any) -> None:
+        super().moveEvent(event)
+        self._note_move(self._parts, event)
+
+    def leaveEvent(self, event: Any) -> None:
+        super().leaveEvent(event)
+        if not self._is_pointed_at():  # a menu or a drop-down list also takes the pointer
+            self._add_room(0, 0)
+
+    def _is_pointed_at(self) -> bool:
+        return bool(self.isVisible() and self.rect().contains(self.mapFromGlobal(QCursor.pos())))
+
+    def _note_move(self, parts: Any, event: Any) -> None:
+        if self._anchor is not None or not self._is_pointed_at():
+            return
+        back = QPoint(0, event.oldPos().y() - event.pos().y())
+        for part in parts:
+            before = QRect(part.mapToGlobal(back), part.size())
+            if part.isVisible() and before.contains(QCursor.pos()):
+                self._anchor = part, before.top()
+                self._soon.start(0)
+
+    def _put_back(self) -> None:
+        assert self._anchor is not None
+        (part, top), bar = self._anchor, self.verticalScrollBar()
+        above, below = self._room
+        wanted = bar.value() + part.mapToGlobal(QPoint()).y() - top - above
+        spare = self._column.totalHeightForWidth(self.viewport().width()) - above - below
+        self._add_room(max(-wanted, 0), max(wanted + self.viewport().height() - spare, 0))
+        bar.setValue(max(wanted, 0))
+        self._anchor = None
+
+    def _add_room(self, above: int, below: int) -> None:
+        self._room = above, below
+        self._column.setContentsMargins(0, above, _BAR_GAP, below)
+        self._column.activate()
+        self.event(QEvent(QEvent.Type.LayoutRequest))  # so that the bar has its new range now

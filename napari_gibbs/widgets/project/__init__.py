@@ -1,0 +1,1 @@
+"""Saving all that is in the window, and bringing it back."""

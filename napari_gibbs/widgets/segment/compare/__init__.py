@@ -1,0 +1,1 @@
+"""Keeping a result, and seeing where the next one differs."""

@@ -1,0 +1,189 @@
+"""Save, close, and carry on."""
+
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from napari_gibbs import read_scan, write_scan
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.layers.loading import load
+from napari_gibbs.widgets.load.recalibrating import set_voxel_size
+from napari_gibbs.widgets.project import recovery
+
+
+@pytest.fixture
+def scan(viewer, dock, truth, noisy, tmp_path, wait):
+    (tmp_path / "day" / "scans").mkdir(parents=True)
+    path = tmp_path / "day" / "scans" / "scan.tif"
+    write_scan(path, noisy(np.stack([truth] * 5)), spacing=8, unit="µm")
+    layer = load(path).add_to(viewer)
+    wait(dock)
+    return layer
+
+
+@pytest.fixture
+def save(dock, answer, press):
+    def to(name="day/work.gibbs"):
+        answer(name)
+        press(dock.project_bar.save_as_button)
+        assert dock.status.text().startswith("Saved"), dock.status.text()
+
+    return to
+
+
+@pytest.fixture
+def reopen(make_napari_viewer, open_dock, wait):
+    def in_a_new_window(path):
+        viewer = make_napari_viewer()
+        dock = open_dock(viewer)
+        dock.project_bar.open(path)
+        wait(dock)
+        return viewer, dock
+
+    return in_a_new_window
+
+
+def test_all_comes_back_after_a_move(
+    viewer, dock, scan, save, reopen, press, wait, answer, tmp_path
+):
+    set_voxel_size(viewer, scan, (4, 2, 2), "µm")
+    place = {"scale": scan.scale, "units": scan.units}
+    corners = [[2, 3, 3], [2, 3, 60], [2, 44, 60], [2, 44, 3]]
+    dock.mask_choice.choose(viewer.add_shapes([corners], shape_type="polygon", **place))
+    viewer.add_points([[1, 2, 3]], features={"height": [2.5]}, metadata={"x": object()}, **place)
+    viewer.add_shapes(ndim=3, name="empty", **place)
+    press(dock.paint_button)
+    dock.strokes_choice.layer.paint((2, 40, 8), 1)
+    dock.table.rows[0].name.setText("<pore>")
+    dock.form.set_values({"smoothness": 0.75, "error_bars": True})
+    dock.seed_box.value = 7
+    press(dock.run_button)
+    press(dock.compare_fold.keep_button)
+    dock.form.set_values({"error_bars": False})
+    press(dock.run_button)
+    viewer.layers["scan labels"].paint((2, 10, 10), 2)
+    dock.table.rows[1].shown.setChecked(False)
+    save()
+    (tmp_path / "day").rename(tmp_path / "moved")
+
+    second, again = reopen(tmp_path / "moved" / "work.gibbs")
+    assert again.status.text() == "Opened work.gibbs."
+    assert [layer.name for layer in second.layers] == [layer.name for layer in viewer.layers]
+    for old, new in zip(viewer.layers, second.layers, strict=True):
+        np.testing.assert_array_equal(new.data, old.data)
+        assert (type(new), new.visible, new.opacity) == (type(old), old.visible, old.opacity)
+        assert (tuple(new.scale), new.units) == ((4, 2, 2), scan.units)
+    assert second.layers["Points"].features["height"].tolist() == [2.5]
+    assert again.setup() == dock.setup()
+    assert (again.parameters, again.seed_box.value) == (dock.parameters, 7)
+    assert again.mask_choice.layer.name == "Shapes"
+    assert (again.table.rows[0].name.text(), again.table.rows[1].shown.isChecked()) == ("<pore>", 0)
+    kept, was = second.layers["scan kept 1"], viewer.layers["scan kept 1"]
+    assert kept.metadata["error_bars"].stored() == was.metadata["error_bars"].stored()
+
+    answer("labels.tif")
+    again.save_button.click()
+    wait(again)
+    saved = read_scan(tmp_path / "labels.tif")
+    assert (saved.spacing, saved.record["edited"], saved.data[2, 10, 10]) == ((4, 2, 2), True, 2)
+    again.run_button.click()
+    wait(again)
+    np.testing.assert_array_equal(second.layers["scan labels [1]"].data, kept.data)
+    assert second.layers["scan labels"].data[2, 10, 10] == 2
+    answer("unasked.gibbs")
+    again.project_bar.save_button.click()
+    wait(again)
+    assert again.status.text().startswith("Saved work.gibbs")
+
+
+def test_a_scan_is_copied_only_if_its_file_lacks_it(viewer, dock, scan, save, reopen, tmp_path):
+    save()
+    assert zipfile.ZipFile(tmp_path / "day/work.gibbs").namelist() == ["zarr.json"]
+    scan.data[0, 0, 0] += 1
+    save()
+    shutil.rmtree(tmp_path / "day/scans")
+    np.testing.assert_array_equal(reopen(tmp_path / "day/work.gibbs")[0].layers[0].data, scan.data)
+
+
+def test_another_scan_of_the_same_name_is_not_taken(
+    dock, scan, press, save, reopen, tmp_path, monkeypatch
+):
+    press(dock.run_button)
+    save()
+    file = tmp_path / "day/scans/scan.tif"
+    moved = file.rename(tmp_path / "renamed.tif")
+    write_scan(file, scan.data[:, ::-1])
+    answers = [None, moved, file]
+    monkeypatch.setattr(dialogs, "ask_file", lambda *_: answers.pop())
+    viewer, _ = reopen(tmp_path / "day/work.gibbs")
+    np.testing.assert_array_equal(viewer.layers["scan"].data, scan.data)
+    viewer, without = reopen(tmp_path / "day/work.gibbs")
+    assert "Opened without 'scan.tif'" in without.status.text()
+    assert [layer.name for layer in viewer.layers] == ["scan labels", "scan uncertainty"]
+
+
+def test_a_run_in_blocks_stays_in_its_store(
+    viewer, dock, scan, press, save, reopen, answer, tmp_path
+):
+    dock._block = (16, 32, 32)
+    answer("day/labels.zarr")
+    press(dock.run_button)
+    save()
+    labels = np.asarray(viewer.layers["scan labels"].data)
+    (tmp_path / "day").rename(tmp_path / "moved")
+    second, again = reopen(tmp_path / "moved/work.gibbs")
+    assert not isinstance(second.layers["scan labels"].data, np.ndarray)
+    np.testing.assert_array_equal(second.layers["scan labels"].data, labels)
+    assert again.save_button.isEnabled()
+
+
+def test_save_asks_anew_once_the_window_holds_other_work(
+    viewer, dock, scan, save, press, answer, tmp_path
+):
+    save()
+    before = (tmp_path / "day/work.gibbs").read_bytes()
+    viewer.add_image(scan.data + 1)
+    viewer.layers.remove(scan)
+    answer("other.gibbs")
+    press(dock.project_bar.save_button)
+    assert (tmp_path / "other.gibbs").exists()
+    assert (tmp_path / "day/work.gibbs").read_bytes() == before
+
+
+def test_closing_with_unsaved_strokes_loses_nothing(
+    viewer, dock, scan, press, make_napari_viewer, open_dock, wait, answer, qtbot
+):
+    press(dock.paint_button)
+    dock.strokes_choice.layer.paint((2, 40, 8), 2)
+    strokes = dock.strokes_choice.layer.data.copy()
+    window = dock.window()
+    viewer.layers.clear()  # as `Viewer.close` does first
+    window.close()
+    second = make_napari_viewer()
+    again = open_dock(second)
+    qtbot.waitUntil(lambda: not again.project_bar.offer.isHidden())
+    again.project_bar.recover_button.click()
+    wait(again)
+    np.testing.assert_array_equal(again.strokes_choice.layer.data, strokes)
+    assert again.project_bar.offer.isHidden()
+    assert len(recovery.abandoned()) == 1
+    answer("work.gibbs")
+    again.project_bar.save_button.click()
+    wait(again)
+    assert not recovery.abandoned()
+
+
+def test_a_project_of_version_1_opens(reopen, tmp_path, wait):
+    stored = Path(__file__).parents[2] / "recipes" / "released" / "project-1"
+    viewer, dock = reopen(shutil.copytree(stored, tmp_path / "day") / "work.gibbs")
+    assert tuple(viewer.layers["scan"].scale) == (4, 2, 2)
+    assert dock.form.settings().names == ("<pore>", "")
+    assert dock.form.settings().smoothness == 0.75
+    assert dock.strokes_choice.layer.data[2, 40, 8] == 1
+    assert viewer.layers["scan labels"].data[2, 10, 10] == 2
+    assert viewer.layers["scan kept 1"].metadata["error_bars"].exist
+    assert dock.save_button.isEnabled()
+    assert dock.compare_fold.back_button.isEnabled()
