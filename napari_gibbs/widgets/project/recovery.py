@@ -62,6 +62,7 @@ class Recovery(QObject):
         self._lock = filelock.FileLock(_lock_of(self._path), thread_local=False)
         self.edits = 0  # so far
         self._kept = 0  # how many of those are in a file
+        self._was_written = False
         self._inherited: list[Path] = []
         self._writer: threading.Thread | None = None
         self._rest = float(_SOONEST_SECONDS)
@@ -85,7 +86,7 @@ class Recovery(QObject):
         """Note that the user has saved a project with that many `edits` in it."""
         if edits == self.edits:
             self._join()
-            self._kept = edits
+            self._kept, self._was_written = edits, False
             self._lock.release()
             for path in (self._path, *self._inherited):
                 discard(path)
@@ -93,15 +94,13 @@ class Recovery(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.Close:
             self._finish()
-        elif event.type() == QEvent.Type.Hide and not event.spontaneous():
-            self._finish()
-            self._lock.release()  # it has really closed
         return False
 
     def _finish(self) -> None:
         # Zarr's own threads take no work once Python has begun to exit.
         self._write()
         self._join()
+        self._lock.release()
 
     def _on_insertion(self, event: Any) -> None:
         self._watch(event.value)
@@ -133,7 +132,9 @@ class Recovery(QObject):
 
     def _write(self) -> None:
         viewer = self._viewer()
-        if self._kept == self.edits or viewer is None or not viewer.layers:
+        # After a close that was called off, another window may have taken the file.
+        is_lost = self._was_written and not self._path.exists()
+        if (self._kept == self.edits and not is_lost) or viewer is None or not viewer.layers:
             return
         self._kept, before, inherited = self.edits, self._writer, list(self._inherited)
         try:
@@ -154,6 +155,7 @@ class Recovery(QObject):
             except Exception as error:
                 self._report(error)
                 return
+            self._was_written = True
             for path in inherited:
                 discard(path)
             self._rest = max(_SOONEST_SECONDS, _REST_PER_SECOND_SPENT * (time.monotonic() - began))

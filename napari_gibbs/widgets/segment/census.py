@@ -13,6 +13,7 @@ from napari_gibbs.widgets.layers.view_window import middle_of
 
 _MOST_SAMPLES, _MOST_READ = 300_000, 4096**2
 _BINS = 96
+_WIDEST_CELL = 0.08  # of the range: the greys of an image of a few levels stay apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Census:
 
 def take_census(image: LazyArray, window: Window, labels: np.ndarray, n_classes: int) -> Census:
     """Count the `labels` of a window of the image. Colours are averaged to grey."""
+    from scipy.ndimage import gaussian_filter1d
+
     sizes = np.array([np.count_nonzero(labels == k) for k in range(1, n_classes + 1)])
     shares = sizes / max(sizes.sum(), 1)
     long_axes = max(sum(size > 1 for size in labels.shape), 1)
@@ -35,28 +38,29 @@ def take_census(image: LazyArray, window: Window, labels: np.ndarray, n_classes:
     greys, labels = np.asarray(values)[labels > 0].astype(float), labels[labels > 0]
     greys = greys.mean(axis=1) if greys.ndim > 1 else greys
     greys, labels = greys[np.isfinite(greys)], labels[np.isfinite(greys)]
-    levels, which = np.unique(greys, return_inverse=True)
-    cells = _cells_of(levels)
-    low, high = np.quantile(which, [0.0005, 0.9995]).astype(int) if greys.size else (0, 0)
-    edges = np.linspace(cells[low], cells[high + 1], _BINS + 1)
+    levels, which = np.unique(greys if greys.size else [0.0], return_inverse=True)
+    low, high = np.quantile(which, [0.0005, 0.9995]).astype(int)
+    cells = _cells_of(levels, levels[high] - levels[low] or abs(levels[low]) or 1)
+    edges = np.linspace(cells[low, 0], cells[high, 1], _BINS + 1)
+    # Gaps of 2, 3, 3, 2 greys leave a ripple as wide as a level.
+    ripple = np.median(np.diff(cells[low : high + 1])) / (edges[1] - edges[0])
     counts = []
     for k in range(1, n_classes + 1):
-        at_level = np.bincount(which[labels == k], minlength=len(cells) - 1)
-        counts.append(np.diff(np.interp(edges, cells, np.append(0, at_level.cumsum()))))
+        at_level = np.bincount(which[: len(labels)][labels == k], minlength=len(levels))
+        before = np.column_stack([at_level.cumsum() - at_level, at_level.cumsum()])
+        spread = np.diff(np.interp(edges, cells.ravel(), before.ravel()))
+        counts.append(gaussian_filter1d(spread, max(0.8 * ripple, 0.01)))
     return Census(edges, np.array(counts), shares)
 
 
-def _cells_of(levels: np.ndarray) -> np.ndarray:
-    """Return the edges of the greys that each level stands for.
+def _cells_of(levels: np.ndarray, span: float) -> np.ndarray:
+    """Return the least and the greatest grey that each level stands for.
 
     Rounding, or stretching the contrast afterwards, leaves gaps that would make bins a comb.
     """
-    if len(levels) < 2:
-        grey = levels[0] if len(levels) else 0.0
-        return grey + (abs(grey) or 1) * np.array([-0.5, 0.5])
-    gaps = np.diff(levels)
-    usual = np.median(gaps)
-    return np.hstack([levels[0] - usual / 2, levels[:-1] + gaps / 2, levels[-1] + usual / 2])
+    reach = np.minimum(np.diff(levels) / 2, _WIDEST_CELL * span / 2)
+    ends = np.median(reach) if len(reach) else _WIDEST_CELL * span / 2
+    return np.column_stack([levels - np.append(ends, reach), levels + np.append(reach, ends)])
 
 
 def middle_slice_job(image: LazyArray, ndim: int) -> Job:

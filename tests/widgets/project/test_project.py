@@ -12,6 +12,7 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 from napari_gibbs.widgets.project import recovery
+from napari_gibbs.widgets.segment.dock import SegmentDock
 
 
 @pytest.fixture
@@ -154,15 +155,17 @@ def test_save_asks_anew_once_the_window_holds_other_work(
 
 
 def test_closing_with_unsaved_strokes_loses_nothing(
-    viewer, dock, scan, press, make_napari_viewer, open_dock, wait, answer, qtbot
+    make_napari_viewer, truth, noisy, open_dock, wait, answer, qtbot
 ):
-    press(dock.paint_button)
-    dock.strokes_choice.layer.paint((2, 40, 8), 2)
+    viewer, second = make_napari_viewer(), make_napari_viewer()
+    viewer.add_image(noisy(truth))
+    viewer.window.add_dock_widget(dock := SegmentDock(viewer))
+    wait(dock)
+    dock.paint_button.click()
+    dock.strokes_choice.layer.paint((40, 8), 2)
     strokes = dock.strokes_choice.layer.data.copy()
-    window = dock.window()
-    viewer.layers.clear()  # as `Viewer.close` does first
-    window.close()
-    second = make_napari_viewer()
+    wait(dock)
+    viewer.close()
     again = open_dock(second)
     qtbot.waitUntil(lambda: not again.project_bar.offer.isHidden())
     again.project_bar.recover_button.click()
@@ -177,7 +180,7 @@ def test_closing_with_unsaved_strokes_loses_nothing(
 
 
 def test_a_project_of_version_1_opens(reopen, tmp_path, wait):
-    stored = Path(__file__).parents[2] / "recipes" / "released" / "project-1"
+    stored = Path(__file__).with_name("version-1")
     viewer, dock = reopen(shutil.copytree(stored, tmp_path / "day") / "work.gibbs")
     assert tuple(viewer.layers["scan"].scale) == (4, 2, 2)
     assert dock.form.settings().names == ("<pore>", "")

@@ -37,6 +37,7 @@ def mouse(dock, qtbot):
 
 
 def test_the_preview_follows_a_dragged_grey(viewer, dock, image, truth, mouse, press, wait, fits):
+    viewer.reset_view()
     press(dock.live_box.native)
     start = dock.parameters.means[0]
     mouse(QEvent.Type.MouseMove, start, NONE, NONE)
@@ -121,4 +122,4 @@ def test_rounded_and_stretched_greys_make_no_comb(stretch):
     census = take_census(image, (slice(0, 500),) * 2, np.ones(greys.shape, np.uint8), 1)
     middles = (census.edges[1:] + census.edges[:-1]) / 2 / stretch
     bell = np.exp(-0.5 * ((middles - 40) / 9) ** 2)
-    assert census.counts[0] / census.counts.max() == pytest.approx(bell, abs=0.16)
+    assert census.counts[0] / census.counts.max() == pytest.approx(bell, abs=0.1)

@@ -120,7 +120,10 @@ def test_removal_in_mid_run_cancels(viewer, dock, image, held_run, wait, what):
 
 def test_bad_input_is_explained_in_plain_text(viewer, dock, truth, noisy, press, wait):
     wait(dock)
-    for button in dock.findChildren(QPushButton):
+    needless_of_an_image = {dock.project_bar.open_button, dock.pins_line.free_button}
+    for button in set(dock.findChildren(QPushButton)) - needless_of_an_image:
+        if not button.isVisibleTo(dock) and not dock.scroll_area.isAncestorOf(button):
+            continue
         assert button.isCheckable() or not button.isEnabled()
         assert button.isCheckable() or button.accessibleDescription() not in button.toolTip()
     assert "Open an image" in dock.run_button.toolTip()
