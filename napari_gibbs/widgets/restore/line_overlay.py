@@ -48,7 +48,11 @@ class Lines:
 
 
 class LineOverlay(QObject):
-    """Keeps the lines layer of one image. A preview's lines stand in for those of the result."""
+    """Keeps the lines layer of one image. A preview's lines stand in for those of the result.
+
+    Lines that the user has deleted, or taken by renaming them, come back only when asked for, and
+    an image that is gone gets no layer.
+    """
 
     def __init__(self, viewer: Any, source: Any, mode: str, parent: QObject) -> None:
         super().__init__(parent)
@@ -56,7 +60,8 @@ class LineOverlay(QObject):
         self._result: Lines | None = None
         self._preview: Lines | None = None
         self._drawn: tuple[Any, Window] | None = None
-        self.layer: Any = None
+        self._layer: Any = None
+        self._result_dismissed = False
         self._soon = one_shot(self, self._follow_view)
         for event in self._events():
             event.connect(self._on_view)
@@ -66,21 +71,28 @@ class LineOverlay(QObject):
         """Whether the layer is drawn for the view."""
         return not self._soon.isActive()
 
+    @property
+    def layer(self) -> Any:
+        """The lines layer, while it is in the viewer and has not become the user's."""
+        ours = placement.role_of(self._layer) and self._layer in self._viewer.layers
+        return self._layer if ours else None
+
     def show_result(self, lines: Lines) -> None:
         """Show the lines of a run."""
         self._result, self._preview = lines, None
-        self._draw()
+        self._draw_on_request()
 
     def show_preview(self, lines: Lines | None) -> None:
         """Show the lines of a snapshot; with None, go back to those of the result."""
         if lines is not self._preview:
+            self._note_dismissal()
             self._preview = lines
             self._draw()
 
     def set_mode(self, mode: str) -> None:
         """Show the lines in one of the `MODES`."""
         self._mode = mode
-        self._draw()
+        self._draw_on_request()
         if self.layer is not None:
             self.layer.visible = True
 
@@ -90,7 +102,7 @@ class LineOverlay(QObject):
             event.disconnect(self._on_view)
         self._soon.stop()
         self._preview = None
-        if self._has_layer():
+        if self.layer is not None:
             self._draw(whole=True)
         self._result = None
         self.deleteLater()
@@ -98,16 +110,20 @@ class LineOverlay(QObject):
     def _events(self) -> list[Any]:
         return view_events(self._viewer) + placement.transform_events(self._source)
 
-    def _has_layer(self) -> bool:
-        return bool(placement.role_of(self.layer)) and self.layer in self._viewer.layers
+    def _note_dismissal(self) -> None:
+        if self._layer is not self.layer:
+            self._layer, self._result_dismissed = None, True
+
+    def _draw_on_request(self) -> None:
+        self._layer, self._result_dismissed = self.layer, False
+        self._draw()
 
     def _on_view(self, event: Any) -> None:
         if self.layer is not None:
             self._soon.start(_CAMERA_REST_MS if event.source is self._viewer.scene.camera else 0)
 
     def _follow_view(self) -> None:
-        # A layer that the user deleted stays away until there are new lines.
-        if self._has_layer() and self._source in self._viewer.layers:
+        if self.layer is not None and self._source in self._viewer.layers:
             placement.realign(self._viewer, self._source)
             self._draw()
 
@@ -120,10 +136,12 @@ class LineOverlay(QObject):
             dims.point = point
 
     def _update_layer(self, whole: bool) -> None:
-        lines = self._preview or self._result
+        lines = self._preview or (None if self._result_dismissed else self._result)
+        if self._source not in self._viewer.layers and (self._preview or self.layer is None):
+            lines = None
         hidden = self._mode == "hidden" or (self._mode == "sparse" and lines and lines.crowded)
         if lines is None or hidden or len(lines.section.point) != self._source.ndim:
-            layer, self.layer = self.layer, None
+            layer, self._layer = self.layer, None
             placement.remove(self._viewer, layer)
             return
         shown = shown_axes(self._viewer, self._source)[-2:]
@@ -133,7 +151,7 @@ class LineOverlay(QObject):
             view, axes = tuple(slice(w.start, w.start + 1) for w in lines.window), []
         densities = self._densities(lines.section, view, axes)
         key = lines, self._mode, densities
-        drawn = self._drawn if self._has_layer() else None
+        drawn = None if self.layer is None else self._drawn
         if drawn and drawn[0] == key and covers(drawn[1], view):
             return
         margins = [
@@ -181,7 +199,7 @@ class LineOverlay(QObject):
             "opacity": 0.8,
         }
         data, where = section.embedded(values), tuple(origin.tolist())
-        self.layer = placement.repaint(
+        self._layer = placement.repaint(
             self._viewer, self._source, LINES, "image", data, where, step=tuple(step), **style
         )
 

@@ -5,6 +5,7 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject
 
+from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import section_of
 from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
 
@@ -95,3 +96,41 @@ def test_lines_follow_the_slice_and_rolled_axes(overlaid, viewer, wait):
     assert not overlay.layer.data.any()
     overlay.release()
     assert len(overlay.layer.data) == 12
+
+
+def everywhere(viewer, image):
+    section = section_of(viewer, image)
+    window = tuple(slice(0, size) for size in section.shape)
+    return Lines(section, window, np.ones((2, *section.shape)))
+
+
+def test_an_image_that_is_gone_gets_no_lines(overlaid):
+    viewer, image, overlay = overlaid((20, 30), np.s_[5:9, 5:9])
+    late = everywhere(viewer, image)
+    viewer.layers.clear()
+    for change in (
+        lambda: overlay.show_preview(late),
+        lambda: overlay.show_preview(None),
+        lambda: overlay.set_mode("probabilities"),
+        lambda: overlay.show_result(late),
+        overlay.release,
+    ):
+        change()
+        assert not viewer.layers
+
+
+def test_lines_that_the_user_took_are_left_alone_and_not_made_again(overlaid, wait):
+    viewer, image, overlay = overlaid((20, 30), np.s_[5:9, 5:9])
+    kept = overlay.layer
+    placement.hand_over(kept)
+    kept.visible, values = False, kept.data.copy()
+    viewer.scene.camera.zoom *= 3
+    wait(overlay)
+    overlay.show_preview(everywhere(viewer, image))
+    assert len(viewer.layers) == 3
+    overlay.show_preview(None)
+    assert list(viewer.layers) == [image, kept]
+    overlay.set_mode("probabilities")
+    assert overlay.layer not in (None, kept)
+    assert not kept.visible
+    np.testing.assert_array_equal(kept.data, values)
