@@ -1,13 +1,13 @@
 """The Load dock."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from napari_gibbs.io.description import describe
 from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
 from napari_gibbs.io.readers.formats import SUFFIXES
 from napari_gibbs.jobs.frames import Frame
@@ -18,8 +18,8 @@ from napari_gibbs.widgets.controls.fields import check_box, text_field
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Dock, Plan
 from napari_gibbs.widgets.image_dock import ImageDock
-from napari_gibbs.widgets.layers.grids import TILT
 from napari_gibbs.widgets.layers.loading import Loaded, load
+from napari_gibbs.widgets.load.facts import Facts, corrected_in_words, loaded_in_words
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
 from napari_gibbs.widgets.neighbours import docks_of
@@ -36,6 +36,7 @@ class _NoSettings:
 class LoadDock(Dock):
     """Loads a file or folder in the background, and says what was read."""
 
+    READY = "Choose a file, or a folder of slices."
     RUN_HELP = "Read this file or folder into a new layer."
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -48,17 +49,23 @@ class LoadDock(Dock):
         self.labels_box = check_box("As labels", "Load a mask or segmentation as a Labels layer.")
         self.voxel_size = VoxelSize(self._viewer)
         self.question: Any = None  # the dialog that is open
+        self._facts: dict[Any, Facts] = {}  # of the layers that were loaded here
+        # The status while it tells of a layer: that layer, the wording, and its last outcome.
+        self._telling: tuple[Any, Callable[[], str], str] | None = None
         main = QWidget()
         choosers = row(self.file_button, self.folder_button, self.labels_box, stretch=(1, 1))
         column(main, choosers, self.path_field)
-        self._lay_out(main, self.voxel_size)
+        self._lay_out(main, first=(self.voxel_size,))
         self.file_button.clicked.connect(self._choose_file)
         self.folder_button.clicked.connect(self._choose_folder)
         self.path_field.changed.connect(self._settle)
         self.path_field.native.returnPressed.connect(self.run_button.click)
-        self.voxel_size.said.connect(self.status.say)
+        self.voxel_size.refused.connect(partial(self.status.say, problem=True))
+        self.voxel_size.corrected.connect(self._on_correction)
+        choice, events = self.voxel_size.layer_choice, self._viewer.layers.events
+        for change in (choice.chosen, choice.moved, events.renamed, events.removed):
+            change.connect(self._on_change)
         self._begin()
-        self.status.say("Choose a file, or a folder of slices.")
 
     def open(self, path: str | Path) -> None:
         """Load a file or folder, as if it had been chosen."""
@@ -87,7 +94,6 @@ class LoadDock(Dock):
         return self._plan(self._path(), {"labels": True} if self.labels_box.value else {})
 
     def _plan(self, path: Path, keywords: dict[str, Any]) -> Plan:
-        self.findings.clear()
         return _loading(path, keywords), lambda outcome: self._use(path, keywords, outcome)
 
     def _use(self, path: Path, keywords: dict[str, Any], outcome: Any) -> None:
@@ -101,14 +107,29 @@ class LoadDock(Dock):
         for dock in docks_of(self._viewer, ImageDock):
             dock.offer(layer)
         dialogs.remember_folder(path)
-        lines = describe(outcome.scan)
-        if not isinstance(outcome.scan.data, np.ndarray):
-            lines.append("It is large, so it stays on disk and is read as it is needed.")
-        if TILT in layer.metadata and "Z" in outcome.scan.axes:
-            lines.append("It is tilted, and is shown upright. What is saved keeps the tilt.")
-        self.findings.setText("\n".join([*lines, ""]))
-        advice = "" if outcome.scan.unit else " Set its voxel size below to measure in real units."
-        self.status.say(f"Loaded '{layer.name}'.{advice}")
+        self._facts[layer] = Facts.of(layer, outcome.scan)
+        self._tell(layer, partial(loaded_in_words, layer))
+
+    def _on_correction(self, layers: list[Any]) -> None:
+        self._tell(layers[0], partial(corrected_in_words, self._viewer, layers))
+
+    def _tell(self, layer: Any, wording: Callable[[], str]) -> None:
+        self._telling = layer, wording, wording()
+        self.status.say(self._telling[2])
+
+    def _settle(self) -> None:
+        """Say what is true now, of the layer whose voxel size is shown."""
+        super()._settle()
+        chosen, layers = self.voxel_size.layer_choice.layer, self._viewer.layers
+        self._facts = {layer: facts for layer, facts in self._facts.items() if layer in layers}
+        facts = self._facts.get(chosen)
+        self.findings.setText("" if facts is None else facts.in_words(chosen))
+        telling, self._telling = self._telling, None
+        if telling is not None and telling[2] == self.status.text():
+            if telling[0] is chosen:
+                self._tell(*telling[:2])
+            else:
+                self.status.say(self.READY)
 
     def _ask(self, path: Path, keywords: dict[str, Any], need: Any) -> None:
         self.question = dialog = question_for(path, need, self)

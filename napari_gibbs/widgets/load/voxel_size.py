@@ -7,7 +7,7 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
+from napari_gibbs.io.parsing.units import METRES, standard_unit
 from napari_gibbs.widgets.controls.basic import (
     Control,
     button,
@@ -23,7 +23,8 @@ from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 
 
 class VoxelSize(QWidget):
-    said = Signal(str, bool)  # a message, and whether it is a problem
+    refused = Signal(str)  # why
+    corrected = Signal(list)  # the layers that got a new size, the chosen one first
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -96,13 +97,11 @@ class VoxelSize(QWidget):
         try:
             spacing = tuple(self._typed(name) for name in axes)
         except ValueError as error:
-            self.said.emit(str(error), True)
+            self.refused.emit(str(error))
             return
         dims = self._viewer.dims
         before = dims.current_step
         family = set_voxel_size(self._viewer, layer, spacing, unit)
         dims.current_step = before
         self._viewer.reset_view()
-        size = spacing_in_words(spacing, standard_unit(unit))
-        names = ", ".join(f"'{member.name}'" for member in dict.fromkeys([layer, *family]))
-        self.said.emit(f"The voxel size of {names} is now {size}.", False)
+        self.corrected.emit(list(dict.fromkeys([layer, *family])))

@@ -125,3 +125,30 @@ def test_napari_opens_a_raw_file_through_the_dialog(viewer, tmp_path, monkeypatc
     assert viewer.open(path, plugin="napari-gibbs") == []
     monkeypatch.setattr(RawDialog, "exec", lambda _: 1)
     np.testing.assert_array_equal(viewer.open(path, plugin="napari-gibbs")[0].data, VOLUME)
+
+
+def test_what_is_said_follows_the_voxel_size_the_name_and_deletion(
+    viewer, dock, load, wait, tmp_path
+):
+    def said():
+        wait(dock)
+        return dock.status.text(), dock.findings.text()
+
+    for name in "ab":
+        tifffile.imwrite(tmp_path / f"{name}.tif", VOLUME[0])
+        load(tmp_path / f"{name}.tif")
+    layer = viewer.layers["b"]
+    layer.name = "core"
+    assert said()[0].startswith("Loaded 'core'. Set its voxel size")
+    dock.voxel_size.fields["x"].value, dock.voxel_size.unit.value = "2.5", "mm"
+    dock.voxel_size.apply_button.click()
+    assert "Voxel size: 2.5 × 2.5 mm" in said()[1]
+    assert "When it was read: The voxel size was unknown" in said()[1]
+    layer.scale, layer.name = (4, 3), "plug"
+    assert said()[0] == "The voxel size of 'plug' is now 4 × 3 mm."
+    assert "Voxel size: 4 × 3 mm" in said()[1]
+    viewer.layers.remove(layer)
+    assert said()[0] == dock.READY
+    assert said()[1].startswith("Layer: a\n")
+    viewer.layers.clear()
+    assert said() == (dock.READY, "")
