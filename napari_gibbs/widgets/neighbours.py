@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from qtpy.compat import isalive
-from qtpy.QtWidgets import QDockWidget, QOpenGLWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QDockWidget, QOpenGLWidget, QTabBar
 
 _PLUGIN = "napari-gibbs"
 _GUARDED: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -29,6 +30,7 @@ def bring_forward(dock: Any) -> None:
     """Select a dock's tab, if it still has one."""
     if isalive(dock) and isinstance(frame := dock.parent(), QDockWidget):
         frame.raise_()
+        _spell_out_tabs(frame)
 
 
 def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
@@ -56,12 +58,26 @@ def arrival(viewer: Any, dock: Any, kind: type) -> Callable[[], None]:
         if beside:
             window.tabifyDockWidget(beside[0], frame)
             frame.show()
-            frame.raise_()
+            bring_forward(dock)
             if not (window.isMaximized() or window.isFullScreen()):
                 window.layout().activate()
                 window.resize(size)  # the moment's stacking has stretched it
 
     return move_in
+
+
+def _spell_out_tabs(frame: QDockWidget) -> None:
+    """Make the tabs beside a dock's show their whole names, and widen the docks if they must.
+
+    Qt makes a new bar whenever docks are regrouped, which also shows the dock anew.
+    """
+    window = frame.parent()
+    direct = Qt.FindChildOption.FindDirectChildrenOnly
+    for bar in window.findChildren(QTabBar, options=direct) if window else ():
+        if frame.windowTitle() in map(bar.tabText, range(bar.count())) and bar.usesScrollButtons():
+            bar.setStyleSheet("QTabBar::tab { padding: 3px 2px }")
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+            bar.setUsesScrollButtons(False)
 
 
 def _is_docked(frame: QDockWidget) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
+from qtpy.QtWidgets import QTabBar
 
 from napari_gibbs import samples
 from napari_gibbs.widgets.controls import dialogs
@@ -36,6 +37,11 @@ def test_all_docks_are_tabs_that_fit_a_small_screen(make_napari_viewer, qtbot):
     qtbot.waitUntil(lambda: len(window.tabifiedDockWidgets(frames[0])) == len(DOCKS) - 1)
     qtbot.waitUntil(lambda: window.minimumSizeHint().height() < 700)
     assert [frame.windowTitle() for frame in frames] == list(DOCKS)
+    (bar,) = (b for b in window.findChildren(QTabBar) if b.isVisible() and b.count() == len(DOCKS))
+    qtbot.waitUntil(lambda: bar.tabRect(len(DOCKS) - 1).right() <= bar.width())
+    for index in range(len(DOCKS)):
+        assert bar.tabRect(index).width() > bar.fontMetrics().horizontalAdvance(bar.tabText(index))
+    assert frames[-1].width() < 440
 
 
 def test_a_hidden_dock_comes_back_in_front(make_napari_viewer, qtbot):
