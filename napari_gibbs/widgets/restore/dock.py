@@ -188,6 +188,6 @@ class RestoreDock(RestorePanel):
         self._paint_on(self.damage_choice, layers.add_damage, advice)
 
     def _segment(self) -> None:
-        restored = self._restored_layer()
+        restored = self._result_layer()
         self.live_box.value = False
         raise_dock(self._viewer, SegmentDock, "Segment").image_choice.choose(restored)

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QComboBox, QFormLayout, QWidget
 
 from napari_gibbs.restoration import settings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
 from napari_gibbs.widgets.controls.fields import Choice, check_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.image_dock import RESTORED, is_region, is_scan
-from napari_gibbs.widgets.layers.placement import made_from
+from napari_gibbs.widgets.image_dock import is_region, is_scan
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.restore.line_overlay import MODES
 from napari_gibbs.widgets.restore.plots import RestorePlots
@@ -57,42 +56,34 @@ class RestorePanel(RecipeDock):
         self.plots = RestorePlots(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
-        self._lay_out(
-            self._main_part(),
-            self.plots,
-            self.parameters_fold,
-            self.options_fold,
-            self.save_fold,
-            self.batch_fold,
-        )
-
-    def _restored_layer(self) -> Any:
-        source = self.image_choice.layer
-        return None if source is None else made_from(self._viewer, source).get(RESTORED)
+        folds = self.parameters_fold, self.options_fold, self.save_fold, self.batch_fold
+        self._lay_out(self._main_part(), self.plots, first=folds)
 
     def _inapplicable(self) -> Mapping[str, str]:
         controls, reasons = self.form.controls, {}
         has_levels, has_lines = controls["levels"].is_set(), controls["lines"].value != "none"
+        lines = controls["lines"].label
         if self.kernel_choice.layer is not None:
             reasons["blur"] = "The kernel layer is the blur. Set Blur kernel to None to use this."
         if has_levels:
             reasons["texture"] = "A few grey levels have no texture. Clear Grey levels to use this."
         if has_lines or not has_levels:
-            reasons["diagonal_bonds"] = "This needs Grey levels, and Line process set to None."
+            reasons["diagonal_bonds"] = f"This needs Grey levels, and {lines} set to None."
         if not has_lines:
-            reasons["line_cost"] = "There are no lines, as Line process is None."
+            reasons["line_cost"] = f"There are no lines, as {lines} is set to None."
         if controls["sensor"].value != "gamma":
             reasons["gamma"] = "Set Sensor curve to Gamma to use this."
         return reasons
 
     def _obstacles(self) -> dict[Control, str]:
-        one_image = self.form.controls["estimator"].value == "map"
-        no_std = "One best image has no deviation. Set Estimator to Posterior mean."
+        estimator, mean = self.form.controls["estimator"], settings.ESTIMATORS["mean"]
+        one_image = estimator.value == "map"
+        no_std = f"One best image has no deviation. Set '{estimator.label}' to '{mean}'."
         no_result = "Press Run first, to have a restored image."
         return super()._obstacles() | {
             self.paint_button: self._without_image(),
             self.std_box: no_std if one_image else "",
-            self.segment_button: no_result if self._restored_layer() is None else "",
+            self.segment_button: no_result if self._result_layer() is None else "",
         }
 
     def _actions(self) -> QWidget:
@@ -116,3 +107,8 @@ class RestorePanel(RecipeDock):
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow(self.reuse_box)
         self.options_fold.form.addRow(self.std_box)
+        # A list whose longest item does not fit beside its label goes below it.
+        self.options_fold.form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
+        for choice in self.options_fold.findChildren(QComboBox):
+            choice.setMinimumContentsLength(0)
+            choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)

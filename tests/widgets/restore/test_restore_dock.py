@@ -4,6 +4,8 @@ import pytest
 from napari_gibbs import RestoreParameters
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.widgets.dock import Setup
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.neighbours import docks_of
 from napari_gibbs.widgets.restore import jobs
 from napari_gibbs.widgets.restore.dock import RestoreDock
 from napari_gibbs.widgets.segment.dock import SegmentDock
@@ -113,3 +115,24 @@ def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press
     setup = Setup(RestoreSettings(blur=1.25, levels=(0.1, 7)), RestoreParameters(2, 0.5, 1, 1))
     dock.apply(setup)
     assert (dock.setup(), dock.reuse_box.value) == (setup, True)
+
+
+def test_deleting_all_layers_during_a_preview_leaves_none(viewer, dock, image, press, wait):
+    press(dock.run_button)
+    viewer.layers.remove("scan lines")  # the preview has nothing to stay under
+    press(dock.live_box.native)
+    assert "scan lines" in names(viewer)
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    wait(dock)
+    assert names(viewer) == []
+
+
+def test_a_renamed_result_still_goes_to_segment(viewer, dock, image, press, wait):
+    press(dock.run_button)
+    restored = viewer.layers["scan restored"]
+    restored.name = "kept"
+    placement.hand_over(restored)
+    press(dock.segment_button)
+    (segment,) = docks_of(viewer, SegmentDock)
+    assert segment.image_choice.layer is restored
