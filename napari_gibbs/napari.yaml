@@ -44,7 +44,7 @@ contributions:
       title: Simulate a shape in correlated noise
       python_name: napari_gibbs.samples:shape
     - id: napari-gibbs.sample_alloy
-      title: Simulate an alloy whose phases differ in texture
+      title: Simulate an alloy whose classes differ in texture
       python_name: napari_gibbs.samples:alloy
     - id: napari-gibbs.sample_photo
       title: Open a photo of coins
@@ -52,6 +52,12 @@ contributions:
     - id: napari-gibbs.sample_textures
       title: Open a mosaic of three textures
       python_name: napari_gibbs.samples:textures
+    - id: napari-gibbs.sample_terrain
+      title: Simulate a height map with holes
+      python_name: napari_gibbs.samples:terrain
+    - id: napari-gibbs.sample_grains
+      title: Simulate a segmented slice of grains
+      python_name: napari_gibbs.samples:grains
     - id: napari-gibbs.sample_geman_1
       title: Simulate blobs in noise
       python_name: napari_gibbs.samples:geman_1
@@ -122,6 +128,12 @@ contributions:
     - key: textures
       command: napari-gibbs.sample_textures
       display_name: Brick, grass and gravel (mosaic of photos from scikit-image)
+    - key: terrain
+      command: napari-gibbs.sample_terrain
+      display_name: Height map with holes (simulated)
+    - key: grains
+      command: napari-gibbs.sample_grains
+      display_name: Segmented grains (simulated)
     - key: geman-1
       command: napari-gibbs.sample_geman_1
       display_name: Blobs in noise (simulated, Geman group 1)

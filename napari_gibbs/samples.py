@@ -3,7 +3,8 @@
 Each function returns napari's ``(data, keywords, layer type)`` tuples, the image first. An
 image's metadata holds its ``n_classes``, and for a restoration its settings under ``restore``. A
 truth layer numbers the classes from 1 by rising grey, unless the sample says otherwise, and is 0
-where a result should not be scored.
+where a result should not be scored. The sample of a dock's Try a sample has its own name under
+``sample``, by which that dock knows it however it was opened.
 """
 
 from typing import Any
@@ -12,10 +13,12 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw
 
+from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.simulate import (
     Scanner,
     correlated_noise,
     geman_experiment,
+    height_map,
     porous_rock,
     silhouette,
     stented_vessel,
@@ -26,6 +29,7 @@ from napari_gibbs.simulate.vessel import METAL, TISSUE
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
 _ROCK_VOXEL_SIZE_UM = 8.0
+_COLOURS = ["transparent", *CLASS_COLOURS]
 
 
 def rock() -> list[LayerData]:
@@ -89,7 +93,7 @@ def shape() -> list[LayerData]:
 
 
 def alloy() -> list[LayerData]:
-    """A simulated micrograph of three phases of one mean grey, strokes on each, and its truth.
+    """A simulated micrograph of three classes of one mean grey, strokes on each, and its truth.
 
     The strokes and the truth number them: lamellae, fine speckle, coarse mottle.
     """
@@ -137,10 +141,32 @@ def textures() -> list[LayerData]:
         part = photo[:384][truth == number]
         image[truth == number] = part - part.mean()
         marks[top : top + 96, left : left + 96] = number
+    shown = {"name": "mosaic", "metadata": {"n_classes": 3, "sample": "textures"}}
     return [
-        (_to_uint8(image, -120, 135), {"name": "mosaic", "metadata": {"n_classes": 3}}, "image"),
-        (marks, {"name": "mosaic marks", "opacity": 0.4}, "labels"),
+        (_to_uint8(image, -120, 135), shown, "image"),
+        (marks, {"name": "mosaic marks", "opacity": 0.4, "colormap": _COLOURS}, "labels"),
         _hidden_labels(truth, "mosaic truth"),
+    ]
+
+
+def terrain() -> list[LayerData]:
+    """A simulated height map with noise and holes, which are NaN, and its truth."""
+    measured, truth = height_map((160, 200), rng=4)
+    look = {"colormap": "viridis", "contrast_limits": (truth.min(), truth.max())}
+    # Opaque, or other layers would show through the holes.
+    shown = {"name": "simulated terrain", "blending": "opaque", "metadata": {"sample": "terrain"}}
+    return [
+        (measured, shown | look, "image"),
+        (truth, {"name": "simulated terrain truth", "visible": False, **look}, "image"),
+    ]
+
+
+def grains() -> list[LayerData]:
+    """A simulated slice of sandstone that is already segmented: 1 in pores, 2 in grains."""
+    labels = porous_rock((256, 256), 0.25, grain_size=20, rng=5)
+    look = {"colormap": _COLOURS, "opacity": 1}
+    return [
+        (labels, {"name": "simulated grains", "metadata": {"sample": "grains"}, **look}, "labels")
     ]
 
 

@@ -11,7 +11,9 @@ SAMPLES = {
     **dict.fromkeys(
         ("geman-1", "geman-1-blurred", "geman-2", "geman-2-blurred", "geman-3"), "Restore"
     ),
+    "terrain": "Surface",
     "textures": "Texture",
+    "grains": "Synthesise",
 }
 _PLUGIN = "napari-gibbs"
 _WITHOUT_VIEWER = "or segment without the viewer: napari-gibbs segment IN -o OUT --classes K"
@@ -48,7 +50,8 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
     if sample is not None:
         image = viewer.open_sample(_PLUGIN, sample)[0]
         viewer.layers.selection.active = image
-        dock.image_choice.choose(image)
+        if "sample" not in image.metadata:  # by which a dock knows its own, and has turned to it
+            dock.image_choice.choose(image)
         for layer in viewer.layers:
             if layer.name == f"{image.name} mask" and name == "Segment":
                 dock.mask_choice.choose(layer)

@@ -12,7 +12,7 @@ from napari_gibbs.jobs.inputs import same_shape
 from napari_gibbs.jobs.memory import require_free
 from napari_gibbs.lattice.windows import boxes_of, padded, within
 from napari_gibbs.multiscale.fields import wavelet_model
-from napari_gibbs.multiscale.gmrf import GMRF, grey_pixels
+from napari_gibbs.multiscale.gmrf import GMRF, covariances, grey_pixels
 from napari_gibbs.multiscale.model import TreeModel, log_likelihoods
 from napari_gibbs.multiscale.settings import TextureSettings
 
@@ -26,20 +26,27 @@ class Textured:
     image: np.ndarray  # the sample, the estimate, or the labels
     std: np.ndarray | None
     fields: dict[int, GMRF]  # by their mark
+    marked: bool  # if not, the one field is the whole image's
 
     @property
     def explanation(self) -> str:
-        lines = [
-            f"Texture {k}: weights {', '.join(f'{h:.3f}' for h in f.weights)}; "
-            f"innovation {math.sqrt(f.variance):.3g}; noise {f.noise:.3g}."
-            for k, f in self.fields.items()
+        lines = ["How alike neighbouring pixels are (correlation):"]
+        lines += [
+            f"{f'Class {k}' if self.marked else 'The image'}: {_in_words(field)}."
+            for k, field in self.fields.items()
         ]
         clean = all(f.noise**2 < 0.1 * f.variance for f in self.fields.values())
         if self.std is not None and clean:
             lines.append(
-                "Little white noise stands apart from the texture. Pin its level to remove more."
+                "Little noise can be told from the texture. Pin the noise level to remove more."
             )
         return "\n".join(lines)
+
+
+def _in_words(field: GMRF) -> str:
+    at = covariances(field)
+    across, down = at[0, 1] / at[0, 0], at[1, 0] / at[0, 0]
+    return f"{across:.2f} across, {down:.2f} down; noise {field.noise:.2g}"
 
 
 def texture_job(
@@ -56,10 +63,10 @@ def texture_job(
     )
     fields = {}
     for number in _wanted(marked, settings):
-        yield Frame(f"Fitting texture {number}")
+        yield Frame("Learning the texture" + f" of class {number}" * (marks is not None))
         fields[number] = GMRF.fit(values, marked == number, noise=settings.sigma)
     if settings.task == "classify":
-        return Textured((yield from classified(values, fields, settings)), None, fields)
+        return Textured((yield from classified(values, fields, settings)), None, fields, True)
     field = fields[settings.texture]
     model = _model(field, np.minimum(values.shape, _TREE_SIDE).tolist(), settings)
     mean, std = np.empty(values.shape), np.empty(values.shape)
@@ -68,7 +75,7 @@ def texture_job(
     sides = [n if n <= _TREE_SIDE else _TREE_SIDE - 2 * _HALO for n in values.shape]
     cores = boxes_of(values.shape, sides)
     for done, core in enumerate(cores):
-        yield Frame("Sampling" if sampling else "Smoothing", done / len(cores))
+        yield Frame("Making a new image" if sampling else "Smoothing", done / len(cores))
         window = padded(core, (_HALO, _HALO), values.shape)
         part, inner = within(window, window), within(core, window)
         data = np.full(model.shape, np.nan)
@@ -82,7 +89,7 @@ def texture_job(
         else:
             estimate, variance = model.smooth(data, max(field.noise, _exact(field)))
             mean[core], std[core] = estimate[inner], np.sqrt(variance[inner])
-    return Textured(mean, None if sampling else std, fields)
+    return Textured(mean, None if sampling else std, fields, marks is not None)
 
 
 def classified(
@@ -121,17 +128,17 @@ def classified(
 def _wanted(marks: np.ndarray, settings: TextureSettings) -> list[int]:
     numbers = np.unique(marks[marks > 0])
     if not (np.isfinite(numbers).all() and (numbers == np.floor(numbers)).all()):
-        raise ValueError("The marks are not whole numbers. Number the textures 1, 2, 3 and so on.")
+        raise ValueError("The marks are not whole numbers. Number the classes 1, 2, 3 and so on.")
     found = [int(number) for number in numbers]
     if settings.task != "classify":
         if settings.texture not in found:
             raise ValueError(
-                f"Nothing is marked {settings.texture}. Mark a region, or choose another texture."
+                f"Nothing is marked {settings.texture}. Mark a region, or choose another class."
             )
         return [settings.texture]
     if not 2 <= len(found) <= _MOST_TEXTURES or found[-1] > 255:
         raise ValueError(
-            f"To classify, mark 2 to {_MOST_TEXTURES} textures, with labels from 1 to 255."
+            f"To classify, mark 2 to {_MOST_TEXTURES} classes, numbered from 1 to 255."
         )
     return found
 

@@ -2,6 +2,7 @@
 
 from napari_gibbs.simulate.alloy import textured_alloy
 from napari_gibbs.simulate.experiments import geman_experiment
+from napari_gibbs.simulate.heights import height_map
 from napari_gibbs.simulate.level_scenes import potts_blobs, rectangles, road_sign
 from napari_gibbs.simulate.noise import correlated_noise
 from napari_gibbs.simulate.rock import multiphase_rock, porous_rock
@@ -14,6 +15,7 @@ __all__ = [
     "Scanner",
     "correlated_noise",
     "geman_experiment",
+    "height_map",
     "multiphase_rock",
     "porous_rock",
     "potts_blobs",

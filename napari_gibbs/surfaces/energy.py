@@ -98,7 +98,7 @@ def require_enough_data(scatter: Scatter, cuts: Cuts, plate_share: float) -> Non
             )
         if plate_share < 1 or (count > 1 and len(points) >= inside.sum() / 2):
             continue
-        cure = "Add points, or choose the membrane."
+        cure = "Add points, or choose the taut surface (membrane)."
         if len(points) < 3:
             raise ValueError(
                 f"A thin plate needs three points, and there are {len(points)}{place}. {cure}"

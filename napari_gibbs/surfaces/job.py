@@ -79,10 +79,13 @@ def surface_job(
         _SOLVED * (sigma / scatter.scale) ** 2, 1e-20 * energy_of_data, 1e-10 * energy_of_data
     )
     mean = yield from during(grids.solve(pull, enough), Frame("Solving", 0.6))
-    name = settings.model.replace("-", " ")
-    name += f" of bending length {settings.bending_length:g}" * (name == "blend")
-    figures = f"noise {sigma:.3g} and smoothness {smoothness:.3g}"
-    explanation = f"A {name} on {len(scatter.heights):,} heights, with {figures}."
+    name = {
+        "thin-plate": "smooth surface (thin plate)",
+        "membrane": "taut surface (membrane)",
+        "blend": f"blend of smooth and taut (bending length {settings.bending_length:g})",
+    }[settings.model]
+    figures = f"a noise level of {sigma:.3g} and a smoothness of {smoothness:.3g}"
+    explanation = f"A {name}, fitted to {len(scatter.heights):,} heights with {figures}."
     if not told:
         explanation += " So few cannot tell the noise, so the error bars are a guess. Pin both."
     return Surface(

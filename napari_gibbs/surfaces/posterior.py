@@ -48,7 +48,7 @@ class Wobble:
 
 
 def typical(wobble: Wobble, rng: np.random.Generator) -> Generator[Frame, None, np.ndarray]:
-    frame = Frame("Drawing a sample")
+    frame = Frame("Adding roughness")
     cycles = yield from during(wobble.mixing_cycles(np.random.default_rng(0)), frame)
     if cycles > _SLOW_MIXING:
         return (yield from during(wobble.exact(rng), frame))

@@ -9,9 +9,9 @@ from napari_gibbs.jobs.options import check_options, option
 GRID_SIZES = (8, 256, 4096)
 MODELS = {
     "auto": "Automatic",
-    "thin-plate": "Thin plate: smooth",
-    "membrane": "Membrane: taut",
-    "blend": "Blend",
+    "thin-plate": "Smooth (thin plate)",
+    "membrane": "Taut (membrane)",
+    "blend": "Blend of the two",
 }
 
 
@@ -21,16 +21,16 @@ class SurfaceSettings:
 
     model: str = option(
         "auto",
-        "Model",
-        "A thin plate resists bending, and a membrane stretching. Automatic takes the thin plate "
-        "unless the data are rougher, and then a blend.",
+        "Kind",
+        "A smooth surface (thin plate) carries slopes on into a gap, and a taut one (membrane) "
+        "never overshoots. Automatic takes the first, or a blend if the data are rougher.",
         str,
         choices=tuple(MODELS),
     )
     bending_length: float = option(
         10.0,
         "Bending length",
-        "A blend is a thin plate over fewer pixels than this, and a membrane over more.",
+        "A blend is smooth over fewer pixels than this, and taut over more.",
         float,
         0.01,
         10_000,
@@ -38,14 +38,14 @@ class SurfaceSettings:
     sigma: float | None = option(
         None,
         "Noise level",
-        "σ: the standard deviation of a datum of weight 1, in the data's unit.",
+        "The standard deviation (σ) of a measured height of weight 1, in the heights' unit.",
         float,
         sys.float_info.min,
     )
     smoothness: float | None = option(
         None,
         "Smoothness",
-        "λ: the weight of the surface's energy against the squared misfit of the data.",
+        "More gives a smoother surface, and less one that keeps closer to the data (λ).",
         float,
         1e-4,
         1e12,

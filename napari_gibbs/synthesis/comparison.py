@@ -27,9 +27,9 @@ class Description:
     def text(self) -> str:
         shares = " / ".join(f"{share:.0%}" for share in self.percolating)
         return (
-            f"porosity {self.porosity:.2%}; Euler number {self.euler:.0f} a million "
-            f"{'voxels' if self.ndim == 3 else 'pixels (2D)'}; percolating along "
-            f"{' / '.join('zyx'[-self.ndim :])}: {shares}"
+            f"porosity {self.porosity:.2%}; pore space that joins opposite sides in "
+            f"{' / '.join('zyx'[-self.ndim :])}: {shares}; connectivity (Euler number) "
+            f"{self.euler:.0f} a million {'voxels' if self.ndim == 3 else 'pixels (2D)'}"
         )
 
 

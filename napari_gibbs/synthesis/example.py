@@ -73,7 +73,7 @@ def read_example(inputs: Inputs) -> Example:
     found = ", ".join(f"{value:g}" for value in sorted(counts))
     if len(counts) < 2:
         raise ValueError(
-            f"The example has only one phase ({found}). Give one with pores and solid."
+            f"The example has only one class ({found}). Give one with pores and solid."
         )
     if inputs.pore is None and len(counts) > 2:
         raise ValueError(f"The example has the classes {found}. Say which is the pore class.")
@@ -83,7 +83,7 @@ def read_example(inputs: Inputs) -> Example:
     pores = counts.pop(pore)
     if min(pores, sum(counts.values())) < _FEWEST_OF_A_PHASE:
         raise ValueError(
-            f"One phase of the example has under {_FEWEST_OF_A_PHASE} pixels, too few to learn "
+            f"The pores or the solid have under {_FEWEST_OF_A_PHASE} pixels, too few to learn "
             "from. Give a larger example."
         )
     values = np.array([max(counts, key=counts.__getitem__), pore], images[0].dtype)

@@ -82,7 +82,7 @@ def synthesis_job(
         margin = 0 if settings.periodic else math.ceil(_MARGIN / stride)
         sizes = tuple(math.ceil(size / stride) + margin for size in shape)
         counted = tuple(slice(0, math.ceil(size / stride)) for size in shape)
-        stage = f"Annealing at 1:{stride}" if scale else "Annealing at full size"
+        stage = f"Shaping the pores at 1:{stride}" if scale else "Shaping the pores at full size"
         begun, ended = 2.0 ** (-len(shape) * (scale + 1)), 2.0 ** (-len(shape) * scale)
         yield Frame(stage, begun)
         first = pores is None

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 from napari_gibbs.jobs.options import check_options, option
 
-WEIGHTINGS = {"relative": "Relative (χ²)", "uniform": "Uniform, as in the paper"}
+WEIGHTINGS = {"relative": "Rare ones count (χ²)", "uniform": "All alike"}
 
 
 @dataclass(frozen=True)
 class SynthesisSettings:
     periodic: bool = option(
-        False, "Periodic", "Opposite faces match, so that the sample can be tiled.", bool
+        False, "Periodic", "Opposite faces match, so that the result can be tiled.", bool
     )
     order: int = option(
         3,
-        "Neighbourhood",
-        "The order of the patterns: 1 to 4 have 4, 8, 12 and 20 neighbours.",
+        "Pattern size",
+        "The local shapes that are copied: 1 to 4 take in 4, 8, 12 and 20 neighbours of a voxel.",
         int,
         1,
         4,
@@ -23,32 +23,52 @@ class SynthesisSettings:
     weighting: str = option(
         "relative",
         "Pattern weights",
-        "α and β: relative errors let rare patterns count, and those make the outlines.",
+        "Rare patterns make the outlines, so they should count. In the paper all weigh alike.",
         str,
         choices=tuple(WEIGHTINGS),
     )
     two_point: float = option(
-        1.0, "Two-point weight", "How closely the correlation function is held.", float, 0, 100
+        1.0,
+        "Match correlation",
+        "How closely the two-point correlation follows the example's.",
+        float,
+        0,
+        100,
     )
     chords: float = option(
-        1.0, "Chord weight", "How closely the lengths of chords are held.", float, 0, 100
+        1.0,
+        "Match chords",
+        "How closely the lengths of straight runs through pore and solid are matched.",
+        float,
+        0,
+        100,
     )
     exact_porosity: bool = option(
-        True, "Exact porosity", "Give the sample the example's porosity, to the voxel.", bool
+        True, "Exact porosity", "Give the result the example's porosity, to the voxel.", bool
     )
     scales: int | None = option(
         None,
         "Scales",
-        "How many resolutions to anneal, from coarse to fine. 1 is flat annealing.",
+        "How many resolutions to work through, from coarse to fine.",
         int,
         1,
         8,
     )
     cooling: float = option(
-        0.9, "Cooling", "The factor by which each temperature follows the last.", float, 0.5, 0.999
+        0.9,
+        "Cooling",
+        "The factor from each temperature to the next. Nearer 1 takes longer.",
+        float,
+        0.5,
+        0.999,
     )
     sweeps: int = option(
-        1, "Sweeps", "At each temperature. More give a closer fit.", int, 1, 10_000
+        1,
+        "Sweeps",
+        "Passes over the voxels at each temperature. More give a closer match.",
+        int,
+        1,
+        10_000,
     )
 
     def __post_init__(self) -> None:

@@ -157,7 +157,7 @@ def test_connectivity_is_counted():
     ("arguments", "cause"),
     [
         ({"example": np.random.default_rng(0).random((50, 50))}, "grey levels"),
-        ({"example": np.ones((50, 50))}, "only one phase"),
+        ({"example": np.ones((50, 50))}, "only one class"),
         ({"example": DISCS[:10, :10]}, "only 10 x 10"),
         ({"example": np.eye(30)}, "under 50 pixels"),
         ({"example": DISCS + np.eye(200, dtype=np.uint8)}, "which is the pore class"),

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from napari.layers import Points, Shapes
 from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.io.points import PointTable, read_points
+from napari_gibbs.io.records import new_record
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.surfaces.scatter import Inputs
 from napari_gibbs.surfaces.settings import GRID_SIZES, MODELS, SurfaceSettings
@@ -21,14 +22,17 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layo
 from napari_gibbs.widgets.controls.fields import check_box, decimal_box, whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Dock, Plan
+from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import is_region, is_scan
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.files import RECORD
 from napari_gibbs.widgets.surface.mesh import mesh_of
 from napari_gibbs.widgets.surface.sources import HEIGHT, WEIGHT, Grid, surface_inputs
+from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
-NO_DATA = "Open an image with gaps or a CSV of x, y, z, or add a Points layer."
-MEAN, STD, SAMPLE = "surface", "surface deviation", "surface sample"
+NO_DATA = "Open an image with gaps or a CSV of x, y, z, or press Try a sample."
+MEAN, STD, ROUGH = "surface", "surface deviation", "rough surface"
+_KINDS = {MEAN: "surface", STD: "std", ROUGH: "sample"}  # as the command's records name them
 _CUTS = {"tears": ("red", "height"), "creases": ("orange", "slope")}
 
 
@@ -39,25 +43,33 @@ class _Fitted:
     unbroken: np.ndarray
 
 
-class SurfaceDock(Dock):
+class SurfaceDock(ToolDock):
     """Fit a smooth surface, with error bars, to points or to an image with gaps."""
 
     READY = "Press Run. The noise and the smoothness are fitted for you."
     RUN_HELP = "Fit the surface."
     INVITATIONS = (NO_DATA,)
+    PURPOSE = "Fills in heights across gaps or between points."
+    SAMPLE = "terrain"
+    ABOUT_SAMPLE = "This is a simulated height map, with noise and holes."
+    RESULTS: ClassVar = {
+        MEAN: ("surface", "Press Run first."),
+        STD: ("deviation", "Press Run first, with the standard deviation layer ticked."),
+        ROUGH: ("rough surface", "Press Add roughness first."),
+    }
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, OptionForm(SurfaceSettings, {"model": MODELS}))
         viewer = self._viewer
         self._fitted: _Fitted | None = None
-        self._heights = np.zeros(0)  # the mean or the sample, whichever was made last
+        self._heights = np.zeros(0)  # the smooth or the rough surface, whichever was made last
         self._mesh: Any = None
         self.data_choice = LayerChoice(viewer, lambda x: is_scan(x) or isinstance(x, Points), False)
         self.image_choice = LayerChoice(viewer, is_scan)
         self.missing_choice = LayerChoice(viewer, is_region)
         self.cut_choices = {n: LayerChoice(viewer, lambda x: isinstance(x, Shapes)) for n in _CUTS}
         self.draw_buttons = {n: button("Draw", f"Draw {n} as paths.") for n in _CUTS}
-        set_help(self.data_choice, "An image with NaN in its gaps, or points with a feature z.")
+        set_help(self.data_choice, "An image with no values (NaN) in its gaps, or points with z.")
         set_help(self.image_choice, "Read each point's height from this image, and use its grid.")
         set_help(self.missing_choice, "What is painted here, or lies in these shapes, is a gap.")
         self.open_button = button("Open CSV…", "Open a table of x, y, z and perhaps weight.")
@@ -66,16 +78,21 @@ class SurfaceDock(Dock):
             least, most, usual, "The pixels along the longer side of the grid over the points."
         )
         self.roughness_box = decimal_box(
-            0, 100, 1, "√T: multiplies a sample's deviation. 1 is the posterior's."
+            0, 100, 1, "1 is as rough as the data suggest, and 2 twice that (√T)."
         )
         self.options_fold = Fold("More options")
-        self.std_box = check_box("Add a standard deviation layer", "It takes longer than the mean.")
+        self.std_box = check_box(
+            "Add a standard deviation layer", "How uncertain each height is. It takes longer."
+        )
         self.std_box.value = True
-        self.sample_button = button("Draw a sample", "Show a typical, fractal surface.")
-        self.mesh_button = button("Show in 3D", "Show the last surface or sample as a mesh.")
-        self._lay_out(self._main_part(), self._sampling_part(), self.options_fold)
+        self.sample_button = button(
+            "Add roughness", "Show one of the rough surfaces that fit the data, drawn at random."
+        )
+        self.mesh_button = button(
+            "Show in 3D", "Show the last surface, smooth or rough, as a mesh."
+        )
+        self._lay_out(self._main_part(), first=(self._sampling_part(), self.options_fold))
         for choice in self._choices():
-            choice.chosen.connect(self._on_change)
             choice.edited.connect(self._on_change)
         self.data_choice.chosen.connect(self._on_data)
         self.image_choice.chosen.connect(self._on_data)
@@ -123,7 +140,8 @@ class SurfaceDock(Dock):
     def _main_part(self) -> QWidget:
         part = QWidget()
         layout = form_layout(part)
-        layout.addRow("Data", row(self.data_choice, self.open_button))
+        layout.addRow("Data", self.data_choice)
+        layout.addRow("", self.open_button)
         layout.addRow("Heights from", self.image_choice)
         layout.addRow("Gaps", self.missing_choice)
         for name, choice in self.cut_choices.items():
@@ -143,7 +161,7 @@ class SurfaceDock(Dock):
 
     def _inapplicable(self) -> Mapping[str, str]:
         blend = self.form.controls["model"].value == "blend"
-        return {} if blend else {"bending_length": "Set Model to Blend to use this."}
+        return {} if blend else {"bending_length": "Set Kind to Blend to use this."}
 
     def _obstacles(self) -> dict[Control, str]:
         data = self.data_choice.layer
@@ -152,7 +170,7 @@ class SurfaceDock(Dock):
         no_fit = "Press Run first." if self._fitted is None else ""
         return {
             **super()._obstacles(),
-            **dict.fromkeys((*self._choices(), self.open_button), ""),
+            **dict.fromkeys((self.open_button, self.std_box, self.roughness_box), ""),
             **dict.fromkeys(self.draw_buttons.values(), no_data),
             **dict.fromkeys((self.sample_button, self.mesh_button), no_fit),
             self.image_choice: "" if of_points else "This is for a Points layer.",
@@ -161,7 +179,9 @@ class SurfaceDock(Dock):
         }
 
     def _subject(self) -> Any:
-        return self.data_choice.layer
+        """Return the layer on whose grid the results lie."""
+        data, image = self.data_choice.layer, self.image_choice.layer
+        return image if isinstance(data, Points) and image is not None else data
 
     def _inputs(self) -> tuple[Inputs, Grid]:
         data, image = self.data_choice.layer, self.image_choice.layer
@@ -176,7 +196,7 @@ class SurfaceDock(Dock):
         super()._check()
 
     def _on_data(self) -> None:
-        self._fitted = None
+        self._fitted = self._mesh = None
         self.form.reset(("sigma", "smoothness"))
         self.form.show_fitted({})
         self.findings.clear()
@@ -217,7 +237,7 @@ class SurfaceDock(Dock):
             self._fitted = fitted
             self.form.show_fitted(vars(fitted.surface))
             self.findings.setText(fitted.surface.explanation)
-            for role in (STD, SAMPLE):
+            for role in (STD, ROUGH):
                 placement.remove(
                     self._viewer, placement.made_from(self._viewer, grid.source).get(role)
                 )
@@ -233,7 +253,7 @@ class SurfaceDock(Dock):
         from napari_gibbs.surfaces.job import std_job
 
         def use(std: np.ndarray) -> None:
-            self._show(fitted.grid, STD, std, (0, std.max()), colormap="inferno", visible=False)
+            self._show(fitted, STD, std, (0, std.max()), colormap="inferno", visible=False)
             self.status.say("Fitted the surface. Its standard deviation is in a hidden layer.")
 
         return std_job(fitted.surface), use
@@ -243,31 +263,36 @@ class SurfaceDock(Dock):
 
         fitted = self._fitted
         assert fitted is not None
+        roughness = self.roughness_box.value
 
         def use(sample: np.ndarray) -> None:
-            self._show_heights(fitted, SAMPLE, sample)
-            self._say_done("Drew a sample", ". Press again for another")
+            self._show_heights(fitted, ROUGH, sample).metadata[RECORD]["roughness"] = roughness
+            self._say_done("Made a rough surface", ". Press again for another")
 
-        return sample_job(fitted.surface, self.roughness_box.value), use
+        return sample_job(fitted.surface, roughness), use
 
-    def _show(self, grid: Grid, role: str, image: np.ndarray, limits: Any, **style: Any) -> Any:
+    def _show(self, fitted: _Fitted, role: str, image: Any, limits: Any, **style: Any) -> Any:
+        grid = fitted.grid
         limits = [float(limits[0]), float(max(limits[1], limits[0] + 1e-9 * (abs(limits[0]) or 1)))]
         data = grid.embedded(image)
         layer = placement.place(
             self._viewer, grid.source, role, "image", data, grid.origin, step=grid.steps, **style
         )
         layer.contrast_limits_range = layer.contrast_limits = limits
+        keep_record(layer, new_record(_KINDS[role], settings=vars(fitted.surface._settings)))
         return layer
 
-    def _show_heights(self, fitted: _Fitted, role: str, heights: np.ndarray) -> None:
+    def _show_heights(self, fitted: _Fitted, role: str, heights: np.ndarray) -> Any:
         source, mean = fitted.grid.source, fitted.surface.mean
         of_points = isinstance(source, Points)
         limits = (mean.min(), mean.max()) if of_points else source.contrast_limits
         colormap = "viridis" if of_points else source.colormap
-        self._show(fitted.grid, role, heights, limits, colormap=colormap).visible = True
+        layer = self._show(fitted, role, heights, limits, colormap=colormap)
+        layer.visible = True
         self._heights = heights
         if self._mesh in self._viewer.layers:
             self._update_mesh(fitted)
+        return layer
 
     def _update_mesh(self, fitted: _Fitted) -> None:
         data = mesh_of(self._heights, fitted.unbroken, fitted.grid)
@@ -279,6 +304,11 @@ class SurfaceDock(Dock):
         self._mesh = self._viewer.add_surface(
             data, name=name, colormap="viridis", shading="smooth", units=(unit,) * 3
         )
+        self._mesh.events.name.connect(self._on_mesh_renamed)
+
+    def _on_mesh_renamed(self, event: Any) -> None:
+        if event.source is self._mesh:
+            self._mesh = None  # it is the user's now
 
     def _show_in_3d(self) -> None:
         assert self._fitted is not None

@@ -1,11 +1,14 @@
 """The Synthesise dock."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSpinBox, QWidget
 
+from napari_gibbs.io.records import new_record
+from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.synthesis.example import SHORTEST_OUTPUT, Inputs
 from napari_gibbs.synthesis.settings import WEIGHTINGS, SynthesisSettings
@@ -15,56 +18,81 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, form_layout, row,
 from napari_gibbs.widgets.controls.fields import whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Dock, Plan
+from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import is_labels
-from napari_gibbs.widgets.layers.section import section_of
+from napari_gibbs.widgets.layers.files import RECORD
+from napari_gibbs.widgets.layers.section import section_of, space_axes
 from napari_gibbs.widgets.synthesis.plots import SynthesisPlots
+from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
-NO_EXAMPLE = "Segment a scan first, or right-click a binary image and choose Convert to Labels."
+NO_EXAMPLE = "Segment a scan, convert a binary image to Labels, or press Try a sample."
+_OURS = "synthetic"  # in a result's metadata: true until the user paints on it or renames it
 _CUBIC = 1.1
 
 
-class SynthesisDock(Dock):
+class SynthesisDock(ToolDock):
     """Make new porous media with the statistics of a Labels layer."""
 
     READY = "Say which class is the pores, and press Run."
-    RUN_HELP = "Make a sample."
+    RUN_HELP = "Make a new structure, beside the example."
     INVITATIONS = (NO_EXAMPLE,)
+    PURPOSE = "Makes new pore structures from an example."
+    SAMPLE = "grains"
+    ABOUT_SAMPLE = "These are simulated grains, with the pores in blue."
+    RESULTS: ClassVar = {_OURS: ("new structure", "Press Run first.")}
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, OptionForm(SynthesisSettings, {"weighting": WEIGHTINGS}))
         self.sample_layer: Any = None
         self._example: Any = None  # that the sample is of
         self._finished: np.ndarray | None = None  # to put back if a run does not end
-        self._look: dict[str, Any] = {}
         self.example_choice = LayerChoice(self._viewer, self._is_example, optional=False)
         self.known_choice = LayerChoice(self._viewer, self._is_example)
         set_help(
             self.example_choice, "A segmented scan. Beside two or more classes, 0 is left out."
         )
-        set_help(self.known_choice, "Labels of the sample's shape. Voxels that are not 0 are kept.")
+        set_help(self.known_choice, "Labels of the size to make. Voxels that are not 0 are kept.")
         self.pore_box = whole_number_box(
-            0, 65535, 1, "The label of the pores. All other classes are solid."
+            0, 65535, 1, "The number of the pores' class. All other classes are solid."
         )
-        self.depth_box = whole_number_box(
-            1, 4096, 1, "The slices of the sample. 1 makes a 2D image."
-        )
-        self.height_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The rows of the sample.")
-        self.width_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The columns of the sample.")
-        self.seed_box = whole_number_box(0, 2**31 - 1, 0, "Each seed gives another sample.")
+        self.depth_box = whole_number_box(1, 4096, 1, "The slices to make. 1 makes a 2D image.")
+        self.height_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The rows to make.")
+        self.width_box = whole_number_box(SHORTEST_OUTPUT, 16384, 256, "The columns to make.")
+        self.seed_box = whole_number_box(0, 2**31 - 1, 0, "Each seed gives another structure.")
         for box in (self.depth_box, self.height_box, self.width_box):
             # Three must fit in a row.
             box.native.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
             box.native.setStyleSheet("min-width: 30px; padding: 1px 4px")
         self.plots, self.options_fold = SynthesisPlots(self._viewer), Fold("More options")
-        self._lay_out(self._main_part(), self.plots, self.options_fold)
-        for choice in (self.example_choice, self.known_choice):
-            choice.chosen.connect(self._on_change)
-            choice.moved.connect(self._on_change)
+        self._lay_out(self._main_part(), self.plots, first=(self.options_fold,))
         self._begin()
 
+    def _choices(self) -> list[LayerChoice]:
+        return [self.example_choice, self.known_choice]
+
+    def _take_sample(self, layer: Any) -> None:
+        super()._take_sample(layer)
+        self.pore_box.value = self.depth_box.value = 1
+        self.height_box.value, self.width_box.value = layer.data.shape
+
+    def _result(self, role: str) -> Any:
+        layers = self._viewer.layers
+        made = [each for each in layers if _OURS in each.metadata and RECORD in each.metadata]
+        return self.sample_layer if self.sample_layer in made else next(reversed(made), None)
+
+    def _scan_of(self, layer: Any) -> Scan:
+        # It is no part of the example, and lies beside it only to be seen.
+        return replace(super()._scan_of(layer), origin=None, direction=None)
+
+    def _on_move(self) -> None:
+        super()._on_move()
+        layer, example = self.sample_layer, self.example_choice.layer
+        if layer in self._viewer.layers and example is self._example:
+            for name, value in _beside(example, layer.ndim).items():
+                setattr(layer, name, value)
+
     def _is_example(self, layer: Any) -> bool:
-        return is_labels(layer) and not layer.metadata.get("synthetic")
+        return is_labels(layer) and not layer.metadata.get(_OURS)
 
     def _main_part(self) -> QWidget:
         part = QWidget()
@@ -83,11 +111,8 @@ class SynthesisDock(Dock):
     def _obstacles(self) -> dict[Control, str]:
         given = "" if self.known_choice.layer is None else "The known voxels give the size."
         sizes = self.depth_box, self.height_box, self.width_box
-        rest = self.example_choice, self.known_choice, self.pore_box, self.seed_box
+        rest = self.pore_box, self.seed_box
         return super()._obstacles() | dict.fromkeys(sizes, given) | dict.fromkeys(rest, "")
-
-    def _subject(self) -> Any:
-        return self.example_choice.layer
 
     def _check(self) -> None:
         example = self.example_choice.layer
@@ -120,9 +145,6 @@ class SynthesisDock(Dock):
             known = section_of(self._viewer, known).of_labels(known)
             shape = known.shape
         cubic = max(section.spacing) <= _CUBIC * min(section.spacing)
-        step, unit = abs(layer.scale[section.axes[-1]]), layer.units[section.axes[-1]]
-        self._look = {"scale": (step,) * len(shape), "units": (unit,) * len(shape)}
-        self._look |= {"name": f"{layer.name} synthetic", "colormap": layer.colormap, "opacity": 1}
         self.findings.clear()
         self.plots.show_comparison(())
 
@@ -150,34 +172,33 @@ class SynthesisDock(Dock):
             result, compared, name = done
             self._show(result.labels)
             self._finished = result.labels
+            kind = "labels" if result.labels.min() > 0 else "phases"  # in which 0 is a class
+            keep_record(self.sample_layer, new_record(kind, settings=vars(settings), rng=seed))
             self.plots.show_steps(result.history)
             self.plots.show_comparison(compared)
-            self.findings.setText(f"{name}: {compared[0].text()}.\nSample: {compared[1].text()}.")
-            self._say_done("Made a sample", ". Compare its connectivity, which is not fitted")
+            self.findings.setText(f"{name}: {compared[0].text()}.\nNew: {compared[1].text()}.")
+            self._say_done("Made a new structure", ". Check its connectivity, which is not matched")
 
         return making(), use
 
     def _show(self, labels: np.ndarray) -> None:
         layer, source = self.sample_layer, self.example_choice.layer
-        if layer in self._viewer.layers and layer.metadata.get("synthetic"):
+        if layer in self._viewer.layers and layer.metadata.get(_OURS):
             if (layer.data.shape, self._example) == (labels.shape, source):
                 layer.data = labels
                 return
             self._viewer.layers.remove(layer)
         self._example, self._finished = source, None
-        # Beside the example, which it would otherwise hide.
-        corner = np.zeros(labels.ndim)
-        corner[-1] = (
-            1.05 * source.level_shapes[0][-1] * self._look["scale"][-1] + source.translate[-1]
-        )
+        look = {"name": f"{source.name} synthetic", "colormap": source.colormap, "opacity": 1}
         layer = self._viewer.add_labels(
-            labels, translate=corner, metadata={"synthetic": True}, **self._look
+            labels, metadata={_OURS: True}, **look, **_beside(source, labels.ndim)
         )
         layer.events.paint.connect(_hand_over)
+        layer.events.name.connect(_hand_over)
         self.sample_layer = layer
         self._viewer.reset_view()
         if labels.ndim == 3:
-            self._viewer.dims.set_point(-3, self._look["scale"][0] * (len(labels) // 2))
+            self._viewer.dims.set_point(-3, layer.scale[0] * (len(labels) // 2))
 
     def _on_task_progress(self, progress: Progress) -> None:
         super()._on_task_progress(progress)
@@ -187,8 +208,8 @@ class SynthesisDock(Dock):
 
     def _on_task_stop(self, message: str, problem: bool) -> None:
         layer = self.sample_layer
-        if message and layer in self._viewer.layers and layer.metadata.get("synthetic"):
-            # Half a sample must not pass for one.
+        if message and layer in self._viewer.layers and layer.metadata.get(_OURS):
+            # Half a structure must not pass for one.
             if self._finished is None:
                 QTimer.singleShot(0, lambda: self._discard(layer))
             else:
@@ -200,10 +221,19 @@ class SynthesisDock(Dock):
             self._viewer.layers.remove(layer)
 
 
+def _beside(example: Any, ndim: int) -> dict[str, Any]:
+    """Return the example's voxel size, and a place from which a result does not hide it."""
+    axis = space_axes(example)[-1]
+    step = abs(example.scale[axis])
+    corner = np.zeros(ndim)
+    corner[-1] = 1.05 * example.level_shapes[0][axis] * step + example.translate[axis]
+    return {"scale": (step,) * ndim, "units": (example.units[axis],) * ndim, "translate": corner}
+
+
 def _some(count: int) -> range:
     return range(0, count, count // 25 + 1)
 
 
 def _hand_over(event: Any) -> None:
-    """A sample that was painted on is the user's, and the next run leaves it alone."""
-    event.source.metadata["synthetic"] = False
+    """A result that was painted on or renamed is the user's, and the next run leaves it alone."""
+    event.source.metadata[_OURS] = False

@@ -17,17 +17,21 @@ class SynthesisPlots(Plots):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
         self._compared: tuple[Any, ...] = ()
-        self.correlation = Plot(96, "The normalised two-point correlation, by lag in voxels.")
-        self.chords = Plot(96, "The percentage of chords of each length: pores blue, solid orange.")
+        self.correlation = Plot(96, "How alike two voxels are, by their distance in voxels.")
+        self.chords = Plot(
+            96, "The share of straight runs of each length: pores blue, solid orange."
+        )
         self.energy = Plot(
-            96, "The logarithm of each scale's energy, by millions of flips offered."
+            96, "The logarithm of each scale's energy, by millions of changes tried."
         )
         titles = row(QLabel("Two-point correlation"), QLabel("Chord lengths (%)"), stretch=(1, 1))
         key = PlainLabel()
-        key.setText("The example is dotted, and the sample solid.")
+        key.setText("The dotted lines are the example's.")
         self._comparison = row(self.correlation, self.chords, stretch=(1, 1))
         self._of_results = titles, self._comparison, key
-        column(self, *self._of_results, QLabel("log₁₀ energy, by millions of flips"), self.energy)
+        column(
+            self, *self._of_results, QLabel("Mismatch (log₁₀), as the work goes on"), self.energy
+        )
         self._on_theme()
 
     def show_comparison(self, compared: tuple[Any, ...]) -> None:
@@ -58,7 +62,11 @@ class SynthesisPlots(Plots):
             return {"x": np.arange(len(values)), "y": values, "pen": pen, "connect": "finite"}
 
         self.correlation.draw([curve(d.correlation, self.ink, style) for d, style in styled])
-        phases = (1, CLASS_COLOURS[5]), (0, CLASS_COLOURS[1])
+        classes = (1, CLASS_COLOURS[5]), (0, CLASS_COLOURS[1])
         self.chords.draw(
-            [curve(100 * d.chords[k], colour, style) for d, style in styled for k, colour in phases]
+            [
+                curve(100 * d.chords[k], colour, style)
+                for d, style in styled
+                for k, colour in classes
+            ]
         )

@@ -2,39 +2,51 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
+from napari_gibbs.io.records import new_record
 from napari_gibbs.multiscale.settings import TASKS, WAVELETS, TextureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan
+from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import is_labels, is_scan
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import class_colormap
 from napari_gibbs.widgets.layers.section import Section, section_of
+from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
-_ROLES = {"denoise": "texture estimate", "sample": "texture sample", "classify": "textures"}
+NO_IMAGE = "Open a grey 2D image, or press Try a sample."
+_ROLES = {"denoise": "texture estimate", "sample": "new texture", "classify": "textures"}
 _MAIN = ("texture", "patch", "sigma")
 _STD = "texture deviation"
-_NO_MARKS = "To classify, choose the marks, or press Paint and mark each texture."
+_NO_MARKS = "To classify, choose the marks, or press Paint and mark each class."
 _ADVICE = {
-    "marks": "Paint a patch of each texture with a label of its own.",
+    "marks": "Paint a patch of each class, each with a number of its own.",
     "gaps": "Paint over what is to be filled in.",
 }
 
 
-class TextureDock(Dock):
+class TextureDock(ToolDock):
     """Fit Gaussian textures to marked regions, and work with them on trees."""
 
     READY = "Choose a task, and press Run."
-    RUN_HELP = "Fit the texture, and do the task."
+    RUN_HELP = "Learn the texture, and do the task."
     INVITATIONS: Any = (NO_IMAGE, _NO_MARKS)
+    PURPOSE = "Tells textures apart, fills gaps, or imitates one."
+    SAMPLE = "textures"
+    ABOUT_SAMPLE = "These are brick, grass and gravel, with a mark on each."
+    RESULTS: ClassVar = {
+        _ROLES["classify"]: ("classes", f"Run '{TASKS['classify']}' first."),
+        _ROLES["denoise"]: ("denoised", f"Run '{TASKS['denoise']}' first."),
+        _STD: ("deviation", f"Run '{TASKS['denoise']}' first."),
+        _ROLES["sample"]: ("new image", f"Run '{TASKS['sample']}' first."),
+    }
 
     def __init__(self, napari_viewer: Any) -> None:
         labels = {"task": TASKS, "wavelet": WAVELETS}
@@ -43,7 +55,7 @@ class TextureDock(Dock):
         self.image_choice = LayerChoice(self._viewer, is_scan, optional=False)
         self.drawings = {name: LayerChoice(self._viewer, is_labels) for name in _ADVICE}
         self.paint_buttons = {name: button("Paint", help) for name, help in _ADVICE.items()}
-        set_help(self.image_choice, "A grey 2D image. NaN pixels are gaps.")
+        set_help(self.image_choice, "A grey 2D image. Pixels without a value (NaN) are gaps.")
         part = QWidget()
         layout = form_layout(part)
         layout.addRow("Image", self.image_choice)
@@ -56,48 +68,56 @@ class TextureDock(Dock):
         for name in self.form.controls:
             if name != "task":
                 self.form.add_row(layout if name in _MAIN else self.options_fold.form, name)
-        self._lay_out(part, self.options_fold)
-        for choice in (self.image_choice, *self.drawings.values()):
-            choice.chosen.connect(self._on_change)
-        self.image_choice.chosen.connect(lambda: self.form.reset(("sigma",)))
-        self.image_choice.chosen.connect(self._find_drawings)
-        self._viewer.layers.events.inserted.connect(self._on_insert)
+        self._lay_out(part, first=(self.options_fold,))
+        self.image_choice.chosen.connect(self._on_image)
         self._find_drawings()
         self._begin()
 
-    def start_preview(self) -> None:
-        """Show at once what the marks make of the image; a run is quick."""
+    def _choices(self) -> list[LayerChoice]:
+        return [self.image_choice, *self.drawings.values()]
+
+    def _take_sample(self, layer: Any) -> None:
+        super()._take_sample(layer)
+        self._find_drawings()
         self.form.set_values({"task": "classify"})
-        self._run()
+
+    def _on_image(self) -> None:
+        """Nothing that was drawn on the last image, or found in it, holds for this one."""
+        self.form.reset(("sigma",))
+        self.form.show_fitted({})
+        self.findings.clear()
+        for choice in self.drawings.values():
+            choice.choose(None)
+        self._find_drawings()
 
     def _find_drawings(self) -> None:
         for layer in self._viewer.layers:
             self._adopt(layer)
 
     def _on_insert(self, event: Any) -> None:
+        super()._on_insert(event)
         self._adopt(event.value)
 
     def _adopt(self, layer: Any) -> None:
-        """Choose a layer that is named as the image's marks or gaps, as the sample's is."""
+        """Choose a layer that was made as the image's marks or gaps, or is named so."""
         source = self.image_choice.layer
+        if source is None or not is_labels(layer):
+            return
+        made_as = placement.made_as(layer) if placement.source_of(layer) is source else None
         for name, choice in self.drawings.items():
-            if source is not None and is_labels(layer) and layer.name == f"{source.name} {name}":
+            if name == made_as or layer.name == f"{source.name} {name}":
                 choice.choose(layer)
 
     def _inapplicable(self) -> Mapping[str, str]:
         if self.form.controls["task"].value == "classify":
-            return {"texture": "All the marked textures are fitted."}
-        no_marks = "There are no marks, so the whole image is fitted."
+            return {"texture": "All the marked classes are learned."}
+        no_marks = "There are no marks, so the whole image is learned from."
         unmarked = {"texture": no_marks} if self.drawings["marks"].layer is None else {}
         return {"patch": "This is for classifying."} | unmarked
 
     def _obstacles(self) -> dict[Control, str]:
         no_image = NO_IMAGE if self.image_choice.layer is None else ""
-        choices = dict.fromkeys((self.image_choice, *self.drawings.values()), "")
-        return super()._obstacles() | choices | dict.fromkeys(self.paint_buttons.values(), no_image)
-
-    def _subject(self) -> Any:
-        return self.image_choice.layer
+        return super()._obstacles() | dict.fromkeys(self.paint_buttons.values(), no_image)
 
     def _section(self) -> Section:
         source = self.image_choice.layer
@@ -146,7 +166,10 @@ class TextureDock(Dock):
 
         def show(role: str, kind: str, data: np.ndarray, **style: Any) -> Any:
             where = section.embedded(data), section.origin()
-            return placement.place(self._viewer, source, role, kind, *where, **style)
+            layer = placement.place(self._viewer, source, role, kind, *where, **style)
+            stored = "labels" if kind == "labels" else "std" if role == _STD else "texture"
+            keep_record(layer, new_record(stored, settings=vars(settings), rng=seed))
+            return layer
 
         def use(result: Any) -> Iterator[None]:
             role, fields = _ROLES[settings.task], list(result.fields.values())

@@ -37,3 +37,9 @@ def test_a_sample_appears_beside_its_example_and_is_replaced_by_the_next(viewer,
     press(dock.run_button)
     assert layer.data[5, 5] == 3
     assert len(viewer.layers) == 3
+    kept = dock.sample_layer
+    kept.name, values = "kept", kept.data.copy()
+    dock.seed_box.value = 2
+    press(dock.run_button)
+    assert np.array_equal(kept.data, values)
+    assert len(viewer.layers) == 4

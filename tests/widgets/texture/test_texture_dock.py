@@ -39,7 +39,6 @@ def test_the_sample_is_classified_in_its_marks_colours_and_the_last_result_shows
 ):
     image, marks, truth = samples.textures()
     viewer.add_image(image[0], **image[1])
-    dock.form.controls["task"].value = "classify"
     wait(dock)
     assert "choose the marks" in dock.run_button.toolTip()
     painted = viewer.add_labels(marks[0], **marks[1])
@@ -49,4 +48,15 @@ def test_the_sample_is_classified_in_its_marks_colours_and_the_last_result_shows
     assert np.array_equal(found.get_color(2), painted.get_color(2))
     dock.form.set_values({"task": "sample", "horizontal_order": 0, "vertical_order": 0})
     press(dock.run_button)
-    assert (found.visible, viewer.layers["mosaic texture sample"].visible) == (False, True)
+    assert (found.visible, viewer.layers["mosaic new texture"].visible) == (False, True)
+
+
+def test_marks_stay_with_their_image(viewer, dock, press):
+    first = viewer.add_image(data.brick()[:64, :64], name="first")
+    press(dock.paint_buttons["marks"])
+    marks = dock.drawings["marks"].layer
+    marks.name = "mine"
+    dock.image_choice.choose(viewer.add_image(data.grass()[:64, :64]))
+    assert dock.drawings["marks"].layer is None
+    dock.image_choice.choose(first)
+    assert dock.drawings["marks"].layer is marks
