@@ -77,6 +77,7 @@ class ToolDock(Dock):
             layer
             for layer in reversed(layers)
             if placement.made_as(layer) == role
+            and RECORD in layer.metadata
             and ((origin := placement.source_of(layer)) is source or origin not in layers)
         ]
 
@@ -172,7 +173,7 @@ class ToolDock(Dock):
         require_spared(self._viewer.layers, [path], used=[one.layer for one in self._choices()])
         scan, edited = self._scan_of(layer), has_changed(layer)
         record = layer.metadata[RECORD] | ({"edited": True} if edited else {})
-        told = f"Saved '{layer.name}' to {path}." + " Its record says that it was edited." * edited
+        told = f"Saved '{layer.name}' as {path.name}." + " It is marked as edited." * edited
 
         def saving() -> Job:
             yield Frame("Saving")

@@ -234,7 +234,7 @@ def test_the_command_classifies_brick_grass_and_gravel(tmp_path, monkeypatch):
     tifffile.imwrite("in.tif", image)
     tifffile.imwrite("marks.tif", truth * (np.arange(390) < 128))
     done = CliRunner().invoke(main, "texture in.tif -o out.tif --marks marks.tif --task classify")
-    assert "Texture 3" in done.output
+    assert "Class 3" in done.output
     assert np.mean((tifffile.imread("out.tif") == truth)[:, 128:]) > 0.85
 
 

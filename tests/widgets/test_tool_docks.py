@@ -170,3 +170,4 @@ def test_a_structure_is_saved_with_the_voxel_size_that_its_example_has_now(
     np.testing.assert_array_equal(scan.data, dock.sample_layer.data)
     assert (scan.spacing, scan.unit, scan.origin) == ((3, 3, 3), "µm", None)
     assert (record["kind"], record["rng"]) == ("labels", 0)
+    assert not dock.plots.isHidden()

@@ -45,12 +45,14 @@ class VoxelSize(QWidget):
         parts: list[Control] = []
         for axis, field in self.fields.items():
             field.native.setAccessibleName(f"Voxel size along {axis}")
+            field.native.setStyleSheet("min-width: 30px")  # three must fit in a row
             field.native.returnPressed.connect(self.apply_button.click)
             parts += [QLabel(axis), field]
         form = form_layout(self)
         form.addRow("Voxel size of", self.layer_choice)
         form.addRow(row(*parts, stretch=(0, 1) * 3))
-        form.addRow("Unit", row(self.unit, self.apply_button))
+        form.addRow("Unit", self.unit)
+        form.addRow(self.apply_button)
         self.layer_choice.chosen.connect(self._show)
         self.layer_choice.moved.connect(self._show)
         self.apply_button.clicked.connect(self._apply)

@@ -147,6 +147,7 @@ class SynthesisDock(ToolDock):
         cubic = max(section.spacing) <= _CUBIC * min(section.spacing)
         self.findings.clear()
         self.plots.show_comparison(())
+        self.plots.clear()
 
         def making() -> Job:
             yield from loading()
@@ -202,7 +203,8 @@ class SynthesisDock(ToolDock):
 
     def _on_task_progress(self, progress: Progress) -> None:
         super()._on_task_progress(progress)
-        self.plots.show_steps(progress.steps)
+        if progress.steps:  # saving has none, and leaves the plots
+            self.plots.show_steps(progress.steps)
         if progress.picture is not None:
             self._show(progress.picture)
 
