@@ -7,7 +7,7 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from napari_gibbs.io.parsing.units import METRES, spacing_in_words, standard_unit
+from napari_gibbs.io.parsing.units import METRES, standard_unit
 from napari_gibbs.widgets.controls.basic import (
     Control,
     button,
@@ -23,7 +23,8 @@ from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 
 
 class VoxelSize(QWidget):
-    said = Signal(str, bool)  # a message, and whether it is a problem
+    refused = Signal(str)  # why
+    corrected = Signal(list)  # the layers that got a new size, the chosen one first
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -44,12 +45,14 @@ class VoxelSize(QWidget):
         parts: list[Control] = []
         for axis, field in self.fields.items():
             field.native.setAccessibleName(f"Voxel size along {axis}")
+            field.native.setStyleSheet("min-width: 30px")  # three must fit in a row
             field.native.returnPressed.connect(self.apply_button.click)
             parts += [QLabel(axis), field]
         form = form_layout(self)
         form.addRow("Voxel size of", self.layer_choice)
         form.addRow(row(*parts, stretch=(0, 1) * 3))
-        form.addRow("Unit", row(self.unit, self.apply_button))
+        form.addRow("Unit", self.unit)
+        form.addRow(self.apply_button)
         self.layer_choice.chosen.connect(self._show)
         self.layer_choice.moved.connect(self._show)
         self.apply_button.clicked.connect(self._apply)
@@ -96,13 +99,11 @@ class VoxelSize(QWidget):
         try:
             spacing = tuple(self._typed(name) for name in axes)
         except ValueError as error:
-            self.said.emit(str(error), True)
+            self.refused.emit(str(error))
             return
         dims = self._viewer.dims
         before = dims.current_step
         family = set_voxel_size(self._viewer, layer, spacing, unit)
         dims.current_step = before
         self._viewer.reset_view()
-        size = spacing_in_words(spacing, standard_unit(unit))
-        names = ", ".join(f"'{member.name}'" for member in dict.fromkeys([layer, *family]))
-        self.said.emit(f"The voxel size of {names} is now {size}.", False)
+        self.corrected.emit(list(dict.fromkeys([layer, *family])))
