@@ -38,10 +38,16 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
     _require_qt()
     import napari
 
+    from napari_gibbs.recipes.project import SUFFIX
+
+    projects = [path for path in paths if path.suffix.lower() == SUFFIX]
+    if len(projects) > 1 or (projects and sample):
+        raise ValueError("A project opens with its own docks. Name one project, and no sample.")
     viewer = napari.Viewer()
     try:
         for path in paths:
-            _add_file(viewer, path)
+            if path not in projects:
+                _add_file(viewer, path)
     except Exception:
         viewer.close()
         raise
@@ -59,6 +65,8 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
                 dock.strokes_choice.choose(layer)
         dock.start_preview()
     _fit_view(viewer)
+    for path in projects:
+        dock.project_bar.open(path)
     return viewer, dock
 
 

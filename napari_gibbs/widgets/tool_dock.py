@@ -55,10 +55,13 @@ class ToolDock(Dock):
         """Show at once what the dock makes of its input; a run is quick."""
         self._run()
 
+    def remembered_controls(self) -> dict[str, Any]:
+        return {f"layer_{k}": choice for k, choice in enumerate(self._choices(), 1)}
+
     # For subclasses to give
 
     def _choices(self) -> list[LayerChoice]:
-        """Return the lists of input layers, the main one first."""
+        """Return the lists of input layers, the main one first. Projects rely on the order."""
         raise NotImplementedError
 
     # For subclasses to extend

@@ -112,6 +112,20 @@ def test_nothing_is_cut_off_and_a_result_moves_no_control(
         del viewer.layers[1:]
 
 
+def test_nothing_is_cut_off_in_the_segment_dock(make_napari_viewer, open_dock, truth, noisy, wait):
+    viewer = make_napari_viewer(show=True)
+    viewer.window.resize(1366, 768)
+    viewer.add_image(noisy(truth), name="scan")
+    dock = open_dock(viewer)
+    dock.window().resizeDocks([dock.parent()], [dock.sizeHint().width()], Qt.Orientation.Horizontal)
+    dock.run_button.click()
+    wait(dock)
+    for fold in dock.findChildren(Fold):
+        fold.heading.setChecked(True)
+    lay_out()
+    assert [text for text in cut_off(dock) if not text.startswith("scan ")] == []
+
+
 def test_the_check_sees_what_is_cut_off(qtbot):
     holder = QWidget()
     qtbot.addWidget(holder)

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QWidget
 from napari_gibbs.io.parsing.errors import DatasetNeeded, LayoutNeeded
 from napari_gibbs.io.readers.formats import SUFFIXES
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.recipes.project import SUFFIX
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Control, button, column, row
@@ -23,6 +24,7 @@ from napari_gibbs.widgets.load.facts import Facts, corrected_in_words, loaded_in
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
 from napari_gibbs.widgets.neighbours import docks_of
+from napari_gibbs.widgets.project.bar import ProjectBar
 
 _PATTERNS = " ".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
 _PATTERNS += " *.aim?* *.isq?*"  # with the version after it, as in A.AIM;1
@@ -52,6 +54,7 @@ class LoadDock(Dock):
         self._facts: dict[Any, Facts] = {}  # of the layers that were loaded here
         # The status while it tells of a layer: that layer, the wording, and its last outcome.
         self._telling: tuple[Any, Callable[[], str], str] | None = None
+        self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
         main = QWidget()
         choosers = row(self.file_button, self.folder_button, self.labels_box, stretch=(1, 1))
         column(main, choosers, self.path_field)
@@ -63,7 +66,13 @@ class LoadDock(Dock):
         self.voxel_size.refused.connect(partial(self.status.say, problem=True))
         self.voxel_size.corrected.connect(self._on_correction)
         choice, events = self.voxel_size.layer_choice, self._viewer.layers.events
-        for change in (choice.chosen, choice.moved, events.renamed, events.removed):
+        for change in (
+            choice.chosen,
+            choice.moved,
+            events.renamed,
+            events.removed,
+            events.inserted,
+        ):
             change.connect(self._on_change)
         self._begin()
 
@@ -88,7 +97,16 @@ class LoadDock(Dock):
     def _obstacles(self) -> dict[Control, str]:
         empty = "" if self.path_field.value.strip() else "Choose a file or folder first."
         free = (self.file_button, self.folder_button, self.labels_box, self.path_field)
-        return {**dict.fromkeys(free, ""), self.run_button: empty}
+        return {**dict.fromkeys(free, ""), self.run_button: empty, **self.project_bar.obstacles()}
+
+    def _foot(self) -> list[QWidget]:
+        return [self.project_bar]
+
+    def _run(self) -> None:
+        if self._path().suffix.lower() == SUFFIX:
+            self.project_bar.open(self._path())
+        else:
+            super()._run()
 
     def _plan_run(self) -> Plan:
         return self._plan(self._path(), {"labels": True} if self.labels_box.value else {})

@@ -81,6 +81,10 @@ class ProjectBar(QWidget):
         self._arrive()
 
     def open(self, path: Path, is_spare: bool = False) -> None:
+        if not self.open_button.isEnabled():  # a project was dragged into the window
+            raise ValueError(
+                f"{path.name} was not opened, as a job is running. Wait, or cancel it."
+            )
         self._start(lambda: (opening.opening_job(path), partial(self._on_read, is_spare, None)))
 
     def _arrive(self) -> None:

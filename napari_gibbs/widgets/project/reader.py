@@ -17,9 +17,5 @@ def _read(path: Path, _: Any) -> list[Any]:
     viewer = napari.current_viewer()
     if viewer is None:
         raise ValueError("A project needs napari's window. Open one first.")
-    open_project(viewer, path)
-    return [(None,)]  # its dock adds the layers, once they are read
-
-
-def open_project(viewer: Any, path: Path) -> None:
     viewer.window.add_plugin_dock_widget("napari-gibbs", "Segment")[1].project_bar.open(path)
+    return [(None,)]  # the dock adds the layers, once they are read

@@ -1,6 +1,6 @@
 """The Restore dock: what its controls do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from napari.layers import Shapes
@@ -15,6 +15,7 @@ from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.layers.section import Section, finest_data
 from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.repeat.drafts import drawn_on
+from napari_gibbs.widgets.repeat.runs import run_of
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.restore import jobs, layers
 from napari_gibbs.widgets.restore.jobs import Outcome, RestoreArrays
@@ -49,6 +50,14 @@ class RestoreDock(RestorePanel):
     @property
     def idle(self) -> bool:
         return super().idle and all(overlay.idle for overlay in self._overlays.values())
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        super().resume(state)
+        run = run_of(self._result_layer())
+        if run is not None and run.outcome.result.lines is not None:
+            whole = tuple(slice(0, size) for size in run.section.shape)
+            lines = Lines(run.section, whole, run.outcome.result.lines)
+            self._overlay(self.image_choice.layer).show_result(lines)
 
     def _inputs(self) -> tuple[Any, Section, RestoreArrays]:
         source, section, arrays = self._image()

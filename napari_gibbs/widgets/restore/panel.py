@@ -10,6 +10,7 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layo
 from napari_gibbs.widgets.controls.fields import Choice, check_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.image_dock import is_region, is_scan
+from napari_gibbs.widgets.project.bar import ProjectBar
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.restore.line_overlay import MODES
 from napari_gibbs.widgets.restore.plots import RestorePlots
@@ -54,10 +55,19 @@ class RestorePanel(RecipeDock):
             "Add a standard deviation layer", "Run also adds how uncertain each pixel is."
         )
         self.plots = RestorePlots(self._viewer)
+        self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
         folds = self.parameters_fold, self.options_fold, self.save_fold, self.batch_fold
         self._lay_out(self._main_part(), self.plots, first=folds)
+
+    def remembered_controls(self) -> dict[str, Any]:
+        layers = {"kernel": self.kernel_choice, "damage": self.damage_choice}
+        shown = {"lines_shown": self.overlay_choice, "std": self.std_box}
+        return super().remembered_controls() | layers | shown
+
+    def _foot(self) -> list[QWidget]:
+        return [*super()._foot(), self.project_bar]
 
     def _inapplicable(self) -> Mapping[str, str]:
         controls, reasons = self.form.controls, {}
@@ -81,6 +91,7 @@ class RestorePanel(RecipeDock):
         no_std = f"One best image has no deviation. Set '{estimator.label}' to '{mean}'."
         no_result = "Press Run first, to have a restored image."
         return super()._obstacles() | {
+            **self.project_bar.obstacles(),
             self.paint_button: self._without_image(),
             self.std_box: no_std if one_image else "",
             self.segment_button: no_result if self._result_layer() is None else "",

@@ -129,6 +129,10 @@ class SurfaceDock(ToolDock):
 
         self._start(lambda: (reading(), use))
 
+    def remembered_controls(self) -> dict[str, Any]:
+        boxes = {"size": self.size_box, "roughness": self.roughness_box, "std": self.std_box}
+        return super().remembered_controls() | boxes
+
     def _choices(self) -> list[LayerChoice]:
         return [
             self.data_choice,

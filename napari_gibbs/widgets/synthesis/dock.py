@@ -67,6 +67,12 @@ class SynthesisDock(ToolDock):
         self._lay_out(self._main_part(), self.plots, first=(self.options_fold,))
         self._begin()
 
+    def remembered_controls(self) -> dict[str, Any]:
+        sizes = {"depth": self.depth_box, "height": self.height_box, "width": self.width_box}
+        return (
+            super().remembered_controls() | sizes | {"pore": self.pore_box, "seed": self.seed_box}
+        )
+
     def _choices(self) -> list[LayerChoice]:
         return [self.example_choice, self.known_choice]
 

@@ -12,6 +12,7 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 from napari_gibbs.widgets.project import recovery
+from napari_gibbs.widgets.restore.dock import RestoreDock
 from napari_gibbs.widgets.segment.dock import SegmentDock
 
 
@@ -190,3 +191,25 @@ def test_a_project_of_version_1_opens(reopen, tmp_path, wait):
     assert viewer.layers["scan kept 1"].metadata["error_bars"].exist
     assert dock.save_button.isEnabled()
     assert dock.compare_fold.back_button.isEnabled()
+
+
+def test_a_restoration_comes_back_with_its_dock(
+    viewer, scan, open_dock, save, reopen, wait, tmp_path
+):
+    restore = open_dock(viewer, RestoreDock)
+    restore.form.controls["sigma"].value = 5.5
+    restore.paint_button.click()
+    restore.damage_choice.layer.paint((2, 9, 9), 1)
+    wait(restore)
+    restore.run_button.click()
+    wait(restore)
+    save()
+    second, _ = reopen(tmp_path / "day/work.gibbs")
+    again = second.window.dock_widgets["Restore (napari-gibbs)"]
+    wait(again)
+    assert again.setup() == restore.setup()
+    assert again.damage_choice.layer.data[2, 9, 9] == 1
+    assert again.save_button.isEnabled()
+    for name in ("scan restored", "scan lines"):
+        assert (name in second.layers) == (name in viewer.layers)
+    np.testing.assert_array_equal(*(v.layers["scan restored"].data for v in (viewer, second)))
