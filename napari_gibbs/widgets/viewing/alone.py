@@ -20,7 +20,7 @@ from napari_gibbs.widgets.viewing.space import no_volume
 
 _ROLE, TRANSIENT = "alone", "transient"
 # From above a corner, with the first slice on top.
-_TOWARDS, _UP = (0.45, -0.75, -0.48), (-1, 0, 0)
+_TOWARDS, _UP = (0.58, -0.68, -0.45), (-1, 0, 0)
 
 _HIDDEN: "weakref.WeakSet[Any]" = weakref.WeakSet()
 

@@ -51,6 +51,8 @@ class ViewFold(Fold):
         set_help(self.class_choice, "The class to show alone.")
         self.alone_button = button(SHOW, _HELP[SHOW])
         self.note = PlainLabel()
+        # Room for its longest text, which would otherwise grow out of sight.
+        self.note.setMinimumHeight(3 * self.note.fontMetrics().lineSpacing())
         self.form.addRow(row(self.three_box, self.outlines_box, stretch=(1, 1)))
         self.form.addRow(row(self.class_choice, self.alone_button, stretch=(1, 1)))
         self.form.addRow(self.note)
@@ -89,6 +91,7 @@ class ViewFold(Fold):
     def show_alone(self, k: int) -> None:
         """Show class `k` alone in 3D, or say why not. The fold opens, as it has the way back."""
         self.heading.setChecked(True)
+        self._soon_in_view()
         merged = "" if k in self._titles else f"Class {k} has no label of its own."
         if why := self._why_not_alone() or merged:
             self._say(why)
@@ -106,7 +109,7 @@ class ViewFold(Fold):
         self.follow(None, None, {})
 
     def _classes(self, _: Any) -> list[tuple[str, int]]:
-        return [(title, k) for k, title in self._titles.items()]
+        return [(f"Class {title}", k) for k, title in self._titles.items()]
 
     def _why_not_alone(self) -> str:
         no_classes = "" if self._titles else "There are no classes yet."
