@@ -7,6 +7,7 @@ from typing import TypeAlias
 from magicgui.widgets import Widget
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import (
+    QComboBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -128,6 +129,14 @@ class Fold(QWidget):
             if isinstance(holder, Fold):
                 holder.heading.setChecked(True)
             holder = holder.parent()
+
+    def fit_lists(self) -> None:
+        """Put each list whose longest item does not fit beside its label below it."""
+        self.form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
+        for choice in self._body.findChildren(QComboBox):
+            if choice.parent() is self._body:
+                choice.setMinimumContentsLength(0)
+                choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
 
     def _show_body(self, shown: bool) -> None:
         self.heading.setText(f"{'▾' if shown else '▸'} {self._title}")

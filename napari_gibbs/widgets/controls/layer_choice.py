@@ -8,7 +8,7 @@ from napari.layers import Image, Labels
 from qtpy.QtCore import QObject, Signal
 
 from napari_gibbs.widgets.controls.fields import DropDown
-from napari_gibbs.widgets.layers.placement import made_as, transform_events
+from napari_gibbs.widgets.layers.placement import TRANSIENT, made_as, transform_events
 
 _REVISIONS = itertools.count(1)
 _RESULTS = ("labels", "restored", "textures")
@@ -69,7 +69,8 @@ class LayerChoice(DropDown):
             self.changed.emit(self.layer)
 
     def _offer(self, _: Any) -> list[tuple[str, Any]]:
-        return [(layer.name, layer) for layer in self._viewer.layers if self._accepts(layer)]
+        lasting = (layer for layer in self._viewer.layers if not layer.metadata.get(TRANSIENT))
+        return [(layer.name, layer) for layer in lasting if self._accepts(layer)]
 
     def _promise(self, layer: Any) -> tuple[bool, ...]:
         """Rank a layer by how likely the user means it. Masks, strokes and hidden ones are not."""

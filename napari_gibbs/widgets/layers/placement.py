@@ -14,8 +14,9 @@ from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.grids import TILT
 
 PREVIEW, DIFFERENCE, RING = "preview", "difference", "next stroke"
+TRANSIENT = "transient"  # in the metadata of a layer that no dock offers and no project keeps
 _OPAQUE = ("restored", "restored preview")
-_TRANSIENT = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
+_PASSING = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
 
 
 @dataclass(eq=False)
@@ -55,7 +56,7 @@ def origin_of(layer: Any) -> tuple[float, ...]:
 
 def is_transient(layer: Any) -> bool:
     """Say whether a layer is only there to be looked at for the moment."""
-    return role_of(layer) in _TRANSIENT or bool(layer.metadata.get("transient"))
+    return role_of(layer) in _PASSING or bool(layer.metadata.get(TRANSIENT))
 
 
 def made_from(viewer: Any, source: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from napari.utils.colormaps import (
 
 from napari_gibbs.widgets.layers.classes import class_colormap, hidden_classes
 from napari_gibbs.widgets.layers.preview_layer import is_stood_in_for
+from napari_gibbs.widgets.viewing.alone import usual_visibility
 
 _COMMON = ("name", "opacity", "blending", "scale", "translate", "rotate", "shear", "axis_labels")
 _TONES = ("contrast_limits", "gamma")
@@ -43,7 +44,7 @@ def look_of(layer: Any) -> dict[str, Any]:
     names = (*_COMMON, *_KEYWORDS[kind], *_SET_LATER.get(kind, ()))
     look = {name: _plain(getattr(layer, name)) for name in names}
     look |= {"affine": layer.affine.affine_matrix.tolist(), "units": list(map(str, layer.units))}
-    look["visible"] = layer.visible or is_stood_in_for(layer)
+    look["visible"] = usual_visibility(layer) or is_stood_in_for(layer)
     if kind in ("image", "surface", "labels"):
         # The dock hides classes, and only it could show them again.
         look["colormap"] = _colours_of(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qtpy.QtWidgets import QComboBox, QFormLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.restoration import settings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
@@ -118,8 +118,4 @@ class RestorePanel(RecipeDock):
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow(self.reuse_box)
         self.options_fold.form.addRow(self.std_box)
-        # A list whose longest item does not fit beside its label goes below it.
-        self.options_fold.form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
-        for choice in self.options_fold.findChildren(QComboBox):
-            choice.setMinimumContentsLength(0)
-            choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.options_fold.fit_lists()

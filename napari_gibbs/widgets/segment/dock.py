@@ -15,7 +15,13 @@ from napari_gibbs.widgets.controls.basic import Control
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.classes import class_colormap, keep_statistics, name_classes
+from napari_gibbs.widgets.layers.classes import (
+    CLASS_LEADS,
+    CLASS_NAMES,
+    class_colormap,
+    keep_statistics,
+    name_classes,
+)
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
@@ -24,10 +30,13 @@ from napari_gibbs.widgets.repeat.runs import run_of
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment import error_bars, guide, jobs, layers
 from napari_gibbs.widgets.segment.classes.jobs import Shown
+from napari_gibbs.widgets.segment.classes.roster import Roster
+from napari_gibbs.widgets.segment.classes.table import Entry
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
 from napari_gibbs.widgets.segment.keeping_dock import KeepingDock
 from napari_gibbs.widgets.segment.panel import AUTOMATIC_BRIDGE
 from napari_gibbs.widgets.segment.plots import fitted_values
+from napari_gibbs.widgets.viewing.alone import why_not_alone
 
 _MASK_NAMES = {layers.OUTLINE: "outline", layers.FIELD_OF_VIEW: "field-of-view"}
 _WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
@@ -61,7 +70,7 @@ class SegmentDock(KeepingDock):
 
     @property
     def idle(self) -> bool:
-        return super().idle and self.histogram.idle
+        return super().idle and self.histogram.idle and self.view_fold.idle
 
     def offer(self, layer: Any) -> None:
         """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
@@ -105,12 +114,32 @@ class SegmentDock(KeepingDock):
         self.histogram.setVisible(self.image_choice.layer is not None)
         self.histogram.set_movable(self.form.controls["means"].enabled)
 
+    def _on_live(self, live: bool) -> None:
+        if live:
+            self.view_fold.go_back()
+        super()._on_live(live)
+
+    def _style_layers(self) -> None:
+        super()._style_layers()
+        source, labels = self.image_choice.layer, self._labels_on_show()
+        roster = self._roster()
+        if labels is not None and CLASS_LEADS in labels.metadata:  # the table may have moved on
+            roster = Roster.of_labels(labels.metadata[CLASS_NAMES], labels.metadata[CLASS_LEADS])
+        self.view_fold.follow(source, labels, {k: roster.title(k) for k in roster.titles()})
+
+    def _more_for(self, k: int) -> list[Entry]:
+        labels = self._labels_on_show()
+        other = "" if self._same_run() else "Press Run first, to have labels of these classes."
+        no_solid = why_not_alone(self.image_choice.layer, labels) or other
+        return [("Show alone in 3D", no_solid, partial(self.view_fold.show_alone, k))]
+
     def _on_evidence(self) -> None:
         self._forget_fit()
         self._forget_numbers()  # the classifier has its own
         self._on_change()
 
     def _on_close(self) -> None:
+        self.view_fold.stop()
         super()._on_close()
         self._end_tour()
 

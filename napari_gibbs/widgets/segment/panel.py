@@ -17,13 +17,14 @@ from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.project.bar import ProjectBar
 from napari_gibbs.widgets.repeat.recipe_dock import RecipeDock
 from napari_gibbs.widgets.segment.classes.offers import Offers
-from napari_gibbs.widgets.segment.classes.table import ClassTable
+from napari_gibbs.widgets.segment.classes.table import ClassTable, Entry
 from napari_gibbs.widgets.segment.compare.fold import CompareFold
 from napari_gibbs.widgets.segment.doubts import DoubtBox
 from napari_gibbs.widgets.segment.evidence import TITLE, EvidenceFold
 from napari_gibbs.widgets.segment.histogram import GreyHistogram
 from napari_gibbs.widgets.segment.layers import LABELS, labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
+from napari_gibbs.widgets.viewing.fold import ViewFold
 
 GREY_ONLY = ("means", "sigma")
 AUTOMATIC_BRIDGE = -1
@@ -92,18 +93,20 @@ class SegmentPanel(RecipeDock):
             "Add probability layers", "Run also adds each class's probability as a layer."
         )
         self._preview_layer = PreviewLayer(self._viewer, PREVIEW, "labels", LABELS)
-        self.table, self.offers = ClassTable(self._unsplittable), Offers()
+        self.table, self.offers = ClassTable(self._unsplittable, self._more_for), Offers()
         self.evidence_fold = EvidenceFold(partial(self._layer_choice, is_scan))
         self.doubts = DoubtBox(self._viewer)
         self.histogram = GreyHistogram(form.controls["means"])
         self.plots = SegmentPlots(self._viewer, self.histogram)
         self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
         self.compare_fold = CompareFold(self._viewer)
+        self.view_fold = ViewFold(self._viewer)
         self.parameters_fold = Fold("Parameters")
         self._fill_folds()
         self._lay_out(
             self._main_part(),
             self.compare_fold,
+            self.view_fold,
             self.parameters_fold,
             self.options_fold,
             self.save_fold,
@@ -119,6 +122,8 @@ class SegmentPanel(RecipeDock):
             "compared": self.compare_fold.other_choice,
             "bridge": self.bridge_box,
             "probability_layers": self.probabilities_box,
+            "outlines": self.view_fold.outlines_box,
+            "three_views": self.view_fold.three_box,
             **self.evidence_fold.remembered_controls(),
         }
 
@@ -126,6 +131,9 @@ class SegmentPanel(RecipeDock):
         return [*super()._foot(), self.project_bar]
 
     def _unsplittable(self, k: int) -> str:
+        raise NotImplementedError
+
+    def _more_for(self, k: int) -> list[Entry]:
         raise NotImplementedError
 
     def _inapplicable(self) -> Mapping[str, str]:
@@ -193,3 +201,4 @@ class SegmentPanel(RecipeDock):
         self.options_fold.form.addRow(self.probabilities_box)
         self.options_fold.form.addRow(self.evidence_fold)
         self.save_fold.form.addRow(self.batch_fold)
+        self.options_fold.fit_lists()

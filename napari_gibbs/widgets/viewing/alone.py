@@ -12,13 +12,12 @@ from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.widgets.background.worker import Progress, Worker
 from napari_gibbs.widgets.controls.basic import one_shot
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.preview_layer import PREVIEW
 from napari_gibbs.widgets.layers.section import Section, section_of, to_data
 from napari_gibbs.widgets.viewing.reduction import Solid, solid_job
 from napari_gibbs.widgets.viewing.shadows import shades_of
 from napari_gibbs.widgets.viewing.space import no_volume
 
-_ROLE, TRANSIENT = "alone", "transient"
+_ROLE = "alone"
 # From above a corner, with the first slice on top.
 _TOWARDS, _UP = (0.58, -0.68, -0.45), (-1, 0, 0)
 
@@ -36,7 +35,7 @@ def why_not_alone(image: Any, labels: Any) -> str:
         return reason
     if labels is None:
         return "Press Run first, to have labels."
-    if placement.role_of(labels) == PREVIEW:
+    if placement.role_of(labels) == placement.PREVIEW:
         return "The preview covers only what is in view. Press Run, to have the whole volume."
     return no_volume(labels)
 
@@ -202,7 +201,7 @@ class ClassAlone(QObject):
             colormap=shades_of(colour),
             opacity=1.0,
             iso_gradient_mode="smooth",
-            metadata={TRANSIENT: True},
+            metadata={placement.TRANSIENT: True},
         )
         self.layer.editable = False
         box = self.layer.bounding_box

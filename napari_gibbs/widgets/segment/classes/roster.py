@@ -20,6 +20,11 @@ class Roster:
     def of(cls, count: int, names: Any, merge: Any) -> "Roster":
         return cls(names or ("",) * count, merge or ())
 
+    @classmethod
+    def of_labels(cls, names: Sequence[str], leads: Sequence[int]) -> "Roster":
+        groups = [[k for k, lead in enumerate(leads, 1) if lead == first] for first in set(leads)]
+        return cls(tuple(names))._grouped(groups)
+
     @property
     def count(self) -> int:
         return len(self.names)

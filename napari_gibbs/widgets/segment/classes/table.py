@@ -22,6 +22,8 @@ _UNKNOWN = "–"
 _COUNTED = "The share of the labelled pixels; in a preview, of those previewed."
 _CORRECTED = "The share to quote, ± its 95% interval. Measure says what that covers."
 
+Entry = tuple[str, str, Callable[[], object]]  # of a menu: its text, any obstacle, and what it does
+
 
 def grey_text(grey: float) -> str:
     return f"{grey:.0f}" if 100 <= abs(grey) < 1e7 else f"{grey:.3g}"
@@ -63,7 +65,7 @@ class ClassRow(QWidget):
         self.shown.setAccessibleName(f"Show class {k}")
         self.shown.setStyleSheet("QCheckBox { padding-left: 3px }")
         set_help(self.shown, "Show the class in the preview and the labels. No label changes.")
-        self.more = button("…", "Merge this class with another, or split it.")
+        self.more = button("…", "Merge or split this class, see it in 3D, or export it.")
         self.more.setStyleSheet("QPushButton { padding: 0 }")
         self.menu = QMenu(self)
         self.menu.setToolTipsVisible(True)
@@ -99,7 +101,10 @@ class ClassRow(QWidget):
 
 
 class ClassTable(QWidget):
-    """It only shows and reports. `unsplittable` says why a class cannot be split in two, if so."""
+    """It only shows and reports. `unsplittable` says why a class cannot be split in two, if so.
+
+    `more_for` gives the further entries of a class's menu.
+    """
 
     picked = Signal(int)
     renamed = Signal(int, str)
@@ -107,9 +112,11 @@ class ClassTable(QWidget):
     merged = Signal(int, int)
     split = Signal(int)
 
-    def __init__(self, unsplittable: Callable[[int], str]) -> None:
+    def __init__(
+        self, unsplittable: Callable[[int], str], more_for: Callable[[int], list[Entry]]
+    ) -> None:
         super().__init__()
-        self._unsplittable = unsplittable
+        self._unsplittable, self._more_for = unsplittable, more_for
         self._roster = Roster(())
         self.rows: list[ClassRow] = []
         top, first = QWidget(), QLabel("Brush and name")
@@ -196,21 +203,24 @@ class ClassTable(QWidget):
         roster, row = self._roster, self.rows[k - 1]
         row.menu.clear()
 
-        def add(text: str, obstacle: str, signal: str, *numbers: int) -> None:
+        def add(text: str, obstacle: str, act: Callable[[], object]) -> None:
             action = row.menu.addAction(text.replace("&", "&&"))  # or it would mark a shortcut
-            action.triggered.connect(partial(self._report, signal, numbers))
+            action.triggered.connect(lambda *_: act())
             action.setEnabled(not obstacle)
             set_tip(action, obstacle)
 
         others = sorted(set(roster.leads) - set(roster.group(k)))
         last = "" if len(others) > 1 else "At least two classes must remain."
         for other in others:
-            add(f"Merge with {roster.title(other)}", last, "merged", k, other)
+            add(f"Merge with {roster.title(other)}", last, partial(self.merged.emit, k, other))
         row.menu.addSeparator()
         if mates := [str(j) for j in roster.group(k) if j != k]:
-            add(f"Split from {', '.join(mates)}", "", "split", k)
+            add(f"Split from {', '.join(mates)}", "", partial(self.split.emit, k))
         else:
-            add("Split in two", self._unsplittable(k), "split", k)
+            add("Split in two", self._unsplittable(k), partial(self.split.emit, k))
+        row.menu.addSeparator()
+        for entry in self._more_for(roster.leads[k - 1]):
+            add(*entry)
         corner = row.more.mapToGlobal(row.more.rect().bottomRight())
         corner.setX(corner.x() - row.menu.sizeHint().width())
         row.menu.popup(corner)
