@@ -1,6 +1,5 @@
 """A dock that fits a model to one image layer, with a live preview of what is in view."""
 
-import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, row, set_help
 from napari_gibbs.widgets.controls.fields import check_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.controls.pins_line import PinsLine, pins_in_words
+from napari_gibbs.widgets.controls.pins_line import PinsLine
 from napari_gibbs.widgets.controls.plots import Plots
 from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan, Setup
 from napari_gibbs.widgets.layers import placement
@@ -82,9 +81,6 @@ class ImageDock(Dock):
         self.options_fold = Fold("More options")
         self._preview = PreviewController(self._viewer, self._preview_order, self)
         self.pins_line = PinsLine(form)
-        # Values that were pinned for one image mean nothing in the next, and wait for its return.
-        self._pins_of: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
-        self._pinned_for: Callable[[], Any] | None = None
         self.image_choice.chosen.connect(self._change_image)
         form.slid.connect(self.start_preview)
         self._viewer.layers.events.removed.connect(self._on_removal)
@@ -228,28 +224,13 @@ class ImageDock(Dock):
         self._preview.invalidate()  # at once, or a stale frame could slip in first
 
     def _change_image(self) -> None:
-        source, before = self.image_choice.layer, self._pinned_for
-        self._pinned_for = None if source is None else weakref.ref(source)
-        freed = {}
-        if before is not None and self._reused is None:
-            # Whole numbers count work, which does not depend on the image.
-            pins = self.form.pins().items()
-            freed = {name: pin for name, pin in pins if self.form.options[name].kind is not int}
-            if (left := before()) is not None:
-                self._pins_of[left] = freed
-            self.form.reset(freed)
+        freed = self.pins_line.leave_image() if self._reused is None else None
         self._on_image()
-        if source is None:
-            return
-        if self._reused is None:
-            self.form.set_values(self._pins_of.get(source, {}))
-        freed = {name: pin for name, pin in freed.items() if name not in self.form.pins()}
-        if freed and not self._task.busy:
-            self._remark = f"Freed the last image's pins: {pins_in_words(self.form, freed)}."
+        self._remark = self.pins_line.enter_image(self.image_choice.layer, freed)
+        if self._remark and not self._task.busy:
             self.status.say(f"{self.status.text()} {self._remark}")
 
     def _on_image(self) -> None:
-        self._remark = ""
         source = self.image_choice.layer
         dropped = ""
         for choice in self._choices:

@@ -1,6 +1,7 @@
-"""The line that shows what is pinned, whichever fold it is in."""
+"""What is pinned, whichever fold it is in, and for which image."""
 
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from qtpy.QtCore import Qt
@@ -10,7 +11,7 @@ from napari_gibbs.widgets.controls.basic import PlainLabel, button, column, row
 from napari_gibbs.widgets.controls.option_form import OptionForm
 
 
-def pins_in_words(form: OptionForm, pins: Mapping[str, Any]) -> str:
+def _in_words(form: OptionForm, pins: Mapping[str, Any]) -> str:
     return "; ".join(f"{form.options[name].label} {_text(value)}" for name, value in pins.items())
 
 
@@ -28,6 +29,8 @@ class PinsLine(QWidget):
     def __init__(self, form: OptionForm) -> None:
         super().__init__()
         self._form = form
+        self._image: Callable[[], Any] | None = None
+        self._pins_of: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
         self.label = PlainLabel()
         self.label.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.free_button = button("Free all", "Fit all of these from the image again.")
@@ -36,10 +39,33 @@ class PinsLine(QWidget):
         form.changed.connect(self._show)
         self._show()
 
+    def leave_image(self) -> dict[str, Any]:
+        """Free the pins, which mean nothing in another image, and keep them for a return."""
+        if self._image is None:
+            return {}
+        # Whole numbers count work, which does not depend on the image.
+        options = self._form.options
+        pins = {
+            name: pin for name, pin in self._form.pins().items() if options[name].kind is not int
+        }
+        if (image := self._image()) is not None:
+            self._pins_of[image] = pins
+        self._form.reset(pins)
+        return pins
+
+    def enter_image(self, image: Any, freed: Mapping[str, Any] | None) -> str:
+        """Bring back its pins, and tell of those `freed`. With None for those, the pins stay."""
+        self._image = None if image is None else weakref.ref(image)
+        if image is None or freed is None:
+            return ""
+        self._form.set_values(self._pins_of.get(image, {}))
+        gone = {name: pin for name, pin in freed.items() if name not in self._form.pins()}
+        return f"Freed the last image's pins: {_in_words(self._form, gone)}." if gone else ""
+
     def _free(self) -> None:
         self._form.reset(self._form.pins())
 
     def _show(self) -> None:
         pins = self._form.pins()
-        self.label.setText(f"Pinned: {pins_in_words(self._form, pins)}" if pins else "")
+        self.label.setText(f"Pinned: {_in_words(self._form, pins)}" if pins else "")
         self.setVisible(bool(pins))
