@@ -50,14 +50,32 @@ def tutorial() -> None:
     save(viewer, "tutorial-load")
 
     segment = viewer.window.add_plugin_dock_widget("napari-gibbs", "Segment")[1]
+    wait_until(lambda: segment.idle)
+    for row, name in zip(segment.table.rows, ("pore", "grain"), strict=True):
+        row.name.setText(name)
     press(segment, segment.outline_button)
     press(segment, segment.run_button)
     save(viewer, "dock")
 
-    labels, doubt = viewer.layers["rock labels"], viewer.layers["rock uncertainty"]
-    labels.visible, doubt.visible = False, True
-    save(viewer, "tutorial-uncertainty")
-    labels.visible, doubt.visible = True, False
+    compare = segment.compare_fold
+    press(segment, compare.keep_button)
+    segment.form.controls["means"].value = (None, 200)
+    press(segment, segment.live_box.native)
+    compare.open()
+    save(viewer, "tutorial-compare")
+    press(segment, compare.back_button)
+    press(segment, segment.run_button)
+    compare.other_choice.choose(None)
+    compare.heading.setChecked(False)
+
+    views = segment.view_fold
+    views.three_box.value = views.outlines_box.value = True
+    views.show_alone(1)
+    wait_until(lambda: segment.idle)
+    save(viewer, "viewing")
+    views.go_back()
+    views.three_box.value = views.outlines_box.value = False
+    labels = viewer.layers["rock labels"]
 
     press(segment, segment.measure_button)
     measure = viewer.window.dock_widgets["Measure (napari-gibbs)"]

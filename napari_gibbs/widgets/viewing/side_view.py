@@ -12,7 +12,8 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 from napari_gibbs.jobs.frames import portion
 from napari_gibbs.widgets.background.worker import Job, Progress, Worker
 from napari_gibbs.widgets.controls.basic import column
-from napari_gibbs.widgets.layers.placement import TRANSIENT, usual_visibility
+from napari_gibbs.widgets.layers.placement import TRANSIENT
+from napari_gibbs.widgets.viewing.alone import usual_visibility
 from napari_gibbs.widgets.viewing.colouring import picture_of
 from napari_gibbs.widgets.viewing.crosshair import colour_of, directions_of, draw_crosshair
 from napari_gibbs.widgets.viewing.planes import Cut, Plane
