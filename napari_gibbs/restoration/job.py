@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, portion, recorded, relay
+from napari_gibbs.jobs.wording import idle_pins_in_words, pins_in_words
 from napari_gibbs.restoration.observation import Inputs, Observation, observe
-from napari_gibbs.restoration.parameters import RestoreParameters, check_parameters, with_pins
+from napari_gibbs.restoration.parameters import (
+    PINNABLE,
+    RestoreParameters,
+    check_parameters,
+    with_pins,
+)
 from napari_gibbs.restoration.repairs import MISSING, count_repairs, repair_notes
 from napari_gibbs.restoration.result import Estimate, Restoration
 from napari_gibbs.restoration.settings import RestoreSettings
@@ -44,6 +50,7 @@ def restoration_job(
     fitting, solving = np.random.default_rng(rng).spawn(2)
     observation, method = observe(inputs, settings), _method(settings)
     share = _FITTING_SHARE if parameters is None else 0
+    reused = parameters is not None and not is_part
     compared = not is_part and (parameters is not None or settings.sigma is not None)
     if parameters is None:
         parameters = yield from portion(method.fit(observation, settings, fitting), 0, share)
@@ -61,7 +68,7 @@ def restoration_job(
     repairs = ~observation.known * np.uint8(MISSING)
     repairs = repairs if estimate.repairs is None else np.maximum(repairs, estimate.repairs)
     return replace(
-        conclude(parameters, settings, count_repairs(repairs), remarks),
+        conclude(parameters, settings, count_repairs(repairs), remarks, reused),
         image=estimate.image,
         lines=estimate.lines,
         std=estimate.std,
@@ -80,9 +87,10 @@ def misfit_notes(
     if 1 / _MISFIT <= given / found <= _MISFIT:
         return ()
     harm = "detail is smoothed away" if given > found else "most of the noise stays"
+    cure = "Fit the parameters anew" if settings.sigma is None else "Unpin it"
     return (
         f"The noise level was given as {given:.3g}, but is about {found:.3g} in this image, so "
-        f"{harm}. Fit the parameters anew.",
+        f"{harm}. {cure}.",
     )
 
 
@@ -91,12 +99,26 @@ def conclude(
     settings: RestoreSettings,
     repairs: Sequence[int],
     remarks: Sequence[str],
+    reused: bool = False,
 ) -> Restoration:
     """Return a result with all that is said of it, but still without its arrays."""
     absent: Any = None
-    explanation = _method(settings).explain(parameters, settings)
+    told = explanation(parameters, settings, reused)
     notes = (*remarks, *repair_notes(repairs))
-    return Restoration(absent, absent, None, parameters, explanation, notes, ())
+    return Restoration(absent, absent, None, parameters, told, notes, ())
+
+
+def explanation(parameters: RestoreParameters, settings: RestoreSettings, reused: bool) -> str:
+    """Say what was assumed, and which of that the user set."""
+    idle = {"texture": settings.levels is not None, "line_cost": settings.lines == "none"}
+    used = [name for name in (*PINNABLE, "temperature", "sweeps") if not idle.get(name)]
+    told = [
+        "Reused the parameters of an earlier fit." * reused,
+        _method(settings).explain(parameters, settings),
+        pins_in_words(settings, used),
+        idle_pins_in_words(settings, [name for name in idle if idle[name]]),
+    ]
+    return " ".join(filter(None, told))
 
 
 def _method(settings: RestoreSettings) -> Any:

@@ -12,7 +12,7 @@ from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
 from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, sizes_of, within
 from napari_gibbs.restoration.degradation import blur_kernel
-from napari_gibbs.restoration.job import fitting_job, restoration_job
+from napari_gibbs.restoration.job import explanation, fitting_job, restoration_job
 from napari_gibbs.restoration.observation import Inputs
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.repairs import count_repairs, repair_notes
@@ -158,9 +158,8 @@ def _solve(
     job = restoration_job(inputs, request.settings, parameters, request.rng, is_part=True)
     done = yield from relay(job, cropped)
     notes = repair_notes(count_repairs(done.repairs[core]))
-    return Preview(
-        cut(done.image, done.lines), done.parameters, done.explanation, notes, done.history
-    )
+    told = explanation(done.parameters, request.settings, request.parameters is not None)
+    return Preview(cut(done.image, done.lines), done.parameters, told, notes, done.history)
 
 
 def _context(

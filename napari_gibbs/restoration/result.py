@@ -45,7 +45,7 @@ class Restoration:
     parameters : RestoreParameters
         Pass them to `restore` to treat other images alike.
     explanation : str
-        What was found of the noise, and which prior was used.
+        What the noise was taken to be, what was kept, and which values were pinned.
     notes : tuple of str
         Anything else to know, such as how many pixels were filled in.
     history : tuple

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from napari_gibbs.jobs.options import check_options, option
 
 MAX_LEVELS = 64
-LINES = {"binary": "On or off", "oriented": "Oriented (grey levels only)", "none": "None"}
-ESTIMATORS = {"mean": "Posterior mean", "map": "Best single image (MAP)"}
-NOISES = {"auto": "Automatic", "additive": "Additive, white", "multiplicative": "Multiplicative"}
+LINES = {"binary": "Upright", "oriented": "Also slanted", "none": "None"}
+ESTIMATORS = {"mean": "Least error (mean)", "map": "Best image (MAP)"}
+NOISES = {
+    "auto": "Automatic",
+    "additive": "Fine and even",
+    "multiplicative": "Share of the signal",
+}
 SENSORS = {"none": "Linear", "sqrt": "Square root", "log": "Logarithm", "gamma": "Gamma"}
-SCHEDULES = {"geometric": "Geometric", "logarithmic": "Logarithmic"}
+SCHEDULES = {"geometric": "Standard", "logarithmic": "As in the paper"}
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,8 @@ class RestoreSettings:
     sigma: float | None = option(
         None,
         "Noise level",
-        "σ: the standard deviation of the noise, in the image's unit; of multiplicative noise, "
-        "as a share of the signal. More removes more.",
+        "The standard deviation of the noise (σ), in the image's unit, or else as a share of the "
+        "signal if Noise is set to that. More removes more.",
         float,
         sys.float_info.min,
     )
@@ -36,7 +40,7 @@ class RestoreSettings:
     smoothness: float | None = option(
         None,
         "Smoothness",
-        "β: how strongly neighbours with no line between them agree.",
+        "How flat the regions between the lines are made (β).",
         float,
         0,
         10,
@@ -44,44 +48,48 @@ class RestoreSettings:
     line_cost: float | None = option(
         None,
         "Line cost",
-        "Multiplies the paper's energies of the line cliques. More gives fewer, straighter lines.",
+        "What an edge line costs; 1 is as in the paper. More gives fewer, straighter lines.",
         float,
         0,
         10,
     )
     blur: float = option(
-        0.0, "Blur to undo", "H: the width (σ) in pixels of a Gaussian blur.", float, 0, 10
+        0.0, "Blur to undo", "How blurred the image is, in pixels (σ of a Gaussian).", float, 0, 10
     )
     lines: str = option(
         "binary",
-        "Line process",
-        "L: a line between two pixels lets them differ freely.",
+        "Edge lines",
+        "Lines between pixels mark edges, which smoothing does not cross (the line process). "
+        "Upright ones are binary; slanted ones (oriented) need Grey levels.",
         str,
         choices=tuple(LINES),
     )
     estimator: str = option(
         "mean",
-        "Estimator",
-        "The mean has the least error; MAP anneals to one probable image.",
+        "Aim for",
+        "The least error, from the mean of many probable images; or one such image (MAP).",
         str,
         choices=tuple(ESTIMATORS),
     )
     noise: str = option(
         "auto",
         "Noise",
-        "Automatic also finds noise that is correlated or depends on the brightness.",
+        "Fine and even (additive, white), or a share of the signal (multiplicative). Automatic "
+        "also finds noise that is blotchy or depends on the brightness.",
         str,
         choices=tuple(NOISES),
     )
     sensor: str = option(
         "none",
         "Sensor curve",
-        "φ: what the sensor made of the blurred scene x: x, √x, log(1 + x) or x^(1/γ). "
-        "The result is the scene.",
+        "What the sensor made of the light x: x, √x, log(1 + x) or x^(1/γ). The result has that "
+        "undone (φ).",
         str,
         choices=tuple(SENSORS),
     )
-    gamma: float = option(2.2, "Gamma", "γ of the gamma sensor curve.", float, 0.1, 10)
+    gamma: float = option(
+        2.2, "Gamma", "The exponent of the gamma sensor curve (γ).", float, 0.1, 10
+    )
     levels: tuple[float, ...] | None = option(
         None,
         "Grey levels",
@@ -97,20 +105,21 @@ class RestoreSettings:
     schedule: str = option(
         "geometric",
         "Cooling",
-        "T(k) falls by a constant factor, or as the paper's C / log(1 + k).",
+        "How the search's randomness dies down: by a constant factor (geometric), or as in the "
+        "paper (logarithmic).",
         str,
         choices=tuple(SCHEDULES),
     )
     temperature: float | None = option(
         None,
         "Start temperature",
-        "C: where geometric cooling starts, or the constant of logarithmic cooling.",
+        "How random the search is at first (C). More lets edges move further.",
         float,
         0.01,
         1000,
     )
     sweeps: int | None = option(
-        None, "Sweeps", "Gibbs sweeps; more give a steadier result.", int, 1, 1_000_000
+        None, "Sweeps", "Passes over the image; more give a steadier result.", int, 1, 1_000_000
     )
 
     def __post_init__(self) -> None:

@@ -23,7 +23,7 @@ from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
 
-CHOSEN = "as you chose"
+_CHOSEN = "Used the model that you chose"
 _LONE = "The image shows only one material."
 # An absent class lies this many noise levels beyond the image's greys, on top of their range.
 _ABSENT_DISTANCE = 8
@@ -38,7 +38,7 @@ _Fitted = tuple[Model, Parameters, np.ndarray, str]
 @dataclass(frozen=True, eq=False)
 class Estimate:
     parameters: Parameters
-    reason: str  # for the model; completes "Used HMF ..."
+    reason: str  # for the model: a sentence without its full stop, unless it was `picked`
     stop_reason: str
     labels: np.ndarray | None = None  # the last sample, if the fit saw the whole scene
     rival: Rival | None = None
@@ -46,6 +46,7 @@ class Estimate:
     potts_smoothness: float = 0.0  # what the labels show, for a prior that gives no detail back
     readings: tuple[tuple[float, ...], ...] = ()  # the class greys of others that fit as well
     open_questions: tuple[str, ...] = ()  # those of the doubts that strokes can settle
+    picked: Model | None = None  # by the automatic one; its merit is worded once the pins are known
 
 
 def estimate_model(
@@ -84,17 +85,19 @@ def estimate_model(
     p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
     doubts, questions, rival = fit_doubts(part, labels, p, choice)
     if choice and settings.means:
-        doubts += grey_doubts(part, labels, p)
+        doubts += grey_doubts(part, labels, p, "Unpin the class greys")
     if settings.sigma:
-        doubts += noise_doubts(part, p)
+        doubts += noise_doubts(part, p, "Unpin the noise level")
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
     potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
     p, labels = _with_absent_classes(p, labels, part, settings.n_classes)
-    reason = CHOSEN if model is asked else model.merit(p)
+    reason, picked = (_CHOSEN, None) if model is asked else ("", model)
     whole = labels if part is scene else None
     others = (rival and rival.proposal, choice and choice.more)
     readings = tuple(tuple(other.means.tolist()) for other in others if other)
-    return Estimate(p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings, questions)
+    return Estimate(
+        p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings, questions, picked
+    )
 
 
 def _fit_colours(

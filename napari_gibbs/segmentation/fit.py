@@ -9,7 +9,12 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, recorded
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.checking.doubts import shading_doubts
-from napari_gibbs.segmentation.checking.misfit import colour_doubts, grey_doubts, noise_doubts
+from napari_gibbs.segmentation.checking.misfit import (
+    FIT_ANEW,
+    colour_doubts,
+    grey_doubts,
+    noise_doubts,
+)
 from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.fitting.smoothness import eased
@@ -23,7 +28,8 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 from napari_gibbs.segmentation.shading.fringes import without_fringes
 
-GIVEN = "The parameters were given, not estimated."
+REUSED = "Reused the parameters of an earlier fit"  # the report looks for it, also in saved files
+GIVEN = "No new fit was made."
 # Returns the shading, and the scene without it.
 ShadingFinder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Scene]]]
 
@@ -45,13 +51,6 @@ class Fit(Estimate):
     @property
     def taken_off(self) -> list[str]:
         return [*self.shading.names(), *["fringes"] * bool(self.parameters.fringes)]
-
-    @property
-    def explanation(self) -> str:
-        told = self.model.explanation(self.reason, " and ".join(self.taken_off))
-        if (c := self.parameters.classifier) and self.model.uses_greys:
-            return f"{told} A classifier that strokes taught has {c.weight:.0%} of the say."
-        return told
 
     @property
     def is_sound(self) -> bool:
@@ -151,20 +150,21 @@ def fit_greys(
         p = replace(found.parameters, evened=search.evens_out, plateau_bias=True)
         fit = replace(Fit(**vars(found)), parameters=p, history=history)
     else:
-        fit = Fit(p, "with the given parameters", GIVEN, given=True)
+        fit = Fit(p, REUSED, GIVEN, given=True)
         part = excerpt(even, even.inside)
         if p.mixtures:
             doubts = colour_doubts(part, p)
         else:
             plain = without_fringes(part, p.fringes, p.fringe_width)
-            doubts = grey_doubts(plain, model.first_labels(plain, p), p) or noise_doubts(part, p)
+            doubts = grey_doubts(plain, model.first_labels(plain, p), p, FIT_ANEW)
+            doubts = doubts or noise_doubts(part, p, FIT_ANEW)
         fit = replace(fit, doubts=tuple(doubts))
     fit = replace(fit, doubts=(*fit.doubts, *shading_doubts(shading, even, p)))
     notes = []
     if not grey and (settings.rings or settings.fringes):
-        notes.append("No rings or fringes were taken off: that works on grey images only.")
+        notes.append("Rings and fringes can be removed from grey images only.")
     if scene is not given:
-        notes.append("The correlated models work in grey, so the channels were averaged.")
+        notes.append("This model works in grey, so the channels were averaged.")
     return replace(fit, shading=shading, notes=tuple(notes))
 
 

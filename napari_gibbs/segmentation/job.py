@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, portion
+from napari_gibbs.jobs.wording import is_pinned
 from napari_gibbs.segmentation.bootstrap.job import with_error_bars
 from napari_gibbs.segmentation.checking.notes import (
     empty_class_notes,
     masking_notes,
     overview_window,
 )
+from napari_gibbs.segmentation.explanation import explanation, idle_pin_notes, stop_reason
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.learning.tiles import Tiles, kept_bytes
@@ -84,13 +86,14 @@ def conclude(
     """Return a result with all that is said of it, but still without its arrays.
 
     `overview` and `labels` show the `overview_window`. `counts` are those of all the labels, and
-    None if only a part was labelled.
+    None if only a part was labelled. What is said of pins comes from `settings`, not from the fit.
     """
     empty = fit.parameters.absent if counts is None else (np.flatnonzero(counts == 0) + 1).tolist()
     leads = settings.leads
     empty = [k for k in empty if leads[k - 1] == k and (counts is not None or leads.count(k) == 1)]
+    pinned = any(is_pinned(getattr(settings, name)) for name in fit.model.heeded(fit.parameters))
     doubts = (
-        *empty_class_notes(empty, settings.n_classes),
+        *empty_class_notes(empty, settings.n_classes, pinned),
         *masking_notes(overview, labels, fit.parameters),
         *fit.doubts,
     )
@@ -101,9 +104,9 @@ def conclude(
         uncertainty=absent,
         parameters=fit.pinned(given or overview.to_image_units(fit.parameters), settings),
         bias=None,
-        explanation=fit.explanation,
-        stop_reason=fit.stop_reason,
-        notes=(*doubts, *fit.notes),
+        explanation=explanation(fit, settings),
+        stop_reason=stop_reason(fit, settings),
+        notes=(*doubts, *fit.notes, *idle_pin_notes(fit, settings)),
         history=fit.history,
         counts=counts,
         doubts=doubts,

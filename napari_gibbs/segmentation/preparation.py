@@ -27,16 +27,17 @@ from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
 from napari_gibbs.segmentation.scene import Scene, require_contrast
-from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
+from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
 _UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
 _TOO_FEW = (
-    "Far fewer strokes are here than taught the classifier, so it was kept, and they only correct "
+    "The classifier learned from far more strokes than these, so it was kept. These only correct "
     "the pixels that they cover. To teach it from these alone, fit anew."
 )
+_TAUGHT_BEFORE = "Reused a classifier that earlier strokes taught"
 _COMPARING = Frame("Comparing with the image that taught the classifier")
 _KEPT = "The classes keep their numbers, so the strokes only correct the pixels that they cover."
 
@@ -80,7 +81,7 @@ class Preparation:
         fit = fit.with_pins(self.given.standard_settings(self.settings))
         # A classifier sees all channels, even where the model of greys beside it does not.
         scene = self.given if fit.parameters.classifier else fit.model.seen(self.given)
-        return scene, replace(fit, notes=(*fit.notes, *self._unused(fit)))
+        return scene, fit
 
     def _greys(
         self,
@@ -110,10 +111,10 @@ class Preparation:
                 )
             require_match(parameters, self.given, replace(self.settings, model=parameters.model))
             p = self.given.to_standard_units(parameters)
-        reason = "the evidence of another classifier, cleaned up under the prior"
+        reason = "Cleaned up the probabilities from another classifier"
         doubt = (
-            "The evidence favours class 2 nowhere. A single map of whole numbers is read as shares "
-            "of its type's range, such as 255: give labels or percentages as floats from 0 to 1."
+            "The probabilities favour class 2 nowhere. A single map of whole numbers is read as "
+            "shares of its full range, such as 255. Convert labels or percentages to 0 to 1."
         )
         doubts = (doubt,) * bool(len(costs) == 2 and (costs[1] >= costs[0]).all())
         return Fit(p, reason, GIVEN if parameters else "", given=True, doubts=doubts)
@@ -129,7 +130,7 @@ class Preparation:
         else:
             require_match(parameters, self.given, self.settings)
             p = self.given.to_standard_units(parameters)
-            fit = Fit(p, "a stored classifier", GIVEN, given=True)
+            fit = Fit(p, _TAUGHT_BEFORE, GIVEN, given=True)
         if (classifier := fit.parameters.classifier) is None:
             return fit
         require_suited(classifier, self.given)
@@ -176,7 +177,7 @@ class Preparation:
         if not _is_of_greys(like) or channels_of(like) != channels_of(fit.parameters):
             doubt = (
                 "The earlier fit is of another kind, so its classes cannot be matched, and these "
-                "are numbered by rising grey. Check that they are the same materials."
+                "are numbered from dark to bright. Check that they are the same materials."
             )
             return fit.doubted(doubt)
         match = match_classes(like, fit.parameters)
@@ -195,7 +196,7 @@ class Preparation:
             again = match_classes(like, started.parameters)
             if again.is_drift and again.pairs == {k: k for k in present(like)}:
                 doubt = (
-                    "On its own, the image is read as other classes, so the fit began from the "
+                    "On its own, this image would get other classes, so the fit began from the "
                     "earlier ones. Check that they suit it."
                 )
                 readings = (tuple(fit.parameters.means[k] for k in present(fit.parameters)),)
@@ -230,21 +231,16 @@ class Preparation:
         alone = replace(p.classifier, weight=1.0)
         p = replace(here, edge_scale=alone.edge_scale) if _is_of_greys(p) else p
         p = replace(p, means=here.means, sigmas=here.sigmas, classifier=alone)
-        adjusted = "" if np.allclose(drift, (1, 0)) else "Its brightness was adjusted."
+        adjusted = (
+            "" if np.allclose(drift, (1, 0)) else "The classifier was adjusted to this brightness."
+        )
         doubts = tuple(_unfamiliar_doubts(seen, drift[0]))
-        fit = Fit(p, "the classifier of the earlier fit", adjusted, doubts=doubts)
+        fit = Fit(p, _TAUGHT_BEFORE, adjusted, doubts=doubts)
         if _is_of_greys(like) and model_named(self.settings.model).uses_greys:
             greys = yield from self._matched(like)
             fit = replace(greys, labels=None).blended(fit, like.classifier.weight)
             fit = replace(fit, doubts=tuple(dict.fromkeys((*doubts, *fit.doubts))))
         return fit if self.given.seeds is None else replace(fit, notes=(*fit.notes, _TOO_FEW))
-
-    def _unused(self, fit: Fit) -> list[str]:
-        names = (*GREY_PINS, "bias", "rings", "fringes")
-        unused = [name for name in names if getattr(self.settings, name)]
-        if fit.model.uses_greys or not unused:
-            return []
-        return [f"No model of greys was used, so these had no effect: {', '.join(unused)}."]
 
 
 def _known_shading(

@@ -35,7 +35,7 @@ class Segmentation:
     bias : float32 array or None
         The bias field, steps, rings and fringes that were taken off the image, in its unit.
     explanation : str
-        Which model was used, and why.
+        Which model was used and why, what was corrected, and which values were pinned.
     stop_reason : str
         Why parameter estimation ended.
     notes : tuple of str

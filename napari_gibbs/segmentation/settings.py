@@ -15,12 +15,14 @@ from napari_gibbs.segmentation.naming import (
 MAX_CLASSES = 16
 GREY_PINS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 PINS = (*GREY_PINS, "smoothness")
+SHADINGS = ("bias", "rings", "fringes")
 CHAINS = 4  # of parallel tempering
 ESTIMATORS = {
-    "mpm": "MPM: likeliest label",
-    "map": "MAP: best single map",
-    "tempered": "MPM by tempering",
+    "mpm": "Least error (MPM)",
+    "map": "Best map (MAP)",
+    "tempered": "Wider search",
 }
+SMOOTHNESS_FITS = {"pseudo-likelihood": "Standard", "least-squares": "As in the paper"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class SegmentSettings:
     n_classes: int = option(
         2,
         "Classes",
-        "K: how many materials there are, air and pores included.",
+        "How many classes to find, air and pores included (K).",
         int,
         2,
         MAX_CLASSES,
@@ -38,95 +40,109 @@ class SegmentSettings:
     model: str = option(
         AUTOMATIC,
         "Model",
-        "The Markov field. Automatic chooses from the image's noise and edges.",
+        "What the image is taken to be like. Fine noise changes from pixel to pixel; blotchy noise "
+        "is alike over several, as in most CT. Automatic chooses from the image.",
         str,
         choices=tuple(MODELS),
     )
     estimator: str = option(
         "mpm",
-        "Estimator",
-        "MPM gets the fewest pixels wrong; MAP anneals to one probable map.",
+        "Aim for",
+        "The fewest wrong pixels (MPM), or one map that is probable as a whole (MAP). The wider "
+        "search is a slower MPM that is less easily stuck (tempered).",
         str,
         choices=tuple(ESTIMATORS),
     )
     smoothness: float | None = option(
-        None, "Smoothness", "β: how strongly neighbours prefer the same class.", float, 0, 3
+        None,
+        "Smoothness",
+        "How strongly neighbours prefer the same class. More removes specks (β).",
+        float,
+        0,
+        3,
     )
     detail: float | None = option(
         None,
         "Keep detail",
-        "α: the share of the smoothing's shrinkage that is given back to small, thin features.",
+        "How far small, thin features are spared the shrinking that smoothing causes (α).",
         float,
         0,
         0.95,
     )
     means: tuple[float | None, ...] | None = option(
-        None, "Class greys", "μ: the grey value of each class, in the image's unit.", tuple
+        None, "Class greys", "The grey value of each class, in the image's unit (μ).", tuple
     )
     sigma: float | None = option(
         None,
         "Noise level",
-        "σ: the standard deviation of the noise, in the image's unit.",
+        "The standard deviation of the noise, in the image's unit (σ).",
         float,
         sys.float_info.min,
     )
     noise_range: float | None = option(
-        None, "Noise range", "r: the distance in pixels over which noise is alike.", float, 0, 50
+        None,
+        "Noise range",
+        "The size of the noise's blotches: the distance in pixels over which it is alike (r).",
+        float,
+        0,
+        50,
     )
     noise_floor: float | None = option(
         None,
-        "White noise share",
-        "The share of the noise variance that is independent from pixel to pixel.",
+        "Fine noise share",
+        "The share of the noise's variance that changes from pixel to pixel (white noise).",
         float,
         0,
         1,
     )
     blur: float | None = option(
-        None, "Edge blur", "The Gaussian width in pixels by which edges are blurred.", float, 0, 3
+        None, "Edge blur", "How blurred the edges are, in pixels (σ of a Gaussian).", float, 0, 3
     )
     class_variances: bool = option(
         False,
         "Noise level for each class",
-        "σ for each class, for materials of different texture (HMF and PMF only).",
+        "For classes of which one is grainier than another (HMF and PMF only).",
         bool,
     )
     bias: bool | None = option(
         None,
         "Even out brightness",
-        "Fit a bias field: cupping, uneven light, and steps between stitched scans. "
+        "Correct cupping, uneven light, and steps between stitched scans (a bias field). "
         "Unset, the automatic model decides.",
         bool,
     )
     rings: bool | None = option(
         None,
         "Remove rings",
-        "Fit ring artefacts around the rotation axis. Unset, the automatic model decides.",
+        "Remove ring artefacts around the rotation axis. Unset, the automatic model decides.",
         bool,
     )
     fringes: bool | None = option(
         None,
         "Remove fringes",
-        "Fit the bright and dark bands of phase contrast along edges. "
+        "Remove the bright and dark bands that phase contrast leaves along edges. "
         "Unset, the automatic model decides.",
         bool,
     )
     region_search: bool = option(
         True,
-        "Region search",
-        "Flip whole regions by minimum cuts, where single pixels would be stuck.",
+        "Check whole regions",
+        "Try whole regions in another class, which removes blotches that smoothing leaves "
+        "(minimum cuts).",
         bool,
     )
     smoothness_estimator: str = option(
         "pseudo-likelihood",
         "Smoothness fit",
-        "How β is fitted; least squares is the paper's way.",
+        "How the smoothness is fitted: the standard way (pseudo-likelihood), or as in the paper "
+        "(least squares).",
         str,
-        choices=("pseudo-likelihood", "least-squares"),
+        choices=tuple(SMOOTHNESS_FITS),
     )
     sweeps: int | None = option(
         None,
         "Sweeps",
-        "Gibbs sweeps for the final labels; more give steadier probabilities. "
+        "Passes over the image for the final labels; more give steadier probabilities. "
         "Unset, 60 to 240: the more, the smaller the job.",
         int,
         1,

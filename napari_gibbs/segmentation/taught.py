@@ -58,7 +58,7 @@ class Teaching:
             have += "" if self.scene.inside.all() else " inside the mask"
             raise ValueError(
                 f"The learned model needs strokes on at least two classes, and {have}. Paint "
-                "strokes (seeds) on each material, or choose the automatic model."
+                "strokes (seeds) on each class, or choose the automatic model."
             )
         lesson = self._merged(
             (yield from during(gather_lesson(self.tiles, self._count), _LEARNING))
@@ -78,7 +78,7 @@ class Teaching:
         several = len(set(painted.classes.tolist())) > 1
         left_out = leave_out(lesson, others, self.rng) if several else None
         if left_out and complete and self._greys_are_hopeless(lesson, left_out):
-            reason = "because no threshold tells the strokes apart"
+            reason = "because grey alone does not tell them apart"
             return (yield from self._learned(lesson, others, left_out, reason))
         fit, found = yield from self._greys(as_painted, left_out, unguided, guided)
         weight = 0.0
@@ -90,7 +90,7 @@ class Teaching:
         fit = fit.doubted(*weighing.stroke_doubts(painted, found, self._count))
         if not (weight and left_out):
             return fit
-        reason = f"because the greys alone miss {error_of(painted, found):.0%} of the strokes"
+        reason = f"because {self._plainly} gets {error_of(painted, found):.0%} of them wrong"
         learned = yield from self._learned(lesson, others, left_out, reason)
         return learned if weight == 1 else fit.blended(learned, weight)
 
@@ -167,6 +167,10 @@ class Teaching:
     def _count(self) -> int:
         return self.settings.n_classes
 
+    @property
+    def _plainly(self) -> str:
+        return "grey alone" if len(self.scene.values) == 1 else "colour alone"
+
     def _by_lead(self, labels: np.ndarray) -> np.ndarray:
         return by_lead(labels, self.settings.leads)
 
@@ -195,10 +199,11 @@ class Teaching:
             classifier=stored(network, lesson, self.scene, edge_scale),
         )
         unseen = "parts of strokes" if left_out.alone.any() else "strokes"
+        right = 1 - left_out.error
         return Fit(
             p,
-            f"a classifier that the strokes taught, {reason}",
-            f"Tested on {unseen} that it had not seen, it was {1 - left_out.error:.0%} right.",
+            f"Learned the classes from your strokes, {reason}",
+            f"Tested on {unseen} that it had not seen, the classifier was {right:.0%} right.",
             doubts=tuple(
                 weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
                 or weighing.lone_stroke_doubts(left_out)

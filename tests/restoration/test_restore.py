@@ -107,7 +107,7 @@ def test_correlated_noise_is_measured_and_removed():
     noise = ndi.gaussian_filter(noisy(0 * PHOTO, 1), 0.7)
     image = PHOTO + 0.06 * noise / noise.std()
     result = restore(image)
-    assert result.explanation.startswith("Correlated")
+    assert "blotchy" in result.explanation
     assert result.parameters.sigma == pytest.approx(0.06, rel=0.2)
     assert psnr(result.image, PHOTO) > psnr(restore(image, noise="additive").image, PHOTO) + 1.5
 

@@ -147,7 +147,7 @@ def test_a_class_is_one_material_in_all_slices_of_the_sandstone(real_data):
     assert segment(odd, 4).parameters.means[1] > first.means[1] + 30
     result = segment(odd, 4, like=first)
     assert result.parameters.means == pytest.approx(first.means, abs=12)
-    assert any("read as other classes" in doubt for doubt in result.doubts)
+    assert any("would get other classes" in doubt for doubt in result.doubts)
 
 
 def test_names_and_merges_stand_where_a_class_is_absent(studio):

@@ -52,7 +52,7 @@ def fit(
         error = (values - seen) * (trial.units / trial.units.max())
         return error[:, *trial.core][:, scored].astype(float)
 
-    frame = Frame("Choosing the prior", 0.3)
+    frame = Frame("Trying ways to smooth", 0.3)
     textured, _ = yield from during(textured_estimate(trial), frame)
     base, trials = error_of(textured), []
     plain = RestoreSettings(lines=settings.lines)

@@ -53,7 +53,7 @@ def solve(
             lines = np.zeros((len(observation.shape), *observation.shape), float32)
             return as_given(progress[1], lines)
 
-        return Frame("Smoothing patches", _PATCH_SHARE * progress[0], snapshot)
+        return Frame("Removing the noise", _PATCH_SHARE * progress[0], snapshot)
 
     textured, variance = yield from relay(textured_estimate(problem), early)
 
@@ -70,7 +70,7 @@ def solve(
 
     def annealing(progress: tuple[Step, Callable[[], Piecewise]]) -> Frame:
         step, so_far = progress
-        stage = "Averaging" if step.temperature == 1 else "Annealing"
+        stage = "Averaging" if step.temperature == 1 else "Smoothing the regions"
         return Frame(stage, next(done), lambda: estimate(so_far()), step)
 
     chain = piecewise_estimate(problem, textured, parameters, settings, sweeps, rng)
@@ -90,19 +90,21 @@ def _default_sweeps(o: Observation, p: RestoreParameters, settings: RestoreSetti
 
 
 def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
+    """Say what was assumed, in words that hold for fitted and for given values alike."""
     p = parameters
     if settings.noise == "multiplicative":
-        noise = f"Multiplicative noise of {p.sigma:.1%}"
+        noise = f"{p.sigma:.1%} of the signal"
     else:
         correlated = any(len(spectrum) > 1 for spectrum in p.noise_spectra)
-        noise = f"{'Correlated' if correlated else 'White'} noise of level {p.sigma:.3g}"
+        noise = f"{'blotchy' if correlated else 'fine'}, of level {p.sigma:.3g}"
     if p.noise_curve:
         levels = [p.sigma * level for _, level in p.noise_curve]
-        noise += f" ({min(levels):.3g} to {max(levels):.3g}, by brightness)"
+        noise += f" ({min(levels):.3g} to {max(levels):.3g}, depending on the brightness)"
+    flat = "smooth" if settings.lines == "none" else "flat"
     if p.texture == 1:
-        return f"{noise}. The patch prior gives the image, which keeps its texture."
-    if p.texture == 0:
-        return f"{noise}. The line process gives the image, with flat regions."
-    return (
-        f"{noise}. The image is {1 - p.texture:.0%} line process and {p.texture:.0%} patch prior."
-    )
+        kept = "Texture and shading were kept."
+    elif p.texture == 0:
+        kept = f"Regions were made {flat}, and no texture was kept."
+    else:
+        kept = f"The result is a blend of {flat} regions ({1 - p.texture:.0%}) and texture."
+    return f"The noise was taken to be {noise}. {kept}"

@@ -23,6 +23,7 @@ _START_TEMPERATURE = {"geometric": 2.0, "logarithmic": 3.0}
 _SMOOTHNESS = {4: 1.0, 8: 1 / 3, 6: 0.4, 26: 0.08}
 # With lines, smoothness and line cost alike, by the number of axes.
 _STRENGTH = {2: 1.0, 3: 2 / 3}
+_LINES = {"binary": "upright lines", "oriented": "upright and slanted lines", "none": "no lines"}
 
 
 def fit(
@@ -54,7 +55,7 @@ def solve(
 ) -> Generator[Frame, None, Estimate]:
     """Anneal to the MAP estimate, or cool to the posterior and average over it."""
     problem = pose(observation, settings)
-    yield Frame("Annealing")
+    yield Frame("Settling the greys")
     chain = Chain(problem, parameters, rng)
     wants_mean = settings.estimator == "mean"
     estimate = chain.average if wants_mean else chain.present
@@ -71,7 +72,7 @@ def solve(
     if warm_up:
         chain.set_sigma(parameters.sigma)
 
-    stage = "Annealing"
+    stage = "Settling the greys"
     for sweep, temperature in enumerate((schedule if wants_mean else quenched(schedule)).tolist()):
         if wants_mean and sweep == first_counted:
             chain.start_averaging()
@@ -87,13 +88,12 @@ def solve(
 def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
     """Say in two sentences what was assumed."""
     if settings.noise == "multiplicative":
-        noise = f"Multiplicative white noise, σ = {100 * parameters.sigma:.3g}% of the signal."
+        noise = f"{100 * parameters.sigma:.3g}% of the signal"
     else:
-        noise = f"Additive white noise, σ = {parameters.sigma:.3g}."
-    lines = "no" if settings.lines == "none" else settings.lines
-    bonds = ", diagonal neighbours" if settings.diagonal_bonds else ""
-    count = len(settings.levels or ())
-    return f"{noise} The scene has {count} grey levels{bonds} and {lines} lines."
+        noise = f"fine, of level {parameters.sigma:.3g}"
+    bonds = " and diagonal neighbours" if settings.diagonal_bonds else ""
+    levels = f"your {len(settings.levels or ())} grey levels, with {_LINES[settings.lines]}{bonds}"
+    return f"The noise was taken to be {noise}. The scene is made of {levels}."
 
 
 def _warm_up_sigmas(problem: Problem, sigma: float, sweeps: int) -> list[float]:

@@ -7,16 +7,20 @@ from importlib.metadata import version
 import numpy as np
 
 from napari_gibbs.jobs.error_bars import ErrorBars
+from napari_gibbs.jobs.wording import in_a_row, is_pinned
 from napari_gibbs.measure.classes import titled
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import CONNECTIVITIES, MeasureSettings
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.report import references as works
 from napari_gibbs.running.report.subject import Origin
+from napari_gibbs.segmentation.explanation import CORRECTED
+from napari_gibbs.segmentation.fit import REUSED
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import channels_of
 from napari_gibbs.segmentation.settings import CHAINS
+from napari_gibbs.segmentation.shading.evening import UNEVEN
 
 # A model of greys that is not here goes by its label in the table of models.
 _FIELDS = {
@@ -38,6 +42,9 @@ _MASKS = {
     "field-of-view": "the field of view, which was found automatically",
     "outline": "the outline of the specimen, which was found automatically",
 }
+# Saved labels keep their explanation, so each also has the words of earlier releases.
+_CORRECTED = re.compile(rf"(?:{CORRECTED}|, after taking off) (.+?)\.")
+_REUSED = re.compile(f"{REUSED}|with the given parameters")
 _PINS = {
     "means": "class greys",
     "sigma": "noise level",
@@ -84,8 +91,8 @@ def _preparation(recipe: StoredRecipe, explanation: str | None) -> Iterator[str]
         within = _MASKS.get(mask) if isinstance(mask, str) else None
         yield f"The analysis was confined to {within or 'a given mask'}."
     if explanation is not None:
-        if found := re.search(r", after taking off (.+?)\.", explanation):
-            taken_off = _listed(found[1].split(" and "))
+        if found := _CORRECTED.search(explanation):
+            taken_off = in_a_row(re.split(", | and ", found[1].replace(UNEVEN, "a bias field")))
             yield f"Before labelling, the image was corrected for {taken_off}."
     elif p.evened or recipe.settings.bias or recipe.settings.rings or p.fringes:
         yield "[Say here which shading, rings or fringes were taken off: that is not recorded.]"
@@ -97,22 +104,24 @@ def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
     if of_greys:
         field = _FIELDS.get(p.model, f"the Markov field '{MODELS[p.model].label}'")
         shades = "colours" if channels_of(p) > 1 else "greys"
+        heeded = model_named(p.model).heeded(p)
+        blurred = p.blur > 0 and "blur" in heeded
         additions = [
             *[f"a Gaussian mixture for the {shades} of each class"] * bool(p.mixtures),
-            *[f"a Gaussian blur of the edges (σ = {p.blur:.2f} pixels)"] * (p.blur > 0),
+            *[f"a Gaussian blur of the edges (σ = {p.blur:.2f} pixels)"] * blurred,
             *["a term that offsets the shrinkage of thin features"] * (p.detail > 0),
         ]
-        extended = f", extended by {_listed(additions)}" if additions else ""
+        extended = f", extended by {in_a_row(additions)}" if additions else ""
         yield f"The model was {field} (after {works.MODELS.cited}){extended}."
-        names = ("smoothness",) if p.mixtures else _PINS
-        pins = [_PINS[name] for name in names if _is_pinned(getattr(settings, name))]
-        if not recipe.refit or "with the given parameters" in explanation:
+        names = [name for name in _PINS if name in heeded]
+        pins = [_PINS[name] for name in names if is_pinned(getattr(settings, name))]
+        if not recipe.refit or _REUSED.search(explanation):
             how = "taken from an earlier fit or a labelled example"
         else:
             how = "determined from the image"
         partly = settings.means is not None and None in settings.means and "class greys" in pins
         pins = [f"{'some of ' * (partly and pin == 'class greys')}the {pin}" for pin in pins]
-        fixed = f", except for {_listed(pins)}, set by the user" if pins else ""
+        fixed = f", except for {in_a_row(pins)}, set by the user" if pins else ""
         yield f"Its parameters were {how}{fixed}; the smoothness was β = {p.smoothness:.2g}."
     if p.classifier is not None:
         network = (
@@ -127,9 +136,10 @@ def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
         source = "an external classifier"
     else:
         return
+    fixed = "" if settings.smoothness is None else ", set by the user"
     yield (
         f"Class probabilities came from {source}. They were regularised by a Potts prior whose "
-        f"bonds weaken across edges (β = {p.smoothness:.2g})."
+        f"bonds weaken across edges (β = {p.smoothness:.2g}{fixed})."
     )
 
 
@@ -146,7 +156,7 @@ def _labelling(recipe: StoredRecipe, site: str) -> Iterator[str]:
         yield f"The image was labelled under one fit in overlapping blocks of {block} {site}s."
     names = settings.names or ("",) * settings.n_classes
     for group in settings.merge or ():
-        yield f"Classes {_listed([titled(k, names[k - 1]) for k in group])} were merged."
+        yield f"Classes {in_a_row([titled(k, names[k - 1]) for k in group])} were merged."
 
 
 def _measuring(
@@ -180,18 +190,10 @@ def _measuring(
     neighbours = ((6, 18, 26) if solid else (4, 8, 8))[CONNECTIVITIES.index(settings.connectivity)]
     pores = titled(m.pores.phase, m.names[m.phases.index(m.pores.phase)])
     parted = ", parted at their throats by a watershed of the distance map" * m.pores.split
-    yield f"Pores are the {neighbours}-connected regions of phase {pores}{parted}."
+    yield f"Pores are the {neighbours}-connected regions of class {pores}{parted}."
     if m.thickness_distributions is not None:
         yield (
             f"The local thickness at a {site} is the diameter of the largest "
-            f"{'ball' if solid else 'disc'} within its phase that covers it "
+            f"{'ball' if solid else 'disc'} within its class that covers it "
             f"({works.THICKNESS.cited})."
         )
-
-
-def _is_pinned(value: object) -> bool:
-    return any(v is not None for v in value) if isinstance(value, tuple) else value is not None
-
-
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

@@ -14,12 +14,16 @@ from napari_gibbs.recipes.layout import laid_out
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.table import MODELS
-from napari_gibbs.segmentation.settings import ESTIMATORS
+from napari_gibbs.segmentation.settings import ESTIMATORS, SMOOTHNESS_FITS
 
 _MOST_SHOWN = 200_000  # characters; masks and strokes are inside
 _FITTED = {"sigma": "sigmas"}  # where a parameter's name is not its setting's
 _OF_ANY_MODEL = ("model", "smoothness")
-_CHOICES = {"model": {name: row.label for name, row in MODELS.items()}, "estimator": ESTIMATORS}
+_CHOICES = {
+    "model": {name: row.label for name, row in MODELS.items()},
+    "estimator": ESTIMATORS,
+    "smoothness_estimator": SMOOTHNESS_FITS,
+}
 
 
 class Shown(NamedTuple):
@@ -56,8 +60,12 @@ def _rows(recipe: StoredRecipe) -> list[tuple[str, str, str]]:
         ("Mask", mask, ""),
         ("Strokes", _given(recipe.seeds), ""),
         ("Evidence", _given(recipe.evidence), ""),
-        ("Parameters", "fitted to the image" if recipe.refit else "given", ""),
-        ("Seed", str(recipe.rng), ""),
+        (
+            "Parameters",
+            "fitted, unless set above" if recipe.refit else "reused, unless set above",
+            "",
+        ),
+        ("Random seed", str(recipe.rng), ""),
     ]
 
 

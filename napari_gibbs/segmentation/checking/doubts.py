@@ -15,7 +15,7 @@ from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.shading.evening import Shading
 from napari_gibbs.segmentation.shading.fringes import fit_fringes
 
-_TEACH = "Paint a few strokes on each material, or pin the class greys."
+_TEACH = "Paint a few strokes on each class, or pin the class greys."
 _IF_TWO = f"If there are two: {_TEACH.lower()}"
 # A seam of this share of a gap could be a change of class. A field may be off by this share.
 _WHOLE_STEP, _LEFT_OVER = 0.75, 0.3
@@ -48,15 +48,14 @@ def fit_doubts(
         )
     if choice.thin and len(choice.best.means) == len(p.means):
         doubts.append(
-            f"Class {choice.thin[0]} is only a few pixels wide, so it may be finer features of "
-            "another class, which blur keeps from reaching their grey. If so, ask for fewer "
-            "classes."
+            f"Class {choice.thin[0]} is only a few pixels wide, so it may be just the blurred, "
+            "thin parts of another class. If so, ask for fewer classes."
         )
     rival = choice.rival or _dissent(scene, labels, p, choice.best)
     if rival:
         doubts.append(
-            f"Another reading, with classes at greys of about {_greys(scene, rival[0])}, fits "
-            f"nearly as well. The uncertainty shows where it differs. {_TEACH}"
+            f"Another set of classes, at greys of about {_greys(scene, rival[0])}, fits nearly "
+            f"as well. The uncertainty shows where it differs. {_TEACH}"
         )
     questions = tuple(doubts[lasting:])
     return doubts + _fringe_doubts(scene, labels, p), questions, rival and Rival(*rival)
@@ -72,14 +71,14 @@ def shading_doubts(shading: Shading, scene: Scene, p: Parameters) -> list[str]:
         plane = ("slice", "row", "column")[steps[0].axis - len(scene.shape)]
         doubts.append(
             f"The step in brightness at {plane} {steps[0].start} was taken for a seam between "
-            "scans, but is as large as that between two classes. If materials meet there, turn "
-            "off evening out the brightness (bias)."
+            "scans, but is as large as that between two classes. If classes meet there, turn "
+            "off 'Even out brightness' (bias)."
         )
     if len(gaps) > 1 and gaps.min() < _LEFT_OVER * min(np.ptp(field.limits), gaps.max()):
         first, second = sorted(k + 1 for k in order[int(gaps.argmin()) :][:2])
         doubts.append(
-            f"Classes {first} and {second} differ far less than the shading that was taken off, "
-            f"and may be one material under what is left of it. Ask for fewer classes. {_IF_TWO}"
+            f"Classes {first} and {second} differ far less than the brightness did before it was "
+            f"evened out, and may be one material. Ask for fewer classes. {_IF_TWO}"
         )
     return doubts
 
@@ -112,5 +111,5 @@ def _fringe_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]
         return []
     return [
         "The edges have bright and dark fringes, and the smaller features are hardly wider than "
-        "those, so their sizes may be off. Compare the labels with fringes removed and kept."
+        "those, so their sizes may be off. Compare with 'Remove fringes' on and off."
     ]

@@ -7,6 +7,7 @@ from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, small
 from napari_gibbs.segmentation.regions import class_sizes, interior, painted
 from napari_gibbs.segmentation.scene import Scene
 
+FIT_ANEW = "Fit the parameters anew"
 # A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
 _FAR_SHARE, _FAR_NOISE = 0.3, 4.0
 _STRAY_SHARE, _FEWEST_SITES = 0.003, 200
@@ -17,7 +18,7 @@ _QUIET_BEND = 0.3186 * 6**0.5
 _RARE, _STRANGE_SHARE, _MOST_COLOURS = 1e-3, 0.25, 20_000
 
 
-def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:
+def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> list[str]:
     """Return the doubts about class greys that were not fitted to this image."""
     cores = labels * interior(labels)
     offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
@@ -27,19 +28,19 @@ def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters) -> list[str]:
         if abs(offset) > max(far, _FAR_SHARE * shared_sigma(p)):
             given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
             return [
-                f"Class {k + 1} was given the grey {given:.4g}, but lies at about {seen:.4g} in "
-                "this image. Fit the parameters anew."
+                f"Class {k + 1} is taken to have the grey {given:.4g}, but lies at about "
+                f"{seen:.4g} in this image. {cure}."
             ]
     strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * shared_sigma(p))
     if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
         return [
             f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "
-            "another material. Fit the parameters anew, perhaps with more classes."
+            f"another material. {cure}, and perhaps ask for more classes."
         ]
     return []
 
 
-def noise_doubts(scene: Scene, p: Parameters) -> list[str]:
+def noise_doubts(scene: Scene, p: Parameters, cure: str) -> list[str]:
     """The noise is at least what the quietest places show, and at most the image's spread."""
     levels = [sigma for k, sigma in enumerate(p.sigmas, 1) if k not in p.absent]
     inside = scene.inside[..., 2:] & scene.inside[..., 1:-1] & scene.inside[..., :-2]
@@ -54,8 +55,7 @@ def noise_doubts(scene: Scene, p: Parameters) -> list[str]:
     else:
         return []
     return [
-        f"The noise was given as {scene.scale * given:.3g}, but is {found} in this image. "
-        "Fit the parameters anew."
+        f"The noise was given as {scene.scale * given:.3g}, but is {found} in this image. {cure}."
     ]
 
 
@@ -72,6 +72,5 @@ def colour_doubts(scene: Scene, p: Parameters) -> list[str]:
     if strange <= _STRANGE_SHARE:
         return []
     return [
-        f"{strange:.0%} of the image has values that none of the given classes has. "
-        "Fit the parameters anew."
+        f"{strange:.0%} of the image has values that none of the given classes has. {FIT_ANEW}."
     ]

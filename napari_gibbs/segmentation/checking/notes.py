@@ -19,13 +19,14 @@ def overview_window(shape: tuple[int, ...]) -> Window:
     return (*middle, *(slice(0, size, stride) for size in shape[-2:]))
 
 
-def empty_class_notes(empty: Sequence[int], count: int) -> list[str]:
+def empty_class_notes(empty: Sequence[int], count: int, pinned: bool = False) -> list[str]:
     if not empty:
         return []
     *most, last = map(str, empty)
     subject = f"Classes {', '.join(most)} and {last}" if most else f"Class {last}"
+    or_pin = ", or a pinned value may not suit it" * pinned
     return [
-        f"{subject} came out empty: the image may have fewer than {count} materials. "
+        f"{subject} came out empty: the image may have fewer than {count} materials{or_pin}. "
         "If one is too rare, thin or faint to be found, paint a stroke on it or pin its grey."
     ]
 

@@ -69,8 +69,8 @@ def estimate(
         yield Frame("Fitting the model", iteration / MOST_ITERATIONS, labels.copy, step)
         quiet = quiet + 1 if _change(before, parameters) < _TOLERANCE else 0
         if quiet == 2:
-            return parameters, labels, f"The parameters settled after {iteration} iterations."
-    reason = f"Estimation reached its limit of {MOST_ITERATIONS} iterations, still moving slightly."
+            return parameters, labels, f"The fitted values settled after {iteration} rounds."
+    reason = f"The fitted values still moved a little after {MOST_ITERATIONS} rounds, the limit."
     return parameters, labels, reason
 
 

@@ -87,7 +87,7 @@ def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[str]
     which = f"of classes {a + 1} and {b + 1}" if muddle > _MUDDLED else "of the classes"
     return [
         f"The strokes {which} are hard to tell apart: {max(muddle, error):.0%} of their pixels "
-        "look like the wrong class. Erase any stroke that is on the wrong material, and paint "
+        "look like the wrong class. Erase any stroke that is on the wrong class, and paint "
         "more, each in another place."
     ]
 

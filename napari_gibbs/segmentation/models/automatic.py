@@ -38,8 +38,8 @@ class Automatic(Model):
 
 
 class _Fine(Hmf):
-    def merit(self, p: Parameters) -> str:
-        return "because a model of correlated noise took the finest features for noise"
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        return "The finest features would pass for blotchy noise, so the simplest model was used"
 
 
 class _Coarse(Hmf):
@@ -49,5 +49,6 @@ class _Coarse(Hmf):
         smoothness = _COARSE_SMOOTHNESS[labels.ndim]
         return with_pins(replace(p, smoothness=smoothness, diagonal_bonds=True), settings)
 
-    def merit(self, p: Parameters) -> str:
-        return "because one material has a texture of its own, which only strong smoothing joins"
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        cure = "strong smoothing" if settings.smoothness is None else "the simplest model"
+        return f"One class has a texture of its own, so {cure} was used"

@@ -50,6 +50,7 @@ class Model:
     uses_greys = True  # or else the scene's evidence
     learns = False  # whether strokes may train a classifier
     most_sweeps = 240  # unless the settings say
+    fitted: tuple[str, ...] = ("means", "sigma", "smoothness")  # the pins that it fits if left open
 
     # The posterior
 
@@ -212,13 +213,17 @@ class Model:
 
     # Explanation
 
-    def merit(self, p: Parameters) -> str:
-        """Say why the automatic model chose this one; it completes "Used HMF ..."."""
+    def heeded(self, p: Parameters) -> tuple[str, ...]:
+        """Return the pins that enter the posterior."""
+        return self.fitted
+
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        """Say why the automatic model chose this one. What is pinned is no finding."""
         raise NotImplementedError
 
-    def explanation(self, reason: str, shading: str) -> str:
-        after = f", after taking off {shading}" if shading else ""
-        return f"Used {self.name.upper()} {reason}{after}."
+    def named(self, reason: str) -> str:
+        """End a sentence about the model with its abbreviation."""
+        return f"{reason} ({self.name.upper()})."
 
 
 def smoothed_for(scene: Scene, p: Parameters) -> np.ndarray:

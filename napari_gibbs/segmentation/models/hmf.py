@@ -12,7 +12,7 @@ from napari_gibbs.segmentation.fitting.colours import colour_costs, favour_nearb
 from napari_gibbs.segmentation.fitting.greys import residuals
 from napari_gibbs.segmentation.fitting.smoothness import AXIAL_SMOOTHNESS
 from napari_gibbs.segmentation.models.base import Model
-from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, with_pins
+from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, channels_of, with_pins
 from napari_gibbs.segmentation.regions import likeliest_class
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -67,11 +67,17 @@ class Hmf(Model):
             p = replace(p, smoothness=AXIAL_SMOOTHNESS, diagonal_bonds=False)
         return with_pins(p, settings), trial.labels
 
-    def merit(self, p: Parameters) -> str:
+    def heeded(self, p: Parameters) -> tuple[str, ...]:
         if p.mixtures:
-            many = "channels" if len(p.mixtures[0].means[0]) > 1 else "shades under the strokes"
-            return f"because the classes have several {many}, and edges mark their borders"
-        return "because each class is to have its own noise level"
+            return "smoothness", "detail"
+        return *self.fitted, "detail", *["blur"] * (len(p.means) > 2)
+
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        if not p.mixtures:
+            return "Used the model that allows a noise level for each class, as you asked"
+        if channels_of(p) > 1:
+            return "Told the classes apart by their colours, with borders that follow the edges"
+        return "Your strokes give a class several shades, so its borders follow the edges"
 
 
 def independent_costs(scene: Scene, parameters: Parameters) -> np.ndarray:

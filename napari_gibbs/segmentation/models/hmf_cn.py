@@ -25,7 +25,7 @@ from napari_gibbs.segmentation.parameters import (
 )
 from napari_gibbs.segmentation.regions import nearest_class, without_rims
 from napari_gibbs.segmentation.scene import Scene
-from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.segmentation.solving.posterior import Posterior
 from napari_gibbs.segmentation.solving.region_search import refund_outlines
@@ -42,6 +42,7 @@ _SEARCH_SMOOTHNESS, _REFUND = 0.3, 0.7
 class HmfCn(Model):
     name = "hmf-cn"
     gives_back_shrinkage = True
+    fitted = PINS
 
     def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
         return _correlated_costs(scene, p, _stencil_radius(p.blur, len(scene.shape)))
@@ -99,9 +100,15 @@ class HmfCn(Model):
             p = self.fit_prior(scene, labels, replace(p, diagonal_bonds=False), settings)
         return p, labels
 
-    def merit(self, p: Parameters) -> str:
-        kind = "correlated" if neighbour_correlation(p) > _WHITE else "white"
-        return f"because the noise is {kind}, and the edges are {'blurred' if p.blur else 'sharp'}"
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        found = []
+        if settings.blur is None and len(p.means) - len(p.absent) > 1:
+            found.append("blurred edges" if p.blur else "sharp edges")
+        if settings.noise_range is None and settings.noise_floor is None:
+            found.append("blotchy noise" if neighbour_correlation(p) > _WHITE else "fine noise")
+        if not found:
+            return "Used the usual model for grey images"
+        return f"Found {' and '.join(found)}, and fitted the model to that"
 
     def start_from_example(
         self, scene: Scene, trial: Trial, settings: SegmentSettings

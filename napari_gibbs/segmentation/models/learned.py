@@ -32,6 +32,7 @@ class Learned(Model):
     name = LEARNED
     uses_greys, learns = False, True
     most_sweeps = 60
+    fitted = ("smoothness",)
 
     def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
         assert scene.evidence is not None
@@ -58,8 +59,8 @@ class Learned(Model):
     def search_rounds(self, p: Parameters) -> int:
         return 1
 
-    def explanation(self, reason: str, shading: str) -> str:
-        return f"Used {reason}."
+    def named(self, reason: str) -> str:
+        return f"{reason}."
 
 
 def edge_scale_of(scene: Scene) -> float:

@@ -14,10 +14,10 @@ class Row:
 AUTOMATIC, LEARNED = "auto", "learned"
 MODELS = {
     AUTOMATIC: Row("Automatic", "automatic.Automatic"),
-    "hmf": Row("HMF: independent noise", "hmf.Hmf"),
-    "pmf": Row("PMF: follows edges", "pmf.Pmf"),
-    "hmf-cn": Row("HMF-CN: correlated noise", "hmf_cn.HmfCn", has_class_variances=False),
-    "gpmf": Row("GPMF: edges and correlated noise", "gpmf.Gpmf", has_class_variances=False),
+    "hmf": Row("Fine noise (HMF)", "hmf.Hmf"),
+    "pmf": Row("Follows edges (PMF)", "pmf.Pmf"),
+    "hmf-cn": Row("Blur, blotchy noise (HMF-CN)", "hmf_cn.HmfCn", has_class_variances=False),
+    "gpmf": Row("Edges, blotchy noise (GPMF)", "gpmf.Gpmf", has_class_variances=False),
     LEARNED: Row("Learned from strokes", "learned.Learned", False, needs_strokes=True),
 }
 UNTAUGHT = [name for name, row in MODELS.items() if not row.needs_strokes]

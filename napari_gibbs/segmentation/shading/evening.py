@@ -18,6 +18,8 @@ from napari_gibbs.segmentation.shading.clipping import Clip, find_clips
 from napari_gibbs.segmentation.shading.first_bias import fit_first_bias
 from napari_gibbs.segmentation.shading.rings import fit_rings
 
+UNEVEN = "uneven brightness"
+
 
 class RingOffsets(Protocol):
     """`Rings`, wherever their profiles are kept."""
@@ -55,7 +57,7 @@ class Shading:
     def names(self) -> list[str]:
         seams = len(self.bias[0].seams) if self.bias else 0
         steps = "a step in brightness" if seams == 1 else f"{seams} steps in brightness"
-        found = {"a bias field": self.bias, steps: seams, "rings": self.rings}
+        found = {UNEVEN: self.bias, steps: seams, "rings": self.rings}
         return [name for name, part in found.items() if part]
 
 

@@ -29,8 +29,8 @@ def first_solution(
     yield Frame("Labelling", 0.0, labels.copy)
     for index in range(model.search_rounds(parameters) if settings.region_search else 0):
         cuts = search_round(model, scene, parameters, labels, index)
-        labels = yield from during(cuts, Frame("Searching regions"))
-        yield Frame("Searching regions", 0.0, labels.copy)
+        labels = yield from during(cuts, Frame("Checking whole regions"))
+        yield Frame("Checking whole regions", 0.0, labels.copy)
     return labels
 
 
@@ -58,7 +58,7 @@ def solve(
         chain = TemperedChain(posterior, model.hot_end(scene, parameters, posterior), labels, rng)
         del posterior
         for _ in chain.build_ladder():
-            yield Frame("Spacing the temperatures")
+            yield Frame("Preparing the wider search")
     else:
         chain = Chain(posterior_in_slabs(model, scene, parameters), labels, rng)
     del labels
@@ -72,9 +72,9 @@ def solve(
         if sweep in sampled:
             counts.append(chain.class_counts(counted))
         snapshot = chain.most_probable if sweep >= burn_in else lambda: chain.labels
-        yield Frame("Sampling", (sweep + 1) / total, snapshot)
+        yield Frame("Refining the labels", (sweep + 1) / total, snapshot)
     for sweep, temperature in enumerate(annealing, sweeps):
         chain.sweep(temperature)
-        yield Frame("Annealing", (sweep + 1) / total, lambda: chain.labels)
+        yield Frame("Settling on one map", (sweep + 1) / total, lambda: chain.labels)
     labels = scene.constrained(chain.labels if len(annealing) else chain.most_probable())
     return labels, chain.finish(), np.array(counts, np.int64)

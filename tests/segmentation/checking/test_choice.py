@@ -53,7 +53,7 @@ def test_of_readings_that_fit_alike_the_one_with_the_pores_apart_is_taken(studio
     truth = np.array([0, 1, 3, 2])[studio.phases(0.1, 0.12)]
     result = segment(studio.scan(truth), 2)
     assert np.mean((result.labels == 1) != (truth == 1)) < 0.02
-    assert "Another reading" in " ".join(result.doubts)
+    assert "Another set of classes" in " ".join(result.doubts)
 
 
 @pytest.mark.parametrize("noise", [0.05, 0.2])

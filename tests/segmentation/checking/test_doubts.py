@@ -28,7 +28,7 @@ def test_a_material_too_many_is_named_with_the_greys(studio):
 def test_the_uncertainty_shows_a_material_that_could_go_either_way(studio):
     truth = studio.phases(0.5, 0.25)
     result = segment(studio.scan(truth, 0.1), 2)
-    assert "Another reading" in told(result)
+    assert "Another set of classes" in told(result)
     assert np.median(result.uncertainty[truth == 2]) > 0.2
     assert np.median(result.uncertainty[truth != 2]) < 0.01
 
@@ -49,7 +49,7 @@ def test_a_material_that_the_parameters_never_saw_is_doubted(studio):
 
 def test_a_grey_that_is_pinned_wrongly_is_doubted(studio):
     image = studio.scan(studio.phases(0.3))
-    assert "Class 1 was given the grey 0.4" in told(segment(image, 2, means=(0.4, None)))
+    assert "Class 1 is taken to have the grey 0.4" in told(segment(image, 2, means=(0.4, None)))
 
 
 def test_a_seam_that_could_be_a_change_of_material_is_doubted(studio):

@@ -46,7 +46,7 @@ def test_spe_recovers_an_hmf(estimator):
     assert result.parameters.means == pytest.approx((150, 200), abs=1.5)
     assert result.parameters.sigmas == pytest.approx((15, 15), rel=0.05)
     assert result.parameters.smoothness == pytest.approx(0.19, rel=0.12)
-    assert f"settled after {len(result.history)} iterations" in result.stop_reason
+    assert f"settled after {len(result.history)} rounds" in result.stop_reason
 
 
 @pytest.mark.parametrize("model", ["hmf-cn", "gpmf"])

@@ -195,7 +195,7 @@ def test_pins_of_the_greys_are_said_to_have_no_effect(paint):
     result = segment(IMAGE, 3, seeds=paint(TRUTH), model="learned", sigma=3, smoothness=1)
     assert result.parameters.smoothness == 1
     assert 3 not in result.parameters.sigmas
-    assert result.notes[-1].endswith("no effect: sigma.")
+    assert "Noise level" in result.notes[-1]
 
 
 def test_a_damaged_classifier_is_refused(paint):

@@ -103,7 +103,7 @@ def test_cupping_is_taken_off_and_reported():
     result = napari_gibbs.segment(scan(truth.clip(1), 0.7, 0.2) + cupping, 2, mask=truth > 0)
     assert wrong(result, truth) < 2.5
     assert np.std((result.bias - cupping)[truth > 0]) < 0.04
-    assert "bias field" in result.explanation
+    assert "uneven brightness" in result.explanation
 
 
 def test_uneven_light_acts_as_a_gain():
@@ -145,9 +145,9 @@ def test_uncertainty_is_calibrated_and_porosity_unbiased(shape):
 @pytest.mark.parametrize(
     ("blur", "white", "correlated", "words"),
     [
-        (0, 0.5, 0, "white, and the edges are sharp"),
-        (0, 0, 0.4, "correlated, and the edges are sharp"),
-        (1, 0.25, 0, "edges are blurred"),
+        (0, 0.5, 0, "sharp edges and fine noise"),
+        (0, 0, 0.4, "sharp edges and blotchy noise"),
+        (1, 0.25, 0, "blurred edges"),
     ],
 )
 def test_the_choice_is_explained(blur, white, correlated, words):

@@ -1,0 +1,45 @@
+"""What is said of a fit: the model and why, what was corrected, and what the user set.
+
+A preview lays pins over a fit that was made without them, so only the settings know of them.
+"""
+
+from napari_gibbs.jobs.wording import idle_pins_in_words, in_a_row, is_pinned, pins_in_words
+from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.parameters import channels_of
+from napari_gibbs.segmentation.settings import PINS, SHADINGS, SegmentSettings
+
+CORRECTED = "Corrected for"  # the report reads what follows it, also from saved files
+
+
+def explanation(fit: Fit, settings: SegmentSettings) -> str:
+    p = fit.parameters
+    told = [fit.model.named(fit.picked.merit(p, settings) if fit.picked else fit.reason)]
+    if fit.taken_off:
+        told.append(f"{CORRECTED} {in_a_row(fit.taken_off)}.")
+    if p.classifier and fit.model.uses_greys:
+        told.append(f"A classifier taught by strokes has {p.classifier.weight:.0%} of the say.")
+    return " ".join(filter(None, [*told, pins_in_words(settings, _heeded(fit))]))
+
+
+def stop_reason(fit: Fit, settings: SegmentSettings) -> str:
+    values = [getattr(settings, name) for name in fit.model.fitted]
+    of_greys = fit.model.uses_greys and not (fit.parameters.mixtures or fit.parameters.classifier)
+    if of_greys and all(map(is_pinned, values)) and None not in (settings.means or ()):
+        return "That leaves nothing of the model to fit."
+    return fit.stop_reason
+
+
+def idle_pin_notes(fit: Fit, settings: SegmentSettings) -> list[str]:
+    note = idle_pins_in_words(settings, {*PINS, *SHADINGS} - _heeded(fit))
+    return [note] if note else []
+
+
+def _heeded(fit: Fit) -> set[str]:
+    """Return the settings that act on this fit if they are pinned."""
+    p = fit.parameters
+    names = {*fit.model.heeded(p), "sweeps"}
+    if fit.model.uses_greys:
+        # Fringes are among the parameters, while the rest is fitted to each image.
+        names |= {"bias", *["rings"] * (channels_of(p) == 1)}
+        names |= set() if p.mixtures or fit.given else {"fringes"}
+    return names
