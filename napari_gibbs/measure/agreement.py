@@ -28,12 +28,12 @@ def compare(
         )
         notes.append(
             f"The reference's 0 is not scored: {unscored / total:.1%} of the mask. "
-            "If it is a phase, set 'reference zero' to that."
+            "If it is a class, set 'reference zero' to that."
         )
     if not values:
         raise ValueError(
-            "The reference is 0 wherever the labels have a phase, which leaves nothing to score. "
-            "Choose another, or set 'reference zero' to phase."
+            "The reference is 0 wherever the labels have a class, which leaves nothing to score. "
+            "Choose another, or set 'reference zero' to count its 0."
         )
     # A reference of more phases than the labels still has the merged classes apart.
     apart = len(values) > len(phases)
@@ -55,7 +55,7 @@ def compare(
     least = 1 - confusion[linear_sum_assignment(confusion, maximize=True)].sum() / total
     if least < error_rate / 2:
         notes.append(
-            f"The reference seems to order its phases in another way: renumbered, the error "
+            f"The reference seems to number its classes in another way: renumbered, the error "
             f"rate would be {least:.2%}."
         )
     return Agreement(tuple(values), confusion, dice, error_rate), notes
@@ -78,7 +78,7 @@ def _matches(values: list[int], phases: Sequence[int]) -> list[int]:
     if set(matches) <= set(phases) or set(phases) <= set(matches):
         return matches
     raise ValueError(
-        f"The reference has the phases {listed(values)}, and the labels {listed(phases)}. "
+        f"The reference has the classes {listed(values)}, and the labels {listed(phases)}. "
         "Number them alike, or set 'zero' and 'reference zero' to say what 0 is in each."
     )
 

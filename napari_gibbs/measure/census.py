@@ -48,7 +48,7 @@ def take_census(labels: Any, reference: Any, slabs: Slabs) -> Generator[Frame, N
             in_reference.update(theirs)
             _require_few(len(in_reference), "reference")
             census.pairs.update(_pairs(values, list(found), other, list(theirs)))
-        yield Frame("Counting the phases", (start + len(values)) / shape[0])
+        yield Frame("Counting the classes", (start + len(values)) / shape[0])
     return census
 
 
@@ -86,5 +86,5 @@ def _require_few(count: int, name: str) -> None:
     if count > MOST_VALUES:
         raise ValueError(
             f"There are more than {MOST_VALUES} different values in the {name}, as in a grey "
-            "image or in numbered objects. Segment it first, so that each phase has one value."
+            "image or in numbered objects. Segment it first, so that each class has one value."
         )

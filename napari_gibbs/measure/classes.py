@@ -22,7 +22,7 @@ class Classes:
 
     def notes(self, merged: dict[int, int]) -> list[str]:
         return [
-            f"Class {titled(k, self.name_of(k))} was merged into phase {lead}."
+            f"Class {titled(k, self.name_of(k))} was merged into class {lead}."
             for k, lead in merged.items()
         ]
 
@@ -45,6 +45,6 @@ def phase_names(phases: Sequence[int], classes: Classes, given: Any) -> tuple[st
     if phases[0] > 0 and phases[-1] <= len(names):
         return tuple(names[phase - 1] for phase in phases)
     raise ValueError(
-        f"names has {len(names)} entries for the phases {', '.join(map(str, phases))}. "
+        f"names has {len(names)} entries for the classes {', '.join(map(str, phases))}. "
         "Give one for each, with an empty one for those without a name."
     )

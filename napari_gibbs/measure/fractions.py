@@ -69,7 +69,7 @@ def quoted(
     elif not bars.exist:
         why = bars.note
     elif 0 in phases and counts[0]:
-        why = "There are no error bars: they are shares of the mask, and here 0 counts as a phase."
+        why = "There are no error bars: they are shares of the mask, and here 0 counts as a class."
     elif _filled(phases, counts) != _filled(range(1, len(bars.counts) + 1), bars.counts):
         why = "There are no error bars: the labels were edited since they were worked out."
     else:

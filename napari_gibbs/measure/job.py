@@ -157,11 +157,11 @@ def _shape_notes(counts: np.ndarray, surroundings: Surroundings, thickness: bool
     notes = []
     if counts.sum() < math.prod((np.diff(surroundings.extent).ravel() + 1).tolist()):
         notes.append(
-            f"The mask is no box, so its faces are taken to be its edge within {FACE_DEPTH:.0%} of "
-            "either end of each axis."
+            f"The mask is no box. For the pores that join opposite faces, a face is its edge "
+            f"within {FACE_DEPTH:.0%} of either end of an axis."
         )
     if thickness and counts.max() == math.prod(surroundings.shape):
-        notes.append("One phase fills the image. Without a wall, it has no local thickness.")
+        notes.append("One class fills the image. Without a wall, it has no local thickness.")
     return notes
 
 
@@ -209,12 +209,12 @@ def _phases(
     if zero == "auto":
         zero = "phase" if len(values) <= 2 and not segmented else "outside"
         if 0 in values and zero == "phase":
-            notes.append("The image is binary, so 0 is a phase. If not, set 'zero' to outside.")
+            notes.append("The image is binary, so 0 is a class. If not, set 'zero' to outside.")
         elif 0 in values and not segmented:
             share = census.counts[0] / census.counts.total()
             notes.append(
-                f"Label 0 is left out as outside the mask: {share:.1%} of the image. "
-                "If it is a phase, set 'zero' to that."
+                f"The value 0 is left out as outside the mask: {share:.1%} of the image. "
+                "If it is a class, set 'zero' to that."
             )
     if zero == "outside":
         values.discard(0)

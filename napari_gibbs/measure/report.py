@@ -22,11 +22,14 @@ class Quantity(NamedTuple):
     is_share: bool = False
     brief: str = ""  # for a narrow table, in which the row above says the rest
 
-    def texts(self) -> list[str]:
-        """Return the values rounded for reading."""
+    def texts(self, narrow: bool = False) -> list[str]:
+        """Return the values rounded for reading; `narrow` ones have a digit less."""
         form = ".3%" if self.is_share else "," if self.values.dtype.kind == "i" else ".5g"
         # One notation for the whole row, so that its numbers compare at a glance.
-        if form == ".5g" and np.nanmax(np.abs(self.values), initial=0) >= 1e5:
+        sizes = np.abs(self.values)
+        if form == ".5g" and narrow:
+            form = ".3e" if ((sizes >= 1e4) | ((sizes > 0) & (sizes < 0.01))).any() else ".4g"
+        elif form == ".5g" and np.nanmax(sizes, initial=0) >= 1e5:
             form = ".4e"
         texts = ("" if math.isnan(value) else format(value, form) for value in self.values.tolist())
         return [re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text) for text in texts]
@@ -38,8 +41,8 @@ def quantities(m: Measurement) -> list[Quantity]:
     if m.has_error_bars:
         fraction, _, low, high, volume, _, least, most = found
         estimate, estimated_volume = _estimates(m)
-        found = [estimate, low, high, fraction._replace(brief="Of the labels")]
-        found += [estimated_volume, least, most, volume._replace(brief="Of the labels")]
+        found = [estimate, low, high, fraction._replace(brief="  as counted")]
+        found += [estimated_volume, least, most, volume._replace(brief="  as counted")]
     else:
         found = [found[0], found[4]]
     found += [*_surfaces_and_counts(m), *_structure(m), *_scores(m)]
@@ -52,7 +55,7 @@ def summary(m: Measurement) -> list[str]:
     name = f", {m.names[index]}" if m.names[index] else ""
     low, high = m.intervals[index]
     interval = f", 95% interval {low:.2%} to {high:.2%}" if m.has_error_bars else ""
-    lines = [f"Porosity (phase {pores.phase}{name}): {m.estimates[index]:.2%}{interval}."]
+    lines = [f"Porosity (class {pores.phase}{name}): {m.estimates[index]:.2%}{interval}."]
     if m.agreement is not None:
         scored = f"{m.agreement.confusion.sum():,} {_count_name(m).lower()}"
         lines.append(f"Error rate: {m.agreement.error_rate:.3%} of {scored}.")
@@ -73,7 +76,7 @@ def summary(m: Measurement) -> list[str]:
         each = pores.each
         middle = each.diameters[np.searchsorted(each.voxels.cumsum(), each.voxels.sum() / 2)]
         lines.append(
-            f"Pores parted at their throats: {len(each.numbers):,}. Their median diameter, by "
+            f"Pores after splitting: {len(each.numbers):,}. Their median diameter, by "
             f"volume, is {middle:.4g} {m.unit}."
         )
     if m.thickness_distributions and math.isfinite((d := m.thickness_distributions[index]).mean):
@@ -87,13 +90,13 @@ def _variation(m: Measurement, index: int) -> str:
     whole = m.parts.whole_deviations[index]
     if math.isfinite(whole):
         return (
-            "Another sample of this size would differ from the material's porosity by roughly "
-            f"{_points(whole)} (one standard deviation, extrapolated from its parts)."
+            f"From sample to sample of this size, the porosity would vary by roughly "
+            f"{_points(whole)} (one standard deviation, extrapolated from parts of this one)."
         )
     if len(m.parts.sizes) < 2:
         return "The sample is too small or too thin to compare parts of it."
     return (
-        f"Parts of {m.parts.sizes[-1]:.4g} {m.unit} vary in porosity by "
+        f"Parts {m.parts.sizes[-1]:.4g} {m.unit} wide vary in porosity by "
         f"{_points(m.parts.deviations[-1, index])} (one standard deviation). That cannot be "
         "extrapolated to the whole: the sample is too small for its structure, or not uniform."
     )
@@ -162,7 +165,7 @@ def _scores(m: Measurement) -> list[Quantity]:
     if m.agreement is None:
         return []
     columns = zip(m.agreement.reference_phases, m.agreement.confusion.T, strict=True)
-    return [Quantity("Dice", m.agreement.dice)] + [
+    return [Quantity("Dice", m.agreement.dice, brief="Overlap (Dice)")] + [
         Quantity(f"{_count_name(m)} in reference {k}", counts, brief=f"In reference {k}")
         for k, counts in columns
     ]

@@ -42,7 +42,8 @@ def test_the_names_of_a_plain_array_go_by_rising_label():
 
 
 @pytest.mark.parametrize(
-    ("names", "cause"), [("abcd", "a list"), ([1, 2, 3, 4], "a list"), (["a"], "phases 1, 2, 3, 4")]
+    ("names", "cause"),
+    [("abcd", "a list"), ([1, 2, 3, 4], "a list"), (["a"], "classes 1, 2, 3, 4")],
 )
 def test_names_that_do_not_fit_are_refused(names, cause):
     with pytest.raises(ValueError, match=cause):

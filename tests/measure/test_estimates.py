@@ -39,7 +39,7 @@ def test_error_bars_are_what_is_quoted(with_bars):
     assert m.has_error_bars
     assert m.estimates.tolist() == [0.3, 0.34, 0.36]
     assert m.fractions == pytest.approx(1 / 3)
-    assert report.summary(m)[0] == "Porosity (phase 1): 30.00%, 95% interval 28.04% to 31.96%."
+    assert report.summary(m)[0] == "Porosity (class 1): 30.00%, 95% interval 28.04% to 31.96%."
     assert report.quantities(m)[0].texts()[0] == "30.000%"
     assert "They cover it." in m.notes
     assert "osterior" not in shown(m)

@@ -26,6 +26,7 @@ from napari_gibbs.running.report.job import report_job
 from napari_gibbs.running.report.slices import look_at
 from napari_gibbs.running.report.subject import Origin, Subject
 from napari_gibbs.running.run import recipe_job
+from napari_gibbs.segmentation.fit import REUSED
 from napari_gibbs.segmentation.models.table import AUTOMATIC, UNTAUGHT
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
@@ -85,7 +86,7 @@ def test_names_stay_text_and_the_page_needs_nothing_else(labels, write):
     origin = Origin(recipe, ODD, (f"doubt {ODD}",), (ODD,), edited=False)
     page, _ = write(Subject(ODD, inputs, origin, as_scan(labels, None), {"Scan": f"\udcff{ODD}"}))
     assert not page.all("b") + page.all("script") + page.all("link")
-    assert f"Thickness of phase 1 ({ODD})" in [svg["aria-label"] for svg in page.all("svg")]
+    assert f"Thickness of class 1 ({ODD})" in [svg["aria-label"] for svg in page.all("svg")]
     assert f"Local thickness ({ODD})" in page.text
     assert page.text.index(f"doubt {ODD}") < page.text.index("Fractions")
     addresses = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
@@ -177,7 +178,7 @@ def test_sizes_beyond_the_budget_are_left_out_with_a_word(write):
     labels = np.ones((120, 64, 64), np.uint8)
     labels[:, 20:] = 2
     page, told = write(Subject("a", Inputs(labels)), memory="2MB")
-    assert "leaves out the local thickness and the parting of pores" in told[0]
+    assert "leaves out the local thickness and the splitting of pores" in told[0]
     assert all(omission in page.text for omission in told)
     assert "31.25%" in page.text
     assert not any(words in page.text for words in ("Hildebrand", "watershed"))
@@ -219,6 +220,20 @@ def test_the_methods_tell_the_shading_that_a_real_run_took_off():
         assert ("corrected for a bias field" in text) == bias
         assert "determined from the image, except for the smoothness" in text
         assert not any(w in text for w in ("[", "Strokes", "mask", "merged", "edited", "neural"))
+
+
+@pytest.mark.parametrize(
+    "explanation",
+    [
+        "Used HMF with the given parameters, after taking off a bias field and rings and fringes.",
+        f"{REUSED} (HMF). Corrected for uneven brightness, rings and fringes. You set Sweeps to 8.",
+    ],
+    ids=["of an earlier release", "of this one"],
+)
+def test_the_methods_read_a_saved_explanation(labels, explanation):
+    text = paragraph(Origin(RECIPE, explanation), labels)
+    assert "corrected for a bias field, rings and fringes." in text
+    assert "taken from an earlier fit" in text
 
 
 @pytest.mark.parametrize(

@@ -53,9 +53,10 @@ def profile(m: Measurement, along: str) -> Curves:
         f"{'Radius' if ring else f'Position along {along}'} ({m.unit})",
         "Fraction (%)",
         [Line(found.positions, 100 * shares, k) for k, shares in enumerate(found.fractions.T)],
-        "In rings around the centre. A trend often means beam hardening; the innermost scatter."
+        "In rings around the centre. The innermost are small, and noisy. A trend often means "
+        "beam hardening."
         if ring
-        else f"The fraction of the labels in each {'slice' if 'z' in m.profiles else 'line'}.",
+        else f"The fraction of each class in each {'slice' if 'z' in m.profiles else 'line'}.",
     )
 
 
@@ -76,9 +77,10 @@ def variation(m: Measurement) -> Curves:
     return Curves(
         "Variation between parts",
         f"Side of a part ({m.unit})",
-        "SD of the fraction (points)",
+        "SD (percentage points)",
         lines,
-        f"The sample is large enough if this has fallen below the precision that you need.{dashes}"
+        "How much the fraction varies between parts of each size. The sample is large enough if "
+        f"this has fallen below the precision that you need.{dashes}"
         if lines
         else "The sample is too small, too thin or too uniform to compare parts of it.",
         log_x=True,
@@ -88,7 +90,7 @@ def variation(m: Measurement) -> Curves:
 
 def thickness(m: Measurement, places: Sequence[int]) -> Curves:
     """Return the distributions of the phases at some places in `m.phases`."""
-    lines, caption = [], "A phase that is empty, or fills the image, has no thickness."
+    lines, caption = [], "A class that is empty, or fills the image, has no thickness."
     for k, found in enumerate(m.thickness_distributions or ()):
         if k in places and math.isfinite(found.mean):
             used = np.flatnonzero(found.shares)[-1] + 1
@@ -96,10 +98,10 @@ def thickness(m: Measurement, places: Sequence[int]) -> Curves:
                 Line(*stairs(found.edges[: used + 1], 100 * found.shares[:used]), k, "area")
             )
             caption = f"Mean {found.mean:.4g}, median {found.median:.4g} {m.unit}."
-    of = f"phase {titled(m.phases[places[0]], m.names[places[0]])}"
+    of = f"class {titled(m.phases[places[0]], m.names[places[0]])}"
     if len(places) > 1:
-        of, caption = "each phase", "The table of phases has the means." if lines else caption
-    labels = f"Local thickness ({m.unit})", "Share of the phase (%)"
+        of, caption = "each class", "The table of classes has the means." if lines else caption
+    labels = f"Local thickness ({m.unit})", "Share of the class (%)"
     return Curves(f"Thickness of {of}", *labels, lines, caption)
 
 
@@ -111,7 +113,7 @@ def pore_sizes(m: Measurement, by_number: bool = False, advice: str = "") -> Cur
     diameters, shares = found.diameters, 100 * (found.voxels * counts)
     shares = shares / max(m.counts[m.phases.index(pores.phase)], 1)
     weights = counts if by_number else shares
-    caption = "Pores parted at their throats." if pores.split else "Connected pores."
+    caption = "Pores split at their throats." if pores.split else "Connected pores."
     if not by_number and counts.sum() > 1 and counts[0] == 1 and shares[0] > 50:
         caption += (
             f" The largest, with {shares[0]:.1f}% of the pore space, is left out."
@@ -127,7 +129,7 @@ def pore_sizes(m: Measurement, by_number: bool = False, advice: str = "") -> Cur
     return Curves(
         "Pore sizes, by number" if by_number else "Pore sizes",
         f"Equivalent diameter ({m.unit})",
-        "Pores" if by_number else "Share of the pore space (%)",
+        "Count" if by_number else "Share of the pore space (%)",
         lines,
         caption if lines else "There are no pores.",
         log_x=True,

@@ -27,9 +27,9 @@ def histograms(sample: Sample, phases: int, several_channels: bool) -> list[Curv
         "Mean of the channels" if several_channels else "Grey value",
         "Share of the mask (%)",
         [Line(*stairs(edges, np.sum(shares, axis=0)), None), *lines],
-        f"The scan as read, with any shading still in it. Grey is the sum.{part}",
+        f"The scan as read, before any correction. The grey line is all classes together.{part}",
     )
-    caption = "The same on a logarithmic axis, where rare phases show."
+    caption = "The same on a logarithmic axis, where rare classes show."
     return [linear, replace(linear, title="Histogram, logarithmic", log_y=True, caption=caption)]
 
 

@@ -23,7 +23,7 @@ from napari_gibbs.running.run import Outcome
 _MEASURING_SHARE = 0.85
 _SIZES = {
     "thickness": "the local thickness",
-    "split_pores": "the parting of pores at their throats",
+    "split_pores": "the splitting of pores at their throats",
 }
 _OTHER_SCAN = (
     "The scan that is shown is not the one that these labels were made from. The slices and the "

@@ -1,5 +1,6 @@
 """What the Measure dock reads from its layers, and the jobs that it runs on that."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,11 +21,14 @@ from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job, message_of
 from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, ERROR_BARS, SAMPLED_COUNTS
 from napari_gibbs.widgets.layers.section import (
+    CHANNEL_NAMES,
     LazyArray,
     Section,
     finest_data,
     linear_part,
+    place_in_words,
     section_of,
+    space_axes,
 )
 
 OF_PORES, OF_ALL = "pores", "all"
@@ -69,6 +73,17 @@ class Request:
     settings: MeasureSettings
     classes: Classes
     error_bars: ErrorBars | None
+
+    @property
+    def place(self) -> str:
+        """Such as "at time point 3"; empty if the whole layer is measured."""
+        layer = self.labels
+        words = place_in_words(layer, self.section).removeprefix(", ")
+        # An axis before those of space is time, unless it is named as channels.
+        for axis, name in enumerate(layer.axis_labels):
+            if axis not in space_axes(layer) and name.lower() not in CHANNEL_NAMES:
+                return re.sub(rf"(\S+) on axis {re.escape(name)}(?=,|$)", r"time point \1", words)
+        return words
 
     def arrays(self) -> tuple[LazyArray, LazyArray | None]:
         """Return the labels and the reference, unread."""
@@ -127,12 +142,14 @@ def inputs_of(request: Request) -> Callable[[], Any]:
 def run_job(request: Request, wish: Wish) -> Job:
     """Return a job that returns a `Measurement` and its `Sizes`."""
     inputs, labels = inputs_of(request), request.arrays()[0]
+    where = (f"Measured {request.place} only.",) if request.place else ()
 
     def job() -> Job:
         yield from loading()
         from napari_gibbs.measure.job import measurement_job
 
         result = yield from portion(measurement_job(inputs(), request.settings), 0, _MEASURING)
+        result = replace(result, notes=(*where, *result.notes))
         return result, (yield from portion(sizes_job(result, labels, wish), _MEASURING, 1))
 
     return job()
@@ -162,7 +179,7 @@ def sizes_job(m: Measurement, labels: LazyArray, wish: Wish) -> Job:
 
 
 def _only(thickness: np.ndarray, labels: LazyArray, phase: int) -> Job:
-    require_free(thickness.nbytes, "The thickness of one phase", "Show that of all phases.")
+    require_free(thickness.nbytes, "The thickness of one class", "Show that of all classes.")
     shown = np.zeros(thickness.shape, np.float32)
     for slab, _ in slabs_of(shown.shape, [0] * shown.ndim, 64):
         yield Frame("Drawing the thickness")

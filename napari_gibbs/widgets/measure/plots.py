@@ -12,35 +12,37 @@ from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.running.report import curves
-from napari_gibbs.widgets.controls.basic import PlainLabel, column, set_help, set_tip
+from napari_gibbs.widgets.controls.basic import PlainLabel, column, set_help
 from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
 
 _SIZES = {
-    "volume": "Pore sizes: share of the pore space (%)",
-    "number": "Pore sizes: number of pores",
-    "thickness": "Local thickness: share of the phase (%)",
+    "volume": "Plot pore volume",
+    "number": "Plot pore count",
+    "thickness": "Plot thickness",
 }
 _UNIFORMITY = {
-    "parts": "Variation between parts: SD (points)",
-    **{axis: f"Fraction (%) along {axis}" for axis in "zyx"},
-    "radius": "Fraction (%) against the radius",
+    "parts": "Plot variation",
+    **{axis: f"Plot along {axis}" for axis in "zyx"},
+    "radius": "Plot by radius",
 }
 _DARKEST = 110
 _SPLIT = " Tick Split pores."
 
 
 class _Chosen(QWidget):
-    """A plot under the list that chooses and names it."""
+    """A plot under its title, and the list that chooses it, for the dock to place."""
 
-    def __init__(self, choices: Mapping[str, str]) -> None:
+    def __init__(self, choices: Mapping[str, str], help: str) -> None:
         super().__init__()
         self.choice, self.plot, self.caption = Choice(choices), Plot(132, ""), PlainLabel()
-        set_help(self.choice, "What to plot.")
+        set_help(self.choice, help)
+        self.title = PlainLabel()
+        self.title.setStyleSheet("font-size: 11px; font-weight: bold")
         self.caption.setStyleSheet("font-size: 10px")
         self._dots = pg.ScatterPlotItem(size=5, pen=None)
         self.plot.addItem(self._dots)
-        column(self, self.choice, self.caption, self.plot)  # what it leaves out is read first
+        column(self, self.title, self.caption, self.plot)  # what it leaves out is read first
 
     def offer(self, missing: str, available: bool, instead: str) -> None:
         self.choice.native.model().item(self.choice.choices.index(missing)).setEnabled(available)
@@ -77,7 +79,7 @@ class _Chosen(QWidget):
         axis.enableAutoSIPrefix(False)
         axis.label.setFont(font)
         axis.setLabel(html.escape(shown.x_label), color=ink.name())
-        set_tip(self.plot, f"{shown.title}: {shown.y_label}")
+        self.title.setText(f"{shown.title}: {shown.y_label}")
         self.caption.setText(shown.caption)
 
 
@@ -87,7 +89,14 @@ class MeasurePlots(Plots):
         self._result: Measurement | None = None
         self._colours: Sequence[QColor] = ()
         self._thick: Sequence[int] = ()
-        self.sizes, self.uniformity = _Chosen(_SIZES), _Chosen(_UNIFORMITY)
+        self.sizes = _Chosen(
+            _SIZES, "Plot the pores' sizes, by volume or by count, or the local thickness."
+        )
+        self.uniformity = _Chosen(
+            _UNIFORMITY,
+            "Plot how the fractions vary: between parts of the sample, along an axis, or from the "
+            "centre outwards.",
+        )
         self.legend = PlainLabel()
         self.legend.setTextFormat(Qt.TextFormat.RichText)
         column(self, self.sizes, self.uniformity, self.legend)
@@ -98,7 +107,7 @@ class MeasurePlots(Plots):
     def show_result(
         self, result: Measurement, colours: Sequence[QColor], thick: Sequence[int]
     ) -> None:
-        """Draw a result. `thick` are the places of the phases whose thickness is plotted."""
+        """Draw a result. `thick` are the places of the classes whose thickness is plotted."""
         newly_thick = thick and not self._thick
         self._result = None  # while the choices change
         self.sizes.offer("thickness", bool(thick), "volume")
@@ -109,7 +118,7 @@ class MeasurePlots(Plots):
         self._draw_steps()
 
     def _legible(self, colour: QColor) -> QColor:
-        """Return a phase's colour, lightened if a dark theme would swallow it."""
+        """Return a class's colour, lightened if a dark theme would swallow it."""
         if colour.lightness() < _DARKEST < self.ink.lightness() and colour.alpha():
             return QColor.fromHsl(colour.hslHue(), colour.hslSaturation(), _DARKEST)
         return colour if colour.alpha() else self.ink

@@ -21,7 +21,7 @@ from napari_gibbs.widgets.image_dock import is_scan
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import has_changed
 from napari_gibbs.widgets.layers.files import file_of
-from napari_gibbs.widgets.layers.section import Section, finest_data, place_in_words, section_of
+from napari_gibbs.widgets.layers.section import Section, finest_data, section_of
 from napari_gibbs.widgets.measure.jobs import Request, inputs_of
 from napari_gibbs.widgets.repeat import runs
 
@@ -39,7 +39,7 @@ def report_job(
     require_reportable(path, overwrite=True)
     layer, inputs = request.labels, inputs_of(request)
     run, file = runs.run_of(layer), file_of(layer)
-    title = f"{layer.name}{place_in_words(layer, request.section)}"
+    title = ", ".join(filter(None, (layer.name, request.place)))
     if run is not None and run.outcome.recipe.job == "segment":
         known = replace(
             Origin.of_outcome(run.outcome), edited=placement.was_edited(layer) or has_changed(layer)

@@ -51,7 +51,7 @@ class _Columns(QAbstractTableModel):
         name = self._names[section]
         if role == Qt.ItemDataRole.ToolTipRole:
             return f"<p>{html.escape(name)}. Click to sort.</p>"
-        two_lines = name.replace(" (", "\n(").replace(" of phase", "\nof phase")
+        two_lines = name.replace(" (", "\n(").replace(" of class", "\nof class")
         return two_lines if role == Qt.ItemDataRole.DisplayRole else None
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:

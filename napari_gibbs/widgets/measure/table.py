@@ -1,6 +1,6 @@
-"""The table of quantities by phase."""
+"""The table of quantities by class."""
 
-import html
+import textwrap
 from collections.abc import Sequence
 
 from qtpy.QtCore import Qt
@@ -11,8 +11,8 @@ from napari_gibbs.measure.report import quantities
 from napari_gibbs.measure.result import Measurement
 
 _SWATCH = 10
-_FONT = 10  # pixels, as in the plots: four phases then fit side by side
-_NAME_WIDTH = 48  # pixels, about that of a column of numbers
+_FONT = 10  # pixels, as in the plots: four classes then fit side by side
+_NAME_WIDTH = 9  # letters, about that of a column of numbers
 
 
 def make_compact(table: QTableView) -> None:
@@ -35,12 +35,12 @@ def compact_metrics(table: QTableView) -> QFontMetrics:
     return QFontMetrics(font)
 
 
-class PhaseTable(QTableWidget):
+class QuantityTable(QTableWidget):
     """As tall as its rows, so that only the dock scrolls up and down."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.setAccessibleName("Quantities by phase")
+        self.setAccessibleName("Quantities by class")
         make_compact(self)
         self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -49,6 +49,7 @@ class PhaseTable(QTableWidget):
     def fill(self, result: Measurement, colours: Sequence[QColor]) -> None:
         shown = quantities(result)
         first = int(any(result.names))
+        self.setRowCount(0)  # forgets the rows' heights
         self.setRowCount(first + len(shown))
         self.setColumnCount(len(result.phases))
         for column, (phase, colour) in enumerate(zip(result.phases, colours, strict=True)):
@@ -61,21 +62,22 @@ class PhaseTable(QTableWidget):
             heading = QTableWidgetItem(quantity.brief or quantity.name)
             heading.setToolTip(quantity.name)
             self.setVerticalHeaderItem(row, heading)
-            for column, text in enumerate(quantity.texts()):
+            for column, text in enumerate(quantity.texts(narrow=True)):
                 self._put(row, column, text)
         bars = self.horizontalHeader(), self.horizontalScrollBar()
         around = sum(bar.sizeHint().height() for bar in bars) + 2 * self.frameWidth()
         self.setFixedHeight(self.verticalHeader().length() + around)
 
     def _fill_names(self, names: Sequence[str]) -> None:
-        """Fill the first row. A long name is cut, and whole in its tooltip."""
+        """Fill the first row, in as many lines as the longest name takes."""
         self.setVerticalHeaderItem(0, QTableWidgetItem("Name"))
-        for column, name in enumerate(names):
-            brief = compact_metrics(self).elidedText(name, Qt.TextElideMode.ElideRight, _NAME_WIDTH)
-            self._put(0, column, brief).setToolTip(name and f"<p>{html.escape(name)}</p>")
+        lines = [textwrap.wrap(name, _NAME_WIDTH, break_long_words=False) for name in names]
+        for column, name in enumerate(lines):
+            self._put(0, column, "\n".join(name))
+        more = (max(map(len, lines)) - 1) * compact_metrics(self).lineSpacing()
+        self.setRowHeight(0, self.rowHeight(0) + max(more, 0))
 
-    def _put(self, row: int, column: int, text: str) -> QTableWidgetItem:
+    def _put(self, row: int, column: int, text: str) -> None:
         item = QTableWidgetItem(text)
         item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.setItem(row, column, item)
-        return item

@@ -148,7 +148,7 @@ def test_a_class_without_voxels_has_no_pores():
         chosen = job.MeasureSettings(thickness=True, split_pores=parted)
         m = drain(job.measurement_job(inputs, chosen))
         assert (m.pores.each.centroids.shape, m.pores.labels.any()) == ((0, 2), False)
-        assert report.summary(m) == ["Porosity (phase 1): 0.00%."]
+        assert report.summary(m) == ["Porosity (class 1): 0.00%."]
 
 
 def test_later_edits_do_not_reach_the_pores():

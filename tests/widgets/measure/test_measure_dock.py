@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
 
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.dialogs import ask_destination
-from napari_gibbs.widgets.measure.dock import NO_LABELS, OUT_OF_DATE, MeasureDock
+from napari_gibbs.widgets.measure.dock import MeasureDock
+from napari_gibbs.widgets.measure.measuring import NO_LABELS, OUT_OF_DATE
 
 
 def cells(dock):
@@ -26,7 +28,7 @@ def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, 
     wait(dock)
     wait(measure)
     assert measure.headline.text().startswith(
-        f"Porosity (phase 1): {measure.result.estimates[0]:.2%}"
+        f"Porosity (class 1): {measure.result.estimates[0]:.2%}"
     )
     assert ("Fraction, 95% low" in cells(measure)) == measure.result.has_error_bars
 
@@ -92,11 +94,11 @@ def test_names_and_merges_are_read_at_each_run_and_stay_text(viewer, truth, wait
     viewer.window.add_dock_widget(dock)
     dock.measure(labels)
     wait(dock)
-    cut, whole = (dock.table.item(0, k) for k in range(dock.table.columnCount()))
-    assert (cut.text()[:4], cut.text()[-1], whole.text()) == ("<b>p", "…", "=grain")
-    for markup in (cut.toolTip(), dock.plots.legend.text()):
-        assert "&lt;b&gt;pore &amp; crack" in markup
-    assert "Class 3 (cement) was merged into phase 2." in dock.notes.text()
+    shown = [dock.table.item(0, k).text() for k in range(dock.table.columnCount())]
+    assert shown == ["<b>pore &\ncrack</b>", "=grain"]
+    assert dock.table.rowHeight(0) > 1.5 * dock.table.rowHeight(1)
+    assert "&lt;b&gt;pore &amp; crack" in dock.plots.legend.text()
+    assert "Class 3 (cement) was merged into class 2." in dock.notes.text()
     dock.copy_button.click()
     assert QApplication.clipboard().text().splitlines()[2].startswith("2\t'=grain\t")
 
@@ -104,3 +106,51 @@ def test_names_and_merges_are_read_at_each_run_and_stay_text(viewer, truth, wait
     dock.measure(labels)
     wait(dock)
     assert dock.result.names == ("air", "")
+
+
+def test_the_time_point_in_view_is_measured_and_named(viewer, truth, wait, monkeypatch):
+    viewer.add_labels(np.stack([[truth] * 3, [3 - truth] * 3]), name="core")
+    viewer.dims.set_point(0, 1)
+    dock, names = MeasureDock(viewer), []
+    viewer.window.add_dock_widget(dock)
+    dock.run_button.click()
+    wait(dock)
+    assert dock.result.counts[0] == 3 * (truth == 2).sum()
+    monkeypatch.setattr(dialogs, "ask_destination", lambda *asked: names.append(asked[2]))
+    dock.save_button.click()
+    dock.report_button.click()
+    dock.copy_button.click()
+    told = [*names, dock.headline.text().lower(), QApplication.clipboard().text()]
+    assert ["at time point 1" in text for text in told] == [True] * 4
+
+    viewer.dims.set_point(0, 0)
+    wait(dock)
+    assert "measured at time point 1. Press Run" in dock.status.text()
+    assert not dock.save_button.isEnabled()
+    viewer.dims.set_point(0, 1)
+    wait(dock)
+    assert dock.status.text().startswith("Measured 'core' at time point 1.")
+
+
+def test_no_control_moves_when_tables_and_plots_appear(viewer, truth, wait, qtbot):
+    viewer.add_labels(truth, name="a long name, which takes the status a line more than it has")
+    qtbot.addWidget(dock := MeasureDock(viewer))
+    dock.resize(360, 690)
+    dock.show()
+
+    def places():
+        wait(dock)
+        QApplication.processEvents()
+        controls = dock.findChildren((QAbstractButton, QComboBox))
+        tables = dock.table, dock.rows
+        shown = [c for c in controls if c.isVisible() and c.parent() not in tables]
+        return {control: (control.mapTo(dock, QPoint()), control.size()) for control in shown}
+
+    dock.form.controls["thickness"].value = True
+    before = places()
+    assert dock.plots.sizes.choice.native in before
+    dock.run_button.click()
+    assert places() == before
+    dock.table_choice.value = "profiles"
+    assert places() == before
+    assert dock.rows.model().headerData(3, Qt.Orientation.Horizontal) == "Fraction\nof class 1"

@@ -7,7 +7,8 @@ from qtpy.QtCore import Qt
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.widgets.layers.classes import ERROR_BARS, SAMPLED_COUNTS, name_classes
 from napari_gibbs.widgets.layers.loading import load
-from napari_gibbs.widgets.measure.dock import OUT_OF_DATE, MeasureDock
+from napari_gibbs.widgets.measure.dock import MeasureDock
+from napari_gibbs.widgets.measure.measuring import OUT_OF_DATE
 from napari_gibbs.widgets.measure.rows import RowTable
 
 
@@ -113,15 +114,15 @@ def test_pores_are_not_listed_from_labels_that_have_changed(viewer, rock, measur
 def test_error_bars_and_names_are_taken_up_as_they_arrive(viewer, rock, measure, do):
     labels = viewer.add_labels(rock, metadata={SAMPLED_COUNTS: None})
     do(measure.run_button)
-    assert measure.headline.text() == "Porosity (phase 1): 3.64%."
+    assert measure.headline.text() == "Porosity (class 1): 3.64%."
     bars = ErrorBars(measure.result.counts, np.array([0.05, 0.95]), np.eye(2) * 1e-4, "")
     labels.metadata[ERROR_BARS] = bars
     labels.events.metadata()
     do()
-    assert measure.headline.text() == "Porosity (phase 1): 5.00%, 95% interval 3.04% to 6.96%."
+    assert measure.headline.text() == "Porosity (class 1): 5.00%, 95% interval 3.04% to 6.96%."
     name_classes(labels, ("<i>air", ""), (1, 2))
     do()
-    assert measure.headline.text().startswith("Porosity (phase 1, <i>air): 5.00%")
+    assert measure.headline.text().startswith("Porosity (class 1, <i>air): 5.00%")
     do(connectivity="corners")
     name_classes(labels, ("gas", ""), (1, 2))
     do()
