@@ -55,7 +55,7 @@ def test_ome_zarr_tells_other_programs_the_names():
 def test_every_table_has_the_names_as_text():
     run(f"{SEGMENT} -o a.tif", *NAMED)
     told = run("measure a.tif -o t.csv --save-profiles z.csv --save-pores p.csv")
-    assert "Porosity (phase 1, =pore)" in told
+    assert "Porosity (class 1, =pore)" in told
     assert NAMES[1] in next(line for line in told.splitlines() if line.startswith("Name"))
     phases = rows("t.csv")
     assert [(r["Phase"], r["Name"]) for r in phases] == [
@@ -63,7 +63,7 @@ def test_every_table_has_the_names_as_text():
         ("2", NAMES[1]),
         ("4", ""),
     ]
-    assert "Class 3 (feldspar) was merged into phase 2." in phases[0]["Notes"]
+    assert "Class 3 (feldspar) was merged into class 2." in phases[0]["Notes"]
     profile = rows("z.csv")[0]
     assert (profile["Fraction of phase 2"], profile["Name of phase 1"]) == ("0.5", "'=pore")
     assert rows("p.csv")[0]["Name of phase"] == "'=pore"

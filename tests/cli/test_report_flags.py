@@ -34,7 +34,7 @@ def test_a_report_of_a_run_and_of_its_saved_labels():
     line = "measure l.tif --save-pores p.csv --save-report"
     assert "not the one" not in run(f"{line} saved.html --scan scan.tif").output
     for name in ("run.html", "saved.html"):
-        for words in ("outlines on the scan", "Histogram", "Thickness of phase 2", "recipe.json"):
+        for words in ("outlines on the scan", "Histogram", "Thickness of class 2", "recipe.json"):
             assert words in page(name)
     assert run(f"{line} bare.html --no-thickness --overwrite").exit_code == 0
     assert "No scan was given" in page("bare.html")
@@ -47,7 +47,7 @@ def test_error_bars_are_printed_saved_and_reported():
     estimate, _, interval = told.removeprefix("Class 1:").partition(";")[0].strip().partition(" (")
     assert interval.startswith("95% interval")
     for text in (run("measure l.tif").output, page("r.html")):
-        assert f"Porosity (phase 1): {estimate}, {interval}." in text
+        assert f"Porosity (class 1): {estimate}, {interval}." in text
 
 
 @pytest.mark.parametrize("output", ["l.tif", "l.zarr"])

@@ -70,7 +70,7 @@ def test_one_bias_field_and_the_rings_of_each_slice_come_off(rock, in_blocks):
     rings = ndimage.gaussian_filter1d(rng.normal(0, 0.4, (36, 100)), 1)[:, radius.astype(int)]
     image = truth + 1.2 * (radius / 64) ** 2 + rings + rng.normal(0, 0.15, truth.shape)
     result = in_blocks(block=(32, 64, 64), rings=True).run(image)
-    assert "a bias field and rings" in result.explanation
+    assert "uneven brightness and rings" in result.explanation
     assert np.mean(np.asarray(result.labels) != truth) < 0.02
     assert np.std(image - truth - result.bias) < 0.22
 
