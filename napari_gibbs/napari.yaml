@@ -26,7 +26,7 @@ contributions:
       title: Remove noise and blur, and fill in damage
       python_name: napari_gibbs.widgets.restore.dock:RestoreDock
     - id: napari-gibbs.measure
-      title: Measure phases, surfaces and pores
+      title: Measure classes, surfaces and pores
       python_name: napari_gibbs.widgets.measure.dock:MeasureDock
     - id: napari-gibbs.surface
       title: Fit a surface with error bars

@@ -100,5 +100,6 @@ def _complete(viewer: Any, layer: Any, path: Path) -> None:
 
 def _is_same(shown: Any, stored: Any) -> bool:
     """A lazy layer cannot have been changed."""
-    in_memory = isinstance(shown, np.ndarray)
-    return shown.shape == stored.shape and (not in_memory or np.array_equal(shown, stored))
+    if shown.shape != stored.shape:
+        return False
+    return not isinstance(shown, np.ndarray) or np.array_equal(shown, np.asarray(stored))

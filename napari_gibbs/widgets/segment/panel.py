@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from napari_gibbs.segmentation.models.table import LEARNED, MODELS
-from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
+from napari_gibbs.segmentation.settings import ESTIMATORS, SMOOTHNESS_FITS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row
 from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
 from napari_gibbs.widgets.controls.option_form import OptionForm
@@ -55,6 +55,7 @@ class SegmentPanel(RecipeDock):
         labels = {
             "model": {name: model.label for name, model in MODELS.items()},
             "estimator": ESTIMATORS,
+            "smoothness_estimator": SMOOTHNESS_FITS,
         }
         form = OptionForm(SegmentSettings, labels, sliders=("smoothness",))
         form.set_values({"error_bars": True})  # here, nobody has to wait for them to see the labels

@@ -45,7 +45,7 @@ class SegmentPlots(Plots):
         self.traced = Choice({name: options_of(SegmentSettings)[name].label for name in _TRACED})
         self.traced.changed.connect(self._draw_steps)
         self._traces = QWidget()
-        headings = row(QLabel("Energy"), self.traced, stretch=(1, 1))
+        headings = row(QLabel("Misfit (energy)"), self.traced, stretch=(1, 1))
         column(self._traces, headings, row(self.energy, self.trace, stretch=(1, 1)))
         column(self, self._traces)
         self._on_theme()
