@@ -59,7 +59,7 @@ def tutorial() -> None:
 
     compare = segment.compare_fold
     press(segment, compare.keep_button)
-    segment.form.controls["means"].value = (None, 200)
+    segment.form.controls["means"].value = (88, 200)
     press(segment, segment.live_box.native)
     compare.open()
     save(viewer, "tutorial-compare")

@@ -20,7 +20,7 @@ _HEIGHT, _GRIP = 84, 9  # pixels
 _STEPS = 400  # of a drag across the whole plot
 _PLAIN = "The greys of the image; of a volume, of its middle slice. Preview, to see the classes."
 _FIXED = "The greys of each class."
-_DRAGGED = f"{_FIXED} Drag a class's line to pin its grey, and double-click it to free it."
+_DRAGGED = f"{_FIXED} Drag a class's line to move its grey, and double-click it to fit it again."
 
 
 class GreyHistogram(Plot):
@@ -134,12 +134,14 @@ class GreyHistogram(Plot):
         self.lines.append(line)
 
     def _on_drag(self, k: int, line: Any) -> None:
-        if not self.dragging:
-            self.dragging = True
-            self.grabbed.emit()
         low, high = self.viewRange()[0]
         digits = int(np.ceil(-np.log10((high - low) / _STEPS)))
         grey = round(float(np.clip(line.value(), low, high)), digits)
+        if not self.dragging:
+            self.dragging = True
+            # All are pinned, or the others would shift on release, and with them the boundary.
+            self._means.value = [one and float(f"{one:.5g}") for one in self._greys()]
+            self.grabbed.emit()
         # Two classes cannot have one grey, so the line skips that of another.
         if grey not in self._greys():
             self._means.numbers[k].value = grey

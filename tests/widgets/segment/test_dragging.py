@@ -39,13 +39,13 @@ def mouse(dock, qtbot):
 def test_the_preview_follows_a_dragged_grey(viewer, dock, image, truth, mouse, press, wait, fits):
     viewer.reset_view()
     press(dock.live_box.native)
-    start = dock.parameters.means[0]
+    start, other = dock.parameters.means
     mouse(QEvent.Type.MouseMove, start, NONE, NONE)
     mouse(QEvent.Type.MouseButtonPress, start, LEFT, LEFT)
     for grey in (75, 90, 132):
         mouse(QEvent.Type.MouseMove, grey, NONE, LEFT)
         wait(dock)
-        assert dock.form.settings().means == (pytest.approx(grey, abs=1), None)
+        assert dock.form.settings().means == pytest.approx((grey, other), abs=1)
         assert dock.parameters.means[0] == pytest.approx(grey, abs=1)
     # Class 1 is now the brighter one, and far from the dark pixels.
     assert (viewer.layers["scan preview"].data[truth == 1] == 2).all()
@@ -53,12 +53,12 @@ def test_the_preview_follows_a_dragged_grey(viewer, dock, image, truth, mouse, p
     mouse(QEvent.Type.MouseButtonRelease, 132, LEFT, NONE)
     wait(dock)
     assert len(fits) == 2
-    assert dock.parameters.means[1] == pytest.approx(60, abs=8)  # as a run would fit it
+    assert dock.parameters.means[1] == pytest.approx(other, abs=0.01)
     assert dock.histogram.lines[0].pen.style() == Qt.PenStyle.SolidLine
     mouse(QEvent.Type.MouseMove, 132, NONE, NONE)
     mouse(QEvent.Type.MouseButtonDblClick, 132, LEFT, LEFT)
     mouse(QEvent.Type.MouseButtonRelease, 132, LEFT, NONE)
-    assert dock.form.settings().means is None
+    assert dock.form.settings().means[0] is None
 
 
 def test_the_slider_is_in_sight_and_starts_the_preview(viewer, dock, image, wait, qtbot):
