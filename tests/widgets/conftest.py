@@ -1,5 +1,6 @@
 """A viewer with the dock, small images, and a way to hold a job in mid-run."""
 
+import gc
 import threading
 
 import numpy as np
@@ -9,6 +10,15 @@ from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
+
+
+@pytest.fixture(autouse=True, scope="module")
+def quick_collections():
+    """napari collects garbage whenever a layer goes, and would walk all modules each time."""
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(autouse=True)
