@@ -53,9 +53,8 @@ class BatchFold(Fold):
         self.form.addRow(self.table)
         self.form.addRow("Results in", row(self.folder_edit, self.folder_button))
         self.form.addRow("Parameters", self.refit_choice)
-        beside = [self.reports_box] if reports else []
-        self.form.addRow("Format", row(self.format_choice, *beside))
-        self.form.addRow(self.overwrite_box)
+        self.form.addRow("Format", self.format_choice)
+        self.form.addRow(row(self.overwrite_box, *[self.reports_box] * reports))
         self.form.addRow(self.run_button)
         self.files_button.clicked.connect(lambda: self.add(dialogs.ask_files(self)))
         self.slices_button.clicked.connect(self._add_folder)

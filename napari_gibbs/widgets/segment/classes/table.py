@@ -16,7 +16,7 @@ from napari_gibbs.widgets.controls.basic import button, column, set_help, set_ob
 from napari_gibbs.widgets.segment.classes.roster import Roster
 
 _ROW_HEIGHT, _BRUSH_WIDTH, _ICON_WIDTH, _GAP = 22, 30, 24, 4
-_PADDING = 10  # of a label in napari's style
+_PADDING = 12  # of a label in napari's style
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _UNKNOWN = "–"
 _COUNTED = "The share of the labelled pixels; in a preview, of those previewed."
