@@ -65,12 +65,19 @@ def require_savable(path: Path, overwrite: bool, is_flat_labels: bool = True) ->
         require_writable(data_file, overwrite)
 
 
+def require_series_format(path: Path) -> None:
+    if not suffix_of(path).endswith((".tif", ".tiff", ".zarr")):
+        raise ValueError(
+            f"Only TIFF and OME-Zarr take a time series. End {path} in .tif, .ome.tif or .zarr."
+        )
+
+
 def save(path: Path, scan: Scan, record: dict[str, Any], overwrite: bool) -> None:
     """Write the whole file or nothing. Lazy data are read a part at a time."""
     scan = savable(scan)
+    if "T" in scan.axes:
+        require_series_format(path)
     require_savable(path, overwrite, scan.axes == "YX" and is_labels(record))
-    if "T" in scan.axes and ".tif" not in suffix_of(path):
-        raise ValueError(f"Only a TIFF takes a time series. End {path} in .tif or .ome.tif.")
     with replacing(path) as partial:
         _writer(path)(partial, scan, with_grid(record, scan))
 

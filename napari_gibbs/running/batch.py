@@ -11,7 +11,7 @@ from typing import Any
 from napari_gibbs.io.atomic import claimed
 from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.reading import read_scan
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, noted
 from napari_gibbs.jobs.frames import Frame, portion, relay
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.recipes.recipe import StoredRecipe
@@ -20,6 +20,7 @@ from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import recipe_job
+from napari_gibbs.running.series.series import time_count
 from napari_gibbs.running.summary import summary_of
 from napari_gibbs.running.targets import check_targets
 
@@ -115,6 +116,14 @@ def _one(
 ) -> Generator[Frame, None, dict[str, Any]]:
     yield Frame("Reading the image")
     scan = batch.read(source)
+    times, time = time_count(scan), batch.recipe.time
+    if times > 1 and time is None:
+        raise ValueError(
+            f"The scan has {times} time points, and a batch takes one of each file. Choose it with "
+            "--time N, or run all with napari-gibbs segment --recipe RECIPE --time all."
+        )
+    if times > 1:
+        scan = noted(scan, f"Only time point {time}, of 0 to {times - 1}, was run.")
     products = {kind: path for kind, path in targets.items() if kind != REPORT}
     main, share = next(iter(products.values())), _RUN_SHARE if batch.reports else 1.0
     mark = ledger.mark(scan)

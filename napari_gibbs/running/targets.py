@@ -9,6 +9,8 @@ from napari_gibbs.io.writing import require_savable
 from napari_gibbs.running.report.subject import REPORT, require_reportable
 
 _TEXTS = ("recipe", "phases", "profiles", "pores", "thickness", "parts")
+# By the first word of the kind.
+_ENDINGS = {"fractions": ".csv", "plot": ".svg", "cut-out": ".png"}
 
 
 def check_targets(
@@ -17,7 +19,10 @@ def check_targets(
     """Refuse, before any work is done, outputs that would fail or lose a file."""
     Guard(sources).require_apart(targets.values())
     for kind, path in targets.items():
-        if kind in _TEXTS:
+        ending = _ENDINGS.get(word := kind.split()[0])
+        if ending and path.suffix.lower() != ending:
+            raise ValueError(f"{path} is no name for the {word}. End it in {ending}.")
+        if ending or kind in _TEXTS:
             require_writable(path, overwrite)
         elif kind == REPORT:
             require_reportable(path, overwrite)

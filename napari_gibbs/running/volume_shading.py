@@ -46,7 +46,7 @@ def fit_volume_shading(
     finding = search.find(scene, (shape, sample.locate))
     shading = yield from during(finding, Frame("Looking for uneven brightness"))
     if len(scene.values) > 1:
-        return shading, _evened(scene, sample, shading)
+        return shading, evened_sample(scene, sample, shading)
     cost = _RING_BYTES_A_PIXEL * math.prod(shape[1:])
     if search.rings and (len(shape) == 2 or cost > room):
         raise ValueError(
@@ -60,15 +60,15 @@ def fit_volume_shading(
         window = _slices(shape, (middle.start + middle.stop) // 2, 1)
         image = read(inputs.image, window, inputs.channel_axis)
         witness = view.even(window, image, read(inputs.mask, window))
-        clues = search.ring_clues(_evened(scene, sample, shading))
+        clues = search.ring_clues(evened_sample(scene, sample, shading))
         finder = find_rings(witness.grey[0], witness.inside[0], *clues)
         if finder is not None:
             shading = replace(shading, rings=_StoredRings(finder.centre, shop.path / "rings.zarr"))
             yield from _measure_rings(inputs, view, finder, shop, at_once(cost, room))
-    return shading, _evened(scene, sample, shading)
+    return shading, evened_sample(scene, sample, shading)
 
 
-def _evened(scene: Scene, sample: Sample, shading: Shading) -> Scene:
+def evened_sample(scene: Scene, sample: Sample, shading: Shading) -> Scene:
     if not shading:
         return scene
     values = np.zeros_like(scene.values)

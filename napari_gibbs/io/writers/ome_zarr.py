@@ -26,7 +26,7 @@ _COMPRESSOR = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
 
 @dataclass(frozen=True)
 class Pyramid:
-    """An image on disk, with any channels first. It does not open until `finish` is called."""
+    """An image on disk, with any time and channels first. It opens once `finish` is called."""
 
     path: Path
     shape: tuple[int, ...]  # of space
@@ -34,6 +34,7 @@ class Pyramid:
     dtype: str
     spacing: tuple[float, ...]
     is_labels: bool
+    times: int | None = None
 
     def create(self, chunks: Sequence[int] | None = None) -> None:
         """Make the levels, but for those that an earlier run has left in good order."""
@@ -43,7 +44,7 @@ class Pyramid:
         group = zarr.open_group(self.path, mode="a", zarr_format=2)
         group.attrs[KEY] = {"complete": False}
         usual = [CHUNK_SIDES[len(self.shape)]] * len(self.shape)
-        lead = () if self.channels is None else (self.channels,)
+        lead = tuple(size for size in (self.times, self.channels) if size is not None)
         for level, factors in enumerate(self._factors()):
             shape = (-(-np.array(self.shape) // factors)).tolist()
             sides = np.minimum(shape, chunks if chunks and level == 0 else usual).tolist()
@@ -82,7 +83,15 @@ class Pyramid:
         factors = self._factors()
         steps = (factors[number] // factors[number - 1]).tolist()
         finer = tuple(slice(b.start * s, b.stop * s) for b, s in zip(box, steps, strict=True))
-        part = self.level(number - 1)[..., *finer]
+        for time in self.moments():
+            part = self.level(number - 1)[*time, ..., *finer]
+            self.level(number)[*time, ..., *box] = self._shrunk(part, steps)
+
+    def moments(self) -> list[tuple[int, ...]]:
+        """Return the index of each time point."""
+        return [()] if self.times is None else [(time,) for time in range(self.times)]
+
+    def _shrunk(self, part: np.ndarray, steps: list[int]) -> np.ndarray:
         for axis, step in enumerate(steps, -len(steps)):
             if step == 2:
                 part = np.moveaxis(part, axis, 0)
@@ -93,13 +102,14 @@ class Pyramid:
                     even[: len(odd)] /= 2
                 part = np.moveaxis(even, 0, axis)
         rounded = part.dtype.kind == "f" and np.dtype(self.dtype).kind != "f"
-        self.level(number)[..., *box] = part.round() if rounded else part
+        return part.round() if rounded else part
 
     def finish(self, scan: Scan, record: dict[str, Any]) -> None:
         """Write the metadata that make the folder an image, with the scan's unit and origin."""
         named = {"unit": _UNITS[scan.unit]} if scan.unit in _UNITS else {}
         axes = [{"name": name, "type": "space", **named} for name in "zyx"[-len(self.shape) :]]
-        lead = [] if self.channels is None else [{"name": "c", "type": "channel"}]
+        lead = [] if self.times is None else [{"name": "t", "type": "time"}]
+        lead += [] if self.channels is None else [{"name": "c", "type": "channel"}]
         datasets = []
         for level, factors in enumerate(self._factors()):
             scale = [1.0] * len(lead) + (factors * self.spacing).tolist()
@@ -146,11 +156,13 @@ def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     dtype = np.dtype(np.uint8 if data.dtype == bool else data.dtype).newbyteorder("=")
     channels = None if axis is None else data.shape[axis]
     spacing = scan.spacing or (1.0,) * len(shape)
-    pyramid = Pyramid(path, shape, channels, dtype.str, spacing, is_labels(record))
+    times = data.shape[scan.axes.index("T")] if "T" in scan.axes else None
+    pyramid = Pyramid(path, shape, channels, dtype.str, spacing, is_labels(record), times)
     pyramid.create()
     finest = pyramid.level(0)
-    for box, part in _parts(scan, pyramid.boxes(0)):
-        finest[..., *box] = part
+    for time in pyramid.moments():
+        for box, part in _parts(scan.at_time(*time) if time else scan, pyramid.boxes(0)):
+            finest[*time, ..., *box] = part
     for level in range(1, pyramid.depth):
         for box in pyramid.boxes(level):
             pyramid.shrink(level, box)

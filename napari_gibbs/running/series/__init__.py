@@ -1,0 +1,1 @@
+"""All time points of a series, with the same classes."""

@@ -1,0 +1,129 @@
+"""The fraction of each class against time, as a table and as a plot."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.io.atomic import replacing
+from napari_gibbs.io.palette import CLASS_COLOURS
+from napari_gibbs.io.records import saved_classes
+from napari_gibbs.io.tables import write_csv
+from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.windows import read, slabs_of
+from napari_gibbs.measure.classes import Classes, titled
+from napari_gibbs.running.series.series import Series, times_in_words
+
+SERIES = "series"  # the key in the record of a series' labels
+_LEGEND_LETTERS = 22
+
+
+@dataclass(frozen=True, eq=False)
+class Fractions:
+    classes: list[int]
+    names: list[str]
+    counts: np.ndarray  # (times, classes)
+    doubts: list[str]  # about all time points
+    doubts_by_time: list[list[str]]
+
+    @classmethod
+    def of(cls, counts: Sequence[Any], record: dict[str, Any]) -> "Fractions":
+        """`counts` has, for each time point, those of the labels 1, 2, ..."""
+        saved = saved_classes(record)
+        known = Classes(saved.names, saved.leads) if saved else Classes()
+        table = np.zeros((len(counts), max(len(known.leads), *map(len, counts))), np.int64)
+        for row, own in zip(table, counts, strict=True):
+            row[: len(own)] = own
+        present = (np.flatnonzero(table.any(axis=0)) + 1).tolist()
+        classes = sorted({*present, *known.leads})
+        names, facts = list(map(known.name_of, classes)), record[SERIES]
+        table = table[:, np.array(classes, int) - 1]
+        return cls(classes, names, table, facts["doubts"], facts["doubts_by_time"])
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of the pixels inside the mask; NaN at a time point that has none."""
+        totals = self.counts.sum(axis=1, keepdims=True)
+        return np.asarray(self.counts / np.where(totals, totals, np.nan))
+
+    @property
+    def titles(self) -> list[str]:
+        return list(map(titled, self.classes, self.names))
+
+    @property
+    def colours(self) -> list[str]:
+        return [CLASS_COLOURS[(k - 1) % len(CLASS_COLOURS)] for k in self.classes]
+
+    @property
+    def doubted(self) -> list[int]:
+        return [time for time, doubts in enumerate(self.doubts_by_time) if doubts]
+
+
+def counted(labels: Series) -> Generator[Frame, None, list[np.ndarray]]:
+    """Return, for each time point, how many pixels have the labels 1, 2, ..."""
+    counts = []
+    for time in range(labels.count):
+        data, total = labels.scan_at(time).data, np.zeros(0, np.int64)
+        for slab, _ in slabs_of(data.shape, [0] * len(data.shape), data.size // 2**22 + 1):
+            yield Frame("Counting the classes", time / labels.count)
+            values = np.asarray(read(data, slab))
+            part = np.bincount(values[values > 0].astype(np.intp), minlength=len(total) + 1)[1:]
+            total = part + np.pad(total, (0, len(part) - len(total)))
+        counts.append(total)
+    return counts
+
+
+def doubts_in_words(doubts: Sequence[str], by_time: Sequence[Sequence[str]]) -> list[str]:
+    """Return all doubts, each with its time points. Of those that differ in figures, the first."""
+    groups: dict[str, tuple[str, list[int]]] = {}
+    for time, own in enumerate(by_time):
+        for doubt in own:
+            groups.setdefault("".join(filter(str.isalpha, doubt)), (doubt, []))[1].append(time)
+    lines = []
+    for doubt, times in groups.values():
+        differ = any(doubt not in by_time[time] for time in times)
+        example = f", such as {times[0]}" * differ
+        lines.append(f"At {times_in_words(sorted(set(times)))}{example}: {doubt}")
+    return [*doubts, *lines]
+
+
+def write_table(path: Path, found: Fractions, spacing: Sequence[float], unit: str | None) -> None:
+    """A class's size is its volume, or in 2D its area."""
+    power = f"{unit or 'pixel'}{'²³'[len(spacing) - 2]}"
+    header = ["Time point"]
+    header += [f"Fraction of class {title}" for title in found.titles]
+    header += [f"Size of class {title} ({power})" for title in found.titles]
+    sizes = np.where(np.isnan(found.shares), np.nan, found.counts * np.prod(spacing))
+    rows = [
+        [time, *(float(f"{value:.10g}") for value in values), " ".join([*found.doubts, *own])]
+        for time, (values, own) in enumerate(
+            zip(np.hstack([found.shares, sizes]), found.doubts_by_time, strict=True)
+        )
+    ]
+    write_csv(path, [*header, "Doubts"], rows)
+
+
+def write_plot(path: Path, found: Fractions) -> None:
+    """Write an SVG. The template escapes every text."""
+    import jinja2
+
+    from napari_gibbs.running.report.charts import chart_of
+    from napari_gibbs.running.report.curves import Curves, Line
+
+    times, percents = np.arange(len(found.counts), dtype=float), 100 * found.shares.T
+    lines = [Line(times, values, k) for k, values in enumerate(percents)]
+    for k, values in enumerate(percents if found.doubted else ()):
+        known = [time for time in found.doubted if np.isfinite(values[time])]
+        lines.append(Line(times[known], values[known], k, "dots"))
+    chart = chart_of(Curves("Fractions", "Time point", "Fraction (%)", lines, ""), found.colours)
+    titles = [
+        t if len(t) <= _LEGEND_LETTERS else f"{t[: _LEGEND_LETTERS - 1]}…" for t in found.titles
+    ]
+    text = resources.files(__package__).joinpath("plot.svg").read_text(encoding="utf-8")
+    template = jinja2.Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = template.render(chart=chart, legend=zip(titles, found.colours, strict=True), found=found)
+    with replacing(path) as partial:
+        partial.write_text(page, encoding="utf-8")
