@@ -14,6 +14,7 @@ from napari_gibbs.cli.common import NumberList
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
 
+ALL = "all"
 FILE = click.Path(path_type=Path)
 spacing_flag = click.option(
     "--spacing", type=NumberList(), help="Voxel size as Z,Y,X or Y,X, if not the file's."
@@ -29,7 +30,7 @@ class Reading:
     dtype: str | None = None
     offset: int | None = None
     dataset: str | None = None
-    time: int | None = None
+    time: Any = None  # a number, or for `segment` also ALL
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
 
@@ -49,6 +50,19 @@ class Shape(click.ParamType):
             self.fail(f"{value!r} is not whole numbers between commas, such as 400,512,512.")
 
 
+class Time(click.IntRange):
+    """A time point; or all of them, which only `segment` takes."""
+
+    name = "time point"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value != ALL:
+            return super().convert(value, param, ctx)
+        if ctx is not None and ctx.command.name != "segment":
+            self.fail("Only segment runs all time points. Give the number of one.")
+        return ALL
+
+
 _READING_FLAGS = (
     click.option("--shape", type=Shape(), help="Of a raw file: slices, rows, columns."),
     click.option(
@@ -58,7 +72,9 @@ _READING_FLAGS = (
     ),
     click.option("--offset", type=click.IntRange(0), help="Of a raw file: bytes to skip."),
     click.option("--dataset", metavar="NAME", help="Which array or series, if there are several."),
-    click.option("--time", type=click.IntRange(0), help="Which time point, counted from 0."),
+    click.option(
+        "--time", type=Time(0), metavar="N", help="Which time point, from 0. To segment, also all."
+    ),
     spacing_flag,
     click.option("--unit", metavar="UNIT", help="That of the voxel size, such as um or mm."),
 )
@@ -80,7 +96,18 @@ def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 def read_source(path: Path, reading: Reading, default_time: int | None = None) -> Scan:
     """Read one time point of a command's image, and say how it was understood."""
     scan = read_scan(path, **reading.keywords)
-    scan = scan.at_time(default_time if reading.time is None and "T" in scan.axes else reading.time)
+    time = default_time if reading.time is None and "T" in scan.axes else reading.time
+    if time is None and "T" in scan.axes and click.get_current_context().command.name == "segment":
+        count = scan.data.shape[scan.axes.index("T")]
+        raise ValueError(
+            f"The scan has {count} time points, which are not slices. Run them all with --time "
+            f"all, or choose one, from 0 to {count - 1}, with --time N."
+        )
+    return described(scan.at_time(time))
+
+
+def described(scan: Scan) -> Scan:
+    """Say how a scan was understood, and return it."""
     colour = "grey" if scan.channel_axis is None else f"channels on axis {scan.channel_axis}"
     size = f"{scan.spacing} {scan.unit or ''}".strip() if scan.spacing else "unknown"
     click.echo(f"Read shape {scan.data.shape}, {colour}, voxel size {size}.")

@@ -78,6 +78,7 @@ def run_and_save(
     overwrite: bool,
     resources: Resources,
     report: Callable[[Any], None],
+    extras: Callable[[Outcome], None] = lambda _: None,
 ) -> Outcome:
     """Run, and write the targets other than a report."""
     products = {kind: path for kind, path in targets.items() if kind not in ("recipe", REPORT)}
@@ -87,6 +88,7 @@ def run_and_save(
     with claimed(main):
         outcome = with_progress(recipe_job(recipe, scan, resources))
         report(outcome.result)
+        extras(outcome)  # before the folder of a run in blocks goes
         deliver(outcome, products, overwrite)
     for kind, path in products.items():
         click.echo(f"Wrote the {PRODUCTS[recipe.job][kind][0]} to {path}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from napari_gibbs.cli import files, running
+from napari_gibbs.cli import cut_outs, files, running, series
 from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors, write_report
 from napari_gibbs.cli.files import FILE
 from napari_gibbs.io.reading import read_scan
@@ -22,7 +22,7 @@ from napari_gibbs.running.run import inputs_of
 from napari_gibbs.running.targets import check_targets
 from napari_gibbs.segmentation.settings import SegmentSettings
 
-_EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT)
+_EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT, "fractions", "plot")
 
 
 @click.command()
@@ -60,6 +60,21 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT)
 @click.option("--save-probabilities", type=FILE, help="Also write each class's probability.")
 @click.option("--save-bias", type=FILE, help="Also write the shading that was taken off.")
 @click.option("--save-report", type=FILE, help="Also write a report, as one HTML page.")
+@click.option(
+    "--save-cut-out",
+    "cuts",
+    type=(str, FILE),
+    multiple=True,
+    metavar="CLASS FILE",
+    help="Also write a class, by number or name, as a PNG with a transparent background.",
+)
+@click.option("--save-fractions", type=FILE, help="With --time all: the fractions, as CSV.")
+@click.option("--save-plot", type=FILE, help="With --time all: their plot, as SVG.")
+@click.option(
+    "--drift/--no-drift",
+    default=None,
+    help="With --time all: allow for a drift in brightness, as by default, or keep the same greys.",
+)
 @running.resource_flags
 @files.overwrite_flag
 @files.reading_flags
@@ -75,6 +90,8 @@ def segment(
     recipe: Path | None,
     refit: bool | None,
     rng: int,
+    cuts: tuple[tuple[str, Path], ...],
+    drift: bool | None,
     memory: str | None,
     scheduler: str | None,
     overwrite: bool,
@@ -91,26 +108,29 @@ def segment(
             raise ValueError(f"--classes is {classes!r}. Give a whole number, or auto.")
         if evidence and classes == "auto":
             raise ValueError("With --evidence, give --classes the number of classes that it has.")
+        if classes == "auto" and reading.time == files.ALL:
+            raise ValueError("A class may be missing from any one time point. Give --classes K.")
         if evidence and example:
             raise ValueError("--evidence and --example both say what the classes are. Give one.")
         sources = [source, seeds, evidence, recipe, Path(mask) if mask else None, *(example or ())]
-        check_targets(targets, sources, overwrite)
+        pictures = {f"cut-out {n}": path for n, (_, path) in enumerate(cuts)}
+        all_times = reading.time == files.ALL
+        flags = {"--evidence": evidence, "--error-bars": chosen["error_bars"]}
+        series.check_flags(all_times, targets, drift, flags | {"--save-cut-out": cuts})
+        check_targets(targets | pictures, sources, overwrite)
         # These can be checked only once the number of classes is known.
         lists = {name: chosen.pop(name) for name in ("means", "names", "merge")}
         by_class = {name: value or None for name, value in lists.items() if value is not None}
         plan = running.recipe_from_flags("segment", recipe, refit, rng, chosen)
-        plan, scan = running.read_for(plan, source, reading)
-        if mask:
-            drawn = mask if mask in NAMED_MASKS else kept_mask(files.read_labels(Path(mask)))
-            plan = replace(plan, mask=drawn, bridge=None)
+        if all_times:
+            plan, scan, points = series.read_for(plan, source, reading, mask, seeds)
+        else:
+            plan, scan = running.read_for(plan, source, reading)
+            plan = _with_drawings(plan, scan, mask, seeds)
         if bridge is not None:
             if not (isinstance(plan.mask, str) and plan.mask == "outline"):
                 raise ValueError("--bridge is for the outline. Add --mask outline, or drop it.")
             plan = replace(plan, bridge=bridge)
-        if seeds:
-            plan = replace(
-                plan, seeds=on_grid(files.read_labels(seeds), scan.space_shape), fingerprint=None
-            )
         count = (
             int(classes or plan.settings.n_classes) if classes != "auto" else _suggested(plan, scan)
         )
@@ -119,11 +139,25 @@ def segment(
         if example:
             plan = replace(plan, parameters=_learned(*example, settings), refit=False)
         resources, tell = Resources(memory, scheduler), functools.partial(_print, settings)
-        outcome = running.run_and_save(plan, scan, targets, overwrite, resources, tell)
+        if all_times:
+            series.run_and_save(plan, points, targets, overwrite, resources, drift is not False)
+            return
+        cut = cut_outs.writer_of(cuts, plan, scan)
+        outcome = running.run_and_save(plan, scan, targets, overwrite, resources, tell, cut)
         if page := targets.get(REPORT):
             from napari_gibbs.running.report.job import report_of_run
 
             write_report(report_of_run(outcome, source, output, page, memory), page)
+
+
+def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | None) -> Recipe:
+    if mask:
+        drawn = mask if mask in NAMED_MASKS else kept_mask(files.read_labels(Path(mask)))
+        recipe = replace(recipe, mask=drawn, bridge=None)
+    if seeds:
+        strokes = on_grid(files.read_labels(seeds), scan.space_shape)
+        recipe = replace(recipe, seeds=strokes, fingerprint=None)
+    return recipe
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:

@@ -1,4 +1,4 @@
-"""Labels as a palette PNG: colours to a viewer, and integers to a program."""
+"""Labels as a palette PNG, colours to a viewer and integers to a program; and cut-outs."""
 
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from napari_gibbs.io.atomic import replacing
 from napari_gibbs.io.palette import label_palette
 from napari_gibbs.io.records import FORMAT_KEY, FORMAT_VERSION, KEY, as_text
 from napari_gibbs.io.scan import Scan
@@ -22,3 +23,9 @@ def write_png(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     texts.add_text(FORMAT_KEY, str(FORMAT_VERSION))
     texts.add_text(KEY, as_text(record))
     picture.save(path, "PNG", pnginfo=texts)
+
+
+def write_rgba(path: Path, pixels: np.ndarray, profile: bytes | None) -> None:
+    """Write 8-bit colours that are not premultiplied, with any ICC profile."""
+    with replacing(path) as partial:
+        Image.fromarray(pixels).save(partial, "PNG", icc_profile=profile)

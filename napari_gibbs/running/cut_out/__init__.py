@@ -1,0 +1,1 @@
+"""A class as a picture with a soft, transparent background."""

@@ -1,0 +1,96 @@
+"""``segment --time all``."""
+
+import csv
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+
+import napari_gibbs
+from napari_gibbs.cli import main
+
+QUICK = "--classes 2 --model hmf --sweeps 8"
+
+
+def gibbs(line, *more):
+    return CliRunner().invoke(main, [*line.split(), *more])
+
+
+def write_series(name, values):
+    metadata = {"axes": "TYX", "unit": "um"}
+    tifffile.imwrite(name, values.astype("u1"), imagej=True, resolution=(2, 2), metadata=metadata)
+
+
+@pytest.fixture(autouse=True)
+def truth(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows, columns = np.ogrid[:40, :300]
+    labels = np.array([1 + (np.hypot(rows - 18, columns - 40) < size) for size in (0, 9, 15)])
+    write_series("in.tif", np.random.default_rng(0).normal(60 * labels, 5))
+    return labels
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.ome.tif", "out.zarr"])
+def test_all_time_points_go_into_one_file(truth, name):
+    done = gibbs(f"segment in.tif -o {name} --time all {QUICK} --names melt,crystal")
+    assert done.exit_code == 0, done.output
+    saved = napari_gibbs.read_scan(name)
+    assert (saved.axes, saved.spacing, saved.unit) == ("TYX", (0.5, 0.5), "µm")
+    assert (saved.data == truth).all()
+    assert saved.classes.names == ("melt", "crystal")
+    assert len(saved.levels) == name.endswith("zarr")
+    assert all((level == truth[:, ::2, ::2]).all() for level in saved.levels)
+
+
+def test_the_table_the_plot_and_the_recipe(truth):
+    write_series("mask.tif", np.broadcast_to(np.arange(300) < 100, truth.shape))
+    extras = "--save-fractions f.csv --save-plot f.svg --save-recipe r.json --mask mask.tif"
+    done = gibbs(f"segment in.tif -o out.tif --time all {QUICK} {extras} --names", "a,<b>&")
+    assert done.exit_code == 0, done.output
+    rows = list(csv.DictReader(Path("f.csv").read_text(encoding="utf-8-sig").splitlines()))
+    counts = (truth == 2).sum(axis=(1, 2))
+    assert [float(row["Fraction of class 2 (<b>&)"]) for row in rows] == list(counts / 4000)
+    assert [float(row["Size of class 2 (<b>&) (µm²)"]) for row in rows] == list(counts / 4)
+    assert "2 (<b>&)" in ElementTree.parse("f.svg").getroot().itertext()
+    for line, index in (("--time all", ...), ("--time 2", 2)):
+        assert (
+            gibbs(f"segment in.tif -o again.tif --recipe r.json --overwrite {line}").exit_code == 0
+        )
+        assert np.array_equal(tifffile.imread("again.tif"), tifffile.imread("out.tif")[index])
+    assert gibbs("batch r.json in.tif -o results").exit_code == 0
+    assert "Only time point 0, of 0 to 2" in Path("results/summary.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("in.tif -o out.nrrd --time all", "Only TIFF and OME-Zarr"),
+        ("in.tif -o out.png --time all", "Only TIFF and OME-Zarr"),
+        ("in.tif -o out.tif", "--time all"),
+        ("in.tif -o out.tif --time all --save-uncertainty u.tif", "for one time point"),
+        ("in.tif -o out.tif --time all --error-bars", "for one time point"),
+        ("in.tif -o out.tif --time all --save-plot p.png", "End it in .svg"),
+        ("in.tif -o out.tif --time 1 --save-fractions f.csv", "Add --time all"),
+        ("in.tif -o out.tif --time 1 --no-drift", "Add --time all"),
+        ("in.tif -o out.tif --time all --seeds flat.tif", "no axis of time"),
+        ("in.tif -o out.tif --time all --mask short.tif", "has 2 time points"),
+        ("flat.tif -o out.tif --time all", "none of time"),
+    ],
+)
+def test_refusals(truth, line, words):
+    tifffile.imwrite("flat.tif", truth[1].astype("u1"))
+    write_series("short.tif", truth[:2])
+    done = gibbs(f"segment {line} {QUICK}")
+    assert (done.exit_code, words in done.output) == (1, True), done.output
+    assert not list(Path().glob("out*"))
+
+
+def test_other_commands_say_how_to_run_a_series():
+    assert "Only segment" in gibbs("restore in.tif -o out.tif --time all").output
+    napari_gibbs.Recipe.from_dict(
+        {"format": "napari-gibbs recipe", "version": 4, "job": "segment", "settings": {}}
+    ).save("r.json")
+    assert "a batch takes one of each file" in gibbs("batch r.json in.tif -o results").output
