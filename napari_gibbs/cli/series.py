@@ -91,7 +91,7 @@ def run_and_save(
     from napari_gibbs.running.series.job import series_job
 
     with claimed(targets["labels"]):
-        job = series_job(recipe, series, resources.memory, resources.scheduler, drift)
+        job = series_job(recipe, series, replace(resources, output=targets["labels"]), drift)
         done = with_progress(job)
         record = done.record()
         found = Fractions.of(done.counts.tolist(), record)

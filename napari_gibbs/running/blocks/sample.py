@@ -13,7 +13,7 @@ from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.jobs.inputs import read_pixels, spatial_shape, spread_sites
 from napari_gibbs.lattice.windows import Window, crop, read
 
-_LAYERS, _TILES = 8, 96
+_LAYERS = 8
 # Wider than any stencil, so that tiles do not interact.
 _GUTTER = 4
 _STROKE_TILES = 4  # for each class
@@ -31,6 +31,7 @@ class Tiling:
     axis: int  # along which the tiles lie
     # Whether the fit parts a row of this shape into tiles itself, and must find them whole.
     parts_itself: Callable[[Sequence[int]], bool] = lambda _: False
+    count: int = 96  # of tiles, besides those with strokes
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +65,11 @@ def take_sample(inputs: Any, tiling: Tiling, room: int) -> Generator[Frame, None
     axis = tiling.axis
     sides = [min(size, tiling.sides[len(shape)]) for size in shape]
     layers = [(start, start + sides[0] // 2) for start in _spread(shape[0], sides[0], _LAYERS)]
-    found = yield from _choose(inputs, layers, sides, _spaced)
+    found = yield from _choose(inputs, layers, sides, tiling.count, _spaced)
     if 2 * sum(map(bool, found)) < len(layers):
         # The mask is thin, or lies between the layers or their tiles.
         layers = yield from _filled_layers(inputs, sides[0], room)
-        found = yield from _choose(inputs, layers, sides, _covering)
+        found = yield from _choose(inputs, layers, sides, tiling.count, _covering)
     if not (windows := [window for layer in found for window in layer]):
         raise ValueError(
             "No pixel is left to work on: the mask is empty, or every pixel in it is NaN. "
@@ -148,12 +149,12 @@ def _filled_layers(inputs: Any, side: int, room: int) -> Generator[Frame, None, 
 
 
 def _choose(
-    inputs: Any, layers: list[Layer], sides: list[int], cuts: Cuts
+    inputs: Any, layers: list[Layer], sides: list[int], count: int, cuts: Cuts
 ) -> Generator[Frame, None, list[list[Window]]]:
     found = []
     for done, layer in enumerate(layers):
         yield Frame("Sampling the volume", done / len(layers))
-        found.append(_choose_in_layer(inputs, layer, sides, _TILES // len(layers), cuts))
+        found.append(_choose_in_layer(inputs, layer, sides, count // len(layers), cuts))
     return found
 
 

@@ -11,13 +11,14 @@ from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.inputs import read_pixels
 from napari_gibbs.lattice.windows import read
 from napari_gibbs.segmentation.models.base import model_named
-from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.parameters import smallest_gap
+from napari_gibbs.segmentation.result import Segmentation
 
 STEEPEST = 2.5  # the slope, in levels of its noise, up to which a place is flat
 _MOST_SIDE, _SLICES, _MOST_SITES = 1024, 3, 20_000
 _BLUR, _REACH = 1.5, 5  # pixels
 _FIRST_DECILE = 0.459  # of the length of two standard normals
-# A grey is no class's if it is this share of a gap from all, and this many levels of noise.
+# A grey is far from its class's by this share of a gap, and this many levels of noise.
 _FAR_SHARE, _FAR_NOISE = 0.3, 6
 
 
@@ -27,17 +28,27 @@ class Glimpse:
     slopes: np.ndarray  # there, in levels of their noise
     noise: float  # of the greys
     grain: float  # in proportion to the noise of single pixels
-
-    def stray_share(self, p: Parameters) -> float:
-        """Return the share of the flat places that lie at no class's grey, if classes have one."""
-        flat = self.greys[np.isfinite(self.greys) & (self.slopes <= STEEPEST)]
-        if not flat.size or p.mixtures or p.classifier or not model_named(p.model).uses_greys:
-            return 0.0
-        far = max(_FAR_SHARE * smallest_gap(p.means), _FAR_NOISE * self.noise)
-        return float(np.mean(np.abs(flat[:, None] - p.means).min(axis=1) > far))
+    labels: np.ndarray  # there; 1 if none were given
 
 
-def glimpse_of(scan: Scan, mask: Any = None, bias: Any = None) -> Glimpse:
+def stray_share(scan: Scan, labels: np.ndarray, result: Segmentation) -> float:
+    """Return the share of the flat places that lie far from the grey of their class.
+
+    It is NaN if classes have no one grey, or no place is flat.
+    """
+    p = result.parameters
+    if p.mixtures or p.classifier or not model_named(p.model).uses_greys:
+        return math.nan
+    seen = glimpse_of(scan, labels, result.bias)
+    if not (flat := np.isfinite(seen.greys) & (seen.slopes <= STEEPEST)).any():
+        return math.nan
+    near = np.abs(seen.greys[flat, None] - p.means) <= max(
+        _FAR_SHARE * smallest_gap(p.means), _FAR_NOISE * seen.noise
+    )
+    return 1 - float((near & (seen.labels[flat, None] == result.leads)).any(axis=1).mean())
+
+
+def glimpse_of(scan: Scan, labels: Any = None, bias: Any = None) -> Glimpse:
     """Look at the middle of an image, or of a few slices."""
     shape = scan.space_shape
     across = int(np.argmin(shape)) if min(shape[-2:]) < 4 * _REACH else 0
@@ -48,18 +59,20 @@ def glimpse_of(scan: Scan, mask: Any = None, bias: Any = None) -> Glimpse:
         if place is not None:
             window[across] = slice(place, place + 1)
         part = read(scan.data, tuple(window), scan.channel_axis)
-        data, inside = read_pixels(part, read(mask, tuple(window)), scan.channel_axis)
+        known = read(labels, tuple(window))
+        data, inside = read_pixels(part, known, scan.channel_axis)
         grey = np.where(inside, data, np.nan).mean(axis=0, dtype=float)
         grey -= 0 if bias is None or len(data) > 1 else read(bias, tuple(window))
-        planes.append(_filtered(grey if place is None else grey.squeeze(across)))
-    found = np.stack(planes, axis=1).reshape(3, -1)
-    greys, slopes, details = found[:, :: found.shape[1] // _MOST_SITES | 1].copy()
+        filtered = _filtered(grey if place is None else grey.squeeze(across))
+        planes.append([*filtered, (inside if known is None else known).reshape(filtered[0].shape)])
+    found = np.stack(planes, axis=1).reshape(4, -1)
+    greys, slopes, details, classes = found[:, :: found.shape[1] // _MOST_SITES | 1].copy()
     known = np.isfinite(greys)
     level = float(np.quantile(slopes[known], 0.1)) / _FIRST_DECILE if known.any() else 0
     if not level:
-        return Glimpse(np.full(greys.shape, np.nan), slopes, 0.0, 0.0)
+        return Glimpse(np.full(greys.shape, np.nan), slopes, 0.0, 0.0, classes)
     grain = np.abs(details[known & (slopes <= STEEPEST * level)]).mean()
-    return Glimpse(greys, slopes / level, math.sqrt(2) * _BLUR * level, float(grain))
+    return Glimpse(greys, slopes / level, math.sqrt(2) * _BLUR * level, float(grain), classes)
 
 
 def _filtered(grey: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 import re
 import tempfile
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,9 @@ from napari_gibbs.recipes.recipe import MOST_KEPT, StoredRecipe, kept_mask
 from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import inputs_of, recipe_job
-from napari_gibbs.running.series.drift import Course, Drift, course_of
+from napari_gibbs.running.series.drift import LOST, Course, Drift, course_of
 from napari_gibbs.running.series.fractions import SERIES, doubts_in_words
-from napari_gibbs.running.series.glimpse import glimpse_of
+from napari_gibbs.running.series.glimpse import stray_share
 from napari_gibbs.running.series.pooling import pooled_fit, pooled_times
 from napari_gibbs.running.series.series import ByTime, Series, times_in_words
 from napari_gibbs.segmentation.checking.notes import empty_class_notes
@@ -34,7 +34,10 @@ _MOST_STRAYS = 0.03
 _NOTABLE = 0.03  # a drift, as a share of the range of greys
 # The cure for given parameters, which is none for a fit that all time points share.
 _FIT_ANEW = re.compile(r"Fit the parameters anew[^.]*\.")
-_CURE = "If it holds another material, add a class, and paint a stroke on it there."
+_UNCERTAINTY = re.compile(r" [^.]*\buncertainty\b[^.]*\.")  # of which a series keeps none
+_CURE = (
+    "Look at its labels. If it holds another material, add a class, and paint a stroke on it there."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +75,7 @@ class SeriesOutcome:
 def series_job(
     recipe: StoredRecipe,
     series: Series,
-    memory: Any = None,
-    scheduler: Any = None,
+    resources: Resources | None = None,
     drift: bool = True,
 ) -> Generator[Frame, None, SeriesOutcome]:
     """Label all time points. The recipe's greys, pins and strokes are those of its time point."""
@@ -90,7 +92,7 @@ def series_job(
             "Change the recipe's time."
         )
     recipe, first, notes = adapted(recipe, series.scan_at(reference))
-    labels, resources = _room_for_labels(series.count, first.space_shape, memory, scheduler)
+    labels, resources = _room_for_labels(series.count, first.space_shape, resources or Resources())
     recipe = replace(recipe, time=reference, settings=replace(recipe.settings, error_bars=False))
     points = yield from _points_of(recipe, series, first.space_shape, notes)
     course = yield from portion(course_of(points.scan_at, series.count, reference, drift), 0, 0.05)
@@ -101,8 +103,7 @@ def series_job(
             _with_fit(points, course, resources, notes), 0.05, 0.2
         )
     points = replace(points, recipe=recipe)
-    counts = np.zeros((series.count, recipe.settings.n_classes), np.int64)
-    by_time = []
+    found: list[_Found] = []
     for time, moved in enumerate(course.drifts):
         labelling = relay(
             _labelled(points, time, moved, resources, labels[time]),
@@ -111,17 +112,20 @@ def series_job(
                 0.2 + 0.8 * (time + frame.fraction) / series.count,
             ),
         )
-        counts[time], own, told, more = yield from labelling
-        explanation, notes = explanation or told, notes + [n for n in more if n not in notes]
-        own = [_FIT_ANEW.sub(_CURE, doubt) if fitted else doubt for doubt in own]
-        by_time.append([doubt for doubt in (moved.doubt, *own) if doubt and doubt not in doubts])
-    if not counts.any():
-        raise ValueError(by_time[0][-1])
+        found.append((yield from labelling))
+    counts = np.array([one.counts for one in found])
+    shares = (one.strays for one, d in zip(found, course.drifts, strict=True) if d.doubt != LOST)
+    usual = min(filter(math.isfinite, shares), default=0.0)
+    by_time = [
+        _doubts_at(one, moved, usual, doubts, fitted)
+        for one, moved in zip(found, course.drifts, strict=True)
+    ]
+    notes += dict.fromkeys(note for one in found for note in one.notes if note not in notes)
     return SeriesOutcome(
         replace(first, data=labels, axes="T" + first.axes.replace("C", ""), levels=()),
         points.kept_recipe(),
         counts,
-        explanation,
+        explanation or found[reference].explanation,
         (*_empty_doubts(counts.sum(axis=0), recipe), *doubts),
         by_time,
         (*first.notes, *notes),
@@ -130,10 +134,10 @@ def series_job(
 
 
 def _room_for_labels(
-    count: int, shape: tuple[int, ...], memory: Any, scheduler: Any
+    count: int, shape: tuple[int, ...], resources: Resources
 ) -> tuple[np.ndarray, Resources]:
     """Return the labels' array, and what is left beside it for each time point."""
-    needed, budget = count * math.prod(shape), Budget.of(memory)
+    needed, budget = count * math.prod(shape), Budget.of(resources.memory)
     if needed > budget.total - min(LEAST_KEPT, 3 * budget.total // 4):
         raise MemoryError(
             f"The labels of {count} time points of {' x '.join(map(str, shape))} pixels take "
@@ -142,7 +146,7 @@ def _room_for_labels(
         )
     # Filled, so that it counts as taken from now on.
     labels = np.full((count, *shape), 0, np.uint8)
-    return labels, Resources(budget.total - needed if budget.given else None, scheduler)
+    return labels, replace(resources, memory=budget.total - needed if budget.given else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,34 +236,58 @@ def _with_fit(
     fitting = pooled_fit(members, recipe.settings, recipe.parameters, rng, room)
     parameters, fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))
     notes += fit.notes
+    doubts = [_UNCERTAINTY.sub("", doubt) for doubt in fit.doubts]
     explanation = f"{fit.explanation} The classes were fitted to {times_in_words(times)} together."
-    return replace(recipe, parameters=parameters, refit=False), explanation, fit.doubts
+    return replace(recipe, parameters=parameters, refit=False), explanation, doubts
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """All that is kept of a time point's run, besides its labels."""
+
+    counts: np.ndarray
+    doubts: Sequence[str]
+    notes: Sequence[str] = ()
+    explanation: str = ""
+    strays: float = math.nan
 
 
 def _labelled(
     points: _Points, time: int, drift: Drift, resources: Resources, labels: np.ndarray
-) -> Generator[Frame, None, tuple[Any, list[str], str, list[str]]]:
-    """Fill in a time point's labels. Return its counts, doubts, explanation and notes."""
+) -> Generator[Frame, None, _Found]:
+    """Fill in a time point's labels."""
     recipe = _drifted(points.recipe_at(time), drift)
-    with tempfile.TemporaryDirectory(prefix="napari-gibbs-") as folder:
-        resources = replace(resources, output=Path(folder, "labels"), kinds=("labels",))
+    # For any blocks: beside the output, where the workers of a cluster can see it.
+    beside = resources.output.parent if resources.output else None
+    with tempfile.TemporaryDirectory("", ".napari-gibbs-", beside, True) as folder:
+        resources = replace(resources, output=Path(folder, "labels"), kinds=("labels", "bias"))
         try:
-            result = (yield from recipe_job(recipe, points.series.scan_at(time), resources)).result
+            outcome = yield from recipe_job(recipe, points.series.scan_at(time), resources)
         except ValueError as error:  # such as a blank one, which must not cost the others
             if time == recipe.time:
                 raise
-            return 0, [f"It was not segmented. {error}"], "", []
+            nothing = np.zeros(recipe.settings.n_classes, np.int64)
+            return _Found(nothing, [f"It was not segmented. {error}"])
+        result = outcome.result
         for slab, _ in slabs_of(labels.shape, [0] * labels.ndim, 16):
             labels[slab] = read(result.labels, slab)
-        strays = glimpse_of(points.scan_at(time), labels, result.bias).stray_share(
-            result.parameters
-        )
+        strays = stray_share(outcome.scan, labels, result)
     expected = _empty_doubts(result.counts, recipe)  # a class may come and go
     doubts = [doubt for doubt in result.doubts if doubt not in expected]
-    if strays > _MOST_STRAYS and not any(map(_FIT_ANEW.search, doubts)):
-        doubts.append(f"{strays:.0%} of its flat places lie at no class's grey. {_CURE}")
     notes = [note for note in result.notes if note not in result.doubts]
-    return result.counts, doubts, result.explanation, notes
+    return _Found(result.counts, doubts, notes, result.explanation, strays)
+
+
+def _doubts_at(
+    found: _Found, drift: Drift, usual_strays: float, told: Sequence[str], fitted: bool
+) -> list[str]:
+    doubts = [doubt for doubt in (drift.doubt, *found.doubts) if doubt and doubt not in told]
+    # Features that are finer than a pixel stray at all time points.
+    if found.strays > usual_strays + _MOST_STRAYS and not any(map(_FIT_ANEW.search, doubts)):
+        doubts.append(
+            f"{found.strays:.0%} of its flat places lie far from the grey of their class. {_CURE}"
+        )
+    return [_FIT_ANEW.sub(_CURE, doubt) for doubt in doubts] if fitted else doubts
 
 
 def _drifted(recipe: StoredRecipe, drift: Drift) -> StoredRecipe:

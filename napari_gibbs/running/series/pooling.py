@@ -11,22 +11,27 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
 from napari_gibbs.lattice.windows import Window, read, sizes_of
-from napari_gibbs.running.blocks.sample import Sample, take_sample
-from napari_gibbs.running.segmenting import TILING
+from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
 from napari_gibbs.running.series.drift import LOST, Course, Drift
 from napari_gibbs.running.volume_shading import evened_sample
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE
 from napari_gibbs.segmentation.learning.features import feature_reach
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.scene import Inputs, Scene
+from napari_gibbs.segmentation.scene import Inputs, Scene, bytes_needed
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 
 POOLED = 5  # time points, unless more have strokes
 MOST_WHOLE = 2**21  # pixels of a time point; of a larger one, a sample is taken
 _GUTTER = 4  # wider than any stencil
+_TILING = Tiling(BLOCK_SIDE, 0, count=32)
+_RENUMBERED = (
+    "The series has other classes than the earlier fit, so they are numbered anew. "
+    "Check that their names and merges still suit them."
+)
 
 
 def pooled_times(course: Course, wanted: Sequence[int]) -> list[int]:
@@ -47,14 +52,15 @@ def pooled_fit(
     room: int,
 ) -> Generator[Frame, None, tuple[Parameters, Fit]]:
     """Return the parameters at the reference's brightness, and the fit with what it has to say."""
-    shape = spatial_shape(members[0][0].image.shape, members[0][0].channel_axis)[0]
+    shape, channels = spatial_shape(members[0][0].image.shape, members[0][0].channel_axis)
     painted = any(inputs.seeds is not None for inputs, _ in members)
     reach = feature_reach(relative_spacing(members[0][0].spacing, len(shape)))[0]
     gutter = max(_GUTTER, reach * painted)
     whole = _end_to_end(members, gutter)
     samples: list[Sample] = []
-    for inputs, _ in members if math.prod(shape) > MOST_WHOLE else ():
-        samples.append((yield from during(take_sample(inputs, TILING, room), Frame("Sampling"))))
+    fits = bytes_needed(whole.mask.shape, channels, settings) < room / 2
+    for inputs, _ in () if fits and math.prod(shape) <= MOST_WHOLE else members:
+        samples.append((yield from during(take_sample(inputs, _TILING, room), Frame("Sampling"))))
     parts = [(sample.inputs, drift) for sample, (_, drift) in zip(samples, members, strict=False)]
     pool = _end_to_end(parts, _GUTTER) if parts else whole
     yield Frame("Reading the time points")
@@ -63,7 +69,11 @@ def pooled_fit(
     del given
     tiles = Tiles.read_from(whole, whole.mask.shape, scene, settings.n_classes)
     find = functools.partial(_find_shadings, pool.mask.rows, whole.mask.rows, samples, shape)
-    scene, fit = yield from Preparation(scene, settings, rng, tiles, find).fit(None, like)
+    preparation = Preparation(scene, settings, rng, tiles, find)
+    scene, fit = yield from preparation.fit(None, like)
+    if fit.given and fit.doubts:  # it was kept, though it may have seen only some of the classes
+        scene, fit = yield from preparation.fit(None)
+        fit = fit.doubted(_RENUMBERED)
     return fit.pinned(scene.to_image_units(fit.parameters), settings), fit
 
 

@@ -10,6 +10,7 @@ from scipy import ndimage
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.recipes.recipe import StoredRecipe
+from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.series import pooling
 from napari_gibbs.running.series.drift import LOST, course_of
 from napari_gibbs.running.series.fractions import doubts_in_words
@@ -41,7 +42,7 @@ def run(images, axes="TYX", *, drawings=(), settings=(), memory=None, drift=True
     chosen = {"n_classes": 3, "sweeps": 8, "model": "hmf"} | dict(settings)
     recipe = StoredRecipe("segment", SegmentSettings(**chosen), **fields)
     series = Series(len(images), Scan(images, axes).at_time, **dict(drawings))
-    return drain(series_job(recipe, series, memory, drift=drift))
+    return drain(series_job(recipe, series, Resources(memory), drift=drift))
 
 
 def worst(done, truth):
@@ -85,6 +86,15 @@ def test_pins_and_earlier_numbers_are_of_the_recipes_time_point():
     pinned = run(images, settings={"means": (190, 120, 50)}, time=2)
     held = run(images, parameters=replace(GIVEN, means=(190, 120, 50)), time=2)
     assert max(worst(pinned, 4 - truth), worst(held, 4 - truth)) < 0.01
+
+
+def test_an_earlier_fit_that_lacks_a_class_neither_hides_it_nor_loses_its_numbers():
+    truth = filling()
+    lacking = replace(GIVEN, means=(50, 190, 400), absent=(3,))
+    assert worst(run(scanned(truth), parameters=lacking), np.array([0, 1, 3, 2])[truth]) < 0.01
+    split = run(scanned(truth), parameters=replace(GIVEN, means=(50, 186, 194)))
+    assert worst(split, truth) < 0.01
+    assert split.doubts
 
 
 def test_strokes_of_several_time_points_teach_all_and_bind_only_their_own():
