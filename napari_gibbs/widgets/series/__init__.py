@@ -1,0 +1,1 @@
+"""The Time series fold of the Segment dock."""
