@@ -26,7 +26,6 @@ from napari_gibbs.running.series.fractions import SERIES, doubts_in_words
 from napari_gibbs.running.series.glimpse import stray_share
 from napari_gibbs.running.series.pooling import pooled_fit, pooled_times
 from napari_gibbs.running.series.series import ByTime, Series, times_in_words
-from napari_gibbs.segmentation.checking.notes import empty_class_notes
 from napari_gibbs.segmentation.parameters import rescaled
 
 _MOST_TAUGHT = 12  # time points whose strokes go into the fit
@@ -35,6 +34,10 @@ _NOTABLE = 0.03  # a drift, as a share of the range of greys
 # The cure for given parameters, which is none for a fit that all time points share.
 _FIT_ANEW = re.compile(r"Fit the parameters anew[^.]*\.")
 _UNCERTAINTY = re.compile(r" [^.]*\buncertainty\b[^.]*\.")  # of which a series keeps none
+_NEVER_SEEN = (
+    "Class {} is empty at all time points, so the series may have fewer materials. If it is too "
+    "rare or faint to be found, paint a stroke on it."
+)
 _CURE = (
     "Look at its labels. If it holds another material, add a class, and paint a stroke on it there."
 )
@@ -126,7 +129,7 @@ def series_job(
         points.kept_recipe(),
         counts,
         explanation or found[reference].explanation,
-        (*_empty_doubts(counts.sum(axis=0), recipe), *doubts),
+        (*map(_NEVER_SEEN.format, _empty_classes(counts.sum(axis=0), recipe)), *doubts),
         by_time,
         (*first.notes, *notes),
         course.drifts,
@@ -234,11 +237,11 @@ def _with_fit(
         members.append((inputs_of(own, scan, in_blocks), course.drifts[time]))
     rng, room = np.random.default_rng(recipe.rng), Budget.of(resources.memory).room
     fitting = pooled_fit(members, recipe.settings, recipe.parameters, rng, room)
-    parameters, fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))
+    fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))
     notes += fit.notes
     doubts = [_UNCERTAINTY.sub("", doubt) for doubt in fit.doubts]
     explanation = f"{fit.explanation} The classes were fitted to {times_in_words(times)} together."
-    return replace(recipe, parameters=parameters, refit=False), explanation, doubts
+    return replace(recipe, parameters=fit.parameters, refit=False), explanation, doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,8 +275,8 @@ def _labelled(
         for slab, _ in slabs_of(labels.shape, [0] * labels.ndim, 16):
             labels[slab] = read(result.labels, slab)
         strays = stray_share(outcome.scan, labels, result)
-    expected = _empty_doubts(result.counts, recipe)  # a class may come and go
-    doubts = [doubt for doubt in result.doubts if doubt not in expected]
+    # A class may come and go, so the doubt about empty ones, which is the first, does not hold.
+    doubts = result.doubts[bool(_empty_classes(result.counts, recipe)) :]
     notes = [note for note in result.notes if note not in result.doubts]
     return _Found(result.counts, doubts, notes, result.explanation, strays)
 
@@ -300,10 +303,9 @@ def _drifted(recipe: StoredRecipe, drift: Drift) -> StoredRecipe:
     )
 
 
-def _empty_doubts(counts: np.ndarray, recipe: StoredRecipe) -> list[str]:
+def _empty_classes(counts: np.ndarray, recipe: StoredRecipe) -> list[int]:
     leads = recipe.settings.leads
-    empty = [k for k, count in enumerate(counts, 1) if not count and leads[k - 1] == k]
-    return empty_class_notes(empty, len(leads))
+    return [k for k, count in enumerate(counts, 1) if not count and leads[k - 1] == k]
 
 
 def _drift_notes(course: Course) -> list[str]:

@@ -14,12 +14,14 @@ from napari_gibbs.lattice.windows import Window, read, sizes_of
 from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
 from napari_gibbs.running.series.drift import LOST, Course, Drift
 from napari_gibbs.running.volume_shading import evened_sample
-from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.checking.notes import overview_window
 from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE
+from napari_gibbs.segmentation.job import conclude
 from napari_gibbs.segmentation.learning.features import feature_reach
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
+from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, Scene, bytes_needed
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
@@ -50,8 +52,8 @@ def pooled_fit(
     like: Parameters | None,
     rng: np.random.Generator,
     room: int,
-) -> Generator[Frame, None, tuple[Parameters, Fit]]:
-    """Return the parameters at the reference's brightness, and the fit with what it has to say."""
+) -> Generator[Frame, None, Segmentation]:
+    """Return a result without arrays, whose parameters are at the reference's brightness."""
     shape, channels = spatial_shape(members[0][0].image.shape, members[0][0].channel_axis)
     painted = any(inputs.seeds is not None for inputs, _ in members)
     reach = feature_reach(relative_spacing(members[0][0].spacing, len(shape)))[0]
@@ -74,7 +76,10 @@ def pooled_fit(
     if fit.given and fit.doubts:  # it was kept, though it may have seen only some of the classes
         scene, fit = yield from preparation.fit(None)
         fit = fit.doubted(_RENUMBERED)
-    return fit.pinned(scene.to_image_units(fit.parameters), settings), fit
+    overview = scene.part(overview_window(scene.shape))
+    told = conclude(fit, settings, None, overview, np.zeros(overview.shape, np.uint8), None)
+    # Empty classes and missing masks show only in the labels of the time points.
+    return replace(told, doubts=fit.doubts, notes=fit.notes, fitted=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,7 @@ def test_pins_and_earlier_numbers_are_of_the_recipes_time_point():
     pinned = run(images, settings={"means": (190, 120, 50)}, time=2)
     held = run(images, parameters=replace(GIVEN, means=(190, 120, 50)), time=2)
     assert max(worst(pinned, 4 - truth), worst(held, 4 - truth)) < 0.01
+    assert pinned.all_doubts() == []
 
 
 def test_an_earlier_fit_that_lacks_a_class_neither_hides_it_nor_loses_its_numbers():
@@ -133,6 +134,11 @@ def test_a_material_without_a_class_is_doubted_where_it_is():
     two = Parameters("hmf", (50, 190), (6, 6))
     done = run(scanned(truth), settings={"n_classes": 2}, parameters=two, refit=False)
     assert [bool(doubts) for doubts in done.doubts_by_time] == [False, False, True]
+
+
+def test_a_class_that_never_shows_is_doubted_once():
+    done = run(scanned(filling((0, 0))), parameters=GIVEN, refit=False)
+    assert [doubt[:36] for doubt in done.all_doubts()] == ["Class 2 is empty at all time points,"]
 
 
 def test_large_time_points_are_sampled_and_run_in_blocks(monkeypatch):
