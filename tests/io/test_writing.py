@@ -198,7 +198,7 @@ def test_a_tiff_past_the_classic_size_has_a_page_for_each_slice(tmp_path, monkey
     assert read_scan(tmp_path / "a.tif").spacing == (3, 2, 1)
 
 
-def test_a_time_series_goes_into_a_tiff_only(tmp_path, monkeypatch):
+def test_a_time_series_goes_into_a_tiff_or_a_zarr_only(tmp_path, monkeypatch):
     monkeypatch.setattr(values, "_SLAB_BYTES", 1)
     series = Scan(np.arange(2 * 2 * 5 * 42, dtype="u2").reshape(2, 2, 5, 6, 7), "TCZYX", (3, 2, 1))
     for name in ("a.tif", "a.ome.tif"):
@@ -206,7 +206,7 @@ def test_a_time_series_goes_into_a_tiff_only(tmp_path, monkeypatch):
         back = read_scan(tmp_path / name)
         assert (back.axes, back.spacing) == ("TCZYX", (3, 2, 1))
         np.testing.assert_array_equal(back.data, series.data)
-    with pytest.raises(ValueError, match="Only a TIFF"):
+    with pytest.raises(ValueError, match="Only TIFF and OME-Zarr"):
         write_scan(tmp_path / "a.nrrd", series)
 
 
@@ -231,3 +231,12 @@ def test_a_header_s_values_never_replace_a_stranger(tmp_path):
     for name, cause in (("a.mhd", "in the way"), ("50% pores.mhd", "list of files")):
         with pytest.raises(ValueError, match=cause):
             write_scan(tmp_path / name, LABELS, overwrite=True)
+
+
+def test_a_zarr_keeps_time_and_channels_apart_at_each_level(tmp_path):
+    values = np.arange(8.0, dtype="f4").reshape(2, 4, 1, 1) * np.ones((4, 300), "f4")
+    write_scan(tmp_path / "a.zarr", Scan(values, "TCYX"))
+    saved = read_scan(tmp_path / "a.zarr")
+    assert saved.axes == "TCYX"
+    assert np.array_equal(saved.data, values)
+    assert np.array_equal(saved.levels[0], values[..., ::2, ::2])
