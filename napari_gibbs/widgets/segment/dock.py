@@ -24,6 +24,7 @@ from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment import error_bars, jobs, layers
 from napari_gibbs.widgets.segment.classes.roster import Roster
 from napari_gibbs.widgets.segment.classes.table import Entry
+from napari_gibbs.widgets.segment.cut_out import plan_cut_out
 from napari_gibbs.widgets.segment.drawing_dock import DrawingDock
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
 from napari_gibbs.widgets.segment.plots import fitted_values
@@ -51,7 +52,8 @@ class SegmentDock(DrawingDock):
 
     @property
     def idle(self) -> bool:
-        return super().idle and self.histogram.idle and self.view_fold.idle
+        parts = self.histogram, self.view_fold, self.series_fold
+        return super().idle and all(part.idle for part in parts)
 
     def offer(self, layer: Any) -> None:
         """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
@@ -107,7 +109,22 @@ class SegmentDock(DrawingDock):
         labels = self._labels_on_show()
         other = "" if self._same_run() else "Press Run first, to have labels of these classes."
         no_solid = why_not_alone(self.image_choice.layer, labels) or other
-        return [("Show alone in 3D", no_solid, partial(self.view_fold.show_alone, k))]
+        return [
+            ("Show alone in 3D", no_solid, partial(self.view_fold.show_alone, k)),
+            ("Export as PNG…", "" if self._shown_series() else other, partial(self._cut_out, k)),
+        ]
+
+    def _shown_series(self) -> Any:
+        layer = self.series_fold.layer
+        return layer if layer is not None and layer.visible else None
+
+    def _cut_out(self, k: int) -> None:
+        labels, group = self._shown_series() or self._result_layer(), self._roster().group(k)
+        try:
+            if plan := plan_cut_out(self, self._viewer, labels, group, self.status.say):
+                self._start(lambda: plan)
+        except ValueError as error:
+            self.status.say(str(error), problem=True)
 
     def _on_evidence(self) -> None:
         self._forget_fit()
@@ -185,6 +202,8 @@ class SegmentDock(DrawingDock):
         return error_bars.error_bars_job(run), use
 
     def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
+        if series := self._shown_series():
+            series.visible = False  # it would tint these labels
         probabilities = self.probabilities_box.value
         yield from layers.publish(
             self._viewer, target.source, target.section, outcome, probabilities
@@ -220,6 +239,6 @@ class SegmentDock(DrawingDock):
         self._start(prepare)
 
     def _measure(self) -> None:
-        labels = layers.labels_of(self._viewer, self.image_choice.layer)
+        labels = self._shown_series() or layers.labels_of(self._viewer, self.image_choice.layer)
         if labels is not None:
             raise_dock(self._viewer, MeasureDock, "Measure").measure(labels)

@@ -24,6 +24,7 @@ from napari_gibbs.widgets.segment.evidence import TITLE, EvidenceFold
 from napari_gibbs.widgets.segment.histogram import GreyHistogram
 from napari_gibbs.widgets.segment.layers import LABELS, labels_of
 from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
+from napari_gibbs.widgets.series.fold import Host, SeriesFold
 from napari_gibbs.widgets.viewing.fold import ViewFold
 
 GREY_ONLY = ("means", "sigma")
@@ -103,9 +104,19 @@ class SegmentPanel(RecipeDock):
         self.compare_fold = CompareFold(self._viewer)
         self.view_fold = ViewFold(self._viewer)
         self.parameters_fold = Fold("Parameters")
+        host = Host(
+            self._draft,
+            lambda: (self.mask_choice.layer, self.strokes_choice.layer),
+            self._memory,
+            self._start,
+            self.status.say,
+            self._on_series_fit,
+        )
+        self.series_fold = SeriesFold(self._viewer, host)
         self._fill_folds()
         self._lay_out(
             self._main_part(),
+            self.series_fold,
             self.compare_fold,
             self.view_fold,
             self.parameters_fold,
@@ -130,6 +141,15 @@ class SegmentPanel(RecipeDock):
 
     def _foot(self) -> list[QWidget]:
         return [*super()._foot(), self.project_bar]
+
+    def _on_series_fit(self, parameters: Any) -> None:
+        self.live_box.value = False
+        self._forget_fit()
+        self._show_parameters(parameters)
+
+    def _settle(self) -> None:
+        self.series_fold.follow(self.image_choice.layer)
+        super()._settle()
 
     def _unsplittable(self, k: int) -> str:
         raise NotImplementedError
@@ -163,6 +183,7 @@ class SegmentPanel(RecipeDock):
             **{self.form.controls[name]: settled for name in _MAIN},
             **dict.fromkeys((self.field_button, self.outline_button, self.paint_button), unready),
             **dict.fromkeys((*self.table.buttons(), *self.offers.buttons), unready),
+            **self.series_fold.obstacles(self._fault),
             self.bridge_box: unready,
             self.evidence_fold.way: unready,
             self.batch_fold.run_button: one_scan if self.evidence_fold.way.value else self._fault,
