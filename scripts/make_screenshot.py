@@ -59,8 +59,9 @@ def tutorial() -> None:
 
     compare = segment.compare_fold
     press(segment, compare.keep_button)
-    segment.form.controls["means"].value = (88, 200)
-    press(segment, segment.live_box.native)
+    segment.histogram.grabbed.emit()
+    segment.form.controls["means"].value = (None, 200)
+    wait_until(lambda: segment.idle)
     compare.open()
     save(viewer, "tutorial-compare")
     press(segment, compare.back_button)

@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.lattice.windows import boxes_of
 
 _MOST_ALONG, _SLAB = 1024, 2**24
 _HOW_TO_READ = ("shape", "dtype", "offset", "dataset", "labels")
@@ -29,12 +28,18 @@ def reference_to(
     try:
         stored = read_scan(file, **keywords).data
         signature = _signature(data)
-        if _signature(stored) != signature or not _is_equal(data, stored):
+        checksum = _checksum(data) if isinstance(data, np.ndarray) else None
+        if not _is_same(stored, signature, checksum):
             return None
     except (ValueError, OSError):
         return None
     file = file.absolute()
-    reference = {"path": str(file), "keywords": keywords, "signature": signature}
+    reference = {
+        "path": str(file),
+        "keywords": keywords,
+        "signature": signature,
+        "checksum": checksum,
+    }
     with contextlib.suppress(ValueError):  # on another drive
         reference["relative"] = Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
     return reference
@@ -51,7 +56,7 @@ def find(
     for file in dict.fromkeys(_candidates(reference, folder, hint)):
         with contextlib.suppress(ValueError, OSError):
             scan = read_scan(file, **reference["keywords"], lazy=lazy)
-            if _signature(scan.data) == reference["signature"]:
+            if _is_same(scan.data, reference["signature"], reference["checksum"]):
                 return file, scan
     return None
 
@@ -85,12 +90,13 @@ def _signature(data: Any) -> str:
     return f"{'x'.join(map(str, data.shape))}-{dtype.name}-{checksum:08x}"
 
 
-def _is_equal(data: Any, stored: Any) -> bool:
-    if not isinstance(data, np.ndarray):
-        return True
-    data, stored = _long(data), _long(stored)
-    sides = (max(_SLAB // math.prod(data.shape[1:]), 1), *data.shape[1:])
-    return all(
-        np.array_equal(data[slab], np.asarray(stored[slab]), equal_nan=data.dtype.kind == "f")
-        for slab in boxes_of(data.shape, sides)
-    )
+def _checksum(data: Any) -> int:
+    data, checksum = _long(data), 0
+    dtype, step = np.dtype(data.dtype).newbyteorder("<"), _SLAB // math.prod(data.shape[1:]) or 1
+    for start in range(0, data.shape[0], step):
+        checksum = zlib.crc32(np.asarray(data[start : start + step], dtype).tobytes(), checksum)
+    return checksum
+
+
+def _is_same(data: Any, signature: str, checksum: int | None) -> bool:
+    return _signature(data) == signature and (checksum is None or _checksum(data) == checksum)

@@ -61,7 +61,8 @@ def fit_for_blocks(
     spacing = relative_spacing(inputs.spacing, len(shape))
     kernel = blur_kernel(inputs.psf, settings.blur, shape, spacing)
     taps = (1,) * len(shape) if kernel is None else kernel.shape
-    compared = parameters is not None or settings.sigma is not None
+    reused = parameters is not None
+    compared = reused or settings.sigma is not None
     if parameters is None:
         tiles, plain = sample.inputs, settings
         room_in_tiles = spatial_shape(tiles.image.shape, tiles.channel_axis)[0]
@@ -81,7 +82,7 @@ def fit_for_blocks(
 
     def conclusion(arrays: dict[str, Any], notes: list[dict[str, Any]]) -> Restoration:
         repairs = [[note["masked"], note.get("padded", 0), note.get("strays", 0)] for note in notes]
-        told = conclude(p, settings, np.sum(repairs, axis=0).tolist(), remarks)
+        told = conclude(p, settings, np.sum(repairs, axis=0).tolist(), remarks, reused)
         blank = any(note.get("blank") for note in notes)
         return replace(told, notes=(*told.notes, *[_BLANK] * blank))
 

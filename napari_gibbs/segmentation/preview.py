@@ -57,8 +57,6 @@ class PreviewRequest:
     parameters: Parameters | None = None
     rng: int = 0
     strokes_revision: Hashable = None
-    # A class grey is on the move: it overrides the last fit, and a new one waits until it rests.
-    dragging: bool = False
 
 
 class _Shared(Generic[T]):
@@ -102,7 +100,6 @@ class Previewer:
     def __init__(self) -> None:
         self._image: _Image | None = None
         self._key: Hashable = None
-        self._dragged = False
         self._fit: _Shared[tuple[Scene, Fit]] | None = None
         # The greys of the earlier fit that this one was given, and its own.
         self._greys: list[tuple[float, ...] | None] = []
@@ -116,13 +113,11 @@ class Previewer:
             self._image = image = self._fit = None
         steering = _steering(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
-        earlier = request.inputs.like.means if request.inputs.like else None
-        # After a drag its last picture is better than any first guess.
-        was_shown = self._dragged and self._fit is not None and bool(self._fit.results)
-        self._dragged = request.dragging
-        if not request.dragging and (key != self._key or earlier not in self._greys):
+        like = None if request.parameters else request.inputs.like
+        earlier = like.means if like else None
+        if key != self._key or earlier not in self._greys:
             self._fit = None
-        wants_sketch = not was_shown and _needs_sketch(request, image, self._fit)
+        wants_sketch = _needs_sketch(request, image, self._fit)
         if wants_sketch and (sketch := _sketch(request, rng)) is not None:
             yield Frame("First guess", 0.0, sketch.copy)
         if image is None:
@@ -218,13 +213,24 @@ def _steering(request: PreviewRequest) -> Hashable:
         s.fringes,
         s.region_search,
     )
-    # Pinned means also decide which material each class is.
-    return steering, s.smoothness_estimator, s.means, request.parameters, request.rng
+    return (
+        steering,
+        s.smoothness_estimator,
+        _steering_means(request),
+        request.parameters,
+        request.rng,
+    )
+
+
+def _steering_means(request: PreviewRequest) -> Any:
+    """Pinned means decide which material each class is, unless given parameters have done so."""
+    return None if request.parameters else request.settings.means
 
 
 def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
-    free = dict.fromkeys(pin for pin in PINS if pin != "means")
-    settings = replace(request.settings, **free)  # type: ignore[arg-type]
+    settings = replace(
+        request.settings, **dict.fromkeys(PINS) | {"means": _steering_means(request)}
+    )
     if (steering := _steering(request)) not in image.unguided:
         image.unguided.clear()
         image.unguided[steering] = _Shared(

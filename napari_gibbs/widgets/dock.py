@@ -27,6 +27,7 @@ from napari_gibbs.widgets.neighbours import arrival, bring_forward
 from napari_gibbs.widgets.status_line import StatusLine
 
 NO_IMAGE = "Open an image, or try File > Open Sample > napari-gibbs."
+BY_LAYER = "by_layer"  # in a dock's state: the one part whose keys are layers
 
 # A job, and what to do with its result: see `Task.start`.
 Plan = tuple[Job, Callable[[Any], Any]]

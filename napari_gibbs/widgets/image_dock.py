@@ -16,7 +16,7 @@ from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.controls.pins_line import PinsLine
 from napari_gibbs.widgets.controls.plots import Plots
-from napari_gibbs.widgets.dock import NO_IMAGE, Dock, Plan, Setup
+from napari_gibbs.widgets.dock import BY_LAYER, NO_IMAGE, Dock, Plan, Setup
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.arrays import Arrays
 from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
@@ -82,6 +82,7 @@ class ImageDock(Dock):
         self._preview = PreviewController(self._viewer, self._preview_order, self)
         self.pins_line = PinsLine(form)
         self.image_choice.chosen.connect(self._change_image)
+        self.pins_line.free_button.clicked.connect(self._stop_reusing)
         form.slid.connect(self.start_preview)
         self._viewer.layers.events.removed.connect(self._on_removal)
         self.live_box.changed.connect(self._on_live)
@@ -105,7 +106,7 @@ class ImageDock(Dock):
 
     def setup(self) -> Setup:
         """Return what Run would use. The last fit, reused or not, is in `parameters`."""
-        return Setup(self._settings(), self._reused)
+        return Setup(self._settings(), self._given())
 
     def apply(self, setup: Setup) -> None:
         super().apply(setup)
@@ -115,12 +116,14 @@ class ImageDock(Dock):
         return {"image": self.image_choice}
 
     def state(self) -> dict[str, Any]:
-        return super().state() | {"reused": self._reused, "parameters": self.parameters}
+        fit = {"reused": self._reused, "parameters": self.parameters}
+        return super().state() | fit | {BY_LAYER: dict(self.pins_line.pins_of)}
 
     def resume(self, state: Mapping[str, Any]) -> None:
         self.live_box.value = False
         self._reuse(state["reused"])
         self._show_parameters(state["parameters"])
+        self.pins_line.pins_of.update(state[BY_LAYER])
         self._remark = ""
         super().resume(state)
 
@@ -129,6 +132,10 @@ class ImageDock(Dock):
     def _inputs(self) -> tuple[Any, Section, Any]:
         """Return what `_image` does, with the other chosen layers among the arrays."""
         return self._image()
+
+    def _given(self) -> Any:
+        """Return the parameters to use in place of a fit, if any."""
+        return self._reused
 
     def _run_job(self, arrays: Any, settings: Any) -> Job:
         raise NotImplementedError
@@ -267,6 +274,9 @@ class ImageDock(Dock):
             if dock is not self:
                 dock.live_box.value = False
 
+    def _stop_reusing(self) -> None:
+        self.reuse_box.value = False
+
     def _on_reuse(self, reuse: bool) -> None:
         self._reused = self.parameters if reuse else None
         self._on_change()
@@ -290,6 +300,8 @@ class ImageDock(Dock):
 
     def _settle(self) -> None:
         super()._settle()
+        reused = "the reused parameters" if self._reused else "the rest of the fit"
+        self.pins_line.show_held(reused if self._given() else "")
         live = self.live_box.value and not self._fault
         if not live and self._watched is None:
             self._remove_preview()
@@ -340,7 +352,7 @@ class ImageDock(Dock):
         target = Target(source, section, window, settings, window == visible)
         layers = tuple(choice.revision for choice in self._choices), self._moves, section
         bounds = tuple((part.start, part.stop) for part in window)
-        key: Hashable = layers, self._preview_key(settings), self._reused, bounds
+        key: Hashable = layers, self._preview_key(settings), self._given(), bounds
         return Order(key, self._preview_job(arrays, target), target)
 
     def _remove_preview(self) -> None:

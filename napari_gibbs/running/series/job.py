@@ -26,13 +26,14 @@ from napari_gibbs.running.series.fractions import SERIES, doubts_in_words
 from napari_gibbs.running.series.glimpse import stray_share
 from napari_gibbs.running.series.pooling import pooled_fit, pooled_times
 from napari_gibbs.running.series.series import ByTime, Series, times_in_words
+from napari_gibbs.segmentation.checking.misfit import FIT_ANEW
 from napari_gibbs.segmentation.parameters import rescaled
 
 _MOST_TAUGHT = 12  # time points whose strokes go into the fit
 _MOST_STRAYS = 0.03
 _NOTABLE = 0.03  # a drift, as a share of the range of greys
 # The cure for given parameters, which is none for a fit that all time points share.
-_FIT_ANEW = re.compile(r"Fit the parameters anew[^.]*\.")
+_FIT_ANEW = re.compile(rf"{FIT_ANEW}[^.]*\.")
 _UNCERTAINTY = re.compile(r" [^.]*\buncertainty\b[^.]*\.")  # of which a series keeps none
 _NEVER_SEEN = (
     "Class {} is empty at all time points, so the series may have fewer materials. If it is too "
@@ -240,7 +241,7 @@ def _with_fit(
     fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))
     notes += fit.notes
     doubts = [_UNCERTAINTY.sub("", doubt) for doubt in fit.doubts]
-    explanation = f"{fit.explanation} The classes were fitted to {times_in_words(times)} together."
+    explanation = f"{fit.explanation} One fit serves all, made on {times_in_words(times)}."
     return replace(recipe, parameters=fit.parameters, refit=False), explanation, doubts
 
 

@@ -20,7 +20,7 @@ def _text(value: Any) -> str:
         return ", ".join(f"{k}: {_text(one)}" for k, one in enumerate(value, 1) if one is not None)
     if isinstance(value, bool):
         return "on" if value else "off"
-    return f"{value:.5g}"
+    return f"{value:.7g}"
 
 
 class PinsLine(QWidget):
@@ -30,7 +30,9 @@ class PinsLine(QWidget):
         super().__init__()
         self._form = form
         self._image: Callable[[], Any] | None = None
-        self._pins_of: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+        self.pins_of: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+        self.needs: dict[str, str] = {}  # by a pin, the setting without which it means nothing
+        self._held = ""
         self.label = PlainLabel()
         self.label.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.free_button = button("Free all", "Fit all of these from the image again.")
@@ -49,7 +51,8 @@ class PinsLine(QWidget):
             name: pin for name, pin in self._form.pins().items() if options[name].kind is not int
         }
         if (image := self._image()) is not None:
-            self._pins_of[image] = pins
+            needed = [self.needs[name] for name in pins if name in self.needs]
+            self.pins_of[image] = pins | {name: self._form.controls[name].value for name in needed}
         self._form.reset(pins)
         return pins
 
@@ -58,14 +61,19 @@ class PinsLine(QWidget):
         self._image = None if image is None else weakref.ref(image)
         if image is None or freed is None:
             return ""
-        self._form.set_values(self._pins_of.get(image, {}))
+        self._form.set_values(self.pins_of.get(image, {}))
         gone = {name: pin for name, pin in freed.items() if name not in self._form.pins()}
         return f"Freed the last image's pins: {_in_words(self._form, gone)}." if gone else ""
+
+    def show_held(self, what: str) -> None:
+        """Name what else is used in place of a fit."""
+        self._held = what
+        self._show()
 
     def _free(self) -> None:
         self._form.reset(self._form.pins())
 
     def _show(self) -> None:
-        pins = self._form.pins()
-        self.label.setText(f"Pinned: {_in_words(self._form, pins)}" if pins else "")
-        self.setVisible(bool(pins))
+        text = "; ".join(filter(None, [_in_words(self._form, self._form.pins()), self._held]))
+        self.label.setText(text and f"Pinned: {text}")
+        self.setVisible(bool(text))

@@ -4,6 +4,7 @@ They are known by identity, never by name. One that the user edits or renames be
 """
 
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ _PASSING = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
 
 @dataclass(eq=False)
 class _Record:
-    source: "weakref.ref[Any]"
+    source: Callable[[], Any]
     role: str
     origin: tuple[float, ...]
     step: tuple[float, ...] | float
@@ -122,10 +123,10 @@ def place(
         or (role not in _OPAQUE and (isinstance(other, Image) or role_of(other)))
     ]
     selected = list(viewer.layers.selection)
-    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step)  # for the lists of layers
+    tie(layer, source, role, origin, step)
     top = max(below, default=-1) + 1
     viewer.layers.insert(top if under is None else min(top, viewer.layers.index(under)), layer)
-    tie(layer, source, role, origin, step)  # only now, as napari may have changed its name
+    tie(layer, source, role, origin, step)  # again, as napari may have changed its name
     if selected:
         # napari selects a new layer, which would take the brush out of the user's hand.
         viewer.layers.selection.active = selected[0]
@@ -142,8 +143,9 @@ def tie(
     ours: bool = True,
     edited: bool = False,
 ) -> None:
-    """Note that a layer was made from another, and watch it for edits."""
-    _RECORDS[layer] = _Record(weakref.ref(source), role, origin, step, ours, edited)
+    """Note that a layer was made from another, or from one that is gone, and watch it for edits."""
+    made_of = (lambda: None) if source is None else weakref.ref(source)
+    _RECORDS[layer] = _Record(made_of, role, origin, step, ours, edited)
     layer.events.data.connect(_on_edit)
     layer.events.name.connect(_on_rename)
     if isinstance(layer, Labels):

@@ -56,7 +56,6 @@ def _place(
     data = section.embedded(data)
     layer = placement.place(viewer, source, role, kind, data, section.origin(), **style)
     if role not in made:
-        layer.events.name.connect(_on_rename)
         # The thickness lies right over the labels, and the pores over both.
         layers = viewer.layers
         below = [source, *([made[THICKNESS]] if role == PORES and THICKNESS in made else [])]
@@ -64,8 +63,9 @@ def _place(
     return layer
 
 
-def _on_rename(event: Any) -> None:
-    placement.hand_over(event.source)
+def usual_look(layer: Any) -> tuple[Any, bool]:
+    """Return a layer's colormap and visibility, as they are while no pore is highlighted."""
+    return _USUAL_LOOKS.get(layer, (layer.colormap, layer.visible))
 
 
 def highlight(viewer: Any, source: Any, number: int | None) -> None:

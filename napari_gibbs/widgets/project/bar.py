@@ -1,5 +1,6 @@
 """The buttons that open and save a project, and the offer to recover unsaved work."""
 
+import contextlib
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QMainWindow, QWidget
 
 from napari_gibbs.recipes.project import SUFFIX
+from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Control, PlainLabel, button, column, one_shot, row
 from napari_gibbs.widgets.dock import Plan
@@ -30,6 +32,7 @@ class _Shared:
 
     spare: recovery.Recovery | None = None
     path: Path | None = None
+    stamp: int | None = None  # of that file, when it was last read or written here
     scans: list["weakref.ref[Any]"] = field(default_factory=list)  # of the project at `path`
 
 
@@ -94,6 +97,7 @@ class ProjectBar(QWidget):
         if window is not None and not self._is_warned:
             self._shared.spare = self._shared.spare or recovery.Recovery(self._viewer, window)
             self._shared.spare.failed.connect(self._warn)
+            self._shared.spare.retired.connect(self._show_offer)
             self._is_warned = True
         self._show_offer()  # which another dock may have dealt with
 
@@ -105,15 +109,16 @@ class ProjectBar(QWidget):
         return [one for one in layers if isinstance(one, Image) and not placement.source_of(one)]
 
     def _belong_to(self, path: Path | None, layers: list[Any]) -> None:
-        self._shared.path = path
+        self._shared.path, self._shared.stamp = path, _stamp_of(path)
         self._shared.scans = [weakref.ref(scan) for scan in self._scans() if scan in layers]
 
     # Saving
 
     def _save(self) -> None:
         path, scans = self._shared.path, self._shared.scans
-        # Once its scan has been closed, the window holds other work, which must not replace it.
-        if path is None or not scans or not all(scan() in self._viewer.layers for scan in scans):
+        # Other work must not be replaced: that of a scan since closed, or another window's.
+        is_open = scans and all(scan() in self._viewer.layers for scan in scans)
+        if path is None or not is_open or _stamp_of(path) != self._shared.stamp:
             self._save_as()
         else:
             self._start(partial(self._plan_saving, path))
@@ -140,7 +145,11 @@ class ProjectBar(QWidget):
                 text += f" Left out {_listed(saved.left_out)}: too large, and in no file."
             self._say(text, bool(saved.left_out))
 
-        return Snapshot(self._viewer).job(path), use
+        def saving(snapshot: Snapshot) -> Job:
+            with spare.saving if spare else contextlib.nullcontext():
+                return (yield from snapshot.job(path))
+
+        return saving(Snapshot(self._viewer)), use
 
     # Opening
 
@@ -171,9 +180,11 @@ class ProjectBar(QWidget):
                 "found. Put it beside the project, and open that again."
             )
         elif is_spare and self._shared.spare:
-            self._shared.spare.inherit(project.path)
+            self._shared.spare.inherit(project.path, project.added)
+        if project.left_out:
+            text += f" It was saved without {_listed(project.left_out)}: too large, and in no file."
         self._show_offer()
-        self._say(text, not whole)
+        self._say(text, not whole or bool(project.left_out))
 
     def _plan_finding(self, project: opening.Project, hint: Path, is_spare: bool) -> Plan:
         sought = len(project.missing)
@@ -207,6 +218,10 @@ class ProjectBar(QWidget):
         ):
             recovery.discard(self._offered)
             self._show_offer()
+
+
+def _stamp_of(path: Path | None) -> int | None:
+    return path.stat().st_mtime_ns if path is not None and path.exists() else None
 
 
 def _listed(names: list[str]) -> str:

@@ -13,18 +13,28 @@ from napari.utils.colormaps import (
 
 from napari_gibbs.widgets.layers.classes import class_colormap, hidden_classes
 from napari_gibbs.widgets.layers.preview_layer import is_stood_in_for
+from napari_gibbs.widgets.measure.layers import usual_look
 from napari_gibbs.widgets.viewing.alone import usual_visibility
 
 _COMMON = ("name", "opacity", "blending", "scale", "translate", "rotate", "shear", "axis_labels")
 _TONES = ("contrast_limits", "gamma")
+_IN_3D = ("rendering", "iso_threshold", "projection_mode")
 _MARKS = ("face_color", "features")
 _KEYWORDS = {
-    "image": (*_TONES, "rgb", "multiscale", "interpolation2d"),
+    "image": (*_TONES, "rgb", "multiscale", "interpolation2d", *_IN_3D),
     "labels": ("multiscale", "features"),
-    "points": (*_MARKS, "ndim", "size", "border_color", "border_width", "border_width_is_relative"),
+    "points": (
+        *_MARKS,
+        "ndim",
+        "size",
+        "symbol",
+        "border_color",
+        "border_width",
+        "border_width_is_relative",
+    ),
     "shapes": (*_MARKS, "ndim", "shape_type", "edge_color", "edge_width"),
-    "surface": (*_TONES, "shading"),
-    "vectors": ("ndim", "edge_color", "edge_width", "length", "features"),
+    "surface": (*_TONES, "shading", "vertex_colors"),
+    "vectors": ("ndim", "edge_color", "edge_width", "length", "vector_style", "features"),
     "tracks": ("features", "graph"),
 }
 # What the constructors do not take.
@@ -46,10 +56,15 @@ def look_of(layer: Any) -> dict[str, Any]:
     look |= {"affine": layer.affine.affine_matrix.tolist(), "units": list(map(str, layer.units))}
     look["visible"] = usual_visibility(layer) or is_stood_in_for(layer)
     if kind in ("image", "surface", "labels"):
-        # The dock hides classes, and only it could show them again.
-        look["colormap"] = _colours_of(
-            class_colormap() if hidden_classes(layer) else layer.colormap
-        )
+        # What a dock has hidden or marked for the moment, only it could put back.
+        colormap, visible = usual_look(layer)
+        look["colormap"] = _colours_of(class_colormap() if hidden_classes(layer) else colormap)
+        look["visible"] = look["visible"] if visible == layer.visible else visible
+    if kind == "image":
+        look["colorbar"] = layer.colorbar.visible
+    if kind in ("points", "shapes") and len(layer.data):
+        texts = np.broadcast_to(layer.text.values, len(layer.data)).tolist()
+        look |= {"text": {"string": texts, "size": layer.text.size}} if any(texts) else {}
     return look
 
 
@@ -57,8 +72,12 @@ def layer_from(kind: str, data: Any, look: dict[str, Any], metadata: dict[str, A
     names = (*_COMMON, *_KEYWORDS[kind], "affine", "units", "visible")
     keywords = {name: look[name] for name in names} | {"metadata": metadata}
     keywords |= {name: np.array(look[name], float) for name in ("rotate", "shear", "affine")}
+    if "text" in look:
+        keywords["text"] = look["text"]
     if "colormap" in look:
         keywords["colormap"] = _colormap_from(look["colormap"])
+    if keywords.get("vertex_colors") is not None:
+        keywords["vertex_colors"] = np.array(keywords["vertex_colors"])
     if kind in ("points", "shapes", "vectors") and not len(data):
         # An empty list of colours or sizes is refused.
         keywords = {name: value for name, value in keywords.items() if not _is_empty(name, value)}
@@ -66,6 +85,8 @@ def layer_from(kind: str, data: Any, look: dict[str, Any], metadata: dict[str, A
     layer = layers.Layer.create(data, keywords, kind)
     for name in _SET_LATER.get(kind, ()):
         setattr(layer, name, look[name])
+    if kind == "image":
+        layer.colorbar.visible = look["colorbar"]
     return layer
 
 
@@ -77,7 +98,9 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "to_dict"):  # a table of features, with None for what is missing
         table = value.astype(object).where(value.notna(), None)
         return {str(name): list(map(_cell, column)) for name, column in table.items()}
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return list(map(str, value)) if value.dtype == object else value.tolist()
+    return value
 
 
 def _cell(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """From a project to the window. All is read in a job, before the first layer is added."""
 
+import contextlib
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,7 +19,7 @@ from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.run import Outcome
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.dock import Dock
+from napari_gibbs.widgets.dock import BY_LAYER, Dock
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, forget_on_edit
 from napari_gibbs.widgets.layers.files import FILES
@@ -45,15 +47,37 @@ class Project:
         """The files that were not found."""
         return [name_in(one["file"]) for one in self.layers if "file" in one and "data" not in one]
 
+    @property
+    def left_out(self) -> list[str]:
+        """The layers that were too large to save."""
+        return [one["look"]["name"] for one in self.layers if not {"file", "data"} & one.keys()]
+
 
 def opening_job(path: Path) -> Job:
     """Return the `Project`."""
     content, arrays = yield from reading_job(path)
     try:
         project = Project(path, *(unpack(content[part], arrays) for part in _PARTS))
+        for entry in project.layers:
+            _follow_move(entry["metadata"], Path(content["folder"]), path.parent.absolute())
     except (LookupError, TypeError) as error:
         raise damaged(path) from error
     return (yield from finding_job(project, None))
+
+
+def _follow_move(facts: dict[str, Any], old: Path, new: Path) -> None:
+    """Name a layer's files where they are now, so that no result is saved over them."""
+
+    def moved(file: Path | str) -> Path:
+        with contextlib.suppress(ValueError):  # on another drive
+            if (there := Path(os.path.normpath(new / os.path.relpath(file, old)))).exists():
+                return there
+        return Path(file)
+
+    if FILES in facts:
+        facts[FILES] = tuple(map(moved, facts[FILES]))
+    if "path" in facts.get("read_scan", {}):
+        facts["read_scan"]["path"] = str(moved(facts["read_scan"]["path"]))
 
 
 def finding_job(project: Project, hint: Path | None) -> Job:
@@ -85,13 +109,15 @@ def show(viewer: Any, project: Project) -> Iterator[None]:
     made = {
         index: _layer_of(entry) for index, entry in enumerate(project.layers) if "data" in entry
     }
-    for layer in made.values():
-        project.added.append(viewer.add_layer(layer))
-        yield
     for index, layer in made.items():
         tie = project.layers[index].get("tie")
-        if tie and tie["source"] in made:
-            placement.tie(layer, **tie | {"source": made[tie["source"]]})
+        tie = tie and tie | {"source": made.get(tie["source"])}
+        if tie:  # now, so that no dock takes a result for a scan
+            placement.tie(layer, **tie)
+        project.added.append(viewer.add_layer(layer))
+        if tie:  # and again, as napari may have changed its name
+            placement.tie(layer, **tie)
+        yield
     for run in project.runs:
         if run["layer"] in made and run["source"] in made:
             _remember(run, made)
@@ -148,7 +174,8 @@ def _resume(dock: Dock, stored: dict[str, Any], made: Mapping[int, Any]) -> None
             elif made.get(value) in control.choices:
                 control.choose(made.get(value))
         dock.form.set_values(stored["settings"])
-    dock.resume(stored["state"])
+    by_layer = {made[k]: value for k, value in stored["state"][BY_LAYER].items() if k in made}
+    dock.resume(stored["state"] | {BY_LAYER: by_layer})
 
 
 def _look_as_before(viewer: Any, view: dict[str, Any]) -> None:

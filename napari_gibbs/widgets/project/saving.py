@@ -14,7 +14,7 @@ from napari_gibbs.recipes.project import writing_job
 from napari_gibbs.recipes.values import Packer
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.dock import Dock
+from napari_gibbs.widgets.dock import BY_LAYER, Dock
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.files import FILES, file_of
 from napari_gibbs.widgets.layers.section import finest_data
@@ -92,7 +92,8 @@ class Snapshot:
                 saved.left_out.append(name)
             else:
                 entry["data"] = self._packer.pack_array(data)
-        yield from writing_job(path, self._content, self._packer.arrays)
+        content = self._content | {"folder": str(path.parent.absolute())}
+        yield from writing_job(path, content, self._packer.arrays)
         return saved
 
     def _index(self, layer: Any) -> int | None:
@@ -134,7 +135,8 @@ class Snapshot:
         )
 
     def _state_of(self, dock: Dock) -> Any:
-        remembered = dock.remembered_controls().items()
+        remembered, state = dock.remembered_controls().items(), dock.state()
+        by_layer = {self._index(layer): value for layer, value in state.get(BY_LAYER, {}).items()}
         return self._packer.pack(
             {
                 "controls": {
@@ -144,6 +146,6 @@ class Snapshot:
                     for name, control in remembered
                 },
                 "settings": dock.form.values(),
-                "state": dock.state(),
+                "state": state | {BY_LAYER: by_layer},
             }
         )

@@ -115,8 +115,8 @@ class RecipeDock(ImageDock):
         recipe = Recipe(
             self.JOB,
             settings,
-            self._reused or self._earlier_fit(),
-            self._reused is None,
+            self._given() or self._earlier_fit(),
+            self._given() is None,
             self.seed_box.value,
             block=self._block,
             **self._named_mask(),

@@ -10,10 +10,9 @@ from napari_gibbs.segmentation.settings import MAX_CLASSES
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.classes import hide_classes, name_classes
+from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, hide_classes, name_classes
 from napari_gibbs.widgets.repeat.runs import Run, run_of
 from napari_gibbs.widgets.segment import layers
-from napari_gibbs.widgets.segment.census import Census, take_census
 from napari_gibbs.widgets.segment.classes.jobs import Shown, merge_job, split_job
 from napari_gibbs.widgets.segment.classes.last_run import has_classes, restate, unmergeable
 from napari_gibbs.widgets.segment.classes.offers import Offer
@@ -23,6 +22,7 @@ from napari_gibbs.widgets.segment.error_bars import error_bars_of
 from napari_gibbs.widgets.segment.jobs import Outcome
 from napari_gibbs.widgets.segment.numbering_dock import NumberingDock, Pins
 from napari_gibbs.widgets.segment.panel import REUSED
+from napari_gibbs.widgets.segment.plotting.census import Census, take_census
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,13 @@ class ClassDock(NumberingDock):
         """Return the preview's layer, or else that of the last run, or None."""
         preview = self._preview_layer.layer
         return self._result_layer() if preview is None else preview
+
+    def _shown_roster(self) -> Roster:
+        """Return the classes of the labels on show, from which the table may have moved on."""
+        facts = getattr(self._labels_on_show(), "metadata", {})
+        if CLASS_LEADS not in facts:
+            return self._roster()
+        return Roster.of_labels(facts[CLASS_NAMES], facts[CLASS_LEADS])
 
     # Following changes
 
@@ -276,6 +283,7 @@ class ClassDock(NumberingDock):
         self._on_change()
 
     def _set_classes(self, pins: Pins, roster: Roster, like: Parameters | None) -> None:
+        self.form.set_values({"means": None})  # which also lets go of a fit that a drag holds
         self.form.set_values({"n_classes": pins[0], "means": pins[1]})
         self._forget_fit()
         self._name(roster, like)

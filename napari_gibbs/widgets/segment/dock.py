@@ -1,6 +1,6 @@
 """The Segment dock: what its controls do."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,8 +11,6 @@ from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import (
-    CLASS_LEADS,
-    CLASS_NAMES,
     keep_statistics,
     name_classes,
 )
@@ -22,19 +20,18 @@ from napari_gibbs.widgets.neighbours import raise_dock
 from napari_gibbs.widgets.repeat.runs import run_of
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment import error_bars, jobs, layers
-from napari_gibbs.widgets.segment.classes.roster import Roster
 from napari_gibbs.widgets.segment.classes.table import Entry
 from napari_gibbs.widgets.segment.cut_out import plan_cut_out
-from napari_gibbs.widgets.segment.drawing_dock import DrawingDock
+from napari_gibbs.widgets.segment.dragging_dock import DraggingDock
 from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
-from napari_gibbs.widgets.segment.plots import fitted_values
+from napari_gibbs.widgets.segment.plotting.plots import fitted_values
 from napari_gibbs.widgets.viewing.alone import why_not_alone
 
 _WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
 _SOME_DOUBTS = 150  # pixels below the table that are scrolled into view for new doubts
 
 
-class SegmentDock(DrawingDock):
+class SegmentDock(DraggingDock):
     """Segment an image layer with a Markov random field."""
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -44,15 +41,12 @@ class SegmentDock(DrawingDock):
         self.suggest_button.clicked.connect(self._suggest)
         self.learn_button.clicked.connect(self._learn)
         self.measure_button.clicked.connect(self._measure)
-        self.histogram.grabbed.connect(self.start_preview)
-        self.histogram.released.connect(self._on_change)
-        self.image_choice.edited.connect(self._show_greys)
         self._on_option("n_classes")
         self._begin()
 
     @property
     def idle(self) -> bool:
-        parts = self.histogram, self.view_fold, self.series_fold
+        parts = self.view_fold, self.series_fold
         return super().idle and all(part.idle for part in parts)
 
     def offer(self, layer: Any) -> None:
@@ -69,7 +63,6 @@ class SegmentDock(DrawingDock):
 
     def _on_image(self) -> None:
         self.evidence_fold.forget()
-        self._show_greys()
         if self._reused is None:
             source = self.image_choice.layer
             count = None if source is None else source.metadata.get("n_classes")
@@ -79,19 +72,6 @@ class SegmentDock(DrawingDock):
                 self._new_sample = True
         super()._on_image()
 
-    def _show_greys(self) -> None:
-        try:
-            _, section, arrays = self._image()
-        except ValueError:
-            self.histogram.show_image(None)
-        else:
-            self.histogram.show_image(arrays.image, len(section.axes))
-
-    def _update_obstacles(self) -> None:
-        super()._update_obstacles()
-        self.histogram.setVisible(self.image_choice.layer is not None)
-        self.histogram.set_movable(self.form.controls["means"].enabled)
-
     def _on_live(self, live: bool) -> None:
         if live:
             self.view_fold.go_back()
@@ -99,11 +79,9 @@ class SegmentDock(DrawingDock):
 
     def _style_layers(self) -> None:
         super()._style_layers()
-        source, labels = self.image_choice.layer, self._labels_on_show()
-        roster = self._roster()
-        if labels is not None and CLASS_LEADS in labels.metadata:  # the table may have moved on
-            roster = Roster.of_labels(labels.metadata[CLASS_NAMES], labels.metadata[CLASS_LEADS])
-        self.view_fold.follow(source, labels, {k: roster.title(k) for k in roster.titles()})
+        roster = self._shown_roster()
+        titles = {k: roster.title(k) for k in roster.titles()}
+        self.view_fold.follow(self.image_choice.layer, self._labels_on_show(), titles)
 
     def _more_for(self, k: int) -> list[Entry]:
         labels = self._labels_on_show()
@@ -127,6 +105,7 @@ class SegmentDock(DrawingDock):
             self.status.say(str(error), problem=True)
 
     def _on_evidence(self) -> None:
+        self._let_go()
         self._forget_fit()
         self._forget_numbers()  # the classifier has its own
         self._on_change()
@@ -140,15 +119,13 @@ class SegmentDock(DrawingDock):
     def _preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
         image = self.image_choice.revision, target.section, self.evidence_fold.revision
         mask, strokes = (self.mask_choice.revision, self._moves), self.strokes_choice.revision
-        what = arrays, target.settings, self._reused, target.window
-        return self._preview_jobs.job(*what, image, mask, strokes, self.histogram.dragging)
-
-    def _preview_key(self, settings: Any) -> Hashable:
-        return super()._preview_key(settings), self.histogram.dragging
+        return self._preview_jobs.job(
+            arrays, target.settings, self._given(), target.window, image, mask, strokes
+        )
 
     def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
         labels_first = replace(settings, error_bars=False)
-        return jobs.run_job(arrays, labels_first, self._reused, self.seed_box.value)
+        return jobs.run_job(arrays, labels_first, self._given(), self.seed_box.value)
 
     def _draw(self, target: Target, picture: Any) -> None:
         where = target.source, target.section, target.window

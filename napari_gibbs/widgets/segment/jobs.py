@@ -15,7 +15,7 @@ from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers.arrays import Arrays, Checksum
 from napari_gibbs.widgets.layers.section import LazyArray
-from napari_gibbs.widgets.segment.census import Census, take_census
+from napari_gibbs.widgets.segment.plotting.census import Census, take_census
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,6 @@ class PreviewJobs:
         image_revision: Hashable,
         mask_revision: Hashable,
         strokes_revision: Hashable,
-        dragging: bool,
     ) -> Job:
         """Label a window, and return an `Outcome`. The image's revision covers the evidence."""
         yield from loading()
@@ -83,7 +82,7 @@ class PreviewJobs:
         strokes = self._strokes_sum.of(arrays.strokes, (image_revision, strokes_revision))
         content = image_revision, mask
         request = PreviewRequest(
-            arrays.inputs(), settings, window, content, parameters, 0, strokes, dragging
+            arrays.inputs(), settings, window, content, parameters, strokes_revision=strokes
         )
         preview = yield from self._previewer.job(request)
         return Outcome(

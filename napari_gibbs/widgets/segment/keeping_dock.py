@@ -12,6 +12,7 @@ from napari_gibbs.widgets.controls.basic import Control
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.classes import hidden_classes, hide_classes
 from napari_gibbs.widgets.layers.files import RECORD
 from napari_gibbs.widgets.layers.section import place_in_words
 from napari_gibbs.widgets.repeat import runs
@@ -20,7 +21,6 @@ from napari_gibbs.widgets.segment.class_dock import ClassDock
 from napari_gibbs.widgets.segment.classes.table import grey_text
 from napari_gibbs.widgets.segment.compare.fold import GREYS
 from napari_gibbs.widgets.segment.compare.jobs import Threshold, threshold_job
-from napari_gibbs.widgets.segment.plots import is_learned
 
 
 class KeepingDock(ClassDock):
@@ -59,13 +59,31 @@ class KeepingDock(ClassDock):
 
     def _style_layers(self) -> None:
         super()._style_layers()
-        greys = self.parameters.means if self.parameters else ()
-        self.compare_fold.follow(self._labels_on_show(), self._roster().titles(), greys)
+        if (preview := self._preview_layer.layer) is not None:
+            preview.metadata[GREYS] = self.parameters.means if self.parameters else ()
+        self.compare_fold.follow(self._labels_on_show(), self._shown_roster().titles())
+        last = self._result_layer()
+        for layer in runs.layers():
+            if layer is not last and layer in self._viewer.layers and hidden_classes(layer):
+                hide_classes(layer, frozenset())  # the table no longer could
 
-    def _remember(self, outcome: Any, source: Any, section: Any) -> Any:
-        layer = super()._remember(outcome, source, section)
-        layer.metadata[GREYS] = outcome.result.parameters.means
-        return layer
+    def _settle(self) -> None:
+        # A result that has become an input must change no more.
+        drawings = self.mask_choice, self.strokes_choice, self.example_choice
+        for choice in (*drawings, self.compare_fold.other_choice):
+            if placement.role_of(choice.layer) == layers.LABELS:
+                placement.hand_over(choice.layer)
+        super()._settle()
+
+    def _on_removal(self, event: Any) -> None:
+        run = runs.run_of(event.value)
+        super()._on_removal(event)
+        if run is not None and run.outcome.result.parameters is self.parameters:
+            self._forget_fit()  # or its shares would pass for those of an earlier result
+
+    def _run(self) -> None:
+        self._settle()
+        super()._run()
 
     def _make_way(self, target: Target) -> None:
         self._remove_preview()
@@ -73,11 +91,11 @@ class KeepingDock(ClassDock):
         run = runs.run_of(last)
         if run is not None and run.section.point != target.section.point:
             last.name += place_in_words(target.source, run.section)  # and so it is kept
-        inputs = [one.layer for one in (self.mask_choice, self.strokes_choice, self.example_choice)]
-        if last is not None and last in (*inputs, self.compare_fold.other_choice.layer):
-            placement.hand_over(last)
         for layer in self._earlier_results(target):
             layer.visible = False
+
+    def _after_going_back(self) -> None:
+        """Finish setting the dock up as for an earlier result."""
 
     def _earlier_results(self, target: Target) -> list[Any]:
         """Return the labels of past runs that would tint those of this one."""
@@ -102,20 +120,20 @@ class KeepingDock(ClassDock):
     def _threshold(self) -> None:
         def plan() -> Plan:
             source, section, arrays = self._inputs()
-            numbers, p = list(self._roster().titles()), self.parameters
-            if p is not None and len(p.means) == self._roster().count:
-                numbers.sort(key=lambda k: p.means[k - 1])
+            roster, p = self._roster(), self.parameters
+            order = list(range(roster.count))
+            if p is not None and len(p.means) == roster.count:
+                order.sort(key=p.means.__getitem__)
 
             def use(found: Threshold) -> None:
                 layer = layers.show_threshold(self._viewer, source, section, found.labels)
                 layer.visible = self._labels_on_show() is None
-                in_order = numbers == list(range(1, self._roster().count + 1))
-                layer.metadata[GREYS] = found.greys if in_order and not is_learned(p) else ()
+                layer.metadata[GREYS] = [found.greys[order.index(k)] for k in sorted(order)]
                 self.compare_fold.other_choice.choose(layer)
                 cuts = ", ".join(map(grey_text, found.cuts))
                 self.status.say(f"'{layer.name}' parts the greys at {cuts}.")
 
-            return threshold_job(arrays, numbers), use
+            return threshold_job(arrays, [roster.leads[k] for k in order]), use
 
         self._start(plan)
 
@@ -128,7 +146,12 @@ class KeepingDock(ClassDock):
             return Recipe(**vars(recipe)), fingerprint_of(arrays.image, arrays.channel_axis)
 
         def use(found: tuple[Recipe, str]) -> None:
-            self._adopt(*found, f"The settings are those of '{layer.name}' again.")
+            said = f"The settings are those of '{layer.name}' again."
+            if found[0].evidence is not None:
+                self.evidence_fold.forget()
+                said += " Choose the probabilities that it was made from."
+            self._adopt(*found, said)
+            self._after_going_back()
 
         self._start(lambda: (reading(dict(layer.metadata), self._image()[2]), use))
 

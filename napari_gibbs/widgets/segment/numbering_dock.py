@@ -15,7 +15,7 @@ from napari_gibbs.widgets.segment.classes.roster import Roster, matched
 from napari_gibbs.widgets.segment.panel import SegmentPanel
 
 Pins = tuple[int, Any]  # the number of classes, and their pinned greys
-_METHOD = ("model", "class_variances", "bias", "rings", "fringes", "region_search")
+METHOD = ("model", "class_variances", "bias", "rings", "fringes", "region_search")
 _MOST_LOOKED_THROUGH = 64_000_000  # pixels of strokes, on the GUI thread; more count as painted
 
 
@@ -85,7 +85,7 @@ class NumberingDock(SegmentPanel):
         if name == "n_classes":
             self._on_count(self.form.controls[name].value)
         # Unless strokes hold the classes, another method is free to read the image otherwise.
-        if name in ("n_classes", "means") or (name in _METHOD and not self._has_strokes()):
+        if name in ("n_classes", "means") or (name in METHOD and not self._has_strokes()):
             self._forget_numbers()
         if name in ("n_classes", "model"):
             self._forget_fit()

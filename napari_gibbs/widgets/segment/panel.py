@@ -21,9 +21,9 @@ from napari_gibbs.widgets.segment.classes.table import ClassTable, Entry
 from napari_gibbs.widgets.segment.compare.fold import CompareFold
 from napari_gibbs.widgets.segment.doubts import DoubtBox
 from napari_gibbs.widgets.segment.evidence import TITLE, EvidenceFold
-from napari_gibbs.widgets.segment.histogram import GreyHistogram
 from napari_gibbs.widgets.segment.layers import LABELS, labels_of
-from napari_gibbs.widgets.segment.plots import SegmentPlots, is_learned
+from napari_gibbs.widgets.segment.plotting.histogram import GreyHistogram
+from napari_gibbs.widgets.segment.plotting.plots import SegmentPlots, is_learned
 from napari_gibbs.widgets.series.fold import Host, SeriesFold
 from napari_gibbs.widgets.viewing.fold import ViewFold
 

@@ -55,7 +55,14 @@ def test_all_comes_back_after_a_move(
     place = {"scale": scan.scale, "units": scan.units}
     corners = [[2, 3, 3], [2, 3, 60], [2, 44, 60], [2, 44, 3]]
     dock.mask_choice.choose(viewer.add_shapes([corners], shape_type="polygon", **place))
-    viewer.add_points([[1, 2, 3]], features={"height": [2.5]}, metadata={"x": object()}, **place)
+    viewer.add_points(
+        [[1, 2, 3]],
+        features={"height": [2.5]},
+        text="{height}",
+        symbol="x",
+        metadata={"x": object()},
+        **place,
+    )
     viewer.add_shapes(ndim=3, name="empty", **place)
     press(dock.paint_button)
     dock.strokes_choice.layer.paint((2, 40, 8), 1)
@@ -79,6 +86,7 @@ def test_all_comes_back_after_a_move(
         assert (type(new), new.visible, new.opacity) == (type(old), old.visible, old.opacity)
         assert (tuple(new.scale), new.units) == ((4, 2, 2), scan.units)
     assert second.layers["Points"].features["height"].tolist() == [2.5]
+    assert second.layers["Points"].text.values.tolist() == ["2.5"]
     assert again.setup() == dock.setup()
     assert (again.parameters, again.seed_box.value) == (dock.parameters, 7)
     assert again.mask_choice.layer.name == "Shapes"
@@ -117,7 +125,7 @@ def test_another_scan_of_the_same_name_is_not_taken(
     save()
     file = tmp_path / "day/scans/scan.tif"
     moved = file.rename(tmp_path / "renamed.tif")
-    write_scan(file, scan.data[:, ::-1])
+    write_scan(file, scan.data * (np.arange(5) > 0).astype(np.uint8)[:, None, None])
     answers = [None, moved, file]
     monkeypatch.setattr(dialogs, "ask_file", lambda *_: answers.pop())
     viewer, _ = reopen(tmp_path / "day/work.gibbs")
@@ -165,6 +173,9 @@ def test_closing_with_unsaved_strokes_loses_nothing(
     dock.paint_button.click()
     dock.strokes_choice.layer.paint((40, 8), 2)
     strokes = dock.strokes_choice.layer.data.copy()
+    dock.strokes_choice.layer.fill((40, 8), 0)
+    dock.project_bar._shared.spare._write()  # as its timer would
+    dock.strokes_choice.layer.undo()
     wait(dock)
     viewer.close()
     again = open_dock(second)
@@ -213,3 +224,30 @@ def test_a_restoration_comes_back_with_its_dock(
     for name in ("scan restored", "scan lines"):
         assert (name in second.layers) == (name in viewer.layers)
     np.testing.assert_array_equal(*(v.layers["scan restored"].data for v in (viewer, second)))
+
+
+def test_deleted_strokes_are_offered_back(viewer, dock, scan, press, save, qtbot):
+    press(dock.paint_button)
+    dock.strokes_choice.layer.paint((2, 40, 8), 2)
+    viewer.layers.remove("scan strokes")
+    qtbot.waitUntil(lambda: not dock.project_bar.offer.isHidden(), timeout=30_000)
+    save()
+    press(dock.project_bar.recover_button)
+    assert dock.strokes_choice.layer.data[2, 40, 8] == 2
+
+
+def test_pins_and_guards_outlast_a_move(viewer, dock, scan, save, reopen, answer, wait, tmp_path):
+    dock.form.controls["blur"].value = 0.5
+    dock.image_choice.choose(viewer.add_image(scan.data + 1))
+    write_scan(tmp_path / "day/mask.tif", np.ones_like(scan.data), labels=True)
+    dock.mask_choice.choose(load(tmp_path / "day/mask.tif").add_to(viewer))
+    save()
+    (tmp_path / "day").rename(tmp_path / "moved")
+    second, again = reopen(tmp_path / "moved/work.gibbs")
+    again.image_choice.choose(second.layers["scan"])
+    assert again.form.settings().blur == 0.5
+    again.run_button.click()
+    wait(again)
+    answer("moved/mask.tif")
+    again.save_button.click()
+    assert "needs its file" in again.status.text()

@@ -36,12 +36,14 @@ def test_keep_compare_and_go_back(viewer, dock, image, press, wait):
     kept = viewer.layers["scan kept 1"]
     assert not fold.keep_button.isEnabled()
 
+    dock.table.rows[1].shown.setChecked(False)
     dock.form.controls["smoothness"].value = 0.25
     strokes.paint((40, 50), 2)
     press(dock.run_button)
     now = viewer.layers["scan labels"]
     differing = now.data != kept.data
     assert differing[40, 50]
+    assert kept.colormap.map(2)[3] == 1
     np.testing.assert_array_equal(viewer.layers["scan difference"].data, differing)
     assert fold.difference.share == pytest.approx(differing.mean())
     assert "from class 1 to class 2" in fold.summary.text()
@@ -84,12 +86,29 @@ def test_the_threshold_takes_the_numbers_of_the_result(viewer, dock, image, trut
     assert dock.compare_fold.summary.text() == "No pixel of the labels differs."
 
 
-def test_classes_of_another_count_are_matched_by_grey(viewer, dock, rock, grains, press):
+def test_classes_of_another_count_are_matched_by_grey(viewer, dock, rock, grains, press, wait):
     press(dock.run_button)
     press(dock.compare_fold.keep_button)
     dock.form.set_values({"n_classes": 3, "means": (30, 170, 210)})
     press(dock.run_button)
     np.testing.assert_array_equal(viewer.layers["scan difference"].data, grains == 2)
+    dock.form.set_values({"n_classes": 5})  # which changes neither layer
+    wait(dock)
+    np.testing.assert_array_equal(viewer.layers["scan difference"].data, grains == 2)
+    press(dock.compare_fold.keep_button)
+    dock.form.set_values({"n_classes": 4, "means": (30, 100, 170, 210), "merge": ((1, 2),)})
+    press(dock.run_button)
+    kept = viewer.layers["scan kept 2"].data
+    np.testing.assert_array_equal(viewer.layers["scan difference"].data, (grains == 2) & (kept > 1))
+
+
+def test_labels_on_disk_that_are_compared_are_not_run_over(viewer, dock, image, press, answer):
+    dock._block = (32, 32)
+    answer("labels.zarr")
+    press(dock.run_button)
+    dock.compare_fold.other_choice.choose(viewer.layers["scan labels"])
+    press(dock.run_button)
+    assert "'scan labels' needs its file" in dock.status.text()
 
 
 def test_a_run_at_another_time_keeps_the_last(viewer, dock, truth, noisy, press):

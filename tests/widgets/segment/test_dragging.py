@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_gibbs.widgets.layers.section import LazyArray
 from napari_gibbs.widgets.restore.dock import RestoreDock
-from napari_gibbs.widgets.segment.census import take_census
+from napari_gibbs.widgets.segment.plotting.census import take_census
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 
@@ -45,20 +45,38 @@ def test_the_preview_follows_a_dragged_grey(viewer, dock, image, truth, mouse, p
     for grey in (75, 90, 132):
         mouse(QEvent.Type.MouseMove, grey, NONE, LEFT)
         wait(dock)
-        assert dock.form.settings().means == pytest.approx((grey, other), abs=1)
+        assert dock.form.settings().means == (pytest.approx(grey, abs=1), None)
         assert dock.parameters.means[0] == pytest.approx(grey, abs=1)
     # Class 1 is now the brighter one, and far from the dark pixels.
     assert (viewer.layers["scan preview"].data[truth == 1] == 2).all()
-    assert len(fits) == 1
+    dragged = dock.parameters
     mouse(QEvent.Type.MouseButtonRelease, 132, LEFT, NONE)
-    wait(dock)
-    assert len(fits) == 2
-    assert dock.parameters.means[1] == pytest.approx(other, abs=0.01)
+    press(dock.run_button)
+    assert len(fits) == 3  # the first, one for the whole drag, and the run
+    assert dock.parameters == dragged
+    assert dragged.means[1] == other
+    assert "the rest of the fit" in dock.pins_line.label.text()
     assert dock.histogram.lines[0].pen.style() == Qt.PenStyle.SolidLine
     mouse(QEvent.Type.MouseMove, 132, NONE, NONE)
     mouse(QEvent.Type.MouseButtonDblClick, 132, LEFT, LEFT)
     mouse(QEvent.Type.MouseButtonRelease, 132, LEFT, NONE)
-    assert dock.form.settings().means[0] is None
+    assert (dock.form.settings().means, dock.setup().parameters) == (None, None)
+
+
+def test_a_dragged_fit_comes_back_with_its_result(viewer, dock, image, press):
+    press(dock.run_button)
+    dock.histogram.grabbed.emit()
+    dock.form.controls["means"].value = (110, None)
+    press(dock.run_button)
+    press(dock.compare_fold.keep_button)
+    press(dock.pins_line.free_button)
+    press(dock.run_button)
+    assert dock.compare_fold.difference.share > 0
+    press(dock.compare_fold.back_button)
+    press(dock.run_button)
+    assert dock.compare_fold.difference.share == 0
+    dock.image_choice.choose(viewer.add_image(image.data + 1))
+    assert dock.setup().parameters is None
 
 
 def test_the_slider_is_in_sight_and_starts_the_preview(viewer, dock, image, wait, qtbot):
@@ -80,6 +98,7 @@ def test_pins_show_are_freed_and_stay_with_their_image(viewer, dock, image, pres
     wait(dock)
     assert dock.form.pins() == {"sweeps": 8}
     assert "Freed the last image's pins: Smoothness 1.5" in dock.status.text()
+    dock.form.controls["n_classes"].value = 3
     dock.image_choice.choose(image)
     assert dock.form.pins() == pins | {"sweeps": 8}
     press(dock.pins_line.free_button)

@@ -10,7 +10,7 @@ from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import name_classes
 from napari_gibbs.widgets.repeat.runs import Run, revise
 from napari_gibbs.widgets.segment.classes.roster import Roster
-from napari_gibbs.widgets.segment.plots import is_learned
+from napari_gibbs.widgets.segment.plotting.plots import is_learned
 
 
 def has_classes(run: Run, count: int, now: Parameters | None) -> bool:

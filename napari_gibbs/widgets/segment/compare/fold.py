@@ -1,6 +1,7 @@
 """The fold that shows where the labels on show differ from others."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +14,13 @@ from napari_gibbs.widgets.controls.basic import Fold, PlainLabel, button, one_sh
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.image_dock import is_labels
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.classes import CLASS_LEADS
+from napari_gibbs.widgets.layers.files import RECORD
 from napari_gibbs.widgets.layers.section import LazyArray, Section, finest_data, section_of
 from napari_gibbs.widgets.segment.classes.roster import matched
 from napari_gibbs.widgets.segment.compare.jobs import Difference, difference_job
 
-# In a layer's metadata: the grey of each class, for matching it with another number of classes.
+# In the metadata of labels that have no recipe: the grey of each class.
 GREYS = "class_greys"
 _RED = "#ff0033"
 _MOST_CHANGES, _SUMMARY_HEIGHT = 2, 54
@@ -58,7 +61,6 @@ class CompareFold(Fold):
         self._shown.native.setParent(self)  # never seen: it reports the layer's edits
         self._shown.native.hide()
         self._titles: Mapping[int, str] = {}
-        self._greys: tuple[float, ...] = ()
         self._asked: Any = None
         self._layer: Any = None
         self._worker = Worker(self)
@@ -74,14 +76,13 @@ class CompareFold(Fold):
     def idle(self) -> bool:
         return self._worker.idle and not self._update_soon.isActive()
 
-    def follow(self, labels: Any, titles: Mapping[int, str], greys: tuple[float, ...]) -> None:
-        """Compare these labels, a preview or a run's, whose classes have these titles and greys."""
+    def follow(self, labels: Any, titles: Mapping[int, str]) -> None:
+        """Compare these labels, a preview or a run's, whose classes have these titles."""
         labels = labels if labels in self._viewer.layers else None
         if labels is not self._shown.layer:
             self._shown.choose(labels)
-        if (titles, greys) != (self._titles, self._greys):
-            self._titles, self._greys = titles, greys
-            self._on_change()
+        self._titles = titles
+        self._on_change()
 
     def stop(self) -> None:
         self.other_choice.choose(None)
@@ -100,9 +101,7 @@ class CompareFold(Fold):
         if other is None or source is None or other is shown:
             self._clear("" if other is None else _ITSELF)
             return
-        theirs = other.metadata.get(GREYS) or ()
-        unlike = theirs and self._greys and len(theirs) != len(self._greys)
-        numbers = matched(theirs, self._greys) if unlike else None
+        numbers = _counterparts(other, shown)
         asked = self.other_choice.revision, self._shown.revision, numbers, self._titles
         if asked != self._asked:
             try:
@@ -158,7 +157,7 @@ class CompareFold(Fold):
 
     def _in_words(self, difference: Difference, place: _Place) -> str:
         def title(k: int) -> str:
-            return self._titles.get(k, "another class") if k else "no label"
+            return self._titles.get(k, "another class")
 
         whole = difference.where.shape == place.section.shape
         part = "the labels" if whole else "the preview"
@@ -169,9 +168,29 @@ class CompareFold(Fold):
         text = f"No pixel of {part} differs."
         if changes:
             text = f"In red, {_percent(difference.share)} of {part}: {'; '.join(changes)}."
+        if difference.unshared:
+            text += f" Left out: {_percent(difference.unshared)} that only one of them labels."
         if place.numbers is not None:
             text += " The number of classes differs, so they are matched by their greys."
         return text
+
+
+def _greys_of(layer: Any) -> Sequence[float]:
+    facts = layer.metadata
+    with contextlib.suppress(LookupError, AttributeError, TypeError):
+        if "recipe" in facts:
+            return facts["recipe"].parameters.means
+        return facts[GREYS] if GREYS in facts else facts[RECORD]["recipe"]["parameters"]["means"]
+    return ()
+
+
+def _counterparts(other: Any, shown: Any) -> dict[int, int] | None:
+    """Return the label in `shown` for each class of `other`, if their counts differ."""
+    theirs, ours = _greys_of(other), _greys_of(shown)
+    if not (theirs and ours) or len(theirs) == len(ours):
+        return None
+    leads = dict(enumerate(shown.metadata.get(CLASS_LEADS, ()), 1))
+    return {then: leads.get(now, now) for then, now in matched(theirs, ours).items()}
 
 
 def _percent(share: float) -> str:

@@ -34,13 +34,20 @@ class Difference:
 
     @property
     def share(self) -> float:
-        """Of the pixels that either has labelled."""
-        differing = self.pairs.sum() - self.pairs.trace()
-        return float(differing / max(self.pairs.sum() - self.pairs[0, 0], 1))
+        """Of the pixels that both have labelled."""
+        both = self.pairs[1:, 1:]
+        return float((both.sum() - both.trace()) / max(both.sum(), 1))
+
+    @property
+    def unshared(self) -> float:
+        """The share of all labelled pixels that one of the two has masked out."""
+        either = self.pairs.sum() - self.pairs[0, 0]
+        return float((either - self.pairs[1:, 1:].sum()) / max(either, 1))
 
     def largest_changes(self, most: int) -> list[tuple[int, int, float]]:
         """Return the label then, the label now, and the share."""
-        changes = self.pairs * (1 - np.eye(_VALUES)) / max(self.pairs.sum() - self.pairs[0, 0], 1)
+        changes = self.pairs * (1 - np.eye(_VALUES)) / max(self.pairs[1:, 1:].sum(), 1)
+        changes[0] = changes[:, 0] = 0
         order = np.argsort(-changes, axis=None, kind="stable")[:most]
         found = [divmod(int(index), _VALUES) for index in order]
         return [(a, b, float(changes[a, b])) for a, b in found if changes[a, b]]
@@ -110,10 +117,14 @@ def difference_job(then: LazyArray, now: LazyArray, numbers: Mapping[int, int] |
         a, b = both(window)
         pairs += np.bincount((a * _VALUES + b).ravel(), minlength=len(pairs))
         if held:
-            where[window] = a != b
+            where[window] = _differ(a, b)
     if not held:
-        where = _on_demand(now.shape, lambda window: np.not_equal(*both(window)))
+        where = _on_demand(now.shape, lambda window: _differ(*both(window)))
     return Difference(where, pairs.reshape(_VALUES, _VALUES))
+
+
+def _differ(then: np.ndarray, now: np.ndarray) -> np.ndarray:
+    return np.asarray((then != now) & (then > 0) & (now > 0))
 
 
 def _slabs(shape: Sequence[int]) -> list[Window]:

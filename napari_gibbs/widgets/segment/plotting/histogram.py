@@ -14,7 +14,7 @@ from napari_gibbs.widgets.controls.basic import set_tip
 from napari_gibbs.widgets.controls.pinned_number import PinnedNumbers
 from napari_gibbs.widgets.controls.plots import Plot
 from napari_gibbs.widgets.layers.section import LazyArray
-from napari_gibbs.widgets.segment.census import Census, middle_slice_job
+from napari_gibbs.widgets.segment.plotting.census import Census, middle_slice_job
 
 _HEIGHT, _GRIP = 84, 9  # pixels
 _STEPS = 400  # of a drag across the whole plot
@@ -27,7 +27,6 @@ class GreyHistogram(Plot):
     """Shows and sets the control `means`. A fitted grey is dashed, and a pinned one solid."""
 
     grabbed = Signal()
-    released = Signal()
 
     def __init__(self, means: PinnedNumbers) -> None:
         super().__init__(_HEIGHT, _PLAIN)
@@ -139,8 +138,6 @@ class GreyHistogram(Plot):
         grey = round(float(np.clip(line.value(), low, high)), digits)
         if not self.dragging:
             self.dragging = True
-            # All are pinned, or the others would shift on release, and with them the boundary.
-            self._means.value = [one and float(f"{one:.5g}") for one in self._greys()]
             self.grabbed.emit()
         # Two classes cannot have one grey, so the line skips that of another.
         if grey not in self._greys():
@@ -149,7 +146,6 @@ class GreyHistogram(Plot):
     def _on_release(self) -> None:
         self.dragging = False
         self._draw_lines()
-        self.released.emit()
 
     def _on_click(self, k: int, _: Any, event: Any) -> None:
         if event.double() and self._movable:

@@ -14,8 +14,8 @@ from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import column, row
 from napari_gibbs.widgets.controls.fields import Choice
 from napari_gibbs.widgets.controls.plots import Plot, Plots
-from napari_gibbs.widgets.segment.census import Census
-from napari_gibbs.widgets.segment.histogram import GreyHistogram
+from napari_gibbs.widgets.segment.plotting.census import Census
+from napari_gibbs.widgets.segment.plotting.histogram import GreyHistogram
 
 _TRACED = ("smoothness", *GREY_PINS)
 

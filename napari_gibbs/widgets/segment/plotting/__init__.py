@@ -1,0 +1,1 @@
+"""The Segment dock's histogram, and the traces of its fit."""
