@@ -228,9 +228,8 @@ def _steering_means(request: PreviewRequest) -> Any:
 
 
 def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
-    settings = replace(
-        request.settings, **dict.fromkeys(PINS) | {"means": _steering_means(request)}
-    )
+    pins: dict[str, Any] = dict.fromkeys(PINS) | {"means": _steering_means(request)}
+    settings = replace(request.settings, **pins)
     if (steering := _steering(request)) not in image.unguided:
         image.unguided.clear()
         image.unguided[steering] = _Shared(

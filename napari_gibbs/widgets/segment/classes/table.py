@@ -119,7 +119,7 @@ class ClassTable(QWidget):
         self._unsplittable, self._more_for = unsplittable, more_for
         self._roster = Roster(())
         self.rows: list[ClassRow] = []
-        top, first = QWidget(), QLabel("Brush and name")
+        top, first = QWidget(), QLabel("Brush, name")
         self._headings = QLabel("Grey"), QLabel("Share")
         for heading in self._headings:
             heading.setAlignment(_RIGHT)
