@@ -17,14 +17,20 @@ from napari_gibbs.segmentation.fitting.criterion import Judge, follow_edges
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
+from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Mixture, Parameters, renumbered
 from napari_gibbs.segmentation.regions import in_order
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import without_fringes
+from napari_gibbs.segmentation.varied_noise import Fitted, NoiseCheck
 
 _CHOSEN = "Used the model that you chose"
 _LONE = "The image shows only one material."
+_BY_GRAIN_ALONE = (
+    "The greys gave no clear classes, so these were told apart by the grain of their noise. If "
+    "that is not what sets your materials apart, paint a few strokes on each class."
+)
 # An absent class lies this many noise levels beyond the image's greys, on top of their range.
 _ABSENT_DISTANCE = 8
 # A model's labels compress less than a threshold's, which also trace noise; but not by more nats
@@ -79,11 +85,19 @@ def estimate_model(
         snapshot = frame.snapshot if part is scene else None
         return replace(frame, fraction=0.3 + 0.7 * frame.fraction, snapshot=snapshot)
 
-    model, p, labels, stop_reason = yield from relay(fitting, placed)
-    if scene.seeds is None and settings.means is None and start is None:
+    fitted = Fitted(*(yield from relay(fitting, placed)))
+    numbered = scene.seeds is not None or settings.means is not None or start is not None
+    if choice and asked.looks_for_varied_noise:
+        check = NoiseCheck(part, settings, rng, asked.name != AUTOMATIC, numbered)
+        fitted = yield from check.improved(fitted)
+    model, p, labels = fitted.model, fitted.parameters, fitted.labels
+    # The readings of the greys say nothing of classes that their noise tells apart.
+    choice = None if p.noise_ranges else choice
+    if not numbered:
         p, labels = _by_rising_mean(p, labels)
     p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
     doubts, questions, rival = fit_doubts(part, labels, p, choice)
+    doubts += [_BY_GRAIN_ALONE] * (fitted.by_grain_alone and asked.name == AUTOMATIC)
     if choice and settings.means:
         doubts += grey_doubts(part, labels, p, "Unpin the class greys")
     if settings.sigma:
@@ -91,10 +105,11 @@ def estimate_model(
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
     potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
     p, labels = _with_absent_classes(p, labels, part, settings.n_classes)
-    reason, picked = (_CHOSEN, None) if model is asked else ("", model)
+    reason, picked = (_CHOSEN, None) if type(model) is type(asked) else ("", model)
     whole = labels if part is scene else None
     others = (rival and rival.proposal, choice and choice.more)
     readings = tuple(tuple(other.means.tolist()) for other in others if other)
+    stop_reason = fitted.stop_reason
     return Estimate(
         p, reason, stop_reason, whole, rival, tuple(doubts), potts, readings, questions, picked
     )

@@ -10,13 +10,15 @@ from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.colours import example_mixtures
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.learning.tiles import Tiles
-from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.hmf import Hmf
+from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.scene import Inputs, checked_labels, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.evening import ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import Teaching
+from napari_gibbs.segmentation.varied_noise import NoiseCheck
 
 
 def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettings) -> Parameters:
@@ -48,9 +50,13 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
 
     plain = SegmentSettings(count, means=standard.means)
     p = Hmf().fit_greys(part, known, Parameters(Hmf.name, (0.0,) * count, (100.0,) * count), plain)
-    model = model.for_greys(part, Trial(p, known), settings)
+    asked, model = model, model.for_greys(part, Trial(p, known), settings)
     p = model.start_from_example(part, Trial(p, known), standard)
     p = with_pins(replace(p, evened=search.evens_out, plateau_bias=True), standard)
     for _ in range(3):
         p = model.reestimate(part, known, p, standard)
+    if asked.looks_for_varied_noise:
+        check = NoiseCheck(part, standard, np.random.default_rng(0), asked.name != AUTOMATIC, True)
+        if (varied := check.for_example(p, known)) is not p:
+            p = model_of(varied).reestimate(part, known, varied, standard)
     return with_pins(scene.to_image_units(p), settings)

@@ -30,7 +30,7 @@ def stop_reason(fit: Fit, settings: SegmentSettings) -> str:
 
 
 def idle_pin_notes(fit: Fit, settings: SegmentSettings) -> list[str]:
-    note = idle_pins_in_words(settings, {*PINS, *SHADINGS} - _heeded(fit))
+    note = idle_pins_in_words(settings, {*PINS, *SHADINGS, "edge_scale"} - _heeded(fit))
     return [note] if note else []
 
 

@@ -18,7 +18,7 @@ from napari_gibbs.segmentation.checking.misfit import (
 from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.fitting.smoothness import eased
-from napari_gibbs.segmentation.models.base import Model, model_named
+from napari_gibbs.segmentation.models.base import Model, model_named, model_of
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, renumbered, with_pins
 from napari_gibbs.segmentation.regions import in_order
@@ -46,7 +46,7 @@ class Fit(Estimate):
 
     @property
     def model(self) -> Model:
-        return model_named(self.parameters.model)
+        return model_of(self.parameters)
 
     @property
     def taken_off(self) -> list[str]:
@@ -130,7 +130,7 @@ def fit_greys(
 ) -> Generator[Frame, None, Fit]:
     """Return a fit of the greys: that of `parameters`, or a new one, perhaps from `start`."""
     _require_near(given, [*(settings.means or ()), *(parameters.means if parameters else ())])
-    model = model_named(parameters.model if parameters else settings.model)
+    model = model_of(parameters) if parameters else model_named(settings.model)
     scene = model.seen(given)
     standard, grey = scene.standard_settings(settings), len(scene.values) == 1
     if parameters is None:

@@ -72,6 +72,12 @@ class Parameters:
     edge_scale : float
         The pairwise models cut the bond between neighbours that differ by sqrt(2) times this.
         0 stands for six times the noise level, or the smallest gap between means if that is more.
+    signed_bonds : bool
+        Whether a larger step turns the bond negative, as in the paper's Eq. 10.
+    noise_ranges : tuple of float
+        If each class has noise of its own, which stops at its boundary: the range of each.
+    calm_level : float
+        If the noise is far stronger in some places: what is left of it elsewhere after smoothing.
     diagonal_bonds : bool
         Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
     evened : bool
@@ -108,6 +114,9 @@ class Parameters:
     plateau_bias: bool = False
     absent: tuple[int, ...] = ()
     classifier: Classifier | None = field(default=None, repr=False)
+    signed_bonds: bool = False
+    noise_ranges: tuple[float, ...] = ()
+    calm_level: float = 0.0
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -123,7 +132,11 @@ def check_parameters(parameters: Parameters) -> None:
         raise ValueError(f"The parameters' means are {p.means}. Give finite numbers.")
     if len(p.sigmas) != len(p.means) or not all(0 < sigma < math.inf for sigma in p.sigmas):
         raise ValueError(f"The parameters' sigmas are {p.sigmas}. Give one above 0 for each mean.")
-    for name in ("noise_range", "edge_scale", "tolerance", "fringes", "fringe_width"):
+    if len(p.noise_ranges) not in (0, len(p.means)) or not all(
+        0 <= length < math.inf for length in p.noise_ranges
+    ):
+        raise ValueError(f"The parameters' noise_ranges are {p.noise_ranges}. Fit them anew.")
+    for name in ("noise_range", "edge_scale", "tolerance", "fringes", "fringe_width", "calm_level"):
         if not 0 <= getattr(p, name) < math.inf:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
     if not set(p.absent) < set(range(1, len(p.means) + 1)):
@@ -181,6 +194,7 @@ def rescaled(parameters: Parameters, factor: float, shift: float) -> Parameters:
         means=tuple(float(factor * mean + shift) for mean in p.means),
         sigmas=tuple(float(factor * sigma) for sigma in p.sigmas),
         edge_scale=factor * p.edge_scale,
+        calm_level=factor * p.calm_level,
         mixtures=tuple(
             Mixture.from_arrays(
                 m.weights, factor * np.array(m.means) + shift, factor**2 * np.array(m.covariances)
@@ -205,6 +219,7 @@ def renumbered(parameters: Parameters, order: Sequence[int]) -> Parameters:
         p,
         means=tuple(p.means[k] for k in order),
         sigmas=tuple(p.sigmas[k] for k in order),
+        noise_ranges=tuple(p.noise_ranges[k] for k in order) if p.noise_ranges else (),
         mixtures=tuple(p.mixtures[k] for k in order) if p.mixtures else (),
         absent=tuple(new for new, k in enumerate(order, 1) if k + 1 in p.absent),
     )
@@ -220,6 +235,10 @@ def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
         pins["absent"] = tuple(k for k in parameters.absent if settings.means[k - 1] is None)
     if settings.sigma is not None:
         pins["sigmas"] = (settings.sigma,) * len(parameters.means)
+    if settings.edge_scale is not None:
+        pins |= {"edge_scale": settings.edge_scale, "signed_bonds": True}
+    if settings.noise_range is not None:
+        pins["noise_ranges"] = (settings.noise_range,) * len(parameters.noise_ranges)
     return replace(parameters, **pins)
 
 

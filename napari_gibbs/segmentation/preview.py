@@ -208,6 +208,7 @@ def _steering(request: PreviewRequest) -> Hashable:
         s.n_classes,
         s.model,
         s.class_variances,
+        s.edge_scale,
         s.bias,
         s.rings,
         s.fringes,

@@ -53,6 +53,9 @@ class Scene:
     def with_grey(self, grey: np.ndarray) -> "Scene":
         return replace(self, values=(grey * self.inside)[None].astype(np.float32, copy=False))
 
+    def in_grey(self) -> "Scene":
+        return self.with_grey(self.grey) if len(self.values) > 1 else self
+
     def exact_greys(self, most: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the greys and their shares, if the image has from two to `most`; or else None."""
         grey = self.grey
@@ -101,7 +104,8 @@ class Scene:
         means = settings.means and tuple(
             None if mean is None else (mean - self.offset) / self.scale for mean in settings.means
         )
-        return replace(settings, means=means, sigma=settings.sigma and settings.sigma / self.scale)
+        sigma, edge_scale = (v and v / self.scale for v in (settings.sigma, settings.edge_scale))
+        return replace(settings, means=means, sigma=sigma, edge_scale=edge_scale)
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,6 +98,14 @@ class SegmentSettings:
     blur: float | None = option(
         None, "Edge blur", "How blurred the edges are, in pixels (σ of a Gaussian).", float, 0, 3
     )
+    edge_scale: float | None = option(
+        None,
+        "Edge step",
+        "For PMF and GPMF as in their paper (u of Eq. 10), in the image's unit. Neighbours that "
+        "differ by 1.4 times this lose their bond, and beyond that they repel.",
+        float,
+        sys.float_info.min,
+    )
     class_variances: bool = option(
         False,
         "Noise level for each class",
@@ -188,8 +196,13 @@ class SegmentSettings:
             pinned = [mean for mean in self.means if mean is not None]
             if len(set(pinned)) < len(pinned):
                 raise ValueError("Two classes are pinned to one grey value. Make the means differ.")
+        if self.edge_scale is not None and not MODELS[self.model].has_edge_scale:
+            raise ValueError(
+                f"The model {self.model} does not take edge_scale (Edge step). "
+                "Unpin it, or choose pmf or gpmf."
+            )
         if self.class_variances and not MODELS[self.model].has_class_variances:
             raise ValueError(
-                f"The model {self.model} has one noise level for all classes. "
+                f"The model {self.model} does not take class_variances. "
                 "Turn off class_variances, or choose hmf or pmf."
             )

@@ -16,7 +16,7 @@ from napari_gibbs.running.report import references as works
 from napari_gibbs.running.report.subject import Origin
 from napari_gibbs.segmentation.explanation import CORRECTED
 from napari_gibbs.segmentation.fit import REUSED
-from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import channels_of
 from napari_gibbs.segmentation.settings import CHAINS
@@ -51,6 +51,7 @@ _PINS = {
     "noise_range": "noise range",
     "noise_floor": "share of white noise",
     "blur": "blur",
+    "edge_scale": "unit of the edges' steps",
     "detail": "weight of detail",
     "smoothness": "smoothness",
 }
@@ -104,11 +105,13 @@ def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
     if of_greys:
         field = _FIELDS.get(p.model, f"the Markov field '{MODELS[p.model].label}'")
         shades = "colours" if channels_of(p) > 1 else "greys"
-        heeded = model_named(p.model).heeded(p)
+        heeded = model_of(p).heeded(p)
         blurred = p.blur > 0 and "blur" in heeded
         additions = [
             *[f"a Gaussian mixture for the {shades} of each class"] * bool(p.mixtures),
             *[f"a Gaussian blur of the edges (σ = {p.blur:.2f} pixels)"] * blurred,
+            *["a variance and a range of the noise for each class"] * bool(p.noise_ranges),
+            *["a noise level that varies over the image"] * bool(p.calm_level),
             *["a term that offsets the shrinkage of thin features"] * (p.detail > 0),
         ]
         extended = f", extended by {in_a_row(additions)}" if additions else ""
@@ -149,7 +152,7 @@ def _labelling(recipe: StoredRecipe, site: str) -> Iterator[str]:
         count = "some" if isinstance(seeds, str) else f"{np.count_nonzero(seeds):,}"
         yield f"Strokes given by the user fixed the class of {count} {site}s."
     yield f"The labels are {_ESTIMATORS[settings.estimator]}."
-    if settings.region_search and (p.classifier or model_named(p.model).search_rounds(p)):
+    if settings.region_search and (p.classifier or model_of(p).search_rounds(p)):
         yield f"A search over whole regions by minimum cuts ({works.CUTS.cited}) was enabled."
     if recipe.block:
         block = " × ".join(map(str, recipe.block))

@@ -37,7 +37,7 @@ def stray_share(scan: Scan, labels: np.ndarray, result: Segmentation) -> float:
     It is NaN if classes have no one grey, or no place is flat.
     """
     p = result.parameters
-    if p.mixtures or p.classifier or not model_named(p.model).uses_greys:
+    if p.mixtures or p.classifier or p.noise_ranges or not model_named(p.model).uses_greys:
         return math.nan
     seen = glimpse_of(scan, labels, result.bias)
     if not (flat := np.isfinite(seen.greys) & (seen.slopes <= STEEPEST)).any():

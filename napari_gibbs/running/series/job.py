@@ -300,7 +300,12 @@ def _drifted(recipe: StoredRecipe, drift: Drift) -> StoredRecipe:
     return replace(
         recipe,
         parameters=rescaled(recipe.parameters, gain, shift),
-        settings=replace(s, means=means, sigma=s.sigma and gain * s.sigma),
+        settings=replace(
+            s,
+            means=means,
+            sigma=s.sigma and gain * s.sigma,
+            edge_scale=s.edge_scale and gain * s.edge_scale,
+        ),
     )
 
 

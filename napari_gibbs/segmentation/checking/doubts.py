@@ -63,7 +63,7 @@ def fit_doubts(
 
 def shading_doubts(shading: Shading, scene: Scene, p: Parameters) -> list[str]:
     """Return the doubts about classes that the shading may have hidden, or left behind."""
-    if not shading.bias or p.mixtures:
+    if not shading.bias or p.mixtures or p.noise_ranges:
         return []
     order = [k for k in np.argsort(p.means) if scene.grey.min() <= p.means[k] <= scene.grey.max()]
     gaps, field, doubts = np.diff(np.take(p.means, order)), shading.bias[0], []

@@ -39,6 +39,8 @@ def is_complete(match: Match, earlier: Parameters, new: Parameters) -> bool:
 def match_classes(earlier: Parameters, new: Parameters) -> Match:
     """Return the least drift that pairs the most classes. Both fits are in the same unit."""
     olds, news = present(earlier), present(new)
+    if earlier.noise_ranges and new.noise_ranges:
+        return _by_grain(earlier, new)
     colour = all(channels_of(p) > 1 for p in (earlier, new))
     a, b = (
         np.array([p.mixtures[k].centre if colour else [p.means[k]] for k in kept])
@@ -59,6 +61,24 @@ def match_classes(earlier: Parameters, new: Parameters) -> Match:
         if match.is_drift or len(pairs) == len(a) == len(b):
             ranked.append(((-len(pairs), size), match))
     return min(ranked, key=lambda entry: entry[0])[1]
+
+
+def _by_grain(earlier: Parameters, new: Parameters) -> Match:
+    """Pair classes that have noise of their own, and may be alike in grey."""
+
+    def traits(p: Parameters) -> np.ndarray:
+        level = np.exp(np.mean(np.log(p.sigmas)))
+        correlations = np.exp(-1 / np.maximum(p.noise_ranges, 1e-3))
+        greys = (np.array(p.means) - np.mean(p.means)) / level
+        return np.c_[greys / 2, np.log(p.sigmas / level), np.log(1 - correlations) / 2]
+
+    apart = scipy.spatial.distance.pdist(traits(earlier)).min()
+    distances = scipy.spatial.distance.cdist(traits(earlier), traits(new))
+    found = zip(*scipy.optimize.linear_sum_assignment(distances), strict=True)
+    pairs = {int(i): int(j) for i, j in found if distances[i, j] < apart / 2}
+    gain = float(np.mean(new.sigmas) / np.mean(earlier.sigmas))
+    shift = float(np.mean(new.means) - gain * np.mean(earlier.means))
+    return Match(gain, shift, pairs, True)
 
 
 def _drifts(a: np.ndarray, b: np.ndarray) -> list[tuple[float, float]]:

@@ -23,15 +23,17 @@ def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> l
     cores = labels * interior(labels)
     offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
     far = _FAR_SHARE * min(smallest_gap(p.means), float(np.ptp(scene.grey)))
+    # Classes that differ in grain may be alike in grey, so that only the noise bounds the strays.
+    sigma = max(p.sigmas) if p.noise_ranges else shared_sigma(p)
     for k in np.flatnonzero(class_sizes(cores, len(p.means)) > _FEWEST_SITES):
         offset = float(np.median(offsets[cores == k + 1]))
-        if abs(offset) > max(far, _FAR_SHARE * shared_sigma(p)):
+        if abs(offset) > max(far, _FAR_SHARE * sigma):
             given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
             return [
                 f"Class {k + 1} is taken to have the grey {given:.4g}, but lies at about "
                 f"{seen:.4g} in this image. {cure}."
             ]
-    strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * shared_sigma(p))
+    strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * sigma)
     if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
         return [
             f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "

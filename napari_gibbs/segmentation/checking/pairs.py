@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_gibbs.segmentation.fitting.criterion import Judge
+from napari_gibbs.segmentation.fitting.grains import grain_contrasts
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import class_sizes, interior
 from napari_gibbs.segmentation.scene import Scene
@@ -16,6 +17,8 @@ _LEAST_SEPARATION = 3.0
 _WIDTHS = (0.7, 2.0)
 # A rim has less than this share of its pixels clear of other classes.
 _LEAST_INNER = 0.15
+# In nats a site.
+_OTHER_GRAIN = 0.04
 
 
 def weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tuple[int, int]]:
@@ -24,8 +27,10 @@ def weak_pairs(scene: Scene, labels: np.ndarray, p: Parameters) -> Iterator[tupl
     distances = np.linalg.norm(centres[:, None] - centres, axis=-1)
     np.fill_diagonal(distances, np.inf)
     sizes, judge = class_sizes(labels, len(centres)), None
+    if p.noise_ranges:
+        distances[grain_contrasts(scene.spacing, p) > _OTHER_GRAIN] = np.inf
     for a, b in sorted({tuple(sorted(pair)) for pair in enumerate(distances.argmin(1).tolist())}):
-        if not sizes[a] or not sizes[b]:
+        if not sizes[a] or not sizes[b] or distances[a, b] == np.inf:
             continue
         axis = (centres[b] - centres[a]) / max(distances[a, b], 1e-9) if p.mixtures else np.ones(1)
         along = scene.with_grey(np.tensordot(axis, scene.values, 1)) if p.mixtures else scene

@@ -60,9 +60,12 @@ class Scale:
         return len(self._cells)
 
     def balance(
-        self, labels: np.ndarray, means: Sequence[float] | np.ndarray
+        self, labels: np.ndarray, means: Sequence[float] | np.ndarray, by_class: bool = False
     ) -> tuple[float, float]:
-        """Return what the labels save, and what they cost, in nats for each cell."""
+        """Return what the labels save, and what they cost, in nats for each cell.
+
+        `by_class` gives each class a predictor of its own, and another for its boundary.
+        """
         if not self:
             return 0.0, 0.0
         cells, count = self._cells, len(means) + 1
@@ -81,7 +84,19 @@ class Scale:
         for step in self._behind[: 3 if count > 9 else None]:
             context = context * count + own[cells - step]
         cost = _entropy(context * count + own[cells]) - _entropy(context)
-        return self._unlabelled - self._cost(self._past + clues), cost
+        if not by_class:
+            return self._unlabelled - self._cost(self._past + clues), cost
+        crossed = np.any([own[cells - step] != own[cells] for step in self._behind], axis=0)
+        groups = 2 * own[cells] + crossed
+        groups[np.bincount(groups)[groups] < _FEWEST_CELLS] = 0
+        sizes = np.bincount(groups)
+        left = sum(
+            size * self._cost(self._past + clues, np.flatnonzero(groups == group))
+            if size >= _FEWEST_CELLS
+            else size * self._unlabelled
+            for group, size in enumerate(sizes.tolist())
+        )
+        return self._unlabelled - left / len(cells), cost
 
     def _averaged(self, image: np.ndarray) -> np.ndarray:
         total = image.astype(np.float32, copy=False)
@@ -91,9 +106,9 @@ class Scale:
             total = np.moveaxis(functools.reduce(np.add, parts), 0, axis)
         return total / math.prod(self._sides)
 
-    def _cost(self, clues: list[np.ndarray]) -> float:
-        design = np.array(clues, float)
-        left = self._grey - least_squares_fit(design, self._grey, np.ones(len(self._grey))) @ design
+    def _cost(self, clues: list[np.ndarray], some: np.ndarray | slice = slice(None)) -> float:
+        design, grey = np.array([clue[some] for clue in clues], float), self._grey[some]
+        left = grey - least_squares_fit(design, grey, np.ones(len(grey))) @ design
         return 0.5 * math.log(float(left @ left) / (len(left) - len(clues)) + 1e-5)
 
 

@@ -21,7 +21,7 @@ _COARSE_SMOOTHNESS = {2: 1.0, 3: 0.4}
 
 class Automatic(Model):
     name = AUTOMATIC
-    looks_for_shading = learns = True
+    looks_for_shading = looks_for_varied_noise = learns = True
 
     def for_mixtures(self) -> Model:
         return Pmf()

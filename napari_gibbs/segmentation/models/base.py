@@ -38,6 +38,10 @@ def model_named(name: str) -> "Model":
     return model
 
 
+def model_of(p: Parameters) -> "Model":
+    return model_named(p.model).form_of(p)
+
+
 class Model:
     """A model gives `costs`, `cost_reach` and `start`, and overrides what else differs.
 
@@ -46,6 +50,7 @@ class Model:
 
     name: str  # its key in the table
     looks_for_shading = False  # unless the settings say
+    looks_for_varied_noise = False  # and then hands over to a form of the GPMF
     gives_back_shrinkage = False  # whether `detail` is fitted
     uses_greys = True  # or else the scene's evidence
     learns = False  # whether strokes may train a classifier
@@ -53,6 +58,10 @@ class Model:
     fitted: tuple[str, ...] = ("means", "sigma", "smoothness")  # the pins that it fits if left open
 
     # The posterior
+
+    def form_of(self, p: Parameters) -> "Model":
+        """Return the form of this model that the parameters describe."""
+        return self
 
     def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
         """Return the cost of each class at each site, and the coupling of their levels."""
@@ -84,7 +93,8 @@ class Model:
         if p.detail:
             potts = potts + prior.ring(scene.spacing) * (-p.detail * p.smoothness)
         levels = np.array(p.means) - middle_grey(p)
-        return Posterior(unary, scene.inside, potts, guided, guide, coupling, levels)
+        weakest = -FORBIDDEN if p.signed_bonds else 0.0
+        return Posterior(unary, scene.inside, potts, guided, guide, coupling, levels, None, weakest)
 
     # Reach
 

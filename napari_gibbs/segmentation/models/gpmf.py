@@ -1,8 +1,74 @@
-"""GPMF: the Gaussian pairwise Markov field, with correlated noise and bonds that follow edges."""
+"""GPMF: the Gaussian pairwise Markov field, with correlated noise and bonds that follow edges.
 
-from napari_gibbs.segmentation.models.hmf_cn import HmfCn
+It has three forms. `Gpmf` has one even noise, `UnevenNoise` one whose level varies over the
+image, and `NoiseByClass` one for each class. `varied_noise.py` chooses among them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.segmentation.fitting import unevenness
+from napari_gibbs.segmentation.fitting.noise import NARROW
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.by_class import NoiseByClass
+from napari_gibbs.segmentation.models.hmf_cn import HmfCn, correlated_costs, stencil_radius
 from napari_gibbs.segmentation.models.pmf import FollowsEdges
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.posterior import Posterior
 
 
 class Gpmf(FollowsEdges, HmfCn):
     name = "gpmf"
+    looks_for_varied_noise = True
+
+    def form_of(self, p: Parameters) -> Model:
+        if p.noise_ranges:
+            return NoiseByClass()
+        return UnevenNoise() if p.calm_level else self
+
+
+class UnevenNoise(HmfCn):
+    """The pair terms of the noise weaken where the image around them is wild."""
+
+    name = Gpmf.name
+
+    def posterior(self, scene: Scene, p: Parameters) -> Posterior:
+        return self._trusting(scene, p, stencil_radius(p.blur, len(scene.shape)))
+
+    def _trusting(self, scene: Scene, p: Parameters, radius: float) -> Posterior:
+        trust = unevenness.trust_in(scene, p)
+        posterior = self.under_prior(scene, p, *correlated_costs(scene, p, radius, trust))
+        return replace(posterior, trust=trust)
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        return super().cost_reach(scene, p) + unevenness.reach(p, len(scene.shape))
+
+    def sway(self, p: Parameters) -> float:
+        return super().sway(p) + unevenness.SWAY
+
+    def fit_noise(
+        self,
+        scene: Scene,
+        labels: np.ndarray,
+        residual: np.ndarray,
+        p: Parameters,
+        settings: SegmentSettings,
+    ) -> Parameters:
+        p = replace(p, calm_level=unevenness.measure_unevenness(scene, p)[0])
+        calmed = residual * unevenness.trust_in(scene, p)
+        return super().fit_noise(scene, labels, calmed, p, settings)
+
+    def search_rounds(self, p: Parameters) -> int:
+        return 1
+
+    def search_posterior(
+        self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
+    ) -> Posterior:
+        taut = replace(p, smoothness=p.smoothness * (1 - p.detail), detail=0.0)
+        return self._trusting(scene, taut, NARROW)
+
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        return "The noise is far stronger in some places, so the greys count for less there"

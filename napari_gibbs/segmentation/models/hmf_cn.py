@@ -45,10 +45,10 @@ class HmfCn(Model):
     fitted = PINS
 
     def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
-        return _correlated_costs(scene, p, _stencil_radius(p.blur, len(scene.shape)))
+        return correlated_costs(scene, p, stencil_radius(p.blur, len(scene.shape)))
 
     def cost_reach(self, scene: Scene, p: Parameters) -> int:
-        return int(_stencil_radius(p.blur, len(scene.shape))) + 2 * gaussian_reach(p.blur)
+        return int(stencil_radius(p.blur, len(scene.shape))) + 2 * gaussian_reach(p.blur)
 
     def sway(self, p: Parameters) -> float:
         return super().sway(p) + p.noise_range * math.sqrt(1 - p.noise_floor)
@@ -69,7 +69,7 @@ class HmfCn(Model):
     ) -> Posterior:
         smoothness = _SEARCH_SMOOTHNESS if index else _OPENING_SMOOTHNESS
         p = replace(p, smoothness=smoothness, detail=0.0)
-        posterior = HmfCn().under_prior(scene, p, *_correlated_costs(scene, p, NARROW))
+        posterior = HmfCn().under_prior(scene, p, *correlated_costs(scene, p, NARROW))
         if index:
             refund_outlines(posterior.unary, scene, labels, _REFUND * smoothness * prior.TENSION)
         else:
@@ -80,7 +80,7 @@ class HmfCn(Model):
         return plain_posterior(scene, p)
 
     def seen(self, scene: Scene) -> Scene:
-        return scene.with_grey(scene.grey) if len(scene.values) > 1 else scene
+        return scene.in_grey()
 
     def start(
         self,
@@ -144,12 +144,21 @@ class HmfCn(Model):
         return replace(p, blur=max(fit_blur(scene, labels, p, p.blur), LEAST_BLUR))
 
 
-def _stencil_radius(blur: float, ndim: int) -> float:
+def stencil_radius(blur: float, ndim: int) -> float:
     return float(np.clip(round(4 * blur) + 0.2, 3.2, 6.2 if ndim == 2 else 4.2)) if blur else 2.5
 
 
-def _correlated_costs(scene: Scene, p: Parameters, radius: float) -> tuple[np.ndarray, Stencil]:
-    """Expand (y - Hm)'Q(y - Hm) / 2 into a cost for each site and a coupling of levels m."""
+def correlated_costs(
+    scene: Scene, p: Parameters, radius: float, trust: np.ndarray | None = None
+) -> tuple[np.ndarray, Stencil]:
+    """Expand (y - Hm)'Q(y - Hm) / 2 into a cost for each site and a coupling of levels m.
+
+    `trust` multiplies y - Hm. It varies so slowly that it is taken to pass through the blur H.
+    """
+
+    def trusted(image: np.ndarray) -> np.ndarray:
+        return image if trust is None else image * trust
+
     if p.blur and p.tolerance:
         variance, stray = shared_sigma(p) ** 2, (p.tolerance * smallest_gap(p.means)) ** 2
         floor = round((p.noise_floor * variance + stray) / (variance + stray), 3)
@@ -160,13 +169,14 @@ def _correlated_costs(scene: Scene, p: Parameters, radius: float) -> tuple[np.nd
     # A slack prior leaves class fractions to the noise's long waves; greys must then count more.
     form = replace(form, level=form.level + 0.1 * p.detail**2 * max(weight - form.level, 0))
     diagonal = form.diagonal(scene.inside)
-    pull = form.apply(grey, diagonal)
+    pull = form.apply(trusted(grey), diagonal)
     if p.blur:
         # H'Qy = H'QHy + H'Q(y - Hy). The first term uses the very stencil that couples the
         # labels, so the error of its fit cancels in flat regions and at borders.
         blur = scene.blur(p.blur)
         plain = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, radius) * weight
-        pull += blur(plain.apply(grey - blur(grey), plain.diagonal(scene.inside)))
+        pull += blur(plain.apply(trusted(grey - blur(grey)), plain.diagonal(scene.inside)))
+    diagonal, pull = trusted(trusted(diagonal)), trusted(pull)
     levels = (np.array(p.means) - centre).astype(np.float32)
     costs = np.empty((len(levels), *scene.shape), np.float32)
     for cost, level in zip(costs, levels, strict=True):

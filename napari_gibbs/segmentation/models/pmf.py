@@ -31,6 +31,9 @@ class FollowsEdges(Model):
         bonds = np.maximum(1 - 0.5 * steps[flat[there] == flat[here]] / edge_scale(p) ** 2, 0)
         return max(float(bonds.mean()), 0.3) if bonds.size else 1.0
 
+    def heeded(self, p: Parameters) -> tuple[str, ...]:
+        return *super().heeded(p), "edge_scale"
+
     def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
         return plain_posterior(scene, p)
 

@@ -11,7 +11,6 @@ from napari_gibbs.lattice.filters import correlate
 from napari_gibbs.lattice.stencil import Stencil, as_volume, box_offsets
 from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.lattice.vector_math import kernel
-from napari_gibbs.segmentation.regions import painted
 from napari_gibbs.segmentation.solving.maxflow import minimum_cut
 from napari_gibbs.segmentation.solving.posterior import Posterior
 
@@ -35,8 +34,13 @@ def swap_regions(posterior: Posterior, labels: np.ndarray, shifted: bool = False
         if len(p.coupling) and p.n_classes > 2:
             levels = p.levels.astype(float)
             levels[[a, b]] = middle
-            gain -= np.float32(step) * correlate(painted(labels, levels), p.coupling)
-        plain = _folded(p.potts + p.coupling * (-0.5 * step**2))
+            pull = np.float32(step) * correlate(p.site_levels(labels, levels), p.coupling)
+            gain -= pull if p.trust is None else pull * p.trust
+        coupled = p.coupling * (-0.5 * step**2)
+        if p.trust is None:
+            plain, trusted, trust = _folded(p.potts + coupled), guided * 0, p.guide[:0]
+        else:
+            plain, trusted, trust = _folded(p.potts), _folded(coupled), p.trust[None]
         before = as_volume(spins.copy(), labels.ndim)
         arguments = (
             before,
@@ -45,6 +49,9 @@ def swap_regions(posterior: Posterior, labels: np.ndarray, shifted: bool = False
             plain.offsets_3d(),
             plain.weights,
             guided.weights,
+            p.weakest,
+            as_volume(trust, labels.ndim),
+            trusted.weights,
             as_volume(spins, labels.ndim),
         )
         tiles = _tiles(before.shape, _TILE_SIDE[labels.ndim], shifted)
@@ -108,6 +115,9 @@ def _tile_graph(
     offsets: np.ndarray,
     plain: np.ndarray,
     guided: np.ndarray,
+    weakest: float,
+    trust: np.ndarray,
+    trusted: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the graph of a tile, with the sites around it held as they are."""
     z0, y0, x0 = tile[0, 0], tile[1, 0], tile[2, 0]
@@ -132,7 +142,10 @@ def _tile_graph(
                     bond = 1.0
                     for channel in range(guide.shape[0]):
                         bond -= 0.5 * (guide[channel, z, y, x] - guide[channel, w, v, u]) ** 2
-                    weight = min(plain[arc] + guided[arc] * max(bond, 0.0), 1e4)
+                    weight = plain[arc] + guided[arc] * max(bond, weakest)
+                    if trust.size:
+                        weight += trusted[arc] * trust[0, z, y, x] * trust[0, w, v, u]
+                    weight = min(max(weight, 0.0), 1e4)
                     if spins[w, v, u] and z0 <= w < z1 and y0 <= v < y1 and x0 <= u < x1:
                         neighbours[node, arc] = ((w - z0) * (y1 - y0) + v - y0) * (x1 - x0) + u - x0
                         capacity[node, arc] = int(weight * _STEPS_PER_NAT + 0.5)

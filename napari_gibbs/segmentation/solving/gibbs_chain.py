@@ -41,6 +41,8 @@ class Chain:
             unary = p.unary[0] - p.unary[1] if self._two_classes else p.unary
             self._lattice.put(self._unary, unary, window)
             self._lattice.put(self._guide, p.guide, window)
+            if p.trust is not None:
+                self._lattice.put(self._trust, p.trust, window)
             del p, unary  # before the next part is made
         self._no_totals = self._totals = self._unary[..., :0].copy()
         self._counted: Any = None
@@ -51,7 +53,8 @@ class Chain:
         reach = np.max([p.potts.reach, p.guided.reach, p.coupling.reach], axis=0)
         self._lattice = lattice = Lattice(shape, reach)
         self._tiles = lattice.tiles()
-        self._two_classes, self._levels = p.n_classes == 2, p.levels
+        self._two_classes, self._levels = p.n_classes == 2 and p.trust is None, p.levels
+        self._trust = np.zeros(0 if p.trust is None else lattice.size, np.float32)
         plain, self._coupled = p.potts, p.coupling.half()
         if self._two_classes:
             # Between two classes the noise couples labels just as the prior does.
@@ -61,7 +64,8 @@ class Chain:
         self._guide = np.zeros((len(p.guide), lattice.size), np.float32)
         offsets, starts, weights = plain.grouped()
         self._plain = lattice.steps(offsets), starts, weights
-        self._guided = lattice.steps(p.guided.offsets), p.guided.weights.astype(np.float32)
+        guided_weights, weakest = p.guided.weights.astype(np.float32), np.float32(p.weakest)
+        self._guided = lattice.steps(p.guided.offsets), guided_weights, weakest
         effort = 1 + len(plain) / 50 + len(p.guided) / 10
         self._shared = effort * self._unary.size > _WORTH_SHARING
 
@@ -80,9 +84,13 @@ class Chain:
             return
         self._state = self._lattice.pack(labels, np.uint8)
         half = self._coupled
+        site_levels = painted(self._state if len(half) else self._state[:0], self._levels)
+        trust = self._trust[: len(site_levels)]
+        site_levels[: len(trust)] *= trust
         self._coupling = (
             self._levels.astype(np.float32),
-            painted(self._state if len(half) else self._state[:0], self._levels),
+            trust,
+            site_levels,
             self._lattice.steps(np.concatenate([half.offsets, -half.offsets])),
             half.weights.astype(np.float32),
         )
@@ -132,7 +140,7 @@ class Chain:
 
     def finish(self) -> np.ndarray:
         """Return `probabilities`, and give up the chain's memory: they need the room."""
-        del self._unary, self._guide, self._coupling
+        del self._unary, self._guide, self._coupling, self._trust
         probabilities = self.probabilities()
         del self._totals, self._state
         return probabilities

@@ -28,17 +28,18 @@ def runs_of(tiles: np.ndarray, plane: int, colours: int) -> np.ndarray:
 
 @kernel
 def contrast_weights(
-    out: np.ndarray, guide: np.ndarray, here: int, there: int, n: int, weight: float32
-) -> None:
-    """Write weight * max(0, 1 - |difference of guides|^2 / 2) for `n` pairs of sites."""
+    out: np.ndarray, guide: np.ndarray, here: int, there: int, n: int, weight: float32,
+    weakest: float32,
+) -> None:  # fmt: skip
+    """Write weight * max(weakest, 1 - |difference of guides|^2 / 2) for `n` pairs of sites."""
     for j in range(n):
         out[uint64(j)] = weight
-    half = float32(0.5) * weight
+    half, least = float32(0.5) * weight, weakest * weight
     for channel in range(guide.shape[0]):
         for j in range(n):
             step = guide[channel, uint64(here + j)] - guide[channel, uint64(there + j)]
             left = out[uint64(j)] - half * step * step
-            out[uint64(j)] = left if left > float32(0) else float32(0)
+            out[uint64(j)] = left if left > least else least
 
 
 @kernel
@@ -63,17 +64,18 @@ def _add_spins(votes: np.ndarray, spins: np.ndarray, here: int, n: int, steps: n
 @kernel
 def _add_guided_grey(
     odds: np.ndarray, spins: np.ndarray, grey: np.ndarray, here: int, n: int,
-    steps: np.ndarray, weights: np.ndarray,
+    steps: np.ndarray, weights: np.ndarray, weakest: float32,
 ) -> None:  # fmt: skip
     """Add the guided bonds of one channel: `contrast_weights` times spins, in a single loop."""
+    least = float32(2) * weakest
     for tap in range(0, steps.size, 2):
         a, b = here + steps[tap], here + steps[tap + 1]
         half_a, half_b = float32(0.5) * weights[tap], float32(0.5) * weights[tap + 1]
         for j in range(n):
             own = grey[uint64(here + j)]
             to_a, to_b = own - grey[uint64(a + j)], own - grey[uint64(b + j)]
-            bond_a = max(float32(2) - to_a * to_a, float32(0)) * float32(spins[uint64(a + j)])
-            bond_b = max(float32(2) - to_b * to_b, float32(0)) * float32(spins[uint64(b + j)])
+            bond_a = max(float32(2) - to_a * to_a, least) * float32(spins[uint64(a + j)])
+            bond_b = max(float32(2) - to_b * to_b, least) * float32(spins[uint64(b + j)])
             odds[uint64(j)] += half_a * bond_a + half_b * bond_b
 
 
@@ -88,6 +90,7 @@ def sweep_two_classes(
     guide: np.ndarray,
     guided_steps: np.ndarray,
     guided_weights: np.ndarray,
+    weakest: float32,
     coldness: float32,
     key: np.ndarray,
     totals: np.ndarray,
@@ -111,11 +114,11 @@ def sweep_two_classes(
                 odds[uint64(j)] += weight * float32(votes[uint64(j)])
         if guide.shape[0] == 1:
             near = guided_steps[colour]
-            _add_guided_grey(odds, spins, guide[0], here, n, near, guided_weights)
+            _add_guided_grey(odds, spins, guide[0], here, n, near, guided_weights, weakest)
         else:
             for tap in range(guided_weights.size):
                 there = here + guided_steps[colour, tap]
-                contrast_weights(pair, guide, here, there, n, guided_weights[tap])
+                contrast_weights(pair, guide, here, there, n, guided_weights[tap], weakest)
                 for j in range(n):
                     odds[uint64(j)] += pair[uint64(j)] * float32(spins[uint64(there + j)])
         start = uint32(shift + uint32(here * STRIDE & 0xFFFFFFFF))
@@ -209,7 +212,9 @@ def sweep_many_classes(
     guide: np.ndarray,
     guided_steps: np.ndarray,
     guided_weights: np.ndarray,
+    weakest: float32,
     levels: np.ndarray,
+    trust: np.ndarray,
     site_levels: np.ndarray,
     coupled_steps: np.ndarray,
     coupled_weights: np.ndarray,
@@ -217,10 +222,10 @@ def sweep_many_classes(
     key: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """Update `labels` (1..K, or 0 where masked) and `site_levels`, the level of each label.
+    """Update `labels` (1..K, or 0 where masked) and `site_levels`, their levels times `trust`.
 
-    The coupled taps come in opposite pairs of one weight. Unless `totals` is empty, each site's
-    conditional probabilities are added to it.
+    An empty `trust` is 1 everywhere. The coupled taps come in opposite pairs of one weight.
+    Unless `totals` is empty, each site's conditional probabilities are added to it.
     """
     n_classes = unary.shape[0]
     # Rows exactly 4 kB apart would compete for the same cache lines.
@@ -239,6 +244,8 @@ def sweep_many_classes(
             for j in range(n):
                 both = site_levels[uint64(ahead + j)] + site_levels[uint64(behind + j)]
                 pair[uint64(j)] += weight * both
+        for j in range(n if trust.size else 0):
+            pair[uint64(j)] *= trust[uint64(here + j)]
         for k in range(n_classes):
             level, label = levels[k], uint8(k + 1)
             for j in range(n):
@@ -251,7 +258,7 @@ def sweep_many_classes(
                     scores[k, uint64(j)] += weight * float32(votes[uint64(j)])
         for tap in range(guided_weights.size):
             there = here + guided_steps[colour, tap]
-            contrast_weights(pair, guide, here, there, n, guided_weights[tap])
+            contrast_weights(pair, guide, here, there, n, guided_weights[tap], weakest)
             for k in range(n_classes):
                 label = uint8(k + 1)
                 for j in range(n):
@@ -269,6 +276,8 @@ def sweep_many_classes(
                 for j in range(n):
                     same = float32(labels[uint64(here + j)] == label)
                     site_levels[uint64(here + j)] += same * level
+            for j in range(n if trust.size else 0):
+                site_levels[uint64(here + j)] *= trust[uint64(here + j)]
         if totals.size:
             for k in range(n_classes):
                 for j in range(n):

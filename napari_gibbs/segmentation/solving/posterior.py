@@ -23,8 +23,10 @@ class Posterior:
     Over the sites and pairs inside the mask::
 
         E(x) = sum_s unary[x_s, s]
-             + sum_{s<t} [x_s != x_t] (potts_st + guided_st max(0, 1 - |guide_s - guide_t|^2 / 2))
-             + sum_{s<t} coupling_st levels[x_s] levels[x_t]
+             + sum_{s<t} [x_s != x_t] (potts_st + guided_st g_st)
+             + sum_{s<t} coupling_st trust_s levels[x_s] trust_t levels[x_t]
+
+        g_st = max(weakest, 1 - |guide_s - guide_t|^2 / 2)
 
     Labels run from 1, and 0 is outside the mask. Two levels must be opposite numbers.
     """
@@ -36,6 +38,8 @@ class Posterior:
     guide: np.ndarray  # (channels, *shape) float32; no channels if nothing is guided
     coupling: Stencil
     levels: np.ndarray  # (K,)
+    trust: np.ndarray | None = None  # shape, float32; None for 1 everywhere
+    weakest: float = 0.0
 
     @property
     def n_classes(self) -> int:
@@ -50,7 +54,10 @@ class Posterior:
             *layout.span(),
             flat,
             layout.pack(self.guide, float32),
-            painted(flat if len(self.coupling) else flat[:0], self.levels),
+            float32(self.weakest),
+            layout.pack(self.site_levels(labels, self.levels), float32)
+            if len(self.coupling)
+            else np.zeros(0, float32),
             np.concatenate([term.offsets for term in terms]) @ layout.strides,
             np.concatenate([term.weights for term in terms]),
             np.repeat([_POTTS, _GUIDED, _COUPLING], [len(term) for term in terms]),
@@ -60,7 +67,12 @@ class Posterior:
 
     def part(self, window: Window) -> "Posterior":
         unary, guide = self.unary[:, *window], self.guide[:, *window]
-        return replace(self, unary=unary, inside=self.inside[window], guide=guide)
+        trust = None if self.trust is None else self.trust[window]
+        return replace(self, unary=unary, inside=self.inside[window], guide=guide, trust=trust)
+
+    def site_levels(self, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Return what each site brings to the coupling, if its class has one of these levels."""
+        return painted(labels, levels) * (float32(1) if self.trust is None else self.trust)
 
 
 _POTTS, _GUIDED, _COUPLING = range(3)
@@ -72,6 +84,7 @@ def _pair_energy(
     stop: int,
     labels: np.ndarray,
     guide: np.ndarray,
+    weakest: float32,
     site_levels: np.ndarray,
     steps: np.ndarray,
     weights: np.ndarray,
@@ -90,7 +103,7 @@ def _pair_energy(
                     a, b = labels[uint64(here + j)], labels[uint64(there + j)]
                     cut = int32(cut + int32((a != b) & (min(a, b) != 0)))
             else:
-                contrast_weights(pair, guide, here, there, n, float32(1))
+                contrast_weights(pair, guide, here, there, n, float32(1), weakest)
                 for j in range(n):
                     a, b = labels[uint64(here + j)], labels[uint64(there + j)]
                     total += pair[uint64(j)] * float32((a != b) & (min(a, b) != 0))

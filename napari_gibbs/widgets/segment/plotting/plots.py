@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.jobs.options import options_of
+from napari_gibbs.segmentation.models.pmf import edge_scale
 from napari_gibbs.segmentation.models.table import LEARNED
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
@@ -29,7 +30,8 @@ def fitted_values(parameters: Parameters) -> dict[str, Any]:
     """Return the parameters under the names of the settings that would pin them."""
     names = options_of(SegmentSettings).keys() & vars(parameters).keys()
     sigma = float(np.sqrt(np.mean(np.square(parameters.sigmas))))
-    return {name: getattr(parameters, name) for name in names} | {"sigma": sigma}
+    values = {name: getattr(parameters, name) for name in names} | {"sigma": sigma}
+    return values | {"edge_scale": edge_scale(parameters)}
 
 
 class SegmentPlots(Plots):

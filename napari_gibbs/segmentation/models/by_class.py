@@ -1,0 +1,64 @@
+"""The form of the GPMF in which each class has noise of its own, which stops at its boundary."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.fitting import grains
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.parameters import Parameters, with_pins
+from napari_gibbs.segmentation.regions import likeliest_class
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving import prior
+
+# The smoothness, and what a straight boundary costs for each pixel beside the normaliser's toll.
+_PRIOR = {2: (0.6, 1.1), 3: (0.45, 0.15)}
+_THINNEST = 4  # slices of a volume
+_FIRST_WIDTH = {2: 1.8, 3: 1.1}
+
+
+class NoiseByClass(Model):
+    name = "gpmf"
+    fitted = ("means", "sigma", "noise_range", "smoothness", "detail")
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        return grains.grain_costs(scene, p), Stencil.empty(len(scene.shape))
+
+    def bonds(
+        self, scene: Scene, p: Parameters, near: Stencil
+    ) -> tuple[Stencil, Stencil, np.ndarray]:
+        guide = scene.values / np.float32(grains.edge_unit(scene.spacing, p))
+        return grains.boundary_toll(scene.spacing, p), near, guide
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        return 1
+
+    def sway(self, p: Parameters) -> float:
+        return super().sway(p) + gaussian_reach(_FIRST_WIDTH[2])
+
+    def seen(self, scene: Scene) -> Scene:
+        return scene.in_grey()
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        costs = grains.grain_costs(scene, p)
+        blur, least = scene.blur(_FIRST_WIDTH[len(scene.shape)]), costs.min(axis=0)
+        scores = np.stack([blur(np.maximum(least - cost, -4)) for cost in costs])
+        return scene.constrained(likeliest_class(scores)[0])
+
+    def fit_greys(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        return with_pins(grains.fit_grains(scene, labels, p), settings)
+
+    def fit_prior(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        smoothness, tension = _PRIOR[2 if min(scene.shape) < _THINNEST else labels.ndim]
+        detail = 1 - tension / (prior.TENSION * smoothness)
+        return with_pins(replace(p, smoothness=smoothness, detail=detail), settings)
+
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        return "The classes differ in the grain of their noise, so each was given its own"

@@ -1,0 +1,158 @@
+"""Whether one even noise describes an image, or else which form of the GPMF does."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.segmentation.checking.pairs import weak_pairs
+from napari_gibbs.segmentation.fitting import grains, spe
+from napari_gibbs.segmentation.fitting.criterion import Scale
+from napari_gibbs.segmentation.fitting.textures import texture_classes
+from napari_gibbs.segmentation.fitting.unevenness import measure_unevenness
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.by_class import NoiseByClass
+from napari_gibbs.segmentation.models.gpmf import UnevenNoise
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
+from napari_gibbs.segmentation.regions import class_sizes, interior
+from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.solving.region_search import search_round
+
+_COMPARING = Frame("Comparing the noise of the classes", 1.0)
+# Greys this many noise levels apart need no help from the noise.
+_CLEAR_OF_GRAIN, _CLEAR_OF_STREAKS = 3.5, 4.5
+# How much the grain of two classes differs, in nats a site: enough to go on, to count, to decide.
+_FIRST_CONTRAST, _LEAST_CONTRAST, _PLAIN_CONTRAST = 0.04, 0.08, 0.12
+_SHARP = 0.6  # about the blur that any labels show
+_LEAST_UNEVENNESS = 0.1
+# What the new labels must save beyond the old, as a share of what they cost to write down.
+_LEAST_LEAD = 0.1
+_RIM, _LEAST_AT_RIM, _FEWEST_DEEP = 7, 0.6, 1000
+_LEAST_THICK = 0.1
+_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    model: Model
+    parameters: Parameters
+    labels: np.ndarray  # the last sample
+    stop_reason: str
+    by_grain_alone: bool = False  # whether the greys gave no classes to start from
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseCheck:
+    scene: Scene
+    settings: SegmentSettings
+    rng: np.random.Generator
+    asked_for: bool  # the GPMF was; or else it is tried only where the greys are unclear
+    numbered: bool  # whether strokes, pins or an earlier fit say which class is which
+
+    def improved(self, even: Fitted) -> Generator[Frame, None, Fitted]:
+        """Return the fit with one even noise, unless a form of the GPMF does clearly better."""
+        p = even.parameters
+        if self.settings.edge_scale is not None or self.settings.class_variances:
+            return even
+        if self._may_help(p, _CLEAR_OF_GRAIN) and (found := (yield from self._by_class(even))):
+            return found
+        if not (uneven := self._uneven(p)):
+            return even
+        model, labels = UnevenNoise(), even.labels
+        settings = self.settings.for_classes(len(p.means), self.settings.means)
+        p = model.reestimate(self.scene, labels, uneven, settings)
+        if settings.region_search:
+            labels = yield from during(search_round(model, self.scene, p, labels, 0), _COMPARING)
+        return (yield from self._estimated(model, labels, p, settings))
+
+    def for_example(self, p: Parameters, labels: np.ndarray) -> Parameters:
+        """Return the first parameters of the form that suits true labels, or else `p`."""
+        if self.settings.edge_scale is not None or self.settings.class_variances:
+            return p
+        own = self._grains(labels)
+        differ = self._contrast(own) > _LEAST_CONTRAST and self._may_help(p, _CLEAR_OF_GRAIN)
+        if differ and (not p.blur or self._separation(p) < _CLEAR_OF_GRAIN):
+            return replace(own, evened=p.evened, plateau_bias=p.plateau_bias)
+        return self._uneven(p) or p
+
+    def _separation(self, p: Parameters) -> float:
+        return smallest_gap(p.means) / shared_sigma(p) if len(p.means) > 1 else 0.0
+
+    def _may_help(self, p: Parameters, clear: float) -> bool:
+        return self.asked_for or self._separation(p) < clear
+
+    def _uneven(self, p: Parameters) -> Parameters | None:
+        # Only a model of correlated noise has a tolerance, and all that this form builds on.
+        if len(p.means) < 2 or not p.tolerance or not self._may_help(p, _CLEAR_OF_STREAKS):
+            return None
+        calm, unevenness = measure_unevenness(self.scene, p)
+        found = replace(p, model=UnevenNoise.name, calm_level=calm)
+        return found if unevenness > _LEAST_UNEVENNESS else None
+
+    def _by_class(self, even: Fitted) -> Generator[Frame, None, Fitted | None]:
+        scene, p = self.scene, even.parameters
+        complete = len(p.means) == self.settings.n_classes
+        own = (yield from self._refined(even.labels)) if complete else None
+        unclear = not self.numbered and (not complete or any(weak_pairs(scene, even.labels, p)))
+        if not unclear:
+            # Labels that the greys alone have drawn are a fair witness of the grain.
+            sharp = p.tolerance and p.blur <= _SHARP
+            if own and sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
+                return own
+            return own if own and self._profit(own, _LEAST_LEAD) > self._profit(even) else None
+        other = yield from self._refined(texture_classes(scene, self.settings.n_classes))
+        if not (fits := [fit for fit in (own, other) if fit]):
+            return None
+        profit, best = max(((self._profit(f, _LEAST_LEAD), f) for f in fits), key=lambda x: x[0])
+        pays = self.asked_for or profit > max(self._profit(even), 0)
+        return replace(best, by_grain_alone=True) if pays else None
+
+    def _profit(self, fit: Fitted, surcharge: float = 0.0) -> float:
+        saved, spent = Scale(self.scene, 1).balance(fit.labels, fit.parameters.means, by_class=True)
+        return saved - (1 + surcharge) * spent
+
+    def _refined(self, labels: np.ndarray) -> Generator[Frame, None, Fitted | None]:
+        """Return the fit that starts from some labels, if their classes do differ in grain."""
+        model = NoiseByClass()
+        for _ in range(_ROUNDS):
+            yield _COMPARING
+            if not self._has_all(labels, 0) or self._contrast(p := self._grains(labels)) < (
+                _FIRST_CONTRAST
+            ):
+                return None
+            labels = model.first_labels(self.scene, p)
+        p = model.reestimate(self.scene, labels, p, self.settings)
+        fit = yield from self._estimated(model, labels, p, self.settings)
+        contrast, labels = self._contrast(fit.parameters), fit.labels
+        # Blurred edges are rough too, but they make a class with no inside.
+        if contrast < _LEAST_CONTRAST or not self._has_all(labels, _LEAST_THICK):
+            return None
+        # Noise that grows gradually can be cut anywhere, and is alike on both sides of the cut.
+        near, deep = interior(labels, 1), interior(labels, _RIM)
+        parts = labels * (near & ~deep), labels * deep
+        if min(class_sizes(part, len(p.means)).min() for part in parts) < _FEWEST_DEEP:
+            return fit
+        at_rim, within = (self._contrast(self._grains(part)) for part in parts)
+        return fit if at_rim > _LEAST_AT_RIM * within else None
+
+    def _has_all(self, labels: np.ndarray, thick: float) -> bool:
+        """Say whether each class has pixels, of which this share is clear of other classes."""
+        count = self.settings.n_classes
+        inner = labels * interior(labels, 4 - labels.ndim) if thick else labels
+        return bool((class_sizes(inner, count) > thick * class_sizes(labels, count)).all())
+
+    def _grains(self, labels: np.ndarray) -> Parameters:
+        count, model = self.settings.n_classes, NoiseByClass()
+        blank = Parameters(model.name, (0.0,) * count, (1.0,) * count)
+        return model.fit_greys(self.scene, labels, blank, self.settings)
+
+    def _contrast(self, p: Parameters) -> float:
+        return float(grains.grain_contrasts(self.scene.spacing, p).max())
+
+    def _estimated(
+        self, model: Model, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Generator[Frame, None, Fitted]:
+        fitting = spe.estimate(model, self.scene, labels, p, settings, self.rng)
+        return Fitted(model, *(yield from during(fitting, _COMPARING)))
