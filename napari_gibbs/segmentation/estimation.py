@@ -15,6 +15,7 @@ from napari_gibbs.segmentation.fitting import colours
 from napari_gibbs.segmentation.fitting.classes import Trial, known_means, survey_classes
 from napari_gibbs.segmentation.fitting.criterion import Judge, follow_edges
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.fitting.holding import held
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.models.table import AUTOMATIC
@@ -104,6 +105,7 @@ def estimate_model(
         doubts += noise_doubts(part, p, "Unpin the noise level")
     plain = replace(p, detail=0.0), replace(settings, detail=0.0)
     potts = (model.fit_prior(part, labels, *plain) if p.detail else p).smoothness
+    p = held(model, part, labels, p) if model.gives_back_shrinkage else p
     p, labels = _with_absent_classes(p, labels, part, settings.n_classes)
     reason, picked = (_CHOSEN, None) if type(model) is type(asked) else ("", model)
     whole = labels if part is scene else None

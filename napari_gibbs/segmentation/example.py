@@ -9,6 +9,7 @@ from napari_gibbs.jobs.frames import drain
 from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.colours import example_mixtures
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.fitting.holding import held
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.hmf import Hmf
@@ -59,4 +60,5 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
         check = NoiseCheck(part, standard, np.random.default_rng(0), asked.name != AUTOMATIC, True)
         if (varied := check.for_example(p, known)) is not p:
             p = model_of(varied).reestimate(part, known, varied, standard)
+    p = held(model_of(p), part, known, p) if model_of(p).gives_back_shrinkage else p
     return with_pins(scene.to_image_units(p), settings)

@@ -17,7 +17,7 @@ from napari_gibbs.segmentation.checking.misfit import (
 )
 from napari_gibbs.segmentation.estimation import Estimate, estimate_model
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
-from napari_gibbs.segmentation.fitting.smoothness import eased
+from napari_gibbs.segmentation.fitting.smoothness import eased, with_search_pins
 from napari_gibbs.segmentation.models.base import Model, model_named, model_of
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, renumbered, with_pins
@@ -110,7 +110,7 @@ class Fit(Estimate):
         """Return `p` with the pins put in, but for those that mixtures have no use for."""
         if not self.model.uses_greys:
             return with_pins(p, SegmentSettings(smoothness=settings.smoothness))
-        mixed = self.parameters.mixtures
+        mixed, p = self.parameters.mixtures, with_search_pins(p, settings)
         return with_pins(p, replace(settings, means=None, sigma=None) if mixed else settings)
 
     def with_pins(self, settings: SegmentSettings) -> "Fit":

@@ -78,6 +78,11 @@ class Parameters:
         If each class has noise of its own, which stops at its boundary: the range of each.
     calm_level : float
         If the noise is far stronger in some places: what is left of it elsewhere after smoothing.
+    search_smoothness, search_refund : float
+        What the smoothness and the detail are in the search for whole regions.
+    faint_tension : float
+        If above 0, the image is so faint that other outlines are about as likely. The search then
+        ends with sweeps at this many times the tension, and the chain starts from several outlines.
     diagonal_bonds : bool
         Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
     evened : bool
@@ -117,6 +122,9 @@ class Parameters:
     signed_bonds: bool = False
     noise_ranges: tuple[float, ...] = ()
     calm_level: float = 0.0
+    search_smoothness: float = 0.3
+    search_refund: float = 0.7
+    faint_tension: float = 0.0
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -136,7 +144,9 @@ def check_parameters(parameters: Parameters) -> None:
         0 <= length < math.inf for length in p.noise_ranges
     ):
         raise ValueError(f"The parameters' noise_ranges are {p.noise_ranges}. Fit them anew.")
-    for name in ("noise_range", "edge_scale", "tolerance", "fringes", "fringe_width", "calm_level"):
+    lengths = "noise_range", "edge_scale", "fringe_width", "calm_level"
+    searching = "search_smoothness", "search_refund", "faint_tension"
+    for name in (*lengths, "tolerance", "fringes", *searching):
         if not 0 <= getattr(p, name) < math.inf:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
     if not set(p.absent) < set(range(1, len(p.means) + 1)):

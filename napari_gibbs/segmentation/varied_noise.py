@@ -30,7 +30,7 @@ _LEAST_UNEVENNESS = 0.1
 # What the new labels must save beyond the old, as a share of what they cost to write down.
 _LEAST_LEAD = 0.1
 _RIM, _LEAST_AT_RIM, _FEWEST_DEEP = 7, 0.6, 1000
-_LEAST_THICK = 0.1
+_LEAST_THICK, _RARE = 0.1, 0.05
 _ROUNDS = 3
 
 
@@ -96,7 +96,10 @@ class NoiseCheck:
         complete = len(p.means) == self.settings.n_classes
         own = (yield from self._refined(even.labels)) if complete else None
         unclear = not self.numbered and (not complete or any(weak_pairs(scene, even.labels, p)))
-        if not unclear:
+        # The tails of a grainy class can pass for a rare one.
+        sizes = class_sizes(even.labels, len(p.means))
+        rare = self.asked_for and not self.numbered and sizes.min() < _RARE * sizes.sum()
+        if not (unclear or rare):
             # Labels that the greys alone have drawn are a fair witness of the grain.
             sharp = p.tolerance and p.blur <= _SHARP
             if own and sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
@@ -106,7 +109,7 @@ class NoiseCheck:
         if not (fits := [fit for fit in (own, other) if fit]):
             return None
         profit, best = max(((self._profit(f, _LEAST_LEAD), f) for f in fits), key=lambda x: x[0])
-        pays = self.asked_for or profit > max(self._profit(even), 0)
+        pays = (self.asked_for and unclear) or profit > max(self._profit(even), 0)
         return replace(best, by_grain_alone=True) if pays else None
 
     def _profit(self, fit: Fitted, surcharge: float = 0.0) -> float:

@@ -196,3 +196,12 @@ def eased(p: Parameters, settings: SegmentSettings, potts: float) -> Parameters:
         growth = max(settings.smoothness / max(p.smoothness, 1e-3), 1)
         return replace(p, detail=max(1 - (1 - p.detail) * math.sqrt(growth), 0.0))
     return p
+
+
+def with_search_pins(p: Parameters, settings: SegmentSettings) -> Parameters:
+    """Change the search for whole regions in step with a pinned smoothness or detail."""
+    if settings.smoothness is not None and p.smoothness:
+        p = replace(p, search_smoothness=p.search_smoothness * settings.smoothness / p.smoothness)
+    if settings.detail is not None and p.detail:
+        p = replace(p, search_refund=min(p.search_refund * settings.detail / p.detail, 0.95))
+    return p

@@ -27,7 +27,6 @@ from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.segmentation.solving.posterior import FORBIDDEN, Posterior
-from napari_gibbs.segmentation.solving.tempering import flattened
 
 Fitting = Generator[Frame, None, tuple[Parameters, np.ndarray, str]]
 
@@ -122,10 +121,6 @@ class Model:
     ) -> Posterior:
         """Return the energy that round `index` of the search minimises, from `labels`."""
         return self.posterior(scene, p)
-
-    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
-        """Return the simpler posterior toward which tempering heats."""
-        return flattened(posterior)
 
     # Fitting
 

@@ -19,6 +19,8 @@ from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.posterior import Posterior
 
+_SEARCH_RANGE, _SEARCH_TENSION = 1.0, 1.5
+
 
 class Gpmf(FollowsEdges, HmfCn):
     name = "gpmf"
@@ -67,7 +69,9 @@ class UnevenNoise(HmfCn):
     def search_posterior(
         self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
     ) -> Posterior:
-        taut = replace(p, smoothness=p.smoothness * (1 - p.detail), detail=0.0)
+        # Under a long range, greys would have next to no say on a whole streak.
+        near = replace(p, noise_range=min(p.noise_range, _SEARCH_RANGE), detail=0.0)
+        taut = replace(near, smoothness=_SEARCH_TENSION * p.search_smoothness)
         return self._trusting(scene, taut, NARROW)
 
     def merit(self, p: Parameters, settings: SegmentSettings) -> str:

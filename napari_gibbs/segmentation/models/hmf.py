@@ -16,7 +16,6 @@ from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, cha
 from napari_gibbs.segmentation.regions import likeliest_class
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.solving.posterior import Posterior
 
 _SLOPE_WIDTH = 0.7
 # The correlation of adjacent residuals: with two classes, and with more.
@@ -112,8 +111,3 @@ def _suits_six_neighbours(scene: Scene, trial: Trial) -> bool:
     )
     correlation = (residual[1:] * residual[:-1]).sum() / max((residual * residual).sum(), 1e-12)
     return bool(correlation < _WHITE_ENOUGH[len(trial.parameters.means) > 2])
-
-
-def plain_posterior(scene: Scene, p: Parameters) -> Posterior:
-    """Return the HMF with another model's greys and prior."""
-    return Hmf().posterior(scene, replace(p, noise_range=0.0))

@@ -15,7 +15,7 @@ from napari_gibbs.segmentation.fitting.edges import independent_start, read_edge
 from napari_gibbs.segmentation.fitting.noise import NARROW
 from napari_gibbs.segmentation.fitting.smoothness import feature_size
 from napari_gibbs.segmentation.models.base import Model, smoothed_for
-from napari_gibbs.segmentation.models.hmf import independent_costs, plain_posterior
+from napari_gibbs.segmentation.models.hmf import independent_costs
 from napari_gibbs.segmentation.parameters import (
     Parameters,
     middle_grey,
@@ -35,8 +35,8 @@ _WHITE, _LARGE_FEATURE = 0.05, 9
 # No material is more even than this share of the step to the next. A model of blur that believed
 # it was would imitate the variation by mixing labels.
 TOLERANCE = 0.15
-_OPENING_SMOOTHNESS, _OPENING_GREY_WEIGHT = 0.2, 0.2
-_SEARCH_SMOOTHNESS, _REFUND = 0.3, 0.7
+# Of the search's first round: its share of the smoothness, and the weight of single greys.
+_OPENING_SHARE, _OPENING_GREY_WEIGHT = 2 / 3, 0.2
 
 
 class HmfCn(Model):
@@ -67,17 +67,15 @@ class HmfCn(Model):
     def search_posterior(
         self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
     ) -> Posterior:
-        smoothness = _SEARCH_SMOOTHNESS if index else _OPENING_SMOOTHNESS
+        smoothness = p.search_smoothness * (1 if index else _OPENING_SHARE)
         p = replace(p, smoothness=smoothness, detail=0.0)
         posterior = HmfCn().under_prior(scene, p, *correlated_costs(scene, p, NARROW))
         if index:
-            refund_outlines(posterior.unary, scene, labels, _REFUND * smoothness * prior.TENSION)
+            refund = p.search_refund * smoothness * prior.TENSION
+            refund_outlines(posterior.unary, scene, labels, refund)
         else:
             posterior.unary[...] += np.float32(_OPENING_GREY_WEIGHT) * independent_costs(scene, p)
         return posterior
-
-    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
-        return plain_posterior(scene, p)
 
     def seen(self, scene: Scene) -> Scene:
         return scene.in_grey()

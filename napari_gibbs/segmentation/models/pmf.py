@@ -6,11 +6,10 @@ from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.models.base import Model
-from napari_gibbs.segmentation.models.hmf import Hmf, plain_posterior
+from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving import prior
-from napari_gibbs.segmentation.solving.posterior import Posterior
 
 
 class FollowsEdges(Model):
@@ -33,9 +32,6 @@ class FollowsEdges(Model):
 
     def heeded(self, p: Parameters) -> tuple[str, ...]:
         return *super().heeded(p), "edge_scale"
-
-    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior:
-        return plain_posterior(scene, p)
 
 
 class Pmf(FollowsEdges, Hmf):

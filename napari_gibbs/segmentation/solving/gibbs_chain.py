@@ -1,5 +1,6 @@
 """A Gibbs sampler's state, on the packed lattice."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -50,8 +51,7 @@ class Chain:
         self.labels = labels
 
     def _lay_out(self, p: Posterior, shape: tuple[int, ...]) -> None:
-        reach = np.max([p.potts.reach, p.guided.reach, p.coupling.reach], axis=0)
-        self._lattice = lattice = Lattice(shape, reach)
+        self._lattice = lattice = Lattice(shape, p.reach)
         self._tiles = lattice.tiles()
         self._two_classes, self._levels = p.n_classes == 2 and p.trust is None, p.levels
         self._trust = np.zeros(0 if p.trust is None else lattice.size, np.float32)
@@ -94,6 +94,12 @@ class Chain:
             self._lattice.steps(np.concatenate([half.offsets, -half.offsets])),
             half.weights.astype(np.float32),
         )
+
+    def twin(self) -> "Chain":
+        """Return a chain that shares the posterior, and has a state of its own."""
+        other = copy.copy(self)
+        other.labels = self.labels
+        return other
 
     def class_counts(self, window: Window | None = None) -> list[int]:
         """Return how many sites of the current sample each class has, always in one window."""

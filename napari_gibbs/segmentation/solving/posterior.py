@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy import float32, int32, uint64
+from numpy import float32, uint64
 
 from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.vector_math import kernel
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.regions import class_sums, painted
+from napari_gibbs.segmentation.regions import painted
 from napari_gibbs.segmentation.solving.gibbs_sweep import RUN, contrast_weights
 
 # Far beyond any real cost, yet small enough for float32 sums.
@@ -45,12 +45,23 @@ class Posterior:
     def n_classes(self) -> int:
         return len(self.unary)
 
+    @property
+    def reach(self) -> np.ndarray:
+        """From how far along each axis a site's pairs come."""
+        return np.max([self.potts.reach, self.guided.reach, self.coupling.reach], axis=0)
+
     def energy(self, labels: np.ndarray) -> float:
         """Return E(labels)."""
+        return float(self.site_energies(labels).sum(dtype=float))
+
+    def site_energies(self, labels: np.ndarray) -> np.ndarray:
+        """Return the cost of each site, with that of each pair at the first of its two."""
         terms = [self.potts.half(), self.guided.half(), self.coupling.half()]
-        layout = Padded(labels.shape, np.max([term.reach for term in terms], axis=0))
+        layout = Padded(labels.shape, self.reach)
         flat = layout.pack(labels, np.uint8)
-        pairs = _pair_energy(
+        pairs = np.zeros(flat.size, float32)
+        _add_pairs(
+            pairs,
             *layout.span(),
             flat,
             layout.pack(self.guide, float32),
@@ -62,8 +73,10 @@ class Posterior:
             np.concatenate([term.weights for term in terms]),
             np.repeat([_POTTS, _GUIDED, _COUPLING], [len(term) for term in terms]),
         )
-        own = (class_sums(cost, labels == k, 1)[0][0] for k, cost in enumerate(self.unary, 1))
-        return float(pairs + sum(own))
+        energies = np.array(layout.view(pairs))
+        for k, cost in enumerate(self.unary, 1):
+            energies += cost * (labels == k)
+        return energies
 
     def part(self, window: Window) -> "Posterior":
         unary, guide = self.unary[:, *window], self.guide[:, *window]
@@ -79,7 +92,8 @@ _POTTS, _GUIDED, _COUPLING = range(3)
 
 
 @kernel
-def _pair_energy(
+def _add_pairs(
+    out: np.ndarray,
     start: int,
     stop: int,
     labels: np.ndarray,
@@ -89,23 +103,23 @@ def _pair_energy(
     steps: np.ndarray,
     weights: np.ndarray,
     kinds: np.ndarray,
-) -> float:
-    energy, pair = 0.0, np.empty(RUN, float32)
+) -> None:
+    pair = np.empty(RUN, float32)
     for here in range(start, stop, RUN):
         n = min(RUN, stop - here)
         for tap in range(steps.size):
-            there, total, cut = here + steps[tap], float32(0), int32(0)
+            there, weight = here + steps[tap], float32(weights[tap])
             if kinds[tap] == _COUPLING:
                 for j in range(n):
-                    total += site_levels[uint64(here + j)] * site_levels[uint64(there + j)]
+                    both = site_levels[uint64(here + j)] * site_levels[uint64(there + j)]
+                    out[uint64(here + j)] += weight * both
             elif kinds[tap] == _POTTS:
                 for j in range(n):
                     a, b = labels[uint64(here + j)], labels[uint64(there + j)]
-                    cut = int32(cut + int32((a != b) & (min(a, b) != 0)))
+                    out[uint64(here + j)] += weight * float32((a != b) & (min(a, b) != 0))
             else:
                 contrast_weights(pair, guide, here, there, n, float32(1), weakest)
                 for j in range(n):
                     a, b = labels[uint64(here + j)], labels[uint64(there + j)]
-                    total += pair[uint64(j)] * float32((a != b) & (min(a, b) != 0))
-            energy += weights[tap] * (total + cut)
-    return energy
+                    cut = float32((a != b) & (min(a, b) != 0))
+                    out[uint64(here + j)] += weight * pair[uint64(j)] * cut

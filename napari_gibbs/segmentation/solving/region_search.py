@@ -11,29 +11,48 @@ from collections.abc import Generator
 import numpy as np
 
 from napari_gibbs.lattice.windows import within
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving.cuts import swap_regions
 from napari_gibbs.segmentation.solving.solvable import Solvable
+from napari_gibbs.simulate.noise import correlated_noise
 
 # A large image is searched slab by slab, to bound the memory. Cuts go tile by tile in any case.
 _LEAST_SLABBED, _SLABS, _SLAB_HALO = 4_000_000, 6, 4
 _OUTLINE_WIDTH = 4.0
+_SHAKE = 0.7  # of the noise level
 
 
 def search_round(
-    model: Solvable, scene: Scene, p: Parameters, labels: np.ndarray, index: int
+    model: Solvable,
+    scene: Scene,
+    p: Parameters,
+    labels: np.ndarray,
+    index: int,
+    shaken: np.random.Generator | None = None,
 ) -> Generator[None, None, np.ndarray]:
-    """Return the labels after round `index` of the search."""
+    """Return the labels after round `index` of the search.
+
+    With `shaken`, the image first gets a second draw of its noise. The cut then finds one of the
+    other outlines that are about as likely.
+    """
     slabs = 1 if scene.inside.size < _LEAST_SLABBED or p.mixtures else _SLABS
     found = np.empty_like(labels)
     for window, wider in scene.slabs(_SLAB_HALO, slabs):
         part = labels[wider].copy()
-        posterior = model.search_posterior(scene.part(wider), p, part, index)
+        seen = scene.part(wider) if shaken is None else _noisier(scene.part(wider), p, shaken)
+        posterior = model.search_posterior(seen, p, part, index)
         yield from swap_regions(posterior, part, index % 2 == 1)
         found[window] = part[within(window, wider)]
         del posterior  # before the next is made
     return found
+
+
+def _noisier(scene: Scene, p: Parameters, rng: np.random.Generator) -> Scene:
+    blotches = correlated_noise(scene.shape, p.noise_range, rng, scene.spacing)
+    noise = (1 - p.noise_floor) ** 0.5 * blotches
+    noise += p.noise_floor**0.5 * rng.standard_normal(scene.shape, np.float32)
+    return scene.with_grey(scene.grey + _SHAKE * shared_sigma(p) * noise)
 
 
 def refund_outlines(unary: np.ndarray, scene: Scene, labels: np.ndarray, refund: float) -> None:

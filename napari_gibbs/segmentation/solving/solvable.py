@@ -26,8 +26,6 @@ class Solvable(Protocol):
         self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
     ) -> Posterior: ...
 
-    def hot_end(self, scene: Scene, p: Parameters, posterior: Posterior) -> Posterior: ...
-
 
 def posterior_in_slabs(
     model: Solvable, scene: Scene, p: Parameters

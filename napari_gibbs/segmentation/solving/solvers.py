@@ -1,6 +1,7 @@
 """From fitted parameters to labels and probabilities: MPM, tempered MPM and MAP."""
 
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _COLDEST = 0.02
 _USUAL_WORK = 4e7  # sites x classes x sweeps
 # As many for every automatic number of sweeps, so that blocks can be added sample by sample.
 _COUNTED_SAMPLES = 40
+_MOST_VISITS, _SHORTEST_VISIT, _TAUT_SWEEPS = 6, 10, 240
+_CHECKING = Frame("Checking whole regions")
 
 
 def first_solution(
@@ -29,9 +32,21 @@ def first_solution(
     yield Frame("Labelling", 0.0, labels.copy)
     for index in range(model.search_rounds(parameters) if settings.region_search else 0):
         cuts = search_round(model, scene, parameters, labels, index)
-        labels = yield from during(cuts, Frame("Checking whole regions"))
+        labels = yield from during(cuts, _CHECKING)
         yield Frame("Checking whole regions", 0.0, labels.copy)
     return labels
+
+
+def _tightened(
+    model: Solvable, scene: Scene, p: Parameters, labels: np.ndarray, rng: np.random.Generator
+) -> Generator[None, None, np.ndarray]:
+    """Let tension shrink the blobs that the cuts have left. An object takes far longer to go."""
+    taut = replace(p, detail=max(1 - (1 - p.detail) * p.faint_tension, 0.0))
+    chain = Chain(posterior_in_slabs(model, scene, taut), labels, rng)
+    for sweep in range(_TAUT_SWEEPS):
+        chain.sweep(record=2 * sweep >= _TAUT_SWEEPS)
+        yield
+    return scene.constrained(chain.most_probable())
 
 
 def solve(
@@ -49,30 +64,40 @@ def solve(
     """
     if labels is None:
         labels = yield from first_solution(model, scene, parameters, settings)
+    restarts = parameters.faint_tension and settings.region_search
+    if restarts := restarts and model.search_rounds(parameters):
+        labels = yield from during(_tightened(model, scene, parameters, labels, rng), _CHECKING)
 
     work = scene.inside.size * settings.n_classes
     sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, model.most_sweeps))
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
-        posterior = model.posterior(scene, parameters)
-        chain = TemperedChain(posterior, model.hot_end(scene, parameters, posterior), labels, rng)
-        del posterior
-        for _ in chain.build_ladder():
-            yield Frame("Preparing the wider search")
+        chain = TemperedChain(model.posterior(scene, parameters), labels, rng)
     else:
         chain = Chain(posterior_in_slabs(model, scene, parameters), labels, rng)
-    del labels
 
+    # Single sites cannot take a chain from one outline to another, so it visits several in turn.
+    visits = int(np.clip(sweeps // _SHORTEST_VISIT, 1, _MOST_VISITS if restarts else 1))
+    stays = np.array_split(np.arange(sweeps), visits)
+    recorded = np.concatenate([stay[len(stay) // 4 :] for stay in stays])
+    sampled = recorded[np.linspace(0, len(recorded) - 1, _COUNTED_SAMPLES).round().astype(int)]
     annealing = np.geomspace(1, _COLDEST, sweeps + 1 if settings.estimator == "map" else 1)[1:]
-    total, burn_in = sweeps + len(annealing), sweeps // 4
-    sampled = set(np.linspace(burn_in, sweeps - 1, _COUNTED_SAMPLES).round().tolist())
-    counts = []
-    for sweep in range(sweeps):
-        chain.sweep(record=sweep >= burn_in)
-        if sweep in sampled:
-            counts.append(chain.class_counts(counted))
-        snapshot = chain.most_probable if sweep >= burn_in else lambda: chain.labels
-        yield Frame("Refining the labels", (sweep + 1) / total, snapshot)
+    total, counts = sweeps + len(annealing), []
+    for stay in stays:
+        if stay is not stays[-1]:
+            cuts = search_round(model, scene, parameters, labels, 1, shaken=rng)
+            frame = Frame("Trying other outlines", stay[0] / total)
+            chain.labels = yield from during(cuts, frame)
+        else:
+            if visits > 1:
+                chain.labels = labels
+            del labels
+        for sweep in stay.tolist():
+            chain.sweep(record=sweep >= stay[len(stay) // 4])
+            if sweep in sampled:
+                counts.append(chain.class_counts(counted))
+            snapshot = chain.most_probable if sweep >= recorded[0] else lambda: chain.labels
+            yield Frame("Refining the labels", (sweep + 1) / total, snapshot)
     for sweep, temperature in enumerate(annealing, sweeps):
         chain.sweep(temperature)
         yield Frame("Settling on one map", (sweep + 1) / total, lambda: chain.labels)

@@ -1,0 +1,137 @@
+"""Noise that differs between classes, or from place to place."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_gibbs
+from napari_gibbs import samples, segment
+from napari_gibbs.segmentation.fitting import grains
+from napari_gibbs.segmentation.solving import prior
+from napari_gibbs.simulate import correlated_noise, porous_rock, silhouette
+
+
+def grainy(contrast, ranges=(0.5, 4), sigmas=(0.5, 0.5), truth=None, seed=0):
+    truth = silhouette(192, rng=seed) if truth is None else truth
+    rng = np.random.default_rng(seed)
+    first, second = (
+        sigma * correlated_noise(truth.shape, r, rng)
+        for sigma, r in zip(sigmas, ranges, strict=True)
+    )
+    return np.where(truth == 1, first, contrast + second), truth
+
+
+def wrong(result, truth):
+    return 100 * np.mean(result.labels[truth > 0] != truth[truth > 0])
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    image, truth = grainy(1.0)
+    return image, truth, segment(image, 2)
+
+
+def test_auto_gives_each_class_its_own_noise(fitted):
+    image, truth, result = fitted
+    p = result.parameters
+    assert p.model == "gpmf"
+    assert "grain" in result.explanation
+    assert not result.doubts
+    assert p.sigmas == pytest.approx((0.5, 0.5), abs=0.08)
+    assert p.noise_ranges == pytest.approx((0.5, 4), rel=0.3)
+    assert wrong(result, truth) < 0.7 * wrong(segment(image, 2, model="hmf-cn"), truth)
+
+
+def test_the_unit_changes_nothing(fitted):
+    image, _, result = fitted
+    assert np.mean(segment(3000 * image - 1000, 2).labels != result.labels) < 0.002
+
+
+def test_the_fit_serves_another_image_and_a_recipe(fitted, tmp_path):
+    other, truth = grainy(1.0, seed=1)
+    settings = napari_gibbs.segmentation.settings.SegmentSettings()
+    napari_gibbs.Recipe("segment", settings, fitted[2].parameters, False).save(tmp_path / "r.json")
+    recipe = napari_gibbs.Recipe.load(tmp_path / "r.json")
+    assert recipe.parameters == fitted[2].parameters
+    result = recipe.run(other)
+    assert wrong(result, truth) < 1.5
+    assert not result.doubts
+
+
+def test_classes_of_one_grey_are_told_apart_with_a_doubt_and_keep_their_numbers():
+    image, truth = grainy(0.03, (0, 0), (0.3, 0.7))
+    result = segment(image, 2, error_bars=True)
+    assert wrong(result, truth) < 3
+    assert "grain" in result.doubts[0]
+    assert not result.error_bars.corrected
+    darker, truth = grainy(-0.1, (0, 0), (0.3, 0.7), seed=1)
+    assert wrong(segment(darker, 2, model="gpmf", like=result.parameters), truth) < 3
+
+
+def test_a_volume():
+    image, truth = grainy(0.8, (0, 3), truth=porous_rock((40,) * 3, 0.35, grain_size=22, rng=0))
+    assert wrong(segment(image, 2, model="gpmf"), truth) < 5
+
+
+def test_an_example_teaches_the_grain(fitted):
+    image, truth, _ = fitted
+    p = napari_gibbs.estimate_parameters(image, truth, model="gpmf")
+    assert p.noise_ranges == pytest.approx((0.5, 4), rel=0.3)
+
+
+def test_pins_reach_each_class(fitted):
+    result = segment(fitted[0], 2, parameters=fitted[2].parameters, noise_range=2, blur=1)
+    assert result.parameters.noise_ranges == (2, 2)
+    assert any("Edge blur" in note and "no effect" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("growth", [1, 3])
+def test_noise_that_grows_gradually_makes_no_class(growth):
+    radii = np.hypot(*(np.indices((200, 200)) - 100)) / 100
+    image = np.random.default_rng(0).normal(size=radii.shape) * (1 + growth * np.exp(-2 * radii**2))
+    assert not segment(image, 2).parameters.noise_ranges
+
+
+@pytest.mark.parametrize("blur", [0, 1])
+def test_one_even_noise_stays_with_hmf_cn(blur):
+    truth = silhouette(160, rng=3)
+    image = ndimage.gaussian_filter(truth * 1.0, blur) + 0.4 * correlated_noise(truth.shape, 2, 0)
+    assert segment(image, 2).parameters.model == "hmf-cn"
+
+
+def test_streaks_around_metal_count_for_less():
+    image, mask, truth = (layer[0] for layer in samples.stent())
+    result = segment(image, 2, mask=mask)
+    assert result.parameters.model == "gpmf"
+    assert "stronger in some places" in result.explanation
+    assert wrong(result, truth) < 0.8 * wrong(segment(image, 2, mask=mask, model="hmf-cn"), truth)
+
+
+def test_a_class_costs_what_its_gaussian_field_does():
+    """Against the dense precision on a torus, which has no border."""
+    side, near = 16, prior.neighbours((1.0, 1.0))
+    p = napari_gibbs.Parameters("gpmf", (0, 1), (0.5, 2), noise_ranges=(1.0, 0.0))
+    grain, white = grains.grains_of((1.0, 1.0), p)
+    sites = np.eye(side**2).reshape(-1, side, side)
+    laplacian = sum(
+        w * (sites - np.roll(sites, offset, (1, 2)))
+        for offset, w in zip(near.offsets, near.weights, strict=True)
+    ).reshape(side**2, -1)
+    precision = grain.level * np.eye(side**2) + grain.bond * laplacian
+    covariance = np.linalg.inv(precision)
+    assert np.linalg.slogdet(precision)[1] / side**2 == pytest.approx(grain.log_determinant, 1e-3)
+    assert covariance[0, 0] == pytest.approx(0.25, rel=0.03)
+    assert np.trace(covariance @ laplacian) / side**2 == pytest.approx(grain.roughness, rel=0.03)
+    assert (white.level, white.bond) == pytest.approx((0.25, 0), abs=1e-3)
+
+
+def test_a_pinned_edge_scale_gives_the_papers_bonds(fitted):
+    image = fitted[0]
+    result = segment(image, 2, model="gpmf", edge_scale=1.0)
+    p = result.parameters
+    assert (p.edge_scale, p.signed_bonds, p.noise_ranges) == (1, True, ())
+    assert "Edge step to 1" in result.explanation
+    scaled = segment(100 * image, 2, model="gpmf", edge_scale=100.0)
+    assert np.mean(scaled.labels != result.labels) < 0.01
+    with pytest.raises(ValueError, match="choose pmf or gpmf"):
+        segment(image, 2, edge_scale=1.0)
