@@ -46,7 +46,9 @@ class Lattice:
         Tiles of one parity do not interact, so threads may share them out in any way. They depend
         on the shape alone, which keeps results independent of the thread count.
         """
-        end = self._guard + self._run
+        # The spare cells along the first axis come last, and hold no site.
+        spare = int(self._strides[0]) * (self.period[0] > 1)
+        end = self._guard + _round_up(math.prod(self._cells) - spare, _ALIGNMENT)
         # Many colours leave short planes, which must still be enough to share out.
         shortest = int(np.clip(_TILE_SITES // len(self.colours), 1024, 8192))
         starts = np.arange(self._guard, end, max(self._guard, _round_up(shortest, 1024)))

@@ -1,19 +1,21 @@
 """Fast float32 filters that respect a mask. Images have up to three axes."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy import float32, uint64
 
 from napari_gibbs.lattice.padded import Padded
+from napari_gibbs.lattice.separable import separable
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.lattice.vector_math import kernel
-from napari_gibbs.lattice.windows import Window, slabs_of, within
+from napari_gibbs.lattice.windows import Window, sizes_of, slabs_of, within
 
 _RUN = 1024
+_MOST_UNSLABBED = 1_500_000
 
 
 def gaussian_reach(width: float) -> int:
@@ -32,43 +34,39 @@ class MaskedBlur:
     """A Gaussian mean over the sites inside a mask, and 0 outside it."""
 
     def __init__(self, inside: np.ndarray, widths: Sequence[float] | np.ndarray) -> None:
-        self._inside = inside
-        taps = [gaussian_taps(width) for width in widths]
-        self._reach = [len(t) // 2 for t in taps]
-        self._stencils = [
-            Stencil(np.outer(np.arange(len(t)) - len(t) // 2, along), t)
-            for t, along in zip(taps, np.eye(inside.ndim, dtype=np.int64), strict=True)
-            if len(t) > 1
-        ]
-        count = np.count_nonzero(inside)
-        self._whole = count == inside.size
-        lines = [np.ones(n, bool) for n in inside.shape] if self._whole else _shadows(inside)
+        self._inside, self._taps = inside, [gaussian_taps(width) for width in widths]
+        lines = _lines_of_boxes(inside)
+        self._whole = lines is not None and all(line.all() for line in lines)
         # The weight inside a box, or a grid of boxes, is a product of one factor for each axis.
-        self._factors = None
-        if math.prod(map(np.count_nonzero, lines)) == count:
-            self._factors = [
-                (line / np.convolve(line, t)[r : r + len(line)].clip(1e-6)).astype(float32)
-                for line, t, r in zip(lines, taps, self._reach, strict=True)
-            ]
+        self._factors = lines and [
+            line / np.convolve(line, t)[len(t) // 2 :][: len(line)].clip(1e-6)
+            for line, t in zip(lines, self._taps, strict=True)
+        ]
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
+        if self._whole and image.dtype == float32:
+            return separable(image, self._taps, self._factors)
         out = np.empty(image.shape, float32)
-
-        def blur(core: Window, wider: Window) -> None:
+        # Slab by slab, as the masked copy and the weights would each be as large as the image.
+        reach = [len(t) // 2 for t in self._taps]
+        for core, wider in slabs_of(image.shape, reach, 1 + image.size // _MOST_UNSLABBED):
             inside, part = self._inside[wider], within(core, wider)
-            values = image[wider] if self._whole else image[wider] * inside
-            result = out[core]
-            result[...] = _filtered(values, part, self._stencils)
-            if self._factors is None:
-                weight = _filtered(inside, part, self._stencils)
-                result *= inside[part] / np.maximum(weight, float32(1e-6))
+            values = np.multiply(image[wider], inside, dtype=float32)
+            if self._factors:
+                factors = [f[s] for f, s in zip(self._factors, wider, strict=True)]
+                out[core] = separable(values, self._taps, factors)[part]
             else:
-                first, *rest = np.ix_(*(f[s] for f, s in zip(self._factors, core, strict=True)))
-                result *= first
-                result *= math.prod(rest)
-
-        _in_slabs(blur, image.shape, self._reach)
+                weight = separable(inside, self._taps)[part].clip(1e-6)
+                out[core] = separable(values, self._taps)[part] * (inside[part] / weight)
         return out
+
+
+def _lines_of_boxes(inside: np.ndarray) -> list[np.ndarray] | None:
+    """Return where a box, or a grid of boxes, lies along each axis; None for any other mask."""
+    if (count := np.count_nonzero(inside)) == inside.size:
+        return [np.ones(size, bool) for size in inside.shape]
+    lines = _shadows(inside)
+    return lines if math.prod(map(np.count_nonzero, lines)) == count else None
 
 
 def _shadows(inside: Any) -> list[np.ndarray]:
@@ -83,34 +81,38 @@ def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
         return np.zeros(image.shape, float32)
     out = np.empty(image.shape, float32)
 
-    def fill(core: Window, wider: Window) -> None:
-        out[core] = _filtered(image[wider], within(core, wider), [stencil])
+    count = -(-len(stencil) // 4) * 4
+    weights = np.append(stencil.weights, np.zeros(count - len(stencil))).astype(float32)
 
-    _in_slabs(fill, image.shape, stencil.reach.tolist())
+    def fill(core: Window, wider: Window) -> None:
+        layout, part = Padded(sizes_of(wider), stencil.reach), within(core, wider)
+        flat, steps = layout.pack(image[wider], float32), np.zeros(count, np.int64)
+        steps[: len(stencil)] = stencil.offsets @ layout.strides
+        sums = np.empty(flat.size, float32)
+        _correlate_span(flat, steps, weights, sums, *layout.span(part[0]))
+        out[core] = layout.view(sums)[part]
+
+    # Slabs stay in the cache, and keep the scratch small.
+    slabs = slabs_of(image.shape, stencil.reach.tolist(), 32)
+    share_out(lambda part: [fill(*slab) for slab in part], slabs)
     return out
 
 
-def _in_slabs(
-    work: Callable[[Window, Window], object], shape: tuple[int, ...], reach: Sequence[int]
-) -> None:
-    """Work on slabs, which stay in the cache and keep the scratch small."""
-    share_out(lambda part: [work(*slab) for slab in part], slabs_of(shape, reach, 32))
-
-
-def _filtered(image: np.ndarray, part: Window, stencils: Sequence[Stencil]) -> np.ndarray:
-    """Return `part` of the image after some stencils. Only the first may cross the first axis."""
-    reach = np.max([np.zeros(image.ndim, int), *(stencil.reach for stencil in stencils)], axis=0)
-    layout = Padded(image.shape, reach)
-    flat = layout.pack(image, float32)
-    spare = np.zeros(flat.size, float32)
-    for stencil in stencils:
-        count = -(-len(stencil) // 4) * 4
-        steps, weights = np.zeros(count, np.int64), np.zeros(count, float32)
-        steps[: len(stencil)] = stencil.offsets @ layout.strides
-        weights[: len(stencil)] = stencil.weights
-        _correlate_span(flat, steps, weights, spare, *layout.span(part[0]))
-        flat, spare = spare, flat
-    return layout.view(flat)[part]
+def weight_inside(inside: np.ndarray, stencil: Stencil) -> np.ndarray:
+    """Return `correlate` of a mask, for the sites inside it. Of boxes, few sites differ."""
+    if not len(stencil) or (lines := _lines_of_boxes(inside)) is None:
+        return correlate(inside, stencil)
+    table, kinds = stencil.weights, []
+    for line, steps, reach in zip(lines, stencil.offsets.T, stencil.reach, strict=True):
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(line, reach), 2 * reach + 1)
+        codes = around @ 2 ** np.arange(2 * reach + 1)
+        _, examples, kind = np.unique(codes, return_index=True, return_inverse=True)
+        table = table[..., None, :] * around[examples][:, steps + reach]
+        kinds.append(kind)
+    sums = table.sum(axis=-1).astype(float32)
+    for axis in reversed(range(inside.ndim)):
+        sums = sums.take(kinds[axis], axis)
+    return np.asarray(sums)
 
 
 def squared_gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.scene import Inputs, bytes_needed, require_evidence_shape
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.shading.fringes import fringe_reach
-from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS
+from napari_gibbs.segmentation.solving.solvers import fewest_sweeps
 
 TILING = Tiling(BLOCK_SIDE, 0, is_excerpted)
 MOST_READ_WHOLE = 512**3  # for a guess or a mask
@@ -98,7 +98,7 @@ def fit_for_blocks(
     _require_same_fit(shop, fit.parameters)
     units = scene.offset, scene.scale
     solver = _Solver(
-        replace(settings, sweeps=settings.sweeps or FEWEST_SWEEPS),
+        replace(settings, sweeps=settings.sweeps or fewest_sweeps(fit.parameters)),
         replace(fit, labels=None, history=()),
         units,
     )

@@ -80,6 +80,8 @@ class Parameters:
         If the noise is far stronger in some places: what is left of it elsewhere after smoothing.
     search_smoothness, search_refund : float
         What the smoothness and the detail are in the search for whole regions.
+    light_search : bool
+        Whether the cuts have six neighbours and few rounds, which is enough in a volume.
     faint_tension : float
         If above 0, the image is so faint that other outlines are about as likely. The search then
         ends with sweeps at this many times the tension, and the chain starts from several outlines.
@@ -124,6 +126,7 @@ class Parameters:
     calm_level: float = 0.0
     search_smoothness: float = 0.3
     search_refund: float = 0.7
+    light_search: bool = False
     faint_tension: float = 0.0
 
 

@@ -8,6 +8,7 @@ from napari_gibbs.lattice.filters import (
     correlate,
     squared_gradient,
     squared_gradient_at,
+    weight_inside,
     window_extreme,
 )
 from napari_gibbs.lattice.stencil import Stencil, box_offsets
@@ -35,7 +36,8 @@ def test_masked_blur_is_scipys_normalised_gaussian(shape, kind):
         return ndimage.gaussian_filter(a * 1.0, widths, mode="constant", radius=radii)
 
     expected = inside * gaussian(image * inside) / gaussian(inside).clip(1e-9)
-    np.testing.assert_allclose(MaskedBlur(inside, widths)(image), expected, atol=1e-5)
+    for given in (image, image.astype(np.float32)):
+        np.testing.assert_allclose(MaskedBlur(inside, widths)(given), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -47,6 +49,15 @@ def test_correlate_is_scipys(shape):
     dense[tuple((offsets + reach).T)] = stencil.weights
     expected = ndimage.correlate(image, dense, mode="constant")
     np.testing.assert_allclose(correlate(image, stencil), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["whole", "boxes", "specked"])
+@pytest.mark.parametrize("shape", SHAPES[:3])
+def test_the_weight_inside_is_the_filtered_mask(shape, kind):
+    rng = np.random.default_rng(0)
+    inside, offsets = mask_of(kind, shape, rng), box_offsets((1, 3, 2)[-len(shape) :])
+    stencil = Stencil(offsets, rng.normal(size=len(offsets)))
+    np.testing.assert_allclose(weight_inside(inside, stencil), correlate(inside, stencil), atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["whole", "specked"])

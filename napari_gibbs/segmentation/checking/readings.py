@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gibbs.jobs.inputs import spread_sites
+from napari_gibbs.lattice.threads import each
 from napari_gibbs.segmentation.fitting.excerpt import excerpt, is_excerpted
 from napari_gibbs.segmentation.fitting.histogram import Histogram, Peaks
 from napari_gibbs.segmentation.fitting.materials import Materials, find_materials, groupings, priced
@@ -97,11 +98,11 @@ def read_image(
     most = count + 3
     if spotless := _spotless_reading(scene, count, most):
         return [spotless]
+    widths = [w for w in _WIDTHS if w == _WIDTHS[0] or 8 * w <= max(scene.shape)]
     readings: list[Reading] = []
-    for width in _WIDTHS:
-        if readings and 8 * width > max(scene.shape):
-            break
-        readings.append(Reading.of(scene, width, most))
+    # Two at a time: each holds a smoothed copy of the image.
+    for pair in (widths[:2], widths[2:]):
+        readings += each(lambda width: Reading.of(scene, width, most), pair)
         yield
     readings.sort(key=lambda reading: -reading.evidence)
     latest, even, most_explained = readings, scene, 0.0

@@ -28,7 +28,7 @@ _FIRST_BLUR = 0.6
 _Fitted = tuple[Parameters, np.ndarray]
 # With classes this many noise levels apart, first labels are good enough to measure the blur.
 CLEAR_SEPARATION = 4.0
-_MOST_SEARCHES = 8
+_MOST_SEARCHES, _MOST_LIGHT_SEARCHES = 8, 2
 
 
 def independent_start(scene: Scene, trial: Trial, settings: SegmentSettings) -> Parameters:
@@ -97,9 +97,9 @@ def _search(
 ) -> Generator[None, None, _Fitted]:
     """Alternate between region search and estimation, until the labels settle or a class goes."""
     labels = start
-    for index in range(_MOST_SEARCHES):
+    for index in range(_MOST_LIGHT_SEARCHES if p.light_search else _MOST_SEARCHES):
         before = labels
-        labels = yield from search_round(model, scene, p, labels, index)
+        labels = yield from search_round(model, scene, p, labels, 0 if p.light_search else index)
         p, labels = yield from _settle(model, scene, labels, p, settings, rng, rounds=1)
         moved = np.count_nonzero(labels != before) / np.count_nonzero(labels)
         if (index >= 2 and moved < _SETTLED) or _erased(start, labels):

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import float32, uint64
 
-from napari_gibbs.lattice.filters import correlate
+from napari_gibbs.lattice.filters import weight_inside
 from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.vector_math import kernel
@@ -133,7 +133,7 @@ def roughness(scene: Scene, most: float = 1e9) -> np.ndarray:
     grey, inside = layout.pack(scene.grey, float32), layout.pack(scene.inside, np.uint8)
     sums, steps = np.zeros(grey.size, float32), near.offsets @ layout.strides
     _add_steps(grey, inside, steps, near.weights.astype(float32), most, sums, *layout.span())
-    present = correlate(scene.inside, Stencil(near.offsets, near.weights / near.weights.sum()))
+    present = weight_inside(scene.inside, Stencil(near.offsets, near.weights / near.weights.sum()))
     return np.asarray(layout.view(sums) * (scene.inside / (2 * present.clip(1e-3))), float32)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 from numpy import float32, uint64
 
-from napari_gibbs.lattice.filters import MaskedBlur, correlate, gaussian_taps
+from napari_gibbs.lattice.filters import MaskedBlur, correlate, gaussian_taps, weight_inside
 from napari_gibbs.lattice.stencil import Stencil, box_offsets
 from napari_gibbs.lattice.vector_math import kernel
+from napari_gibbs.segmentation.fitting.numerics import normal_equations
 from napari_gibbs.segmentation.regions import class_sums
 from napari_gibbs.segmentation.scene import without_short_axes
 
@@ -37,7 +38,7 @@ class Precision:
         return Precision(self.level * factor, self.bonds * factor)
 
     def diagonal(self, inside: np.ndarray) -> np.ndarray:
-        return correlate(inside, self.bonds) + np.float32(self.level)
+        return weight_inside(inside, self.bonds) + np.float32(self.level)
 
     def apply(self, image: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         """Return Q times an image that is 0 outside the mask."""
@@ -66,10 +67,9 @@ def precision(
     offsets, group, shapes = _bond_spectra(spacing, radius, len(angles))
     # Errors count in proportion, but not where the blur has left next to nothing.
     trust = 1 / (wanted.ravel() + (0.3 if blur else 0.003) * wanted.max())
-    design = shapes * trust
-    bonds = np.linalg.solve(design @ design.T, design @ ((wanted.ravel() - level) * trust))
+    bonds = np.linalg.solve(*normal_equations(shapes, wanted.ravel() - level, trust**2))
     nearest = np.unique(group[np.abs(offsets).sum(axis=1) == 1])
-    shortfall = 0.01 * wanted.min() - (level + bonds @ shapes)
+    shortfall = 0.01 * wanted.min() - (level + np.einsum("g,gn->n", bonds, shapes))
     bonds[nearest] += max(0, (shortfall[1:] / shapes[nearest].sum(axis=0)[1:]).max())
     return Precision(level, Stencil(offsets, bonds[group]))
 

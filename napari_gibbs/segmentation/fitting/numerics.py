@@ -6,8 +6,11 @@ Importing scipy.optimize for them would take longer than a whole segmentation.
 from collections.abc import Callable
 
 import numpy as np
+from numpy import uint64
 
-_PIECE = 192
+from napari_gibbs.lattice.vector_math import kernel
+
+_PIECE = 512
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -28,9 +31,34 @@ def lowest_point(
 
 
 def least_squares_fit(design: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    weighted = design * weights.astype(design.dtype)
-    # In pieces too small for BLAS to share out: on a busy computer its threads wait for ages.
-    pieces = [slice(start, start + _PIECE) for start in range(0, len(weights), _PIECE)]
-    gram = sum(weighted[:, piece] @ design[:, piece].T for piece in pieces)
-    ridge = 1e-6 * weights.sum() * np.eye(len(design))
-    return np.linalg.solve(gram + ridge, np.einsum("tn,n->t", weighted, target))
+    gram, pull = normal_equations(design, target, weights)
+    return np.linalg.solve(gram + 1e-6 * weights.sum() * np.eye(len(design)), pull)
+
+
+def normal_equations(
+    design: np.ndarray, target: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return both sides. BLAS would share this out, and on a busy computer wait for ages."""
+    gram, pull = np.zeros((len(design),) * 2), np.zeros(len(design))
+    _add_products(*(np.ascontiguousarray(a, float) for a in (design, target, weights)), gram, pull)
+    return gram + np.tril(gram, -1).T, pull
+
+
+@kernel
+def _add_products(
+    design: np.ndarray, target: np.ndarray, weights: np.ndarray, gram: np.ndarray, pull: np.ndarray
+) -> None:
+    weighted = np.empty(_PIECE)
+    for start in range(0, target.size, _PIECE):
+        n = min(_PIECE, target.size - start)
+        for row in range(len(design)):
+            total = 0.0
+            for j in range(n):
+                weighted[uint64(j)] = design[row, uint64(start + j)] * weights[uint64(start + j)]
+                total += weighted[uint64(j)] * target[uint64(start + j)]
+            pull[row] += total
+            for column in range(row + 1):
+                total = 0.0
+                for j in range(n):
+                    total += weighted[uint64(j)] * design[column, uint64(start + j)]
+                gram[row, column] += total

@@ -12,6 +12,7 @@ import numpy as np
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.filters import squared_gradient_at, window_extreme
 from napari_gibbs.lattice.stencil import as_volume
+from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.lattice.vector_math import kernel
 from napari_gibbs.segmentation.scene import Scene
 
@@ -39,9 +40,9 @@ class Plateaus:
         pairs = _pairs(usable, scene.spacing, 2 * edge + 1)
         slopes = squared_gradient_at(smooth, scene.inside, pairs[0])
         quartile, ndim = float(np.quantile(slopes, 0.25)), sum(n > 2 for n in scene.shape)
-        volumes = (as_volume(a, smooth.ndim) for a in (smooth, usable))
-        sites = pairs.copy()
-        _slide(*volumes, sites.ravel(), _STEEP[max(ndim, 2)] * quartile, round(2 * edge))
+        volumes = [as_volume(a, smooth.ndim) for a in (smooth, usable)]
+        sites, steep = pairs.copy(), _STEEP[max(ndim, 2)] * quartile
+        share_out(lambda some: _slide(*volumes, some, steep, round(2 * edge)), sites.ravel())
         # Smoothed noise is alike over about this many pixels.
         cell = math.prod(
             float(np.clip(2.5 * edge / step, 1, size))

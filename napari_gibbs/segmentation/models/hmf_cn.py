@@ -31,6 +31,8 @@ from napari_gibbs.segmentation.solving.posterior import Posterior
 from napari_gibbs.segmentation.solving.region_search import refund_outlines
 
 ROUNDS = 4
+# In a volume: the smoothness of the search, and the gap in noise levels that needs a second round.
+_VOLUME_SMOOTHNESS, _FAINT, _THINNEST = 0.22, 1.75, 8
 _WHITE, _LARGE_FEATURE = 0.05, 9
 # No material is more even than this share of the step to the next. A model of blur that believed
 # it was would imitate the variation by mixing labels.
@@ -62,7 +64,9 @@ class HmfCn(Model):
     def search_rounds(self, p: Parameters) -> int:
         # Noise forms wrong blobs only where it reaches halfway to the next class.
         blobs = neighbour_correlation(p) > 0.3 and smallest_gap(p.means) < 6 * max(p.sigmas)
-        return ROUNDS if blobs and not p.blur else 0
+        if p.blur or not blobs:
+            return 0
+        return 1 + (smallest_gap(p.means) < _FAINT * max(p.sigmas)) if p.light_search else ROUNDS
 
     def search_posterior(
         self, scene: Scene, p: Parameters, labels: np.ndarray, index: int
@@ -111,9 +115,10 @@ class HmfCn(Model):
     def start_from_example(
         self, scene: Scene, trial: Trial, settings: SegmentSettings
     ) -> Parameters:
-        return replace(
-            independent_start(scene, trial, settings), model=self.name, tolerance=TOLERANCE
-        )
+        p = replace(independent_start(scene, trial, settings), model=self.name, tolerance=TOLERANCE)
+        if len(scene.shape) == 2 or min(scene.shape) < _THINNEST:
+            return p
+        return replace(p, light_search=True, search_smoothness=_VOLUME_SMOOTHNESS)
 
     def modelled_blur(self, p: Parameters) -> float:
         return p.blur

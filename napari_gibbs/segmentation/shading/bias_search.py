@@ -9,9 +9,11 @@ import itertools
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from napari_gibbs.lattice.threads import each
 from napari_gibbs.segmentation.fitting.histogram import Histogram
 from napari_gibbs.segmentation.fitting.materials import (
     Materials,
@@ -195,7 +197,7 @@ def _search(
         if not 0 < 20 * len(terms.design) < plateaus.greys.size:
             break
         starts = [last, fitter.from_differences(terms.design)] if degree <= 4 else [last]
-        found = min((fitter.improved(terms.design, s) for s in starts), key=lambda f: f.cost)
+        found = min(each(partial(fitter.improved, terms.design), starts), key=lambda f: f.cost)
         yield
         if len(seams := terms.borne_out(found)) < len(terms.seams):
             terms = _Terms(places, shape, degree, seams)

@@ -11,6 +11,7 @@ import scipy
 
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.windows import Window, around
 from napari_gibbs.segmentation.scene import Scene
 
 # For each of the two: its weight, and how far along the series it lies.
@@ -18,6 +19,7 @@ _TERMS = ((2 / 3, 0.25), (1 / 3, 2.5))
 # How far an edge must overshoot, as a share of its step.
 _LEAST_OVERSHOOT = 0.06
 _STRONGEST = 16.0
+_MOST_SEEN = 1_000_000  # pixels: fringes are alike along all edges
 
 
 def without_fringes(scene: Scene, strength: float, width: float) -> Scene:
@@ -35,11 +37,24 @@ def fringe_reach(strength: float, width: float) -> int:
     return gaussian_reach(width * math.sqrt(1 + strength * _TERMS[-1][1])) if strength else 0
 
 
+def _around_an_edge(expected: np.ndarray) -> Window:
+    sparse = expected[(slice(None, None, 4),) * expected.ndim]
+    ahead, behind = sparse[..., 1:], sparse[..., :-1]
+    # 0 is what lies outside the mask.
+    edges = np.argwhere((ahead != behind) & (ahead != 0) & (behind != 0))
+    edges = edges if len(edges) else np.array([sparse.shape]) // 2
+    middle = 4 * edges[np.abs(edges - np.median(edges, axis=0)).sum(axis=1).argmin()]
+    return around(tuple(slice(at, at + 1) for at in middle.tolist()), expected.shape, _MOST_SEEN)
+
+
 def fit_fringes(scene: Scene, expected: np.ndarray) -> tuple[tuple[float, float], float]:
     """Return the strength and width of the fringes along the edges of a sharp `expected` image.
 
     Also return the variance that the edges and their fringes explain.
     """
+    if expected.size > 2 * _MOST_SEEN:
+        window = _around_an_edge(expected)
+        scene, expected = scene.part(window), np.ascontiguousarray(expected[window])
     sites = spread_sites(scene.inside, 30_000)
     # Both sides are smoothed, so that the exact course of an edge matters less.
     grey = scene.blur(1.0)(scene.grey).take(sites)

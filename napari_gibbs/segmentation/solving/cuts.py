@@ -19,14 +19,18 @@ _TILE_SIDE = {2: 280, 3: 40}
 _STEPS_PER_NAT = 128
 
 
-def swap_regions(posterior: Posterior, labels: np.ndarray, shifted: bool = False) -> Iterator[None]:
+def swap_regions(
+    posterior: Posterior, labels: np.ndarray, shifted: bool = False, diagonal: bool = True
+) -> Iterator[None]:
     """Give each two classes that meet their best split, in place; yield now and then.
 
     This is exact for submodular energies on the nearest neighbours within a tile. Other pair
-    terms are folded onto those neighbours. Alternate `shifted` to move the tiles' seams.
+    terms are folded onto those neighbours. Alternate `shifted` to move the tiles' seams. Without
+    `diagonal` neighbours, a volume's cut is coarser and several times as quick.
     """
     p = posterior
-    guided = _folded(p.guided)
+    folded = functools.partial(_folded, diagonal=diagonal)
+    guided = folded(p.guided)
     for a, b in _class_pairs(p, labels):
         step, middle = p.levels[b] - p.levels[a], (p.levels[b] + p.levels[a]) / 2
         spins = (labels == b + 1).view(np.int8) - (labels == a + 1).view(np.int8)
@@ -38,9 +42,9 @@ def swap_regions(posterior: Posterior, labels: np.ndarray, shifted: bool = False
             gain -= pull if p.trust is None else pull * p.trust
         coupled = p.coupling * (-0.5 * step**2)
         if p.trust is None:
-            plain, trusted, trust = _folded(p.potts + coupled), guided * 0, p.guide[:0]
+            plain, trusted, trust = folded(p.potts + coupled), guided * 0, p.guide[:0]
         else:
-            plain, trusted, trust = _folded(p.potts), _folded(coupled), p.trust[None]
+            plain, trusted, trust = folded(p.potts), folded(coupled), p.trust[None]
         before = as_volume(spins.copy(), labels.ndim)
         arguments = (
             before,
@@ -74,15 +78,17 @@ def _class_pairs(posterior: Posterior, labels: np.ndarray) -> list[tuple[int, in
     return sorted(pairs | {(min(pair), max(pair)) for pair in in_grey})
 
 
-def _folded(stencil: Stencil) -> Stencil:
+def _folded(stencil: Stencil, diagonal: bool) -> Stencil:
     """Return nearest-neighbour weights, none negative, that cost straight boundaries alike."""
     ndim = stencil.offsets.shape[1]
-    near = Stencil(box_offsets([1] * ndim), np.zeros(3**ndim - 1))
-    if stencil.reach.max() <= 1 and (stencil.weights >= 0).all():
+    offsets = box_offsets([1] * ndim)
+    offsets = offsets if diagonal else offsets[np.abs(offsets).sum(axis=1) == 1]
+    near = Stencil(offsets, np.zeros(len(offsets)))
+    if diagonal and stencil.reach.max() <= 1 and (stencil.weights >= 0).all():
         return near + stencil
     normals = box_offsets([3] * ndim)
     normals = (normals / np.linalg.norm(normals, axis=1)[:, None])[(normals >= 0).all(axis=1)].T
-    group = np.abs(near.offsets) @ 2 ** np.arange(ndim) - 1
+    group = np.unique(np.abs(offsets) @ 2 ** np.arange(ndim), return_inverse=True)[1]
     costs = np.eye(group.max() + 1)[group].T @ np.abs(near.offsets @ normals)
     weights = scipy.optimize.nnls(costs.T, stencil.weights @ np.abs(stencil.offsets @ normals))[0]
     return Stencil(near.offsets, weights[group])

@@ -11,6 +11,9 @@ from numpy import float32, int8, uint8, uint32, uint64
 from napari_gibbs.lattice.vector_math import COUNTERS, STRIDE, fast_exp, kernel, uniform
 
 RUN = len(COUNTERS)
+# A spin flips with the chance odds / (max(odds, 1) + this * min(odds, 1)). At 1 that is Gibbs's
+# draw; less moves boundaries sooner; and at 0, Metropolis's rule, a free spin would only alternate.
+_RESTRAINT = float32(0.1)
 
 
 @kernel
@@ -126,15 +129,20 @@ def sweep_two_classes(
             chance = uniform(COUNTERS[uint64(j)], start, scramble)
             # The field is read in the longest loop, which hides the wait for memory.
             log_odds = odds[uint64(j)] + field[uint64(here + j)]
-            against = float32(1) + fast_exp(-coldness * log_odds)
-            odds[uint64(j)] = against
-            pair[uint64(j)] = chance * against
-        for j in range(n):
-            drawn = int8(1) if pair[uint64(j)] < float32(1) else int8(-1)
-            spins[uint64(here + j)] = drawn if spins[uint64(here + j)] != 0 else int8(0)
+            spin = float32(spins[uint64(here + j)])
+            flipped = fast_exp(-coldness * spin * log_odds)
+            odds[uint64(j)] = flipped
+            lesser, greater = min(flipped, float32(1)), max(flipped, float32(1))
+            pair[uint64(j)] = chance * (greater + _RESTRAINT * lesser) - flipped
         if totals.size:
             for j in range(n):
-                totals[uint64(here + j)] += float32(1) / odds[uint64(j)]
+                spin, flipped = float32(spins[uint64(here + j)]), odds[uint64(j)]
+                totals[uint64(here + j)] += (flipped if spin < 0 else float32(1)) / (
+                    float32(1) + flipped
+                )
+        for j in range(n):
+            own = spins[uint64(here + j)]
+            spins[uint64(here + j)] = int8(-own) if pair[uint64(j)] < float32(0) else own
 
 
 @kernel

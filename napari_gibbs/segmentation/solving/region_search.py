@@ -42,7 +42,7 @@ def search_round(
         part = labels[wider].copy()
         seen = scene.part(wider) if shaken is None else _noisier(scene.part(wider), p, shaken)
         posterior = model.search_posterior(seen, p, part, index)
-        yield from swap_regions(posterior, part, index % 2 == 1)
+        yield from swap_regions(posterior, part, index % 2 == 1, not p.light_search)
         found[window] = part[within(window, wider)]
         del posterior  # before the next is made
     return found

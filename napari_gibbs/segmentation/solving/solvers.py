@@ -16,6 +16,8 @@ from napari_gibbs.segmentation.solving.solvable import Solvable, posterior_in_sl
 from napari_gibbs.segmentation.solving.tempering import TemperedChain
 
 FEWEST_SWEEPS = 60
+# Between two classes a sweep moves boundaries over twice as far.
+_FEWEST_OF_TWO = 28
 _COLDEST = 0.02
 _USUAL_WORK = 4e7  # sites x classes x sweeps
 # As many for every automatic number of sweeps, so that blocks can be added sample by sample.
@@ -49,6 +51,16 @@ def _tightened(
     return scene.constrained(chain.most_probable())
 
 
+def fewest_sweeps(p: Parameters) -> int:
+    quick = len(p.means) == 2 and not (p.calm_level or p.faint_tension)
+    return _FEWEST_OF_TWO if quick else FEWEST_SWEEPS
+
+
+def _affordable_sweeps(model: Solvable, scene: Scene, p: Parameters) -> int:
+    work = scene.inside.size * len(p.means)
+    return int(np.clip(_USUAL_WORK / work, fewest_sweeps(p), model.most_sweeps))
+
+
 def solve(
     model: Solvable,
     scene: Scene,
@@ -68,8 +80,7 @@ def solve(
     if restarts := restarts and model.search_rounds(parameters):
         labels = yield from during(_tightened(model, scene, parameters, labels, rng), _CHECKING)
 
-    work = scene.inside.size * settings.n_classes
-    sweeps = settings.sweeps or int(np.clip(_USUAL_WORK / work, FEWEST_SWEEPS, model.most_sweeps))
+    sweeps = settings.sweeps or _affordable_sweeps(model, scene, parameters)
     chain: Chain | TemperedChain
     if settings.estimator == "tempered":
         chain = TemperedChain(model.posterior(scene, parameters), labels, rng)
