@@ -24,7 +24,7 @@ from skimage import data, filters
 
 SIDE, NOISE = 96, 0.6
 # The peers' settings are the best of a few tried with the truth in hand.
-BLUR, CUT_WEIGHT, DIPY_BETA, WALKER_BETA = 0.85, 0.85, 0.6, 10
+BLUR, CUT_WEIGHT, DIPY_BETA, ATROPOS_BETA, WALKER_BETA = 0.85, 0.85, 0.6, 0.2, 10
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the image and the truth
 
 
@@ -60,6 +60,16 @@ def dipy_hmrf(image: np.ndarray, truth: np.ndarray, **limit: int) -> np.ndarray:
     return TissueClassifierHMRF(verbose=False).classify(positive, 2, DIPY_BETA, **limit)[1] == 2
 
 
+def atropos(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    import ants
+
+    everywhere = ants.from_numpy(np.ones(image.shape, np.float32))
+    found = ants.atropos(
+        ants.from_numpy(image), everywhere, "kmeans[2]", f"[{ATROPOS_BETA},1x1x1]", "[5,0]"
+    )
+    return found["segmentation"].numpy() == 2
+
+
 def random_walker(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
     from skimage import segmentation
 
@@ -91,6 +101,7 @@ METHODS: dict[str, Method] = {
     "Blur + Otsu threshold": blur_and_threshold,
     "dipy `TissueClassifierHMRF`": dipy_hmrf,
     "The same, stopped at 10 iterations": partial(dipy_hmrf, max_iter=10),
+    "ANTs Atropos": atropos,
     "PyMaxflow, one cut": graph_cut,
     "scikit-image random walker": random_walker,
     "Random forest on multiscale features": random_forest,

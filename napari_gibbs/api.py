@@ -263,7 +263,7 @@ def estimate_parameters(
         )
     chosen = SegmentSettings(int(highest) if highest > 2 else 2, model, **settings)
     inputs = Inputs(given.image, None, None, given.spacing, given.channel_axis)
-    return parameters_from_example(inputs, labels, chosen)
+    return drain(parameters_from_example(inputs, labels, chosen))
 
 
 def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> int:
@@ -271,4 +271,4 @@ def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = 
     given = given_image(image, None, channel_axis)
     given.warn()
     inputs = Inputs(given.image, drawing(mask, "mask"), None, given.spacing, given.channel_axis)
-    return suggested_classes(inputs)
+    return drain(suggested_classes(inputs))

@@ -57,13 +57,13 @@ def rock() -> list[LayerData]:
     ]
 
 
-def stent() -> list[LayerData]:
+def stent(seed: int = 1) -> list[LayerData]:
     """A simulated slice of an artery with a metal stent, its mask and its truth.
 
     The classes are background and tissue, both crossed by streaks from the metal. The mask is 0
     on the metal, which is found by thresholding the scan.
     """
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     phantom = stented_vessel(512, rng=rng)
     tissue = 0.002
     texture = 1 + 0.05 * correlated_noise(phantom.shape, 8, rng)

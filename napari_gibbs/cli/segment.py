@@ -164,8 +164,8 @@ def _suggested(recipe: Recipe, scan: Any) -> int:
     from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
     from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 
-    inputs = inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE)
-    return suggested_classes(drain(manageable(inputs)))
+    inputs = drain(inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE))
+    return drain(suggested_classes(drain(manageable(inputs))))
 
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
@@ -174,7 +174,7 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
 
     other = read_scan(image).at_time(None)
     taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)
-    return parameters_from_example(taught, files.read_labels(labels), settings)
+    return drain(parameters_from_example(taught, files.read_labels(labels), settings))
 
 
 def _print(settings: SegmentSettings, result: Any) -> None:

@@ -1,6 +1,6 @@
 """A job is a generator that yields progress frames and returns its result."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -57,6 +57,15 @@ def recorded(job: Generator[Frame, None, R]) -> Generator[Frame, None, tuple[R, 
         return frame
 
     return (yield from relay(job, note)), tuple(history)
+
+
+def one_by_one(lazy: Iterable[R]) -> Generator[None, None, list[R]]:
+    """Return the items as a list, and yield after each has been worked out."""
+    items = []
+    for item in lazy:
+        items.append(item)
+        yield
+    return items
 
 
 def during(job: Generator[Any, None, R], frame: F) -> Generator[F, None, R]:

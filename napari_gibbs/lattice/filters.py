@@ -10,7 +10,7 @@ from numpy import float32, uint64
 from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.separable import separable
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.lattice.threads import share_out
+from napari_gibbs.lattice.threads import each
 from napari_gibbs.lattice.vector_math import kernel
 from napari_gibbs.lattice.windows import Window, sizes_of, slabs_of, within
 
@@ -84,7 +84,8 @@ def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
     count = -(-len(stencil) // 4) * 4
     weights = np.append(stencil.weights, np.zeros(count - len(stencil))).astype(float32)
 
-    def fill(core: Window, wider: Window) -> None:
+    def fill(slab: tuple[Window, Window]) -> None:
+        core, wider = slab
         layout, part = Padded(sizes_of(wider), stencil.reach), within(core, wider)
         flat, steps = layout.pack(image[wider], float32), np.zeros(count, np.int64)
         steps[: len(stencil)] = stencil.offsets @ layout.strides
@@ -93,8 +94,7 @@ def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
         out[core] = layout.view(sums)[part]
 
     # Slabs stay in the cache, and keep the scratch small.
-    slabs = slabs_of(image.shape, stencil.reach.tolist(), 32)
-    share_out(lambda part: [fill(*slab) for slab in part], slabs)
+    each(fill, slabs_of(image.shape, stencil.reach.tolist(), 32))
     return out
 
 

@@ -16,7 +16,7 @@ _WORTH_SHARING = 150_000
 def separable(
     image: np.ndarray, taps: Sequence[np.ndarray], factors: Sequence[np.ndarray] | None = None
 ) -> np.ndarray:
-    """Filter along each axis with zeros beyond the border, and multiply by the `factors` of each."""
+    """Filter along each axis with zeros beyond the border, and multiply by its `factors`."""
     volume = as_volume(np.asarray(image, float32), image.ndim)
     lacking = [np.ones(1)] * (3 - image.ndim)
     halves = [np.array(t[len(t) // 2 :], float32) for t in (*lacking, *taps)]

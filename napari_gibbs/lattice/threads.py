@@ -32,7 +32,9 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 
 def each(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """Call `work` on each item, on all threads, and return the results in order."""
-    return [result for part in share_out(lambda some: list(map(work, some)), items) for result in part]
+    return [
+        result for part in share_out(lambda some: list(map(work, some)), items) for result in part
+    ]
 
 
 def share_out(

@@ -1,6 +1,7 @@
 """The field of view or the outline of a huge volume, found on a coarse copy."""
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gibbs.jobs.arrays import filled
+from napari_gibbs.jobs.frames import one_by_one
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.windows import Window, read
 from napari_gibbs.masks.named import named_mask
@@ -40,7 +42,7 @@ class Enlarged:
 
 def coarse_mask(
     name: str, image: Any, channel_axis: int | None, bridge: float | None = None
-) -> Enlarged:
+) -> Generator[None, None, Enlarged]:
     """Return `named_mask` of a coarse copy; `bridge` is in pixels of the full-size slice."""
     check_bridge(bridge)
     shape = spatial_shape(image.shape, channel_axis)[0]
@@ -51,26 +53,33 @@ def coarse_mask(
         step = max(steps[-2:])
         steps = (*steps[:-2], *(min(step, max(1, size // _NARROWEST)) for size in shape[-2:]))
         bridge = None if bridge is None else bridge / step
+
+    def found() -> Generator[None, None, np.ndarray]:
+        copy = yield from _coarse_copy(image, channel_axis, steps)
+        return (yield from named_mask(name, copy, channel_axis, bridge))
+
     try:
-        coarse = named_mask(name, _coarse_copy(image, channel_axis, steps), channel_axis, bridge)
+        coarse = yield from found()
     except ValueError:
         # A specimen of a few slices may lie between those of the copy.
         finer = math.ceil(math.prod(shape) / math.prod(steps[1:]) / math.prod(limits))
         if finer >= steps[0] or len(shape) == 2:
             raise
         steps = (finer, *steps[1:])
-        coarse = named_mask(name, _coarse_copy(image, channel_axis, steps), channel_axis, bridge)
+        coarse = yield from found()
     # The true edge lies somewhere between two coarse pixels, and padding must stay outside.
     reach = [1] * (len(shape) - 2) + [3 if step > 1 else 1 for step in steps[-2:]]
     return Enlarged(ndimage.minimum_filter(coarse, reach, mode="nearest"), steps, shape)
 
 
-def _coarse_copy(image: Any, channel_axis: int | None, steps: tuple[int, ...]) -> np.ndarray:
+def _coarse_copy(
+    image: Any, channel_axis: int | None, steps: tuple[int, ...]
+) -> Generator[None, None, np.ndarray]:
     depth = spatial_shape(image.shape, channel_axis)[0][0]
     rest = [slice(None, None, step) for step in steps[1:]]
     first = int(channel_axis is not None and channel_axis % (len(steps) + 1) == 0)
-    planes = [
+    planes = yield from one_by_one(
         np.array(filled(read(image, (slice(at, at + 1), *rest), channel_axis)))
         for at in range(0, depth, steps[0])
-    ]
+    )
     return np.concatenate(planes, first)

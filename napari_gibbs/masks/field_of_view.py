@@ -1,11 +1,13 @@
 """The part of a scan that holds data."""
 
+from collections.abc import Generator
+
 import numpy as np
 
 from napari_gibbs.masks.shapes import between, large_parts
 
 
-def field_of_view(image: np.ndarray) -> np.ndarray:
+def field_of_view(image: np.ndarray) -> Generator[None, None, np.ndarray]:
     """Find the part of a scan that holds data.
 
     Padding is NaN, or a constant value that reaches in from the corners of a slice.
@@ -26,7 +28,7 @@ def field_of_view(image: np.ndarray) -> np.ndarray:
         If `image` is not a 2D or 3D grey image, or is all padding.
     """
     stack = as_stack(image)
-    inside = without_padding(stack)
+    inside = yield from without_padding(stack)
     if inside.all():
         height, width = stack.shape[1:]
         rows, columns = np.ogrid[:height, :width]
@@ -47,10 +49,11 @@ def as_stack(image: np.ndarray) -> np.ndarray:
     return image.reshape(-1, *image.shape[-2:])
 
 
-def without_padding(stack: np.ndarray) -> np.ndarray:
+def without_padding(stack: np.ndarray) -> Generator[None, None, np.ndarray]:
     inside = np.empty(stack.shape, dtype=bool)
     for index, plane in enumerate(stack):
         inside[index] = _slice_without_padding(plane)
+        yield
     if not inside.any():
         raise ValueError("The image is constant or NaN in every slice: pick one that holds a scan.")
     return inside

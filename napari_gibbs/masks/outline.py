@@ -1,12 +1,13 @@
 """The outline of the specimen."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from napari_gibbs.jobs.frames import one_by_one
 from napari_gibbs.masks import specimen
 from napari_gibbs.masks.bridge import WIDEST_PORE, natural_bridge
 from napari_gibbs.masks.field_of_view import as_stack, unlike_padding, without_padding
@@ -21,7 +22,9 @@ _FILLS_THE_VIEW = 0.93
 _FALSE_SOLID = 1e-4
 
 
-def sample_outline(image: np.ndarray, bridge: float | None = None) -> np.ndarray:
+def sample_outline(
+    image: np.ndarray, bridge: float | None = None
+) -> Generator[None, None, np.ndarray]:
     """Find the specimen with its pores filled, without the air and the holder around it.
 
     The outline follows the surface of each slice, and crosses the openings of pores in straight
@@ -57,17 +60,19 @@ def sample_outline(image: np.ndarray, bridge: float | None = None) -> np.ndarray
             f"Slices of shape {stack.shape[1:]} are too small to show an outline: "
             "use 16 pixels or more each way, or no mask."
         )
-    inside = without_padding(stack)
-    solid_of, typical = _survey(stack, inside)
+    inside = yield from without_padding(stack)
+    solid_of, typical = yield from _survey(stack, inside)
 
     def openings(at: int) -> Openings:
         solid = solid_of(at)
         return Openings(solid, WIDEST_PORE * specimen.width_of(solid) if bridge is None else 0)
 
-    known = {at: openings(at) for at in typical}
-    width = natural_bridge(list(known.values())) if bridge is None else bridge
+    planes = yield from one_by_one(map(openings, typical))
+    known = dict(zip(typical, planes, strict=True))
+    width = (yield from natural_bridge(planes)) if bridge is None else bridge
     for at in range(len(stack)):
         inside[at] &= (known.get(at) or openings(at)).bridged(width)
+        yield
     return inside.reshape(np.shape(image))
 
 
@@ -78,20 +83,21 @@ def check_bridge(bridge: float | None) -> None:
 
 def _survey(
     stack: np.ndarray, inside: np.ndarray
-) -> tuple[Callable[[int], np.ndarray], np.ndarray]:
+) -> Generator[None, None, tuple[Callable[[int], np.ndarray], np.ndarray]]:
     """Return a function that finds the specimen's solid in a slice, and some typical slices."""
     surveyed = _spread_over(np.flatnonzero(inside.any(axis=(1, 2))), _SURVEYED_SLICES)
-    copies = [specimen.reduced(stack[at], inside[at]) for at in surveyed]
+    copies = yield from one_by_one(specimen.reduced(stack[at], inside[at]) for at in surveyed)
     grey, seen = (np.stack(planes) for planes in zip(*copies, strict=True))
     rough = specimen.rough_threshold(grey[seen])
     solid = seen & (grey > rough)
-    bare = np.stack([specimen.without_tubes(plane) for plane in solid])
+    bare = np.stack((yield from one_by_one(map(specimen.without_tubes, solid))))
     spanned = between(bare, 1) | between(bare, 2)
     if inside.mean() < _FILLS_THE_VIEW and spanned.sum() > _FILLS_THE_VIEW * seen.sum():
         # The padding is all that surrounds the specimen, so its edge is the surface.
         typical = _spread_over(surveyed, _MEASURED_SLICES)
         return lambda at: inside[at] & unlike_padding(stack[at]), typical
-    covered = (np.stack([specimen.envelope(plane) for plane in solid]) & seen).mean(axis=(1, 2))
+    envelopes = yield from one_by_one(map(specimen.envelope, solid))
+    covered = (np.stack(envelopes) & seen).mean(axis=(1, 2))
     if not covered.any():
         raise ValueError("No specimen stands out from the background: draw a mask instead.")
     if covered.mean() > _FILLS_THE_VIEW:
@@ -104,7 +110,8 @@ def _survey(
 
     typical = _spread_over(surveyed[covered > covered.max() / 4], _MEASURED_SLICES)
     reduction = stack.shape[1] / grey.shape[1]
-    level, blur = _surface_level([locate(at) for at in typical], rough, reduction)
+    planes = yield from one_by_one(map(locate, typical))
+    level, blur = yield from _surface_level(planes, rough, reduction)
     return lambda at: locate(at).solid(level, blur), typical
 
 
@@ -143,7 +150,9 @@ class _Slice:
         return self.near & (self.smoothed(blur) > level)
 
 
-def _surface_level(planes: list[_Slice], rough: float, reduction: float) -> tuple[float, float]:
+def _surface_level(
+    planes: list[_Slice], rough: float, reduction: float
+) -> Generator[None, None, tuple[float, float]]:
     """Return the grey halfway from air to solid, and the least blur that keeps noise below it."""
     blur = 0.0
     while True:
@@ -152,6 +161,7 @@ def _surface_level(planes: list[_Slice], rough: float, reduction: float) -> tupl
             grey = plane.smoothed(blur)
             near.append(_thinned(grey[plane.near]))
             air.append(_thinned(grey[plane.air]))
+            yield
         level = _halfway(np.concatenate(near), rough)
         lifted = np.concatenate(air) > level
         # The reduced copy, which showed the specimen, is about as smooth as `reduction`.

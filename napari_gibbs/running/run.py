@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_gibbs.io.records import OMITTED
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import LEAST_KEPT, Budget
 from napari_gibbs.recipes.encoding import encode, upgraded
@@ -45,7 +45,7 @@ def recipe_job(
     in_blocks = resources.go_to_blocks(recipe, scan.data.shape, scan.channel_axis)
     if isinstance(recipe.mask, str):
         yield Frame("Finding the mask")
-    inputs = inputs_of(recipe, scan, in_blocks)
+    inputs = yield from inputs_of(recipe, scan, in_blocks)
     given, stored = None if recipe.refit else recipe.parameters, None
     if in_blocks:
         stored = yield from _in_blocks(recipe, inputs, resources)
@@ -103,7 +103,9 @@ def _block_notes(block: tuple[int, ...], resources: Resources) -> list[str]:
     return notes
 
 
-def inputs_of(recipe: StoredRecipe, scan: Scan, in_blocks: bool = False) -> Any:
+def inputs_of(
+    recipe: StoredRecipe, scan: Scan, in_blocks: bool = False
+) -> Generator[Frame, None, Any]:
     """Return the `Inputs` of the recipe's job."""
     mask, axis = recipe.mask, scan.channel_axis
     shape = spatial_shape(scan.data.shape, axis)[0]
@@ -111,14 +113,14 @@ def inputs_of(recipe: StoredRecipe, scan: Scan, in_blocks: bool = False) -> Any:
         if isinstance(drawing, str) and drawing == OMITTED:
             why = "belongs to one scan" if name == "evidence" else "was too large to keep"
             raise ValueError(f"The recipe's {name} {why}. Give it with --{name}.")
-    if isinstance(mask, str) and in_blocks:
+    if isinstance(mask, str):
         from napari_gibbs.masks.coarse import coarse_mask
-
-        mask = coarse_mask(mask, scan.data, axis, recipe.bridge)
-    elif isinstance(mask, str):
         from napari_gibbs.masks.named import named_mask
 
-        mask = named_mask(mask, scan.data, axis, recipe.bridge)
+        finding: Any = (coarse_mask if in_blocks else named_mask)(
+            mask, scan.data, axis, recipe.bridge
+        )
+        mask = yield from during(finding, Frame("Finding the mask"))
     elif mask is not None and mask.shape == shape[-2:]:
         mask = np.broadcast_to(mask, shape)
     return method_of(recipe.job).inputs_of(recipe, scan, mask)

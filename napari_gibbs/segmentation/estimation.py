@@ -77,6 +77,7 @@ def estimate_model(
         fringes = read[0].fringes
         scene = without_fringes(scene, *fringes)
         part = read[0].excerpt(scene)
+        yield frame
         known = known_means(scene, settings) if start is None else start
         choosing = Chooser(part, read).choose(known)
         choice = yield from during(choosing, frame)
@@ -97,6 +98,7 @@ def estimate_model(
     if not numbered:
         p, labels = _by_rising_mean(p, labels)
     p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
+    yield Frame("Checking the fit", 1.0)
     doubts, questions, rival = fit_doubts(part, labels, p, choice)
     doubts += [_BY_GRAIN_ALONE] * (fitted.by_grain_alone and asked.name == AUTOMATIC)
     if choice and settings.means:

@@ -1,11 +1,12 @@
 """Supervised estimation: the parameters of an image whose labels are known."""
 
+from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import drain
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.segmentation.fitting.classes import Trial
 from napari_gibbs.segmentation.fitting.colours import example_mixtures
 from napari_gibbs.segmentation.fitting.excerpt import excerpt
@@ -21,9 +22,14 @@ from napari_gibbs.segmentation.shading.evening import ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import Teaching
 from napari_gibbs.segmentation.varied_noise import NoiseCheck
 
+_LEARNING = Frame("Learning from the example")
 
-def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettings) -> Parameters:
+
+def parameters_from_example(
+    inputs: Inputs, labels: Any, settings: SegmentSettings
+) -> Generator[Frame, None, Parameters]:
     """Return the parameters that describe an image with `labels` (1..K, and 0 for unknown)."""
+    yield _LEARNING
     count, model = settings.n_classes, model_named(settings.model)
     scene = model.seen(replace(inputs, seeds=None, evidence=None).scene(count))
     known = checked_labels("example labels", labels, scene.shape, count) * scene.inside
@@ -34,27 +40,30 @@ def parameters_from_example(inputs: Inputs, labels: Any, settings: SegmentSettin
             f"Label some of each class from 1 to {count}, with 0 for unlabelled."
         )
     require_contrast(scene, 2)
+    yield _LEARNING
     if not model.uses_greys:
         scene = replace(scene, seeds=known)
         teaching = Teaching(scene, Tiles.of(scene), settings, np.random.default_rng(0))
-        fit = drain(teaching.classifier_alone())
+        fit = yield from during(teaching.classifier_alone(), _LEARNING)
         return fit.pinned(scene.to_image_units(fit.parameters), settings)
     standard = scene.standard_settings(settings)
     if len(scene.values) > 1 and (mixed := model.for_mixtures()):
         return scene.to_image_units(example_mixtures(mixed.name, scene, known, standard))
     search = ShadingSearch.of(standard, model.looks_for_shading)
-    scene = drain(fit_shading(replace(scene, seeds=known), search))[1]
+    scene = (yield from during(fit_shading(replace(scene, seeds=known), search), _LEARNING))[1]
     # The labels travel as strokes, so that the excerpt cuts them along with the image.
     part = excerpt(replace(scene, inside=known > 0, seeds=known), known)
     assert part.seeds is not None
     known, part = part.seeds, replace(part, seeds=None).with_grey(part.grey)
 
+    yield _LEARNING
     plain = SegmentSettings(count, means=standard.means)
     p = Hmf().fit_greys(part, known, Parameters(Hmf.name, (0.0,) * count, (100.0,) * count), plain)
     asked, model = model, model.for_greys(part, Trial(p, known), settings)
     p = model.start_from_example(part, Trial(p, known), standard)
     p = with_pins(replace(p, evened=search.evens_out, plateau_bias=True), standard)
     for _ in range(3):
+        yield _LEARNING
         p = model.reestimate(part, known, p, standard)
     if asked.looks_for_varied_noise:
         check = NoiseCheck(part, standard, np.random.default_rng(0), asked.name != AUTOMATIC, True)

@@ -57,7 +57,9 @@ def test_the_weight_inside_is_the_filtered_mask(shape, kind):
     rng = np.random.default_rng(0)
     inside, offsets = mask_of(kind, shape, rng), box_offsets((1, 3, 2)[-len(shape) :])
     stencil = Stencil(offsets, rng.normal(size=len(offsets)))
-    np.testing.assert_allclose(weight_inside(inside, stencil), correlate(inside, stencil), atol=1e-4)
+    np.testing.assert_allclose(
+        weight_inside(inside, stencil), correlate(inside, stencil), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("kind", ["whole", "specked"])

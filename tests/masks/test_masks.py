@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.masks.field_of_view import field_of_view
 from napari_gibbs.masks.outline import sample_outline
 from napari_gibbs.simulate import porous_rock
@@ -22,33 +23,33 @@ def overlap(found, expected):
 
 @pytest.mark.parametrize("padding", [0, -3024, 50, np.nan])
 def test_field_of_view_leaves_out_padding(padding):
-    assert np.array_equal(field_of_view(np.where(CORE, noisy(GRAINS), padding)), CORE)
+    assert np.array_equal(drain(field_of_view(np.where(CORE, noisy(GRAINS), padding))), CORE)
 
 
 def test_field_of_view_keeps_pores_clipped_to_the_padding_value():
     image = np.where(CORE & GRAINS, noisy(GRAINS), 0)
-    assert overlap(field_of_view(image), CORE) > 0.97
+    assert overlap(drain(field_of_view(image)), CORE) > 0.97
 
 
 def test_field_of_view_ignores_a_scale_bar_and_a_nan():
     image = np.where(CORE, noisy(GRAINS), 0)
     image[280:283, 20:60] = 5
     image[150, 150] = np.nan
-    assert np.array_equal(field_of_view(image), CORE & np.isfinite(image))
+    assert np.array_equal(drain(field_of_view(image)), CORE & np.isfinite(image))
 
 
 def test_field_of_view_follows_each_slice_of_a_cone():
     cone = np.stack([RADIUS < radius for radius in (0, 60, 140)])
-    assert np.array_equal(field_of_view(np.where(cone, noisy(cone), 0)), cone)
+    assert np.array_equal(drain(field_of_view(np.where(cone, noisy(cone), 0))), cone)
 
 
 def test_field_of_view_leaves_out_a_strip():
     image = np.pad(noisy(GRAINS), ((0, 0), (1, 0)))
-    assert np.array_equal(field_of_view(image), image != 0)
+    assert np.array_equal(drain(field_of_view(image)), image != 0)
 
 
 def test_field_of_view_is_the_inscribed_circle_without_padding():
-    found = field_of_view(noisy(np.stack([GRAINS, GRAINS])))
+    found = drain(field_of_view(noisy(np.stack([GRAINS, GRAINS]))))
     assert np.array_equal(found, np.stack([RADIUS <= 150] * 2))
 
 
@@ -65,38 +66,38 @@ def test_field_of_view_is_the_inscribed_circle_without_padding():
     ids=["bare", "faint sleeve", "tube", "dense tube", "thin touching tube", "metal inclusion"],
 )
 def test_outline_is_the_core_with_its_pores_filled(extra):
-    assert overlap(sample_outline(noisy((CORE & GRAINS) + extra)), CORE) > 0.95
+    assert overlap(drain(sample_outline(noisy((CORE & GRAINS) + extra))), CORE) > 0.95
 
 
 @pytest.mark.parametrize("padding", [0, -1000, 1000, np.nan])
 @pytest.mark.parametrize("view_radius", [100, 148])
 def test_outline_is_not_misled_by_padding(padding, view_radius):
     image = np.where(view_radius > RADIUS, noisy(CORE & GRAINS), padding)
-    assert overlap(sample_outline(image), CORE) > 0.95
+    assert overlap(drain(sample_outline(image)), CORE) > 0.95
 
 
 def test_a_hollow_specimen_is_not_taken_for_a_holder():
-    assert overlap(sample_outline(noisy(CORE & (RADIUS > 85))), CORE) > 0.97
+    assert overlap(drain(sample_outline(noisy(CORE & (RADIUS > 85)))), CORE) > 0.97
 
 
 def test_outline_follows_each_slice_of_a_volume():
     specimen = np.stack([RADIUS < radius for radius in (0, 50, 100)])
-    found = sample_outline(noisy(specimen & GRAINS))
+    found = drain(sample_outline(noisy(specimen & GRAINS)))
     assert not found[0].any()
     assert overlap(found, specimen) > 0.95
 
 
 def test_outline_does_not_depend_on_the_unit():
     image = noisy(CORE & GRAINS)
-    expected = sample_outline(image)
-    assert overlap(sample_outline(1e-4 * image), expected) > 0.999
-    assert overlap(sample_outline((2000 * image - 1000).astype(np.int16)), expected) > 0.999
+    expected = drain(sample_outline(image))
+    assert overlap(drain(sample_outline(1e-4 * image)), expected) > 0.999
+    assert overlap(drain(sample_outline((2000 * image - 1000).astype(np.int16))), expected) > 0.999
 
 
 @pytest.mark.parametrize("image", [noisy(GRAINS), noisy(np.zeros((99, 99)))], ids=["rock", "noise"])
 def test_a_crop_with_no_air_has_no_outline(image):
     with pytest.raises(ValueError, match="fills the image"):
-        sample_outline(image)
+        drain(sample_outline(image))
 
 
 @pytest.mark.parametrize("find", [field_of_view, sample_outline])
@@ -113,7 +114,7 @@ def test_a_crop_with_no_air_has_no_outline(image):
 )
 def test_bad_images_are_named(find, image, cause):
     with pytest.raises(ValueError, match=cause):
-        find(image)
+        drain(find(image))
 
 
 @pytest.mark.parametrize(
@@ -127,5 +128,5 @@ def test_bad_images_are_named(find, image, cause):
 )
 def test_masks_of_real_scans_keep_their_size(real_data, name, view_share, specimen_share):
     image = tifffile.imread(real_data / name)
-    assert field_of_view(image).mean() == pytest.approx(view_share, abs=0.01)
-    assert sample_outline(image).mean() == pytest.approx(specimen_share, abs=0.015)
+    assert drain(field_of_view(image)).mean() == pytest.approx(view_share, abs=0.01)
+    assert drain(sample_outline(image)).mean() == pytest.approx(specimen_share, abs=0.015)

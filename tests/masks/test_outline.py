@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.masks.coarse import coarse_mask
 from napari_gibbs.masks.named import named_mask
 from napari_gibbs.masks.outline import sample_outline
@@ -48,7 +49,7 @@ def test_dents_are_not_pores(shape, seed):
     rng = np.random.default_rng(seed)
     body = 90 + 3 * field(rng, 4, shape) > RADIUS
     solid = body & ~((RADIUS < 70) & (field(rng, 3, shape) > 1.5))
-    assert porosity_error(sample_outline(scan(solid, rng)), body, solid) < 0.005
+    assert porosity_error(drain(sample_outline(scan(solid, rng))), body, solid) < 0.005
 
 
 @pytest.mark.parametrize("lobes", [3, 5, 7])
@@ -59,7 +60,7 @@ def test_the_bays_between_lobes_are_not_pores(lobes, level, tolerance):
     rng = np.random.default_rng(lobes)
     body = 85 + 20 * np.cos(lobes * ANGLE) > RADIUS
     solid = body & (field(rng, 2.5) < level)
-    assert porosity_error(sample_outline(scan(solid, rng)), body, solid) < tolerance
+    assert porosity_error(drain(sample_outline(scan(solid, rng))), body, solid) < tolerance
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -68,19 +69,19 @@ def test_a_core_keeps_its_open_pores(porosity, seed):
     rng = np.random.default_rng(seed)
     values = field(rng, 2.5)
     solid = (RADIUS < 100) & (values > np.quantile(values, porosity))
-    assert porosity_error(sample_outline(scan(solid, rng)), RADIUS < 100, solid) < 0.01
+    assert porosity_error(drain(sample_outline(scan(solid, rng))), RADIUS < 100, solid) < 0.01
 
 
 def test_a_foam_keeps_its_cut_cells():
     rng = np.random.default_rng(0)
     solid = (RADIUS < 100) & (np.abs(field(rng, 5)) < 0.3)
-    assert porosity_error(sample_outline(scan(solid, rng)), RADIUS < 100, solid) < 0.01
+    assert porosity_error(drain(sample_outline(scan(solid, rng))), RADIUS < 100, solid) < 0.01
 
 
 def test_a_crack_and_a_cavity_are_pores_in_a_dense_solid():
     solid = (RADIUS < 100) & (RADIUS > 30)
     solid[120:134, :128] = solid[:80, 126:129] = False
-    found = sample_outline(scan(solid, np.random.default_rng(0)))
+    found = drain(sample_outline(scan(solid, np.random.default_rng(0))))
     assert found[RADIUS < 92].all()
 
 
@@ -88,7 +89,7 @@ def test_a_crack_and_a_cavity_are_pores_in_a_dense_solid():
 def test_the_outline_of_a_large_slice_is_within_a_pixel_of_the_surface(noise):
     radius, angle = polar(1000)
     body = radius < 400 + 4 * np.cos(60 * angle)
-    found = sample_outline(scan(body, np.random.default_rng(0), noise))
+    found = drain(sample_outline(scan(body, np.random.default_rng(0), noise)))
     surface = ndimage.binary_dilation(body) & ~ndimage.binary_erosion(body)
     length = surface.sum() / 2
     assert np.sum((found != body) & ~surface) < 0.02 * length
@@ -98,7 +99,7 @@ def test_the_outline_of_a_large_slice_is_within_a_pixel_of_the_surface(noise):
 def test_each_slice_of_a_deep_volume_has_its_own_outline():
     body = polar(48)[0] < np.tile([12, 18], 70)[:, None, None]
     image = body + 0.05 * np.random.default_rng(0).standard_normal(body.shape)
-    assert np.array_equal(sample_outline(image), body)
+    assert np.array_equal(drain(sample_outline(image)), body)
 
 
 def test_dents_in_air_that_is_clipped_to_zero_are_not_pores():
@@ -106,7 +107,7 @@ def test_dents_in_air_that_is_clipped_to_zero_are_not_pores():
     body = 90 + 3 * field(rng, 4) > RADIUS
     solid = body & ~((RADIUS < 70) & (field(rng, 3) > 1.5))
     image = solid * rng.normal(1, 0.05, solid.shape)
-    assert porosity_error(sample_outline(image), body, solid) < 0.005
+    assert porosity_error(drain(sample_outline(image)), body, solid) < 0.005
 
 
 @pytest.mark.parametrize("bridge", [0, 4, 9, 10, 20, np.inf])
@@ -114,7 +115,7 @@ def test_bridge_is_the_widest_opening_that_is_bridged(bridge):
     widths = np.array([4, 10, 20])
     solid, points = slotted(256, widths)
     image = solid + 0.02 * np.random.default_rng(0).standard_normal(solid.shape)
-    found = named_mask("outline", image, None, bridge=bridge)
+    found = drain(named_mask("outline", image, None, bridge=bridge))
     assert np.array_equal(found[points], widths <= bridge)
     assert np.array_equal(found.T[points], widths <= bridge)
 
@@ -123,7 +124,9 @@ def test_the_mask_grows_with_the_bridge_from_the_filled_solid():
     rng = np.random.default_rng(0)
     solid = (RADIUS < 100) & (field(rng, 4) > -0.5)
     image = solid + 0.02 * rng.standard_normal(solid.shape)
-    masks = [sample_outline(image, bridge) for bridge in (0, 1, 2, 3, 5, 8, 13, 30, 80, 1000)]
+    masks = [
+        drain(sample_outline(image, bridge)) for bridge in (0, 1, 2, 3, 5, 8, 13, 30, 80, 1000)
+    ]
     assert np.mean(masks[0] != ndimage.binary_fill_holes(solid)) < 0.001
     assert all(wider[narrower].all() for narrower, wider in pairwise(masks))
     assert masks[-1][RADIUS < 95].all()
@@ -133,7 +136,7 @@ def test_a_coarse_mask_takes_the_bridge_in_full_size_pixels():
     solid, points = slotted(500, [12, 40])
     solid = np.pad(solid, ((0, 0), (0, 600)))  # the axes alone would ask for unequal steps
     image = scan(np.stack([solid] * 2), np.random.default_rng(0))
-    found = coarse_mask("outline", image, None, bridge=24)[0, :, :]
+    found = drain(coarse_mask("outline", image, None, bridge=24))[0, :, :]
     assert found[points].tolist() == found.T[points].tolist() == [1, 0]
 
 
@@ -141,4 +144,4 @@ def test_a_coarse_mask_takes_the_bridge_in_full_size_pixels():
 @pytest.mark.parametrize("bridge", [-1, np.nan])
 def test_a_bad_bridge_is_named(find, bridge):
     with pytest.raises(ValueError, match="0 pixels or more"):
-        find("outline", RADIUS, None, bridge=bridge)
+        drain(find("outline", RADIUS, None, bridge=bridge))

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 from napari_gibbs import Recipe, read_scan, restore, segment, write_scan
 from napari_gibbs.cli import main
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.masks.field_of_view import field_of_view
 
 VERSION_1 = Path(__file__).with_name("version-1.json")
@@ -44,7 +45,7 @@ def summary(folder):
 def test_a_recipe_of_version_1_runs():
     expected = Recipe.load(VERSION_1)
     assert expected.parameters.means == (60, 120)
-    given = {"parameters": expected.parameters, "mask": field_of_view(noisy())}
+    given = {"parameters": expected.parameters, "mask": drain(field_of_view(noisy()))}
     plain = segment(noisy(), 2, model="hmf", sweeps=8, rng=3, **given)
     np.testing.assert_array_equal(expected.run(noisy()).probabilities, plain.probabilities)
 

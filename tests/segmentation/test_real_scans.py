@@ -5,6 +5,7 @@ import tifffile
 from scipy import ndimage
 
 import napari_gibbs
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.masks.outline import sample_outline
 
 
@@ -51,9 +52,11 @@ def test_rings_in_heavy_noise_do_not_become_a_phase(real_data):
 
 def test_the_rim_of_a_core_is_no_seam_and_hides_no_material(real_data):
     image = tifffile.imread(real_data / "sandstone/0000.tif")
-    assert "step" not in napari_gibbs.segment(image, 4, mask=sample_outline(image)).explanation
+    assert (
+        "step" not in napari_gibbs.segment(image, 4, mask=drain(sample_outline(image))).explanation
+    )
     image = tifffile.imread(real_data / "sandstone/0200.tif")
-    assert napari_gibbs.suggest_classes(image, mask=sample_outline(image)) == 5
+    assert napari_gibbs.suggest_classes(image, mask=drain(sample_outline(image))) == 5
 
 
 @pytest.mark.parametrize("name", ["0000", "0300"])

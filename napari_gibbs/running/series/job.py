@@ -235,7 +235,8 @@ def _with_fit(
         yield Frame("Reading the time points")
         scan, own = points.scan_at(time), points.recipe_at(time)
         in_blocks = resources.go_to_blocks(own, scan.data.shape, scan.channel_axis)
-        members.append((inputs_of(own, scan, in_blocks), course.drifts[time]))
+        inputs = yield from inputs_of(own, scan, in_blocks)
+        members.append((inputs, course.drifts[time]))
     rng, room = np.random.default_rng(recipe.rng), Budget.of(resources.memory).room
     fitting = pooled_fit(members, recipe.settings, recipe.parameters, rng, room)
     fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))

@@ -63,7 +63,9 @@ def read_edges(
         fitting = _search if settings.region_search and model.search_rounds(p) else _settle
         return fitting(model, scene, labels, p, settings, rng)
 
+    yield
     first, start = trials[0], begun(trials[0])
+    yield
     settled = settings.blur is not None or first.separation > CLEAR_SEPARATION
     if settled and not start.blur:
         return (yield from sharp(start, first.labels))

@@ -3,13 +3,14 @@
 import functools
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy
 
 from napari_gibbs.lattice.filters import correlate
 from napari_gibbs.lattice.stencil import Stencil, as_volume, box_offsets
-from napari_gibbs.lattice.threads import share_out
+from napari_gibbs.lattice.threads import share_out, thread_count
 from napari_gibbs.lattice.vector_math import kernel
 from napari_gibbs.segmentation.solving.maxflow import minimum_cut
 from napari_gibbs.segmentation.solving.posterior import Posterior
@@ -59,7 +60,7 @@ def swap_regions(
             as_volume(spins, labels.ndim),
         )
         tiles = _tiles(before.shape, _TILE_SIDE[labels.ndim], shifted)
-        for batch in np.array_split(tiles, -(-len(tiles) // 16)):
+        for batch in np.array_split(tiles, -(-len(tiles) // (4 * thread_count()))):
             share_out(functools.partial(_cut_tiles, arguments), batch)
             yield
         labels[spins < 0], labels[spins > 0] = a + 1, b + 1
@@ -104,7 +105,7 @@ def _tiles(shape: tuple[int, ...], side: int, shifted: bool) -> np.ndarray:
     return np.array(list(itertools.product(*spans)))
 
 
-def _cut_tiles(arguments: tuple[np.ndarray, ...], tiles: np.ndarray) -> None:
+def _cut_tiles(arguments: tuple[Any, ...], tiles: np.ndarray) -> None:
     *graph, after = arguments
     for tile in tiles:
         window = after[tuple(slice(*span) for span in tile)]

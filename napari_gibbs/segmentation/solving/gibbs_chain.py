@@ -1,7 +1,7 @@
 """A Gibbs sampler's state, on the packed lattice."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,33 +25,50 @@ _WORTH_SHARING = 300_000
 class Chain:
     """Samples a `Posterior` site by site, and averages the conditional probabilities.
 
-    The posterior may come as windows with their parts of it, so that it is never whole in memory.
+    With `window`, it has only that part of the posterior so far.
     """
 
     def __init__(
         self,
-        posterior: Posterior | Iterable[tuple[Window, Posterior]],
+        posterior: Posterior,
         labels: np.ndarray,
         rng: np.random.Generator,
+        window: Window | None = None,
     ) -> None:
         self._rng = rng
-        parts = [(None, posterior)] if isinstance(posterior, Posterior) else posterior
-        for index, (window, p) in enumerate(parts):
-            if not index:
-                self._lay_out(p, labels.shape)
-            unary = p.unary[0] - p.unary[1] if self._two_classes else p.unary
-            self._lattice.put(self._unary, unary, window)
-            self._lattice.put(self._guide, p.guide, window)
-            if p.trust is not None:
-                self._lattice.put(self._trust, p.trust, window)
-            del p, unary  # before the next part is made
+        self._lay_out(posterior, labels.shape)
+        self._put(posterior, window)
         self._no_totals = self._totals = self._unary[..., :0].copy()
         self._counted: Any = None
         self._sites = self.recorded = 0
         self.labels = labels
 
+    @classmethod
+    def in_parts(
+        cls, parts: Iterator[tuple[Window, Posterior]], labels: np.ndarray, rng: np.random.Generator
+    ) -> Generator[None, None, "Chain"]:
+        """Take the posterior window by window, so that it is never whole in memory."""
+        window, part = next(parts)
+        chain = cls(part, labels, rng, window)
+        del part  # before the next is made
+        yield
+        for window, part in parts:
+            chain._put(part, window)
+            del part
+            yield
+        if chain._trust.size:
+            chain.labels = labels  # their levels go by the trust
+        return chain
+
+    def _put(self, p: Posterior, window: Window | None) -> None:
+        unary = p.unary[0] - p.unary[1] if self._two_classes else p.unary
+        self._lattice.put(self._unary, unary, window)
+        self._lattice.put(self._guide, p.guide, window)
+        if p.trust is not None:
+            self._lattice.put(self._trust, p.trust, window)
+
     def _lay_out(self, p: Posterior, shape: tuple[int, ...]) -> None:
-        self._lattice = lattice = Lattice(shape, p.reach)
+        self._lattice = lattice = Lattice(shape, p.reach.tolist())
         self._tiles = lattice.tiles()
         self._two_classes, self._levels = p.n_classes == 2 and p.trust is None, p.levels
         self._trust = np.zeros(0 if p.trust is None else lattice.size, np.float32)

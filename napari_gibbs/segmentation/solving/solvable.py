@@ -33,5 +33,7 @@ def posterior_in_slabs(
     """Yield windows that cover the scene, each with its part of the posterior."""
     reach = model.cost_reach(scene, p)
     # Thinner slabs would be mostly halo.
-    for window, wider in scene.slabs(reach, int(np.clip(max(scene.shape) / (4 * reach + 1), 5, 16))):
+    for window, wider in scene.slabs(
+        reach, int(np.clip(max(scene.shape) / (4 * reach + 1), 5, 16))
+    ):
         yield window, model.posterior(scene.part(wider), p).part(within(window, wider))

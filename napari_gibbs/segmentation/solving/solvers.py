@@ -44,7 +44,7 @@ def _tightened(
 ) -> Generator[None, None, np.ndarray]:
     """Let tension shrink the blobs that the cuts have left. An object takes far longer to go."""
     taut = replace(p, detail=max(1 - (1 - p.detail) * p.faint_tension, 0.0))
-    chain = Chain(posterior_in_slabs(model, scene, taut), labels, rng)
+    chain = yield from Chain.in_parts(posterior_in_slabs(model, scene, taut), labels, rng)
     for sweep in range(_TAUT_SWEEPS):
         chain.sweep(record=2 * sweep >= _TAUT_SWEEPS)
         yield
@@ -85,7 +85,8 @@ def solve(
     if settings.estimator == "tempered":
         chain = TemperedChain(model.posterior(scene, parameters), labels, rng)
     else:
-        chain = Chain(posterior_in_slabs(model, scene, parameters), labels, rng)
+        parts = posterior_in_slabs(model, scene, parameters)
+        chain = yield from during(Chain.in_parts(parts, labels, rng), Frame("Labelling"))
 
     # Single sites cannot take a chain from one outline to another, so it visits several in turn.
     visits = int(np.clip(sweeps // _SHORTEST_VISIT, 1, _MOST_VISITS if restarts else 1))

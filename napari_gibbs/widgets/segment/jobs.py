@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -97,7 +97,7 @@ def suggestion_job(arrays: SegmentArrays) -> Job:
     from napari_gibbs.segmentation.checking.suggestion import suggested_classes
 
     yield Frame("Looking for classes")
-    return suggested_classes((yield from manageable(arrays.inputs())))
+    return (yield from suggested_classes((yield from manageable(arrays.inputs()))))
 
 
 def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSettings) -> Job:
@@ -105,22 +105,23 @@ def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSetti
     yield from loading()
     from napari_gibbs.segmentation.example import parameters_from_example
 
-    yield Frame("Learning from the example")
-    return parameters_from_example(arrays.inputs(), labels, settings)
+    return (yield from parameters_from_example(arrays.inputs(), labels, settings))
 
 
 def mask_job(arrays: Arrays, outline: bool, bridge: float | None) -> Job:
     """Return the sample's outline, or else the field of view, as uint8."""
     yield from loading()
-    yield Frame("Finding the sample's outline" if outline else "Finding the field of view")
+    yield (
+        frame := Frame("Finding the sample's outline" if outline else "Finding the field of view")
+    )
     import dask.array as da
 
     from napari_gibbs.masks.coarse import coarse_mask
     from napari_gibbs.masks.named import named_mask
     from napari_gibbs.running.segmenting import MOST_READ_WHOLE
 
-    name = "outline" if outline else "field-of-view"
+    given = "outline" if outline else "field-of-view", arrays.image, arrays.channel_axis, bridge
     if math.prod(arrays.image.shape) > MOST_READ_WHOLE:
-        mask = coarse_mask(name, arrays.image, arrays.channel_axis, bridge)
+        mask = yield from during(coarse_mask(*given), frame)
         return da.from_array(mask, (*[1] * (mask.ndim - 2), 2048, 2048), name=False, fancy=False)
-    return named_mask(name, arrays.image, arrays.channel_axis, bridge).view(np.uint8)
+    return (yield from during(named_mask(*given), frame)).view(np.uint8)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving import region_search as search
@@ -14,18 +14,26 @@ from napari_gibbs.simulate import correlated_noise, silhouette
 
 @pytest.mark.parametrize("shape", [(520, 500), (5, 260, 200)])
 @pytest.mark.parametrize(
-    ("model", "blur"), [("hmf", 1.0), ("pmf", 0.0), ("hmf-cn", 0.0), ("gpmf", 1.4)]
+    ("model", "form"),
+    [
+        ("hmf", {"blur": 1.0}),
+        ("pmf", {}),
+        ("hmf-cn", {}),
+        ("gpmf", {"blur": 1.4}),
+        ("gpmf", {"blur": 0.8, "calm_level": 0.03}),
+        ("gpmf", {"noise_ranges": (0.5, 2, 4)}),
+    ],
 )
-def test_costs(shape, model, blur):
+def test_costs(shape, model, form):
     rng = np.random.default_rng(0)
     inside = rng.random(shape) > 0.1
     seeds = (rng.random(shape) > 0.99) * inside * np.uint8(2)
     grey = rng.random(shape, np.float32) * inside
     scene = Scene(grey[None], inside, seeds, (1.0,) * len(shape))
-    p = Parameters(model, (0, 0.4, 1), (0.1,) * 3, noise_range=2, noise_floor=0.2, blur=blur)
+    p = Parameters(model, (0, 0.4, 1), (0.1,) * 3, noise_range=2, noise_floor=0.2, **form)
     whole, parts = (
-        model_named(p.model).posterior(scene, p),
-        list(posterior_in_slabs(model_named(p.model), scene, p)),
+        model_of(p).posterior(scene, p),
+        list(posterior_in_slabs(model_of(p), scene, p)),
     )
     assert len(parts) > 1
     assert sum(part.inside.size for _, part in parts) == inside.size
