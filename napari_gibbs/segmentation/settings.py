@@ -203,6 +203,7 @@ class SegmentSettings:
             )
         if self.class_variances and not MODELS[self.model].has_class_variances:
             raise ValueError(
-                f"The model {self.model} does not take class_variances. "
+                f"The model {self.model} has one noise level for all classes, or finds for itself "
+                "that they differ. "
                 "Turn off class_variances, or choose hmf or pmf."
             )

@@ -33,7 +33,7 @@ AXIAL_SMOOTHNESS = 0.15
 _EVIDENCE_SHARE, _MOST_SLACK = 0.12, 0.45
 _USUAL_SIZE, _RARE_SHARE = 9.0, 0.05
 # Between these distances of the classes, in noise levels, noise ceases to form wrong blobs.
-_BLOB_SEPARATIONS = (3.0, 4.0)
+BLOB_SEPARATIONS = (3.0, 4.0)
 
 
 def fit_smoothness(
@@ -124,7 +124,7 @@ def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
         # Among three classes, slack favours a rim of the third.
         tension = 1.0 if len(p.means) == 2 else 1.5
         # Beside large features, a small blob is likely noise, if that reaches the next class.
-        blobs = correlation * float(np.interp(separation, _BLOB_SEPARATIONS, (1, 0)))
+        blobs = correlation * float(np.interp(separation, BLOB_SEPARATIONS, (1, 0)))
         tension = max(tension, min(size / _USUAL_SIZE, 1 + 4 * blobs))
     else:
         # Correlated noise forms blobs, which only tension removes. But so it would a common class

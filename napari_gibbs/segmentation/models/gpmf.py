@@ -10,11 +10,12 @@ import numpy as np
 
 from napari_gibbs.segmentation.fitting import unevenness
 from napari_gibbs.segmentation.fitting.noise import NARROW
+from napari_gibbs.segmentation.fitting.smoothness import BLOB_SEPARATIONS
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.by_class import NoiseByClass
 from napari_gibbs.segmentation.models.hmf_cn import HmfCn, correlated_costs, stencil_radius
 from napari_gibbs.segmentation.models.pmf import FollowsEdges
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.posterior import Posterior
@@ -62,6 +63,14 @@ class UnevenNoise(HmfCn):
         p = replace(p, calm_level=unevenness.measure_unevenness(scene, p)[0])
         calmed = residual * unevenness.trust_in(scene, p)
         return super().fit_noise(scene, labels, calmed, p, settings)
+
+    def fit_prior(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        # However calm the rest is, the wild places form blobs, which take tension to remove.
+        sigma = max(shared_sigma(p), smallest_gap(p.means) / BLOB_SEPARATIONS[0])
+        wild = replace(p, sigmas=(sigma,) * len(p.means))
+        return replace(super().fit_prior(scene, labels, wild, settings), sigmas=p.sigmas)
 
     def search_rounds(self, p: Parameters) -> int:
         return 1
