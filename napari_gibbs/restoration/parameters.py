@@ -24,6 +24,11 @@ class RestoreParameters:
         Pairs of a grey and the noise level there, over sigma. Empty if it is constant.
     separate_channels : bool
         Whether the spectra are those of the image's own channels, which differ too much to mix.
+    compressed : bool
+        Whether the noise is a camera's, and has been through its encoder.
+    blended : bool
+        Whether the lines and the patches work apart and are then averaged, as in the recipes of
+        versions 1 to 4. No fit sets it.
     """
 
     sigma: float
@@ -33,6 +38,8 @@ class RestoreParameters:
     noise_spectra: tuple[tuple[float, ...], ...] = ()
     noise_curve: tuple[tuple[float, float], ...] = ()
     separate_channels: bool = False
+    compressed: bool = False
+    blended: bool = False
 
 
 def check_parameters(parameters: RestoreParameters) -> None:

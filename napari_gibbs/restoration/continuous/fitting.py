@@ -1,4 +1,4 @@
-"""Fitting the noise, and then choosing between the two priors on data that they have not seen."""
+"""Fitting the noise, and then the texture on data that a trial has not seen."""
 
 import math
 from collections.abc import Generator
@@ -10,23 +10,21 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
-from napari_gibbs.restoration.continuous.piecewise import piecewise_estimate
+from napari_gibbs.restoration.continuous.lines.piecewise import piecewise_estimate
 from napari_gibbs.restoration.continuous.problem import filled, pose
 from napari_gibbs.restoration.continuous.strays import without_strays
-from napari_gibbs.restoration.continuous.textured import textured_estimate
+from napari_gibbs.restoration.continuous.patches.textured import as_denoising, first_estimate, guided_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.settings import RestoreSettings
 
-# Smoothness and line cost: a stiff membrane for flat regions, and a soft one for shaded scenes.
-_MEMBRANES = {"binary": ((5.0, 0.5), (1.6, 1.0)), "none": ((0.8, 1.0), (0.3, 1.0))}
+_MEMBRANES = {"binary": (5.0, 0.5), "none": (0.8, 1.0)}  # smoothness and line cost
 _TRIAL_SWEEPS = 30
 # The data g become g + a n and g - n / a for a new noise n, and those two are independent.
 _SPLIT = 0.5
 _SHARPENING = 10.0
-# A small share of the line process gains next to nothing, and shows as steps in shading.
+# Beyond this, the trial tells too little to lean on the membrane more than every guide does.
 _ALL_TEXTURE = 0.85
-_FLAT = 0.5
 
 
 def fit(
@@ -35,13 +33,14 @@ def fit(
     yield Frame("Measuring the noise")
     observation, _ = upright(observation)
     p = with_pins(_with_noise(observation, settings), settings)
-    if settings.estimator == "map" and settings.texture is None:
-        settings = replace(settings, texture=0.0)
-    if None not in (settings.texture, settings.smoothness, settings.line_cost):
-        return with_pins(p, settings)
+    if settings.texture is not None:
+        return p
+    if settings.estimator == "map":
+        return replace(p, texture=0.0)
+    yield Frame("Measuring the noise", 0.2)
     excerpt, scored = _excerpt(without_strays(observation, p)[0])
     if not scored.any():
-        return with_pins(p, settings)
+        return p
     whole = pose(excerpt, p, settings.noise == "multiplicative")
     noise, factor = whole.draw_noise(rng), math.hypot(1, _SPLIT)
     trial, unseen = whole.noisier(_SPLIT * noise, factor), whole.noisier(-noise / _SPLIT, factor)
@@ -53,25 +52,19 @@ def fit(
         return error[:, *trial.core][:, scored].astype(float)
 
     frame = Frame("Trying ways to smooth", 0.3)
-    textured, _ = yield from during(textured_estimate(trial), frame)
-    base, trials = error_of(textured), []
+    first = yield from during(first_estimate(trial), frame)
+    textured, _ = yield from during(guided_estimate(as_denoising(trial, first), first), frame)
     plain = RestoreSettings(lines=settings.lines)
-    options = [replace(p, smoothness=s, line_cost=c) for s, c in _MEMBRANES[settings.lines]]
-    for tried in dict.fromkeys(with_pins(option, settings) for option in options):
-        annealing = piecewise_estimate(trial, textured, tried, plain, _TRIAL_SWEEPS, rng, False)
-        change = error_of((yield from during(annealing, frame)).values) - base
-        best = np.clip(1 + np.sum(base * change) / max(np.sum(change**2), 1e-30), 0, 1)
-        texture = settings.texture
-        if texture is None:
-            # A blur hides from the data how much softer the patch prior leaves the edges.
-            leaning = best if trial.transfer is None else best**2
-            texture = 1.0 if best > _ALL_TEXTURE else round(float(leaning), 2)
-        # With texture alone the blends tie, and the membrane that is better by itself wins.
-        errors = [np.sum((base + share * change) ** 2) for share in (1 - texture, 1)]
-        trials.append((errors, replace(tried, texture=texture)))
-        if best < _FLAT:
-            break
-    return min(trials, key=lambda entry: entry[0])[1]
+    # Not the pinned membrane, or the texture would change along and undo what the pin does.
+    smoothness, line_cost = _MEMBRANES[plain.lines]
+    usual = replace(p, smoothness=smoothness, line_cost=line_cost)
+    annealing = piecewise_estimate(trial, textured, usual, plain, _TRIAL_SWEEPS, rng, False)
+    base = error_of(textured)
+    change = error_of((yield from during(annealing, frame)).values) - base
+    best = np.clip(1 + np.sum(base * change) / max(np.sum(change**2), 1e-30), 0, 1)
+    # A blur hides from the data how much softer the patches leave the edges.
+    leaning = best if trial.transfer is None else best**2
+    return replace(p, texture=1.0 if best > _ALL_TEXTURE else round(float(leaning), 2))
 
 
 def noise_level(observation: Observation, settings: RestoreSettings) -> float:
@@ -80,7 +73,7 @@ def noise_level(observation: Observation, settings: RestoreSettings) -> float:
 
 def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreParameters:
     o = observation
-    p = RestoreParameters(1.0, 1.0, *_MEMBRANES[settings.lines][0])
+    p = RestoreParameters(1.0, 1.0, *_MEMBRANES[settings.lines])
     values, known, scale = o.values, o.known, o.scale
     if settings.noise == "multiplicative":
         # The logarithm turns a share of the signal into a step.
@@ -105,6 +98,7 @@ def _with_noise(observation: Observation, settings: RestoreSettings) -> RestoreP
         noise_spectra=() if simple else tuple(tuple((s / variance).tolist()) for s in spectra),
         noise_curve=tuple(zip(greys, levels, strict=True)),
         separate_channels=separate,
+        compressed=found.patchy and not separate,
     )
 
 

@@ -1,25 +1,31 @@
-"""The continuous model: a blend of the line process's estimate and the patch prior's."""
+"""The continuous model: a first estimate, the lines from it, and patches that the lines guide."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 
 import numpy as np
 from numpy import float32
 
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.restoration.continuous.fitting import fit
-from napari_gibbs.restoration.continuous.piecewise import Piecewise, piecewise_estimate
+from napari_gibbs.restoration.continuous.lines.piecewise import Piecewise, Progress, mean_field_estimate, piecewise_estimate
+from napari_gibbs.restoration.continuous.camera import with_encoder_noise, without_blotches
+from napari_gibbs.restoration.continuous.errors import error_variance
+from napari_gibbs.restoration.continuous import guided
 from napari_gibbs.restoration.continuous.problem import pose
 from napari_gibbs.restoration.continuous.strays import without_strays
-from napari_gibbs.restoration.continuous.textured import textured_estimate
+from napari_gibbs.restoration.continuous.patches.textured import as_denoising, first_estimate, guided_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.repairs import PADDING
-from napari_gibbs.restoration.result import Estimate, Step
+from napari_gibbs.restoration.result import Estimate
 from napari_gibbs.restoration.settings import RestoreSettings
 
 __all__ = ["explain", "fit", "solve"]
 
-_PATCH_SHARE = 0.3
+_LINES_FROM, _LINES_TO = 0.2, 0.6  # as fractions of the work
+_FLAT = 0.5
+# Above this texture, the lines of a volume matter too little to be worth sampling.
+_TEXTURED = 0.7
 
 
 def solve(
@@ -45,48 +51,82 @@ def solve(
         )
 
     problem = pose(observation, parameters, settings.noise == "multiplicative")
-    share = float32(1 - parameters.texture)
-    sweeps = settings.sweeps or _default_sweeps(observation, parameters, settings)
+    p, sweeps = parameters, settings.sweeps or _default_sweeps(observation, parameters, settings)
+    from_camera = p.compressed and len(problem.shape) == 2 and problem.transfer is None
+    problem = with_encoder_noise(problem) if from_camera else problem
+    by_means = _by_mean_field(observation, p, settings)
 
     def early(progress: tuple[float, np.ndarray]) -> Frame:
         def snapshot() -> Estimate:
             lines = np.zeros((len(observation.shape), *observation.shape), float32)
             return as_given(progress[1], lines)
 
-        return Frame("Removing the noise", _PATCH_SHARE * progress[0], snapshot)
+        return Frame("Removing the noise", _LINES_FROM * progress[0], snapshot)
 
-    textured, variance = yield from relay(textured_estimate(problem), early)
+    first = yield from relay(first_estimate(problem, sparing=by_means), early)
+    if p.blended or p.texture <= _FLAT:
+        blending = guided_estimate(as_denoising(problem, first), first)
+        first, variance = yield from during(blending, early((1, first)))
 
-    def blended(flat: Piecewise) -> np.ndarray:
-        return textured + share * (flat.values - textured)
-
-    def estimate(flat: Piecewise, std: np.ndarray | None = None) -> Estimate:
+    def estimate(values: np.ndarray, flat: Piecewise, std: np.ndarray | None = None) -> Estimate:
         lines = flat.lines[:, *problem.core].copy()
         for axis, plane in enumerate(lines):
             np.moveaxis(plane, axis, 0)[-1] = 0
-        return as_given(blended(flat), lines, std)
+        return as_given(values, lines, std)
 
-    done = iter(np.linspace(_PATCH_SHARE, 1, sweeps).tolist())
+    def blend(flat: Piecewise) -> np.ndarray:
+        return first + float32(1 - p.texture) * (flat.values - first)
 
-    def annealing(progress: tuple[Step, Callable[[], Piecewise]]) -> Frame:
+    done = 0
+
+    def annealing(progress: Progress) -> Frame:
+        nonlocal done
         step, so_far = progress
-        stage = "Averaging" if step.temperature == 1 else "Smoothing the regions"
-        return Frame(stage, next(done), lambda: estimate(so_far()), step)
+        done += step is not None
+        fraction = _LINES_FROM + (_LINES_TO - _LINES_FROM) * done / sweeps
+        return Frame("Finding the edges", fraction, lambda: estimate(blend(f := so_far()), f), step)
 
-    chain = piecewise_estimate(problem, textured, parameters, settings, sweeps, rng)
+    if by_means:
+        chain = mean_field_estimate(problem, first, p, settings, sweeps)
+    else:
+        chain = piecewise_estimate(problem, first, p, settings, sweeps, rng)
     flat = yield from relay(chain, annealing)
+    frame = Frame("Smoothing along the edges", _LINES_TO, lambda: estimate(blend(flat), flat))
+    if p.blended:
+        values = blend(flat)
+    else:
+        least = guided.LEAST_MEAN_FIELD_SHARE if by_means else guided.LEAST_SHARE
+        least = guided.LEAST_SHARE_WITHOUT_LINES if settings.lines == "none" else least
+        guiding = guided.under_lines(problem, first, flat.values, p.texture, least)
+        values, variance = yield from during(guiding, frame)
+        if from_camera and p.texture:
+            values = yield from during(without_blotches(problem, values), frame)
+    yield frame
     if settings.estimator == "map":
-        return estimate(flat)
-    # The variance of a mixture of the two posteriors.
-    own = variance if flat.variance is None else flat.variance
-    variance += share * (own - variance + (1 - share) * (flat.values - textured) ** 2)
-    return estimate(flat, problem.scene_std(blended(flat), np.maximum(variance, 0)))
+        return estimate(values, flat)
+    held = guided.held_share(p.texture)
+    erring = error_variance(problem, values, variance, first, flat, held, from_camera)
+    variance = yield from during(erring, frame)
+    yield frame
+    std = problem.scene_std(values, variance)
+    yield frame
+    return estimate(values, flat, std)
+
+
+def _by_mean_field(o: Observation, p: RestoreParameters, settings: RestoreSettings) -> bool:
+    """Say whether the lines of a volume only guide its patches, and so need not be sampled."""
+    is_volume = len(o.shape) == 3 and o.shape[0] > 1
+    return is_volume and p.texture > _TEXTURED and settings.estimator == "mean" and not p.blended
 
 
 def _default_sweeps(o: Observation, p: RestoreParameters, settings: RestoreSettings) -> int:
-    """Fewer where the chain gives only the lines, and in 3D, where a voxel has more neighbours."""
-    sweeps = 24 if p.texture > 0.5 and settings.estimator == "mean" else 48
-    return sweeps if len(o.shape) == 2 else sweeps * 2 // 3
+    """Fewer where the lines only guide, and in 3D, where a voxel has more neighbours."""
+    if _by_mean_field(o, p, settings):
+        return 6
+    guiding = p.texture > _FLAT and settings.estimator == "mean"
+    if len(o.shape) == 3:
+        return 16 if guiding else 32
+    return 24 if guiding else 48 if p.blended else 72
 
 
 def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:

@@ -37,6 +37,7 @@ class Measured:
     spectra: np.ndarray  # (channels, cosines); (channels, 1) if white
     greys: np.ndarray  # empty if the noise does not depend on the grey
     curve: np.ndarray
+    patchy: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +70,10 @@ def measure_noise(
         # The darkest patches, which are the quietest, may have been clipped or hold few counts.
         white = white or _has_plateau(_quiet_spectrum(power[0]), patches)
     if not white and not _is_scene(quiet, patches, float(most[0])):
-        spectra = _correlated_spectra(power, rings)
+        spectra, patchy = _correlated_spectra(power, rings)
         if spectra is not None:
-            return Measured(
-                np.insert(spectra, 0, spectra[:, rings <= 1].max(axis=1), 1), greys, curve
-            )
+            spectra = np.insert(spectra, 0, spectra[:, rings <= 1].max(axis=1), 1)
+            return Measured(spectra, greys, curve, patchy)
     levels = np.array([_white_variance(channel, rings) for channel in power])
     # Dense, sharp edges leak into every cosine, but spare most steps between neighbours.
     if not len(greys):
@@ -212,12 +212,12 @@ def _white_variance(power: np.ndarray, rings: np.ndarray) -> float:
     return max(float(power[quiet][:, rings >= 7].mean()), _LEAST_VARIANCE)
 
 
-def _correlated_spectra(power: np.ndarray, rings: np.ndarray) -> np.ndarray | None:
-    """Return each channel's spectrum, or None if what was measured looks like texture."""
+def _correlated_spectra(power: np.ndarray, rings: np.ndarray) -> tuple[np.ndarray | None, bool]:
+    """Return each channel's spectrum, or None if it looks like texture, and if it is patchy."""
     spectrum = _quiet_spectrum(power[0])
     energy = (power[0] / spectrum).mean(axis=1)
     lowest, low = np.quantile(energy, [0.01, _QUIET_SHARE])
-    patchy = lowest < 0.62 * low
+    patchy = bool(lowest < 0.62 * low)
     chosen = energy <= np.quantile(energy, 0.3)
     most = _MOST_PATCHY * _flattened(spectrum, rings, _STEEPEST_GREY).mean()
     for _ in range(3 if patchy else 0):
@@ -229,11 +229,11 @@ def _correlated_spectra(power: np.ndarray, rings: np.ndarray) -> np.ndarray | No
         spectrum = power[0, chosen].mean(axis=0)
     spectra = [_flattened(spectrum, rings, _STEEPEST_GREY)]
     if patchy and spectra[0].mean() > _STRONGEST_PATCHY**2:
-        return None
+        return None, False
     spectra[0] *= min(1, most / spectra[0].mean())
     for channel in power[1:, chosen]:
         energy = channel.sum(axis=1)
         typical = channel[energy <= np.quantile(energy, 0.95)].mean(axis=0)
         spectra.append(_flattened(typical, rings, _STEEPEST_COLOUR))
     missed = np.where(np.arange(len(power)), *_MISSED_PATCHY) if patchy else np.ones(len(power))
-    return np.maximum(spectra * missed[:, None], _LEAST_VARIANCE)
+    return np.maximum(spectra * missed[:, None], _LEAST_VARIANCE), patchy

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from napari_gibbs.restoration.continuous.membrane import Membrane
+from napari_gibbs.restoration.continuous.lines.membrane import Membrane
 
 STIFFNESS, TOLL, LINE_COST = 3.0, 0.2, 0.4
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from napari_gibbs.restoration.continuous.patches import shrink
+from napari_gibbs.restoration.continuous.patches.cosines import shrink
 
 
 def plainly(image, guide, table, level, threshold):

@@ -5,17 +5,18 @@ A line frees one difference of two pixels; the hidden variance does that for a w
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 from numpy import float32
 from scipy import fft
 
 from napari_gibbs.lattice.stencil import as_volume
-from napari_gibbs.lattice.threads import share_out
-from napari_gibbs.restoration.continuous.patch_kernels import shrink_patches
+from napari_gibbs.lattice.turns import in_turns
+from napari_gibbs.restoration.continuous.patches.cosine_kernels import shrink_patches
 
 _BAND = 32  # rows of patches in one piece of work; at least the height of a patch
+_AT_ONCE = 20_000_000  # cosines for a thread between two chances to cancel
 _NO_GUIDE = np.zeros(0, float32)
 
 
@@ -30,13 +31,13 @@ def shrink(
     level: np.ndarray,
     threshold: float,
     guide: np.ndarray | None = None,
-    density: int = 4,
-) -> tuple[np.ndarray, np.ndarray]:
+    densities: Sequence[int] = (4, 4, 4),
+) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
     """Return the estimate of one channel, and its variance, from patches of several shapes.
 
     Each of `variances` has a patch's shape, and holds the noise variance of its cosines, which is
-    multiplied by the image `level`. Patches start at every column, and `density` times within
-    their height and depth. See `shrink_patches` for `threshold` and `guide`.
+    multiplied by the image `level`. Patches start at every column, and as often within
+    their height and depth as `densities` say. See `shrink_patches` for `threshold` and `guide`.
     """
     shape = as_volume(image, image.ndim).shape
     tables = [as_volume(table, image.ndim) for table in variances]
@@ -50,7 +51,8 @@ def shrink(
     guiding = _NO_GUIDE if guide is None else widened(guide).ravel()
     total = np.zeros(wide.shape, float32)
     weight, doubt = np.zeros(shape, float32), np.zeros(shape, float32)
-    for table in tables:
+    for table, density in zip(tables, densities, strict=False):
+        yield
         patch = np.array(table.shape)
         first = reach - patch + 1
         steps = np.maximum(patch[:2] // density, 1)
@@ -73,24 +75,25 @@ def shrink(
             weights.ravel(),
             doubts.ravel(),
         )
-        _run_in_bands(starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments)
+        yield from _run_in_bands(starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments)
         corners = tuple(slice(f, r + n) for f, r, n in zip(first, reach, shape, strict=True))
         weight += _patch_sums(weights[corners], table.shape)
+        yield
         doubt += _patch_sums(doubts[corners], table.shape) / float32(table.size)
     core = tuple(slice(r, r + n) for r, n in zip(reach, shape, strict=True))
     return (total[core] / weight).reshape(image.shape), (doubt / weight).reshape(image.shape)
 
 
-def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> None:
+def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> Generator[None, None, None]:
     """Run every other band at once: those do not overlap, so sums keep their order."""
-    bands = [starts[:, y : y + height].ravel() for y in range(0, starts.shape[1], height)]
-
-    def work(part: list[np.ndarray]) -> None:
-        for band in part:
-            shrink_patches(band, *arguments)
-
-    for parity in (0, 1):
-        share_out(work, bands[parity::2])
+    count, rows = arguments[0], arguments[1].size
+    layers = max(1, _AT_ONCE // (height * count * rows * len(arguments[3])))
+    for z in range(0, len(starts), layers):
+        layer = starts[z : z + layers]
+        bands = [layer[:, y : y + height].ravel() for y in range(0, starts.shape[1], height)]
+        for parity in (0, 1):
+            turn = layers // len(layer)
+            yield from in_turns(lambda band: shrink_patches(band, *arguments), bands[parity::2], turn)
 
 
 def _patch_sums(corners: np.ndarray, patch: tuple[int, ...]) -> np.ndarray:

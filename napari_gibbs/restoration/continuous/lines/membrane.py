@@ -1,15 +1,16 @@
 """A Markov chain on continuous intensities and binary lines: the weak membrane."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 from numpy import float32
 
 from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.restoration import cliques
-from napari_gibbs.restoration.continuous.line_kernels import update_rows
+from napari_gibbs.restoration.continuous.lines.line_kernels import update_rows
 
 _ENERGY_PIXELS = 4000
+_AT_ONCE = 400_000  # pixels between two chances to cancel
 
 
 def clique_table() -> np.ndarray:
@@ -81,7 +82,7 @@ class Membrane:
         temperature: float,
         relaxation: float,
         rng: np.random.Generator,
-    ) -> None:
+    ) -> Generator[None, None, None]:
         arguments = (
             self._halves,
             self._neighbours,
@@ -101,7 +102,10 @@ class Membrane:
         )
         for z, y in np.ndindex(min(self._volume[0], 2), 2):
             rows = self._rows[z::2, y::2].ravel()
-            share_out(lambda part: update_rows(part, *arguments), rows, self._size > 20_000)
+            for turn in np.array_split(rows, 1 + len(rows) * self._volume[2] // _AT_ONCE):
+                share_out(lambda part: update_rows(part, *arguments), turn, self._size > 20_000)
+                if self._size > _AT_ONCE:
+                    yield
 
     def energy(self, stiffness: float, toll: float) -> float:
         """Return E for each pixel; of a large image, that of evenly spread rows."""

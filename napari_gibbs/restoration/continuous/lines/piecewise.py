@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import float32
 
-from napari_gibbs.restoration.continuous.membrane import Membrane
+from napari_gibbs.jobs.frames import during
+from napari_gibbs.restoration.continuous.lines.mean_field import MeanField
+from napari_gibbs.restoration.continuous.lines.membrane import Membrane
 from napari_gibbs.restoration.continuous.problem import Problem
-from napari_gibbs.restoration.continuous.textured import falling_noise, lost_detail
+from napari_gibbs.restoration.continuous.patches.textured import as_denoising, falling_noise
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Step
 from napari_gibbs.restoration.schedule import temperatures
@@ -19,7 +21,7 @@ from napari_gibbs.restoration.settings import RestoreSettings
 _START = {"geometric": 1.5, "logarithmic": 1.1}
 _RELAXATION = 0.9
 # The membrane stiffens as it cools: a stiff one holds its lines where they are.
-_FIRST_STIFFNESS = 2.0
+_FIRST_STIFFNESS, _FIRST_MEAN_STIFFNESS = 2.0, 12.0
 _FIRST_LINE_STEP = 0.6
 _FIT_GAIN, _TOLL = 0.45, 0.45
 _NO_LINES = 1e20
@@ -37,6 +39,10 @@ class Piecewise:
     variance: np.ndarray | None = None
 
 
+# The step that a sweep has just ended with, if any, and a way to get the estimate so far.
+Progress = tuple[Step | None, Callable[[], Piecewise]]
+
+
 def piecewise_estimate(
     problem: Problem,
     start: np.ndarray,
@@ -45,8 +51,8 @@ def piecewise_estimate(
     sweeps: int,
     rng: np.random.Generator,
     traced: bool = True,
-) -> Generator[tuple[Step, Callable[[], Piecewise]], None, Piecewise]:
-    """Yield each sweep's step, with a way to get the estimate so far, and return the last."""
+) -> Generator[Progress, None, Piecewise]:
+    """Anneal the membrane from `start`, and return the mean of its last sweeps, or for MAP one."""
     first = settings.temperature or _START[settings.schedule]
     schedule, counted_from = temperatures(settings.schedule, first, sweeps, settings.estimator)
     blurred = problem.transfer is not None
@@ -73,7 +79,9 @@ def piecewise_estimate(
             recent = []
         stiffness = stiffnesses[min(k, settled - 1)]
         toll = _toll(stiffness, start.shape, settings)
-        chain.sweep(stiffness / noise**2, toll, temperature, _RELAXATION * (temperature >= 1), rng)
+        relaxation = _RELAXATION * (temperature >= 1)
+        sweep = chain.sweep(stiffness / noise**2, toll, temperature, relaxation, rng)
+        yield from during(sweep, (None, tally.estimate))
         if blurred:
             recent.append(chain.values())
         if k >= counted_from:
@@ -85,7 +93,36 @@ def piecewise_estimate(
     result = tally.estimate()
     if sweeps - counted_from < _FEWEST_SAMPLES:
         return result
-    return Piecewise(result.values, result.lines, tally.variance() + lost_detail(problem, start))
+    return Piecewise(result.values, result.lines, tally.variance())
+
+
+def mean_field_estimate(
+    problem: Problem,
+    start: np.ndarray,
+    parameters: RestoreParameters,
+    settings: RestoreSettings,
+    sweeps: int,
+) -> Generator[Progress, None, Piecewise]:
+    """Do as `piecewise_estimate` for the mean of a volume, without drawing anything."""
+    first = settings.temperature or _START[settings.schedule]
+    schedule = temperatures(settings.schedule, first, sweeps, "mean")[0]
+    last = max(4 * parameters.smoothness**2, 1e-3)
+    field = MeanField(start, problem.observation.spacing, parameters.line_cost)
+
+    def so_far() -> Piecewise:
+        return Piecewise(field.values(), field.lines())
+
+    yield None, so_far
+    denoising = as_denoising(problem, start)
+    noise = denoising.spectra[0].coarse
+    field.set_data(denoising.data, float32(1 / noise) / problem.level)
+    stiffnesses = np.geomspace(last, min(_FIRST_MEAN_STIFFNESS, last), sweeps)[::-1]
+    for stiffness, temperature in zip(stiffnesses, schedule, strict=True):
+        toll = _toll(stiffness, start.shape, settings)
+        yield from during(field.sweep(stiffness / noise, toll, temperature), (None, so_far))
+        energy = field.energy(last / noise, _toll(last, start.shape, settings))
+        yield Step(float(temperature), energy), so_far
+    return so_far()
 
 
 def _toll(stiffness: float, shape: tuple[int, ...], settings: RestoreSettings) -> float:

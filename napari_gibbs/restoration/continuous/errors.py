@@ -1,0 +1,80 @@
+"""How far the scene may lie from the result. This is a calibrated error, and no posterior.
+
+The variances of the patches and of the membrane hold only if the guide and the lines are right. At
+edges they often are not, and there the steps of the method disagree.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+from numpy import float32
+
+from napari_gibbs.lattice.filters import MaskedBlur, squared_gradient
+from napari_gibbs.restoration.continuous.lines.piecewise import Piecewise
+from napari_gibbs.restoration.continuous.problem import Problem
+
+# The weights were fitted on simulated damage, for 1.96 std to hold 94% and at edges 97%.
+_PATCHES, _BLURRED_PATCHES, _MEMBRANE = 1.6, 4.0, 0.3
+_FROM_FIRST, _FROM_MEMBRANE, _SLOPE = 1.3, 0.05, 0.2
+_FLOOR, _CAMERA_FLOOR = 0.002, 0.025
+_LOST_TO_BLUR, _LOST_IN_HOLES = 1.2, 0.6
+
+
+def error_variance(
+    problem: Problem,
+    values: np.ndarray,
+    patches: np.ndarray,
+    first: np.ndarray,
+    flat: Piecewise,
+    held: float,
+    from_camera: bool,
+) -> Generator[None, None, np.ndarray]:
+    """Return the expected squared error of `values`, of which the membrane is the share `held`."""
+    everywhere = np.ones(problem.shape, bool)
+    nearby = MaskedBlur(everywhere, 1 / np.array(problem.observation.spacing))
+    variance = patches * float32(
+        (1 - held) * (_PATCHES if problem.transfer is None else _BLURRED_PATCHES)
+    )
+    variance += float32(_CAMERA_FLOOR if from_camera else _FLOOR) * problem.level
+    if flat.variance is not None:
+        variance += float32(held * _MEMBRANE) * flat.variance
+    for c, channel in enumerate(values):
+        yield
+        unsure = squared_gradient(channel, everywhere)
+        yield
+        unsure *= float32(_SLOPE) * problem.level / (unsure + problem.level)
+        unsure += float32(_FROM_FIRST) * np.square(channel - first[c])
+        unsure += float32(_FROM_MEMBRANE) * np.square(channel - flat.values[c])
+        yield
+        variance[c] += nearby(unsure)
+    yield
+    return variance + _lost_detail(problem, values)
+
+
+def _lost_detail(problem: Problem, values: np.ndarray) -> np.ndarray | float32:
+    """Return the variance of what no datum tells, judged by the detail that is seen nearby."""
+    if problem.known.all():
+        return float32(0)
+    everywhere, spacing = np.ones(problem.shape, bool), np.array(problem.observation.spacing)
+    lost = np.zeros_like(values)
+    if problem.transfer is not None:
+        nearby = MaskedBlur(everywhere, 1.5 / spacing)
+        lost += [_LOST_TO_BLUR * nearby(detail**2) for detail in values - problem.blurred(values)]
+    if not problem.observation.known.all():
+        lost += _LOST_IN_HOLES * _hole_variance(problem, values)
+    return lost
+
+
+def _hole_variance(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """Return the scene's local variance over a distance that grows with the depth in the hole."""
+    everywhere, spacing = np.ones(problem.shape, bool), np.array(problem.observation.spacing)
+    variance, reached = np.zeros_like(values), problem.known.astype(float32)
+    for width in (1, 3, 9):
+        nearby = MaskedBlur(everywhere, width / spacing)
+        support = nearby(problem.known)
+        share = np.maximum(np.minimum(2 * support, 1) - reached, 0)
+        for channel, out in zip(values, variance, strict=True):
+            deviation = (channel - nearby(channel)) ** 2
+            out += share * nearby(deviation * problem.known) / np.maximum(support, 1e-3)
+        reached += share
+    return variance + (1 - reached) * (problem.contrast() ** 2).reshape(problem.units.shape)

@@ -1,0 +1,51 @@
+"""The patches under the lines: the membrane gives each patch's prior its edges."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from numpy import float32
+
+from napari_gibbs.restoration.continuous.patches.groups import grouped_estimate
+from napari_gibbs.restoration.continuous.patches.textured import as_denoising, guided_estimate
+from napari_gibbs.restoration.continuous.problem import Problem
+
+# The membrane's share in the guide where all texture is kept.
+LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.25, 0.5, 0.05
+# For each round of groups: their spacing, and the share of the noise that they are told of. A guide
+# has lost some of the scene's variance, and the first has lost the most.
+_ROUNDS = ((5, 0.5), (4, 0.7))
+_LEAST_TRUST = 0.6
+
+
+def held_share(texture: float) -> float:
+    """Return the share of the membrane that is part of the scene as it is."""
+    return (1 - texture**2) ** 4
+
+
+def under_lines(
+    problem: Problem, first: np.ndarray, flat: np.ndarray, texture: float, least_share: float
+) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
+    """Return the scene and the patches' variance, from a `first` estimate and the membrane's.
+
+    The scene is a share of the membrane plus patches. Their priors come from a guide, in which the
+    membrane has sharpened the edges of the first estimate and calmed the regions between them.
+    """
+    if texture == 0:
+        return flat, np.zeros_like(flat)
+    guide = flat + float32(texture * (1 - least_share)) * (first - flat)
+    held = float32(held_share(texture)) * flat
+
+    def rest() -> Problem:
+        denoising = as_denoising(problem, guide)
+        return replace(denoising, data=denoising.data - held)
+
+    yield
+    if len(problem.shape) == 3:
+        values, variance = yield from guided_estimate(rest(), guide - held, sparing=True)
+        return guide + float32(texture) * (values + held - guide), variance
+    trust = 1 - texture * (1 - _LEAST_TRUST)
+    for step, heed in _ROUNDS:
+        values, variance = yield from grouped_estimate(rest(), guide - held, held, step, heed, trust)
+        guide = values + held
+    return guide, variance

@@ -1,0 +1,1 @@
+"""The line process on continuous greys: a membrane that lines may cut."""
