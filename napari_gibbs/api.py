@@ -15,10 +15,10 @@ from napari_gibbs.jobs.frames import drain
 from napari_gibbs.jobs.inputs import relative_spacing, spatial_shape
 from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.restoration import observation
-from napari_gibbs.restoration.job import restoration_job
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Restoration
 from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.running import restoring
 from napari_gibbs.running.products import run_to
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.resources import Resources
@@ -172,7 +172,8 @@ def restore(
         E(f, l) = |g - phi(H f)|^2 / (2 sigma^2) + sum_{s~t} (1 - l_st) V(f_s, f_t) + sum_C V_C(l)
 
     H is the blur, phi the sensor curve, and C the cliques of four line sites. As far as the image
-    has texture, the result comes from a prior on whole patches instead.
+    has texture, that scene guides a Gaussian prior on patches, which gives the result. A scan's
+    rings and cupping are taken off first.
 
     Parameters
     ----------
@@ -195,9 +196,9 @@ def restore(
         As in `segment`.
     **settings
         ``sigma``, ``texture``, ``smoothness`` and ``line_cost`` pin a parameter that is otherwise
-        fitted. ``blur``, ``noise``, ``sensor`` and ``gamma`` describe the damage. ``levels``,
-        ``lines``, ``diagonal_bonds``, ``estimator``, ``schedule``, ``temperature`` and ``sweeps``
-        steer the method. The API reference describes each.
+        fitted. ``blur``, ``noise``, ``sensor`` and ``gamma`` describe the damage. ``bias``,
+        ``rings``, ``levels``, ``lines``, ``diagonal_bonds``, ``estimator``, ``schedule``,
+        ``temperature`` and ``sweeps`` steer the method. The API reference describes each.
 
     Returns
     -------
@@ -215,7 +216,7 @@ def restore(
     recipe = Recipe("restore", chosen, parameters, parameters is None, psf=psf)
     if _is_plain(recipe, given, memory, output, scheduler):
         inputs = observation.Inputs(given.image, mask, psf, given.spacing, given.channel_axis)
-        result = drain(restoration_job(inputs, chosen, parameters, rng))
+        result = drain(restoring.in_memory(inputs, chosen, parameters, rng))
     else:
         result = _stored(recipe, _scan_of(image, given), mask, rng, memory, output, scheduler)
     return remarked(result, given.remarks)

@@ -29,7 +29,7 @@ _EXTRAS = ("std", "lines", "recipe")
 @running.recipe_flags
 @setting_flags(RestoreSettings())
 @rng_flag
-@click.option("--save-std", type=FILE, help="Also write the posterior standard deviation.")
+@click.option("--save-std", type=FILE, help="Also write the size of the error to expect (std).")
 @click.option("--save-lines", type=FILE, help="Also write the lines, a channel for each axis.")
 @running.resource_flags
 @files.overwrite_flag

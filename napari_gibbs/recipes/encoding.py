@@ -16,7 +16,7 @@ from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, StoredReci
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
-FORMAT, VERSION = "napari-gibbs recipe", 4
+FORMAT, VERSION = "napari-gibbs recipe", 5
 DRAWINGS = ("mask", "seeds")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
@@ -38,6 +38,13 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {"settings": {"names": None, "merge": None}, "parameters": {"classifier": None}},
     4: {"settings": {"error_bars": False}},
+}
+# The same for a recipe to restore.
+_NEW_TO_RESTORE_IN: dict[int, dict[str, dict[str, Any]]] = {
+    5: {
+        "settings": {"bias": False, "rings": False},
+        "parameters": {"compressed": False, "blended": True},
+    },
 }
 
 
@@ -77,12 +84,13 @@ def encode(
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     """Return a recipe of an earlier version as one of the present version; any other as it is."""
-    for version, additions in _NEW_IN.items():
+    additions = _NEW_TO_RESTORE_IN if content.get("job") == "restore" else _NEW_IN
+    for version in range(2, VERSION + 1):
         if content.get("version") == version - 1:
             filled = {
                 name: new | content[name]
-                for name, new in additions.items()
-                if content.get("job") == "segment" and isinstance(content.get(name), dict)
+                for name, new in additions.get(version, {}).items()
+                if isinstance(content.get(name), dict)
             }
             content = content | filled | {"version": version}
     return content

@@ -48,10 +48,11 @@ class Observation:
         return self.offset + self.scale * values.astype(float)
 
 
-def observe(inputs: Inputs, settings: RestoreSettings) -> Observation:
-    """Check the input and copy it. Lazy arrays are read only once they pass."""
-    image = real_array(inputs.image)
-    shape, channels = spatial_shape(image.shape, inputs.channel_axis)
+def check_inputs(
+    inputs: Inputs, settings: RestoreSettings
+) -> tuple[tuple[float, ...], np.ndarray | None]:
+    """Refuse what can be refused without reading the image. Return the spacing and the kernel."""
+    shape, channels = spatial_shape(real_array(inputs.image).shape, inputs.channel_axis)
     spacing = relative_spacing(inputs.spacing, len(shape))
     kernel = blur_kernel(inputs.psf, settings.blur, shape, spacing)
     require_free(
@@ -59,13 +60,19 @@ def observe(inputs: Inputs, settings: RestoreSettings) -> Observation:
         f"Restoring {' x '.join(map(str, shape))} pixels",
         "Crop or bin the image, or restore it in parts with the same parameters.",
     )
-    data, known = read_pixels(image, inputs.mask, inputs.channel_axis)
+    return spacing, kernel
+
+
+def observe(inputs: Inputs, settings: RestoreSettings) -> Observation:
+    """Check the input and copy it. Lazy arrays are read only once they pass."""
+    spacing, kernel = check_inputs(inputs, settings)
+    data, known = read_pixels(real_array(inputs.image), inputs.mask, inputs.channel_axis)
     if not known.any():
         raise ValueError(
             "No pixel is left to restore from: all are masked or NaN. "
             "The mask must be 1 on the good pixels, and 0 on those to fill in."
         )
-    present = data.reshape(channels, -1) if known.all() else data[:, known]
+    present = data.reshape(len(data), -1) if known.all() else data[:, known]
     lowest, highest = float(present.min()), float(present.max())
     sensor = Sensor(settings.sensor, settings.gamma)
     sensor.require_possible(lowest, highest)

@@ -32,7 +32,8 @@ class RestoreSettings:
     texture: float | None = option(
         None,
         "Keep texture",
-        "0 gives flat regions between sharp lines, and 1 keeps shading and texture.",
+        "0 gives flat regions between sharp lines. 1 keeps shading and texture, and the lines "
+        "only guide the smoothing.",
         float,
         0,
         1,
@@ -40,7 +41,8 @@ class RestoreSettings:
     smoothness: float | None = option(
         None,
         "Smoothness",
-        "How flat the regions between the lines are made (β).",
+        "How strongly the regions between the lines are evened (β). It acts most with little "
+        "texture kept.",
         float,
         0,
         10,
@@ -55,6 +57,20 @@ class RestoreSettings:
     )
     blur: float = option(
         0.0, "Blur to undo", "How blurred the image is, in pixels (σ of a Gaussian).", float, 0, 10
+    )
+    bias: bool | None = option(
+        None,
+        "Even out brightness",
+        "Take off cupping, uneven light, and steps between stitched scans (a bias field). Unset, "
+        "it is only taken off a grey image that brightens all round toward its rim.",
+        bool,
+    )
+    rings: bool | None = option(
+        None,
+        "Remove rings",
+        "Take off ring artefacts around the rotation axis. Unset, that is done if a grey image "
+        "shows many.",
+        bool,
     )
     lines: str = option(
         "binary",

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.restoration.continuous.lines.piecewise import piecewise_estimate
 from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
-from napari_gibbs.restoration.continuous.lines.piecewise import piecewise_estimate
+from napari_gibbs.restoration.continuous.patches.textured import (
+    as_denoising,
+    first_estimate,
+    guided_estimate,
+)
 from napari_gibbs.restoration.continuous.problem import filled, pose
 from napari_gibbs.restoration.continuous.strays import without_strays
-from napari_gibbs.restoration.continuous.patches.textured import as_denoising, first_estimate, guided_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters, with_pins
 from napari_gibbs.restoration.settings import RestoreSettings

@@ -46,6 +46,8 @@ def under_lines(
         return guide + float32(texture) * (values + held - guide), variance
     trust = 1 - texture * (1 - _LEAST_TRUST)
     for step, heed in _ROUNDS:
-        values, variance = yield from grouped_estimate(rest(), guide - held, held, step, heed, trust)
+        values, variance = yield from grouped_estimate(
+            rest(), guide - held, held, step, heed, trust
+        )
         guide = values + held
     return guide, variance

@@ -6,14 +6,23 @@ import numpy as np
 from numpy import float32
 
 from napari_gibbs.jobs.frames import Frame, during, relay
-from napari_gibbs.restoration.continuous.fitting import fit
-from napari_gibbs.restoration.continuous.lines.piecewise import Piecewise, Progress, mean_field_estimate, piecewise_estimate
+from napari_gibbs.restoration.continuous import guided
 from napari_gibbs.restoration.continuous.camera import with_encoder_noise, without_blotches
 from napari_gibbs.restoration.continuous.errors import error_variance
-from napari_gibbs.restoration.continuous import guided
+from napari_gibbs.restoration.continuous.fitting import fit
+from napari_gibbs.restoration.continuous.lines.piecewise import (
+    Piecewise,
+    Progress,
+    mean_field_estimate,
+    piecewise_estimate,
+)
+from napari_gibbs.restoration.continuous.patches.textured import (
+    as_denoising,
+    first_estimate,
+    guided_estimate,
+)
 from napari_gibbs.restoration.continuous.problem import pose
 from napari_gibbs.restoration.continuous.strays import without_strays
-from napari_gibbs.restoration.continuous.patches.textured import as_denoising, first_estimate, guided_estimate
 from napari_gibbs.restoration.observation import Observation, upright
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.repairs import PADDING

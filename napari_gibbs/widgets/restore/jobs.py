@@ -43,9 +43,9 @@ def run_job(
 ) -> Job:
     """Restore the whole image, and return an `Outcome`."""
     yield from loading()
-    from napari_gibbs.restoration.job import restoration_job
+    from napari_gibbs.running.restoring import in_memory
 
-    result = yield from restoration_job(arrays.inputs(), settings, parameters, rng)
+    result = yield from in_memory(arrays.inputs(), settings, parameters, rng)
     if result.std is None:
         return Outcome(result)
     sample = result.std.ravel()[:: result.std.size // 100_000 | 1]
@@ -70,9 +70,10 @@ class PreviewJobs:
     ) -> Job:
         """Restore a window, and return an `Outcome`. `revision` is of the image and kernel."""
         yield from loading()
-        from napari_gibbs.restoration.preview import Previewer, PreviewRequest
+        from napari_gibbs.restoration.preview import PreviewRequest
+        from napari_gibbs.running.evening.preview import EvenPreviewer
 
-        self._previewer = self._previewer or Previewer()
+        self._previewer = self._previewer or EvenPreviewer()
         damage = self._damage_sum.of(arrays.damage, (revision, damage_revision))
         request = PreviewRequest(arrays.inputs(), settings, window, revision, damage, parameters)
         return Outcome((yield from self._previewer.job(request)))

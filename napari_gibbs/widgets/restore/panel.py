@@ -16,6 +16,7 @@ from napari_gibbs.widgets.restore.line_overlay import MODES
 from napari_gibbs.widgets.restore.plots import RestorePlots
 
 _MAIN = ("sigma", "texture", "blur")
+_SHADING = ("rings", "bias")
 _PARAMETERS = ("smoothness", "line_cost")
 _LABELS = {
     "lines": settings.LINES,
@@ -52,7 +53,7 @@ class RestorePanel(RecipeDock):
         self.overlay_choice = Choice(MODES)
         set_help(self.overlay_choice, "The edges that were found, drawn between the pixels.")
         self.std_box = check_box(
-            "Add a standard deviation layer", "Run also adds how uncertain each pixel is."
+            "Add a standard deviation layer", "Run also adds the error to expect at each pixel."
         )
         self.plots = RestorePlots(self._viewer)
         self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
@@ -107,13 +108,15 @@ class RestorePanel(RecipeDock):
         for name in _MAIN:
             self.form.add_row(layout, name)
         layout.addRow("Blur kernel", self.kernel_choice)
+        for name in _SHADING:
+            self.form.add_row(layout, name)
         layout.addRow("Damage", row(self.damage_choice, self.paint_button))
         layout.addRow("Show lines", self.overlay_choice)
         return part
 
     def _fill_folds(self) -> None:
         for name in self.form.controls:
-            if name not in _MAIN:
+            if name not in _MAIN + _SHADING:
                 fold = self.parameters_fold if name in _PARAMETERS else self.options_fold
                 self.form.add_row(fold.form, name)
         self.parameters_fold.form.addRow(self.reuse_box)

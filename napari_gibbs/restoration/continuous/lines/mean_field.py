@@ -80,7 +80,12 @@ class MeanField:
             total += (1 - lines[a, at]) * stiffness * self._weakening[a] * steps / 2
             total += lines[a, at] * toll
             b = (a + 1) % 3
-            four = lines[a, at], lines[a, at + self._strides[b]], lines[b, at], lines[b, at + stride]
+            four = (
+                lines[a, at],
+                lines[a, at + self._strides[b]],
+                lines[b, at],
+                lines[b, at + stride],
+            )
             chances = [np.stack([1 - line, line]) for line in four]
             total += self._edges[3 - a - b] * np.einsum("ijkl,is,js,ks,ls->s", table, *chances)
         return float(total.mean())

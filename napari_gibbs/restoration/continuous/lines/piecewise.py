@@ -10,8 +10,8 @@ from numpy import float32
 from napari_gibbs.jobs.frames import during
 from napari_gibbs.restoration.continuous.lines.mean_field import MeanField
 from napari_gibbs.restoration.continuous.lines.membrane import Membrane
-from napari_gibbs.restoration.continuous.problem import Problem
 from napari_gibbs.restoration.continuous.patches.textured import as_denoising, falling_noise
+from napari_gibbs.restoration.continuous.problem import Problem
 from napari_gibbs.restoration.parameters import RestoreParameters
 from napari_gibbs.restoration.result import Step
 from napari_gibbs.restoration.schedule import temperatures

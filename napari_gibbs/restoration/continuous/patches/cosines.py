@@ -75,7 +75,9 @@ def shrink(
             weights.ravel(),
             doubts.ravel(),
         )
-        yield from _run_in_bands(starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments)
+        yield from _run_in_bands(
+            starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments
+        )
         corners = tuple(slice(f, r + n) for f, r, n in zip(first, reach, shape, strict=True))
         weight += _patch_sums(weights[corners], table.shape)
         yield
@@ -93,7 +95,9 @@ def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> Generato
         bands = [layer[:, y : y + height].ravel() for y in range(0, starts.shape[1], height)]
         for parity in (0, 1):
             turn = layers // len(layer)
-            yield from in_turns(lambda band: shrink_patches(band, *arguments), bands[parity::2], turn)
+            yield from in_turns(
+                lambda band: shrink_patches(band, *arguments), bands[parity::2], turn
+            )
 
 
 def _patch_sums(corners: np.ndarray, patch: tuple[int, ...]) -> np.ndarray:

@@ -11,10 +11,10 @@ from numpy import float32
 from scipy import ndimage as ndi
 
 from napari_gibbs.lattice.turns import in_turns
-from napari_gibbs.restoration.continuous.patches import group_kernels as kernels
-from napari_gibbs.restoration.continuous.patches.group_kernels import MEMBERS, REACH, SIDE
 from napari_gibbs.restoration.continuous.noise import Spectrum
+from napari_gibbs.restoration.continuous.patches import group_kernels as kernels
 from napari_gibbs.restoration.continuous.patches.cosines import cosine_basis
+from napari_gibbs.restoration.continuous.patches.group_kernels import MEMBERS, REACH, SIDE
 from napari_gibbs.restoration.continuous.problem import Problem
 
 _MARGIN = REACH + SIDE
@@ -65,7 +65,12 @@ class Groups:
         return in_turns(work, self._bands, self._at_once)
 
     def filter(
-        self, image: np.ndarray, guide: np.ndarray, noise: np.ndarray, level: np.ndarray, trust: float
+        self,
+        image: np.ndarray,
+        guide: np.ndarray,
+        noise: np.ndarray,
+        level: np.ndarray,
+        trust: float,
     ) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
         """Return the estimate of one channel, and its variance. See `filter_groups`."""
         arrays = _widened(image), _widened(guide), _widened(level), noise.astype(float32)
