@@ -8,7 +8,7 @@ from numpy import float32
 from scipy import ndimage as ndi
 
 from napari_gibbs.restoration.continuous.noise import Spectrum
-from napari_gibbs.restoration.continuous.patches.groups import grouped_estimate
+from napari_gibbs.restoration.continuous.patches.groups import Round, grouped_estimate
 from napari_gibbs.restoration.continuous.problem import Problem
 
 # Of the measured spectrum, and of white noise of the same level.
@@ -36,7 +36,7 @@ def without_blotches(problem: Problem, values: np.ndarray) -> Generator[None, No
     data, white = _binned(values) / units, [Spectrum(np.ones((1, 1, 1)))] * len(values)
     known, level = np.ones(data.shape[1:], bool), _binned(problem.level[None])[0]
     coarse = replace(problem, data=data, known=known, level=level, spectra=white)
-    calm, _ = yield from grouped_estimate(coarse, data, 0 * data, 4, 1.0, 1.0)
+    calm, _ = yield from grouped_estimate(coarse, data, 0 * data, Round(4, 0, 1.0, 1.0))
     change = [
         ndi.zoom(c, _BIN, order=1, mode="nearest", grid_mode=True) for c in (calm - data) * units
     ]

@@ -6,16 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy import float32
 
-from napari_gibbs.restoration.continuous.patches.groups import grouped_estimate
+from napari_gibbs.restoration.continuous.patches.groups import Round, grouped_estimate
 from napari_gibbs.restoration.continuous.patches.textured import as_denoising, guided_estimate
 from napari_gibbs.restoration.continuous.problem import Problem
 
 # The membrane's share in the guide where all texture is kept.
-LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.25, 0.5, 0.05
-# For each round of groups: their spacing, and the share of the noise that they are told of. A guide
-# has lost some of the scene's variance, and the first has lost the most.
-_ROUNDS = ((5, 0.5), (4, 0.7))
-_LEAST_TRUST = 0.6
+LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.2, 0.5, 0.05
+_ROUNDS = (Round(6, 0, 0.5, 0.8), Round(6, 3, 0.6, 0.9), Round(5, 1, 0.65, 0.9))
 
 
 def held_share(texture: float) -> float:
@@ -44,10 +41,7 @@ def under_lines(
     if len(problem.shape) == 3:
         values, variance = yield from guided_estimate(rest(), guide - held, sparing=True)
         return guide + float32(texture) * (values + held - guide), variance
-    trust = 1 - texture * (1 - _LEAST_TRUST)
-    for step, heed in _ROUNDS:
-        values, variance = yield from grouped_estimate(
-            rest(), guide - held, held, step, heed, trust
-        )
+    for turn in _ROUNDS:
+        values, variance = yield from grouped_estimate(rest(), guide - held, held, turn)
         guide = values + held
     return guide, variance

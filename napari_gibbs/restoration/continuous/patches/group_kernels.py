@@ -5,7 +5,7 @@ from numpy import float32, int32, uint64
 
 from napari_gibbs.lattice.vector_math import kernel
 
-SIDE, MEMBERS, REACH = 6, 48, 13
+SIDE, MEMBERS, REACH = 6, 40, 19
 _PIXELS = SIDE * SIDE
 _PITCH = 2 * REACH + SIDE  # of the window that is searched
 _PLACES = (2 * REACH + 1) * _PITCH
@@ -25,7 +25,7 @@ def find_members(guide: np.ndarray, width: int, corners: np.ndarray, members: np
         for x in range(2 * REACH + 1):
             farness[y * _PITCH + x] = _FAR * ((y - REACH) ** 2 + (x - REACH) ** 2)
     keys, own = distances.view(int32), REACH * _PITCH + REACH
-    chosen = np.empty(MEMBERS + 1, np.int64)
+    chosen = np.empty(_PLACES + 1, np.int64)
     for group in range(len(corners)):
         first = corners[group] - REACH * width - REACH
         for k in range(_PLACES):
@@ -49,7 +49,7 @@ def find_members(guide: np.ndarray, width: int, corners: np.ndarray, members: np
                     )
         # Positive floats sort as their bits do. With its place in the last bits, no key ties.
         for k in range(_PLACES):
-            keys[k] = int32(int32(keys[k] & int32(-1024)) | int32(k))
+            keys[k] = int32(int32(keys[k] & int32(-2048)) | int32(k))
         limit, found = _limit(keys), 0
         for k in range(_PLACES):
             chosen[found] = k

@@ -5,6 +5,7 @@ edge and not across it.
 """
 
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -21,18 +22,26 @@ _MARGIN = REACH + SIDE
 _BAND = 2 * REACH + SIDE  # rows of groups in one piece of work: every other one is clear
 _AT_ONCE = 2000  # groups for a thread between two chances to cancel
 # The share of the data in what is matched, for the detail that the guide has lost.
-_ROUGHNESS = 0.1
-_TAPER = np.kaiser(SIDE, 2).astype(float32)
+_ROUGHNESS = 0.15
+_TAPER = np.kaiser(SIDE, 3).astype(float32)
+
+
+class Round(NamedTuple):
+    step: int  # between the patches that each gather a group; at most SIDE
+    shift: int  # of their grid, less than `step`
+    heed: float  # a factor on the noise's variance, as the guide has lost some of the scene's
+    trust: float  # see `filter_groups`
 
 
 def grouped_estimate(
-    denoising: Problem, guide: np.ndarray, held: np.ndarray, step: int, heed: float, trust: float
+    denoising: Problem, guide: np.ndarray, held: np.ndarray, turn: Round
 ) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
     """Return the mean and the variance of a 2D scene, from which `held` has been taken.
 
-    The channels share their groups. The noise's variance counts `heed` times.
+    The channels share their groups.
     """
-    groups, data = Groups(denoising.shape, step), denoising.data
+    step, shift, heed, trust = turn
+    groups, data = Groups(denoising.shape, step, shift), denoising.data
     looks = held + guide + float32(_ROUGHNESS) * (data - guide)
     yield from groups.match(looks / float32(np.sqrt(len(data))))
     values, variance = np.empty_like(data), np.empty_like(data)
@@ -46,9 +55,9 @@ def grouped_estimate(
 class Groups:
     """Around every `step`-th patch of a 2D guide with channels, those that are most like it."""
 
-    def __init__(self, shape: tuple[int, ...], step: int) -> None:
+    def __init__(self, shape: tuple[int, ...], step: int, shift: int = 0) -> None:
         self._shape, self._width = shape, shape[1] + 2 * _MARGIN
-        rows, columns = (np.arange(-1, size - 1, step) + _MARGIN for size in shape)
+        rows, columns = (np.arange(-1 - shift, size, step) + _MARGIN for size in shape)
         self._corners = rows[:, None] * self._width + columns
         self._members = np.empty((*self._corners.shape, MEMBERS), np.int64)
         height = -(-_BAND // step)
