@@ -38,6 +38,18 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {"settings": {"names": None, "merge": None}, "parameters": {"classifier": None}},
     4: {"settings": {"error_bars": False}},
+    5: {
+        "settings": {"edge_scale": None},
+        "parameters": {
+            "signed_bonds": False,
+            "noise_ranges": [],
+            "calm_level": 0.0,
+            "search_smoothness": 0.3,
+            "search_refund": 0.7,
+            "light_search": False,
+            "faint_tension": 0.0,
+        },
+    },
 }
 # The same for a recipe to restore.
 _NEW_TO_RESTORE_IN: dict[int, dict[str, dict[str, Any]]] = {
