@@ -35,9 +35,14 @@ viewer.window.resize(700, 500)
 wait(lambda: dock.idle, wide.refresh)
 assert "simulated shape preview" in viewer.layers, dock.status.text()
 
+from napari_gibbs.segmentation.solving.gibbs_chain import Chain
+
+swept, sweep = [], Chain.sweep
+Chain.sweep = lambda *given, **named: swept.append(1) or sweep(*given, **named)
 dock.form.controls["sweeps"].value = 1_000_000
 dock.run_button.click()
-wait(lambda: dock.status.text().startswith("Sampling"), wide.refresh)
+wait(lambda: len(swept) > 3000 or dock.idle, wide.refresh)  # more than a fit takes
+assert not dock.idle, dock.status.text()
 viewer.close()
 print("closed in mid-run")
 """

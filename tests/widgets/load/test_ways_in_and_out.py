@@ -167,7 +167,8 @@ def test_a_binary_image_keeps_its_phase_0_and_a_time_series_its_axes(viewer, tru
 
 
 def test_the_manifest_claims_what_can_carry_a_calibration():
-    (reader,) = npe2.PluginManifest.from_distribution("napari-gibbs").contributions.readers
+    reader, projects = npe2.PluginManifest.from_distribution("napari-gibbs").contributions.readers
+    assert projects.filename_patterns == ["*.gibbs"]
     known = {f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes}
     assert known - set(reader.filename_patterns) == {"*.bmp", "*.jpg", "*.jpeg"}
 

@@ -6,7 +6,6 @@ from napari.components import ViewerModel
 
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.preview_layer import PREVIEW
 from napari_gibbs.widgets.layers.section import section_of
 from napari_gibbs.widgets.viewing import reduction, tiles
 from napari_gibbs.widgets.viewing.alone import usual_visibility
@@ -118,7 +117,7 @@ def test_obstacles_and_outlines(viewer, fold, classes):
     assert not fold.three_box.enabled
     image = viewer.add_image(classes)
     assert "Press Run" in refusal(image, None)
-    preview = placement.place(viewer, image, PREVIEW, "labels", classes[3:4], (3, 0, 0))
+    preview = placement.place(viewer, image, placement.PREVIEW, "labels", classes[3:4], (3, 0, 0))
     assert "preview covers only" in refusal(image, preview)
     labels = viewer.add_labels(classes)
     fold.follow(image, labels, {1: "1"})
