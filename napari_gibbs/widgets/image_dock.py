@@ -245,9 +245,13 @@ class ImageDock(Dock):
                 dropped += f" '{choice.layer.name}' is of another image, and is no longer used."
                 choice.choose(None)
         self._forget_fit()
-        if source is not None and not (self._task.busy or self._just_stopped):
+        if self._task.busy or self._just_stopped:
+            return
+        if source is not None:
             advice = self._fault if self._fault not in ("", NO_IMAGE) else self.READY
             self.status.say(advice + dropped)
+        elif self._fault == NO_IMAGE:  # one came and went, so `_settle` will see no change
+            self.status.say(NO_IMAGE)
 
     def _on_move(self) -> None:
         self._moves += 1

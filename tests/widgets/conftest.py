@@ -2,12 +2,14 @@
 
 import gc
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QPoint
 
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls import dialogs, steady
 from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
 
@@ -95,6 +97,26 @@ def dock(viewer, open_dock):
 def wait(qtbot):
     # Long, because the first test may have to compile the kernels.
     return lambda thing: qtbot.waitUntil(lambda: thing.idle, timeout=180_000)
+
+
+@pytest.fixture
+def lay_out(qapp):
+    def turn():
+        for _ in range(12):  # each level of nested layouts takes a turn
+            qapp.processEvents()
+
+    return turn
+
+
+@pytest.fixture
+def point_at(monkeypatch):
+    """Place the pointer, away at first. The display's own is shared with other test processes."""
+
+    def move(place):
+        monkeypatch.setattr(steady, "QCursor", SimpleNamespace(pos=lambda: place))
+
+    move(QPoint(-9999, -9999))
+    return move
 
 
 @pytest.fixture

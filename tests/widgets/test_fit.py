@@ -5,7 +5,6 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
-    QApplication,
     QComboBox,
     QLabel,
     QLineEdit,
@@ -72,13 +71,8 @@ def heights(dock):
     }
 
 
-def lay_out():
-    for _ in range(12):  # each level of nested layouts takes a turn
-        QApplication.processEvents()
-
-
 def test_nothing_is_cut_off_and_a_result_moves_no_control(
-    make_napari_viewer, truth, noisy, wait, tmp_path
+    make_napari_viewer, truth, noisy, wait, lay_out, point_at, tmp_path
 ):
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1366, 768)
@@ -112,7 +106,9 @@ def test_nothing_is_cut_off_and_a_result_moves_no_control(
         del viewer.layers[1:]
 
 
-def test_nothing_is_cut_off_in_the_segment_dock(make_napari_viewer, open_dock, truth, noisy, wait):
+def test_nothing_is_cut_off_in_the_segment_dock(
+    make_napari_viewer, open_dock, truth, noisy, wait, lay_out
+):
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1366, 768)
     viewer.add_image(noisy(truth), name="scan")

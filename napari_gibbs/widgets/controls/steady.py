@@ -22,6 +22,8 @@ class SteadyArea(QScrollArea):
         self._parts = parts
         self._anchor: tuple[QWidget, int] | None = None  # and its height on the screen
         self._soon = one_shot(self, self._put_back)
+        self._sought: tuple[QWidget, int] | None = None  # and how many pixels of it
+        self._seeking = one_shot(self, self._seek)
         content = QWidget()
         self._column = column(content, *parts)
         self._column.addStretch(1)
@@ -34,6 +36,13 @@ class SteadyArea(QScrollArea):
         self._add_room(0, 0)
         for part in parts:
             part.installEventFilter(self)
+        self.verticalScrollBar().rangeChanged.connect(self._seek_soon)
+        self.verticalScrollBar().valueChanged.connect(self._stop_seeking)
+
+    def keep_in_sight(self, part: QWidget, height: int) -> None:
+        """Show the top of a part as the layout settles, until this is scrolled or pointed at."""
+        self._sought = part, height
+        self._seek_soon()
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.Move and watched in self._parts:
@@ -48,6 +57,21 @@ class SteadyArea(QScrollArea):
         super().leaveEvent(event)
         if not self._is_pointed_at():  # a menu or a drop-down list also takes the pointer
             self._add_room(0, 0)
+
+    def _seek_soon(self, *_: int) -> None:
+        self._seeking.start(0)
+
+    def _stop_seeking(self, *_: int) -> None:
+        if not self._seeking.isActive():  # or a new range has moved the bar
+            self._sought = None
+
+    def _seek(self) -> None:
+        sought, self._sought = self._sought, None
+        if sought is not None and sought[0].isVisible() and not self._is_pointed_at():
+            (part, height), bar = sought, self.verticalScrollBar()
+            least = part.y() + height - self.viewport().height()
+            bar.setValue(min(max(bar.value(), least), part.y()))
+            self._sought = sought
 
     def _is_pointed_at(self) -> bool:
         return bool(self.isVisible() and self.rect().contains(self.mapFromGlobal(QCursor.pos())))

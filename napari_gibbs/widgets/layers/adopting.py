@@ -20,8 +20,6 @@ from napari_gibbs.widgets.layers.loading import load, watch_edits
 from napari_gibbs.widgets.layers.section import finest_data
 
 _SEEN: "weakref.WeakSet[Any]" = weakref.WeakSet()  # lists of layers, and layers
-# Those that napari's own reader opens, without their calibration.
-_SHARED_FORMATS = ("tiff", "zarr", "dicom", "folder")
 
 
 def adopt_layers(viewer: Any) -> None:
@@ -71,7 +69,8 @@ def _adopt(viewer: Any, layer: Any) -> None:
 
 def _complete(viewer: Any, layer: Any, path: Path) -> None:
     ours = is_labels(read_record(path))
-    if not ours and format_of(path) not in _SHARED_FORMATS:
+    # Which formats napari reads depends on what else is installed, such as SimpleITK.
+    if not ours and format_of(path) in (None, "picture"):
         return
     scan, shown = read_scan(path, lazy=True), finest_data(layer)
     # napari takes a palette for colours.

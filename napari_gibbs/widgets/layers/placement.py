@@ -16,6 +16,7 @@ from napari_gibbs.widgets.layers.grids import TILT
 
 PREVIEW, DIFFERENCE, RING = "preview", "difference", "next stroke"
 TRANSIENT = "transient"  # in the metadata of a layer that no dock offers and no project keeps
+SYNTHETIC = "synthetic"  # in the metadata of a new structure: true until it is edited or renamed
 _OPAQUE = ("restored", "restored preview")
 _PASSING = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
 
@@ -58,6 +59,11 @@ def origin_of(layer: Any) -> tuple[float, ...]:
 def is_transient(layer: Any) -> bool:
     """Say whether a layer is only there to be looked at for the moment."""
     return role_of(layer) in _PASSING or bool(layer.metadata.get(TRANSIENT))
+
+
+def is_users(layer: Any) -> bool:
+    """Say whether a layer's values are the user's own, which no dock replaces."""
+    return not (role_of(layer) or is_transient(layer) or layer.metadata.get(SYNTHETIC))
 
 
 def made_from(viewer: Any, source: Any) -> dict[str, Any]:

@@ -85,7 +85,7 @@ class Recovery(QObject):
         """Take over a spare project that is now in the window. It goes once it is saved anew."""
         self._inherited.append(path)
         for layer in layers:
-            if not placement.role_of(layer):
+            if placement.is_users(layer):
                 self._note_edit(layer)
 
     def offers(self) -> list[Path]:
@@ -137,7 +137,7 @@ class Recovery(QObject):
         self._note_edit(event.source)
 
     def _on_new_data(self, event: Any) -> None:
-        if not placement.role_of(event.source):
+        if placement.is_users(event.source):
             self._note_edit(event.source)
 
     def _note_edit(self, layer: Any) -> None:
@@ -218,7 +218,7 @@ class Recovery(QObject):
 
 def _may_be_drawn(layer: Any) -> bool:
     """Say whether a layer that was there before any dock holds the user's own work."""
-    if placement.role_of(layer) or file_of(layer) or layer.source.sample:
+    if not placement.is_users(layer) or file_of(layer) or layer.source.sample:
         return False
     if isinstance(layer, Labels):
         return isinstance(layer.data, np.ndarray) and bool(layer.data.any())

@@ -28,7 +28,7 @@ from napari_gibbs.widgets.segment.plotting.plots import fitted_values
 from napari_gibbs.widgets.viewing.alone import why_not_alone
 
 _WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
-_SOME_DOUBTS = 150  # pixels below the table that are scrolled into view for new doubts
+_SOME_DOUBTS = 60  # pixels of new doubts that are scrolled into view
 
 
 class SegmentDock(DraggingDock):
@@ -145,10 +145,8 @@ class SegmentDock(DraggingDock):
         self.doubts.show_doubts(result.doubts)
         notes = [note for note in result.notes if note not in result.doubts]
         self.findings.setText(" ".join([result.explanation, result.stop_reason, *notes]))
-        # Not from under the pointer of one who is working there.
-        if result.doubts and self.doubts.text() != before and not self.scroll_area.underMouse():
-            spare = self.scroll_area.viewport().height() - _SOME_DOUBTS
-            self.scroll_area.verticalScrollBar().setValue(self.table.geometry().bottom() - spare)
+        if result.doubts and self.doubts.text() != before:
+            self.scroll_area.keep_in_sight(self.doubts, _SOME_DOUBTS)
 
     def _forget_fit(self) -> None:
         super()._forget_fit()

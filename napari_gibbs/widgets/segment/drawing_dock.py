@@ -132,12 +132,25 @@ class DrawingDock(KeepingDock):
         if isinstance(recipe.mask, str):
             bridge = AUTOMATIC_BRIDGE if recipe.bridge is None else round(recipe.bridge)
             self.bridge_box.value = min(bridge, self.bridge_box.max)
-            self._then(partial(self._prepare_mask, recipe.mask == "outline"))
+            self._then(partial(self._prepare_recipe_mask, recipe.mask == "outline"))
         elif recipe.mask is not None and self.mask_choice.layer is None:
             mask = np.array(np.broadcast_to(recipe.mask, section.shape), np.uint8)
             layer = layers.show_mask(self._viewer, source, section, "mask", mask)
             placement.hand_over(layer)
             self.mask_choice.choose(layer)
+
+    def _prepare_recipe_mask(self, outline: bool) -> Plan:
+        """Find the mask, and leave in sight what was said of the recipe, and any labels."""
+        said = self.status.text(), self.status.is_problem
+        job, show = self._prepare_mask(outline)
+
+        def use(mask: Any) -> None:
+            show(mask)
+            if (labels := self._labels_on_show()) is not None and labels.visible:
+                self.mask_choice.layer.visible = False
+            self.status.say(*said)
+
+        return job, use
 
     def _shows(self, layer: Any, drawing: Any, as_mask: bool = False) -> bool:
         """Say whether a layer holds a recipe's drawing, which then needs no new one."""

@@ -21,12 +21,12 @@ from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Plan
 from napari_gibbs.widgets.image_dock import is_labels
 from napari_gibbs.widgets.layers.files import RECORD
+from napari_gibbs.widgets.layers.placement import SYNTHETIC
 from napari_gibbs.widgets.layers.section import section_of, space_axes
 from napari_gibbs.widgets.synthesis.plots import SynthesisPlots
 from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
 NO_EXAMPLE = "Segment a scan, convert a binary image to Labels, or press Try a sample."
-_OURS = "synthetic"  # in a result's metadata: true until the user paints on it or renames it
 _CUBIC = 1.1
 
 
@@ -39,7 +39,7 @@ class SynthesisDock(ToolDock):
     PURPOSE = "Makes new pore structures from an example."
     SAMPLE = "grains"
     ABOUT_SAMPLE = "These are simulated grains, with the pores in blue."
-    RESULTS: ClassVar = {_OURS: ("new structure", "Press Run first.")}
+    RESULTS: ClassVar = {SYNTHETIC: ("new structure", "Press Run first.")}
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, OptionForm(SynthesisSettings, {"weighting": WEIGHTINGS}))
@@ -83,7 +83,7 @@ class SynthesisDock(ToolDock):
 
     def _result(self, role: str) -> Any:
         layers = self._viewer.layers
-        made = [each for each in layers if _OURS in each.metadata and RECORD in each.metadata]
+        made = [each for each in layers if SYNTHETIC in each.metadata and RECORD in each.metadata]
         return self.sample_layer if self.sample_layer in made else next(reversed(made), None)
 
     def _scan_of(self, layer: Any) -> Scan:
@@ -98,7 +98,7 @@ class SynthesisDock(ToolDock):
                 setattr(layer, name, value)
 
     def _is_example(self, layer: Any) -> bool:
-        return is_labels(layer) and not layer.metadata.get(_OURS)
+        return is_labels(layer) and not layer.metadata.get(SYNTHETIC)
 
     def _main_part(self) -> QWidget:
         part = QWidget()
@@ -190,7 +190,7 @@ class SynthesisDock(ToolDock):
 
     def _show(self, labels: np.ndarray) -> None:
         layer, source = self.sample_layer, self.example_choice.layer
-        if layer in self._viewer.layers and layer.metadata.get(_OURS):
+        if layer in self._viewer.layers and layer.metadata.get(SYNTHETIC):
             if (layer.data.shape, self._example) == (labels.shape, source):
                 layer.data = labels
                 return
@@ -198,7 +198,7 @@ class SynthesisDock(ToolDock):
         self._example, self._finished = source, None
         look = {"name": f"{source.name} synthetic", "colormap": source.colormap, "opacity": 1}
         layer = self._viewer.add_labels(
-            labels, metadata={_OURS: True}, **look, **_beside(source, labels.ndim)
+            labels, metadata={SYNTHETIC: True}, **look, **_beside(source, labels.ndim)
         )
         layer.events.paint.connect(_hand_over)
         layer.events.name.connect(_hand_over)
@@ -216,7 +216,7 @@ class SynthesisDock(ToolDock):
 
     def _on_task_stop(self, message: str, problem: bool) -> None:
         layer = self.sample_layer
-        if message and layer in self._viewer.layers and layer.metadata.get(_OURS):
+        if message and layer in self._viewer.layers and layer.metadata.get(SYNTHETIC):
             # Half a structure must not pass for one.
             if self._finished is None:
                 QTimer.singleShot(0, lambda: self._discard(layer))
@@ -244,4 +244,4 @@ def _some(count: int) -> range:
 
 def _hand_over(event: Any) -> None:
     """A result that was painted on or renamed is the user's, and the next run leaves it alone."""
-    event.source.metadata[_OURS] = False
+    event.source.metadata[SYNTHETIC] = False

@@ -141,6 +141,23 @@ def test_napari_s_own_reader_is_made_up_for(viewer, open_dock, scan_file, truth,
     assert (len(viewer.layers), list(own.scale)) == (4, [5, 5, 5])
 
 
+def test_so_it_is_for_the_formats_that_it_reads_through_itk(viewer, dock, scan_file, lay_out):
+    for name in ("a.nrrd", "b.mha", "c.nii"):
+        scan = scan_file(name, "mirrored")
+        (layer,) = viewer.open(name, plugin="napari")
+        lay_out()
+        assert_same_place(scan_of(layer), scan)
+
+
+def test_labels_that_pass_for_an_image_at_first_leave_the_dock_without_one(
+    viewer, dock, truth, lay_out
+):
+    before = dock.status.text()
+    viewer.layers.remove(viewer.add_image(truth))
+    lay_out()
+    assert dock.status.text() == before
+
+
 @pytest.mark.parametrize("name", ["a.zarr", "a.nrrd"])
 def test_our_labels_are_opened_edited_and_saved(viewer, truth, noisy, name):
     image = Scan(noisy(np.tile(truth, (6, 1))), "YX", (2, 3), "µm")

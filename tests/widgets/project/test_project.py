@@ -14,6 +14,7 @@ from napari_gibbs.widgets.load.recalibrating import set_voxel_size
 from napari_gibbs.widgets.project import recovery
 from napari_gibbs.widgets.restore.dock import RestoreDock
 from napari_gibbs.widgets.segment.dock import SegmentDock
+from napari_gibbs.widgets.synthesis.dock import SynthesisDock
 
 
 @pytest.fixture
@@ -234,6 +235,21 @@ def test_deleted_strokes_are_offered_back(viewer, dock, scan, press, save, qtbot
     save()
     press(dock.project_bar.recover_button)
     assert dock.strokes_choice.layer.data[2, 40, 8] == 2
+
+
+def test_what_a_dock_made_is_no_unsaved_work_until_it_is_painted_on(viewer, dock, truth, wait):
+    other = SynthesisDock(viewer)
+    viewer.window.add_dock_widget(other)
+    viewer.add_labels(truth)
+    other.height_box.value = other.width_box.value = 32
+    for _ in range(2):
+        wait(other)
+        other.run_button.click()
+    wait(other)
+    spare = viewer.window._qt_window.findChild(recovery.Recovery)
+    assert spare.edits == 0
+    other.sample_layer.paint((5, 5), 3)
+    assert spare.edits == 1
 
 
 def test_pins_and_guards_outlast_a_move(viewer, dock, scan, save, reopen, answer, wait, tmp_path):

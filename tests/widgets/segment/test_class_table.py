@@ -183,14 +183,16 @@ def test_names_and_merges_follow_their_materials_to_another_count(
     assert dock.form.settings().merge == ((3, 4),)
 
 
-def test_the_table_stays_put_as_the_messages_change(make_napari_viewer, open_dock, truth, qtbot):
+def test_the_table_stays_put_as_the_messages_change(
+    make_napari_viewer, open_dock, truth, qtbot, lay_out
+):
     viewer = make_napari_viewer(show=True)
     viewer.add_image(truth)
     dock, tops = open_dock(viewer), set()
     qtbot.waitUntil(dock.table.isVisible)
     for text in ("One line.", "Two\nlines."):
         dock.status.say(text)
-        qtbot.wait(50)
+        lay_out()
         tops.add(dock.table.mapTo(dock, dock.table.rect().topLeft()).y())
     assert len(tops) == 1
 

@@ -65,6 +65,26 @@ def test_keep_compare_and_go_back(viewer, dock, image, press, wait):
     assert "scan difference" not in viewer.layers
 
 
+def test_finding_a_recipe_s_mask_hides_neither_its_remarks_nor_the_labels(
+    viewer, dock, image, truth, noisy, answer, press
+):
+    press(dock.field_button)
+    press(dock.paint_button)
+    dock.strokes_choice.layer.paint((40, 5), 1)
+    press(dock.run_button)
+    press(dock.compare_fold.keep_button)
+    press(dock.compare_fold.back_button)
+    assert dock.status.text() == "The settings are those of 'scan kept 1' again."
+    assert not dock.mask_choice.layer.visible
+    answer("recipe.json")
+    press(dock.save_recipe_button)
+    dock.image_choice.choose(viewer.add_image(noisy(truth[::-1])))
+    press(dock.load_recipe_button)
+    assert "strokes were drawn on another scan" in dock.status.text()
+    assert dock.status.is_problem
+    assert dock.mask_choice.layer.visible
+
+
 def test_a_preview_is_compared_where_it_lies(viewer, dock, truth, noisy, press, wait):
     volume = np.stack([np.roll(truth, 4 * z, axis=1) for z in range(5)])
     viewer.add_image(noisy(volume), name="scan", scale=(2, 1, 1))

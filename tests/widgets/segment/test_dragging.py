@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QCursor, QMouseEvent
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 
 from napari_gibbs.widgets.layers.section import LazyArray
@@ -106,17 +106,16 @@ def test_pins_show_are_freed_and_stay_with_their_image(viewer, dock, image, pres
     assert not dock.pins_line.isVisible()
 
 
-def test_nothing_moves_from_under_the_pointer(dock, image, wait, qtbot):
+def test_nothing_moves_from_under_the_pointer(dock, image, lay_out, point_at):
     heading = dock.options_fold.heading
-    qtbot.wait(20)
+    lay_out()
     before = heading.mapToGlobal(QPoint(20, 5))
-    QCursor.setPos(before)
+    point_at(before)
     for text in ("a line\n" * 6, "", "a line\n" * 2):
         dock.findings.setText(text)
         dock.status.say(text)
-        qtbot.wait(30)
+        lay_out()
         assert heading.mapToGlobal(QPoint(20, 5)) == before
-    QCursor.setPos(0, 0)
 
 
 def test_one_preview_ends_the_other(viewer, dock, image, open_dock, press, wait):
