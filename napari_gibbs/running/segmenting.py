@@ -106,6 +106,8 @@ def fit_for_blocks(
     def conclusion(arrays: dict[str, Any], notes: list[dict[str, Any]]) -> Segmentation:
         counts = np.array([note["counts"] for note in notes], np.int64).sum(axis=0)
         sampled = [note["sampled"] for note in notes if "sampled" in note]
+        # Blocks that an earlier release finished may have more samples.
+        sampled = [samples[: min(map(len, sampled))] for samples in sampled]
         window = overview_window(shape)
         image, mask = read(inputs.image, window, inputs.channel_axis), read(inputs.mask, window)
         overview = Inputs(image, mask, None, inputs.spacing, inputs.channel_axis).scene(2, units)

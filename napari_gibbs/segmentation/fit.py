@@ -70,8 +70,10 @@ class Fit(Estimate):
             new = iter(sorted(numbers[int(k)] for k in re.findall(r"\d+", found[0])))
             return re.sub(r"\d+", lambda _: str(next(new)), found[0])
 
+        # Strokes keep the numbers that they were painted with.
+        classes = r"(?<!strokes of )\b[Cc]lass(es \d+ and)? \d+"
         doubts, questions = (
-            tuple(re.sub(r"\b[Cc]lass(es \d+ and)? \d+", named, doubt) for doubt in told)
+            tuple(re.sub(classes, named, doubt) for doubt in told)
             for told in (self.doubts, self.open_questions)
         )
         return replace(

@@ -156,3 +156,17 @@ def test_names_and_merges_stand_where_a_class_is_absent(studio):
     assert result.parameters.absent
     assert (result.names, result.leads) == (("a", "b", "c"), (1, 2, 2))
     assert np.mean(result.labels == truth) > 0.98
+
+
+def test_renumbering_leaves_the_numbers_of_strokes_in_a_doubt():
+    doubts = ("90% of the strokes of class 2 lie elsewhere.", "Classes 1 and 2 may be one.")
+    fit = Fit(Parameters("hmf", (0, 1, 2), (0.1,) * 3), "", "", doubts=doubts)
+    assert fit.renumbered([0, 2, 1], None).doubts == (doubts[0], "Classes 1 and 3 may be one.")
+
+
+def test_a_class_far_from_the_others_may_lie_a_little_off_its_grey():
+    truth = np.repeat([0, 1, 2], 30)[:, None] * np.ones(90, int)
+    image = np.array([0, 1, 10.0])[truth] + np.random.default_rng(0).normal(0, 0.1, truth.shape)
+    for means, doubted in (((0, 1, 9.5), False), ((0, 1, 6), True), ((-0.6, 1, 10), True)):
+        result = napari_gibbs.segment(image, 3, parameters=Parameters("hmf", means, (0.1,) * 3))
+        assert any("is taken to have the grey" in doubt for doubt in result.doubts) == doubted

@@ -27,7 +27,8 @@ def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> l
     sigma = max(p.sigmas) if p.noise_ranges else shared_sigma(p)
     for k in np.flatnonzero(class_sizes(cores, len(p.means)) > _FEWEST_SITES):
         offset = float(np.median(offsets[cores == k + 1]))
-        if abs(offset) > max(far, _FAR_SHARE * sigma):
+        gap = min(np.abs(np.delete(p.means, k) - p.means[k]).min(), float(np.ptp(scene.grey)))
+        if abs(offset) > _FAR_SHARE * max(gap, sigma):
             given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
             return [
                 f"Class {k + 1} is taken to have the grey {given:.4g}, but lies at about "

@@ -260,7 +260,7 @@ def test_tempering_crosses_to_a_mode_that_gibbs_does_not_reach():
     """Strong bonds hold the wrong half in place, though the greys are all against it."""
     grey = np.random.default_rng(0).normal(0.7, 0.05, (1, 24, 64)).astype(np.float32)
     scene = Scene(grey, np.ones((24, 64), bool), None, (1.0, 1.0))
-    p = Parameters("hmf", (0.0, 1.0), (0.8, 0.8), 1.0, diagonal_bonds=False)
+    p = Parameters("hmf", (0.0, 1.0), (0.8, 0.8), 1.3, diagonal_bonds=False)
     posterior, start = model_of(p).posterior(scene, p), np.full((24, 64), 2, np.uint8)
     start[:, :16] = 1
     wrong = []
