@@ -1,6 +1,7 @@
 """Time the live preview of a 1024 x 1024 view.
 
 python benchmarks/preview.py           the first frame and the last, without a viewer
+python benchmarks/preview.py --slices  the same, from slice to slice of a large volume
 python benchmarks/preview.py --dock    from a change in the dock to labels in the layer
 python benchmarks/preview.py --restore from a change in the Restore dock to a picture
 python benchmarks/preview.py --lines   from the end of a zoom to the line overlay in its layer
@@ -72,6 +73,33 @@ def time_core():
         kept = [first_frame(previewer, request) for _ in range(REPEATS)]
         firsts = "".join(f"{1000 * statistics.median(times):12.0f}" for times in (fresh, kept))
         print(f"{name:24}{firsts}{fitting:12.1f}{whole(previewer, request):12.1f}")
+
+
+def time_slices():
+    """Step through a volume that is too large to be fitted whole, with soft edges."""
+    from scipy import ndimage
+
+    from napari_gibbs.jobs.frames import drain
+    from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+    from napari_gibbs.segmentation.scene import Inputs
+
+    rng, shape = np.random.default_rng(0), (40, SIDE, SIDE)
+    solid = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), 4) > 0
+    image = ndimage.gaussian_filter(solid + 0.7 * rng.standard_normal(shape, np.float32), 0.7)
+    previewer = Previewer()
+    for name, z, revision in (
+        ("compiling", 5, 0),
+        ("a new image", 5, 1),
+        ("the same slice again", 5, 1),
+        *(("another slice", z, 1) for z in (6, 20, 30)),
+    ):
+        window = (slice(z, z + 1), slice(0, SIDE), slice(0, SIDE))
+        job = previewer.job(PreviewRequest(Inputs(image), SegmentSettings(), window, revision))
+        started = time.perf_counter()
+        next(frame for frame in job if frame.snapshot).snapshot()
+        first = time.perf_counter() - started
+        drain(job)
+        print(f"{name:24}{1000 * first:6.0f} ms{time.perf_counter() - started:6.1f} s")
 
 
 def wait_until(done):
@@ -225,7 +253,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    modes = {"dock": time_dock, "restore": time_restore, "lines": time_lines, "stalls": time_stalls}
+    modes = {
+        "slices": time_slices,
+        "dock": time_dock,
+        "restore": time_restore,
+        "lines": time_lines,
+        "stalls": time_stalls,
+    }
     for flag, mode in modes.items():
         parser.add_argument(f"--{flag}", dest="mode", action="store_const", const=mode)
     (parser.parse_args().mode or time_core)()

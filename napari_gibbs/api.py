@@ -105,7 +105,8 @@ def segment(
         A dask cluster, or its address, on which to run the blocks.
     **settings
         ``smoothness``, ``detail``, ``means``, ``sigma``, ``noise_range``, ``noise_floor`` and
-        ``blur`` pin a parameter that is otherwise fitted. ``class_variances``, ``bias``,
+        ``blur`` pin a parameter that is otherwise fitted. ``edge_scale`` gives "pmf" and "gpmf"
+        the bonds of their paper. ``class_variances``, ``bias``,
         ``rings``, ``fringes``, ``region_search``, ``smoothness_estimator`` and ``sweeps`` steer
         the method. ``names`` and ``merge`` name and join classes. The API reference describes each.
 

@@ -24,6 +24,7 @@ from napari_gibbs.segmentation.learning.applying import classifier_costs
 from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
+from napari_gibbs.segmentation.moving import Elsewhere
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.regions import by_lead, nearest_class
@@ -42,7 +43,7 @@ _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
 _MOST_KEPT = 1_500_000_000  # bytes of features
-_FITTED_NEARBY = "The image is large, so the preview was fitted around the view only."
+_FITTED_NEARBY = "The image is large, so the preview was fitted around the view only, here or earlier."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,13 @@ class _Image:
     scene: Scene  # of the region, without strokes
     kept: dict[Any, np.ndarray] = field(default_factory=dict)
     unguided: dict[Hashable, _Shared[Fit]] = field(default_factory=dict)  # the latest
+    elsewhere: dict[Hashable, Elsewhere] = field(default_factory=dict)  # of the region before
+
+    def left_behind(self) -> dict[Hashable, Elsewhere]:
+        units = self.scene.offset, self.scene.scale
+        done = {key: job.results[0] for key, job in self.unguided.items() if job.results}
+        fits = {key: Elsewhere(replace(fit, labels=None), *units) for key, fit in done.items()}
+        return fits or self.elsewhere
 
 
 class Previewer:
@@ -100,6 +108,9 @@ class Previewer:
     def __init__(self) -> None:
         self._image: _Image | None = None
         self._key: Hashable = None
+        # What was fitted before the view left its region, and on which revision of the image.
+        self._elsewhere: dict[Hashable, Elsewhere] = {}
+        self._left_revision: Hashable = None
         self._fit: _Shared[tuple[Scene, Fit]] | None = None
         # The greys of the earlier fit that this one was given, and its own.
         self._greys: list[tuple[float, ...] | None] = []
@@ -110,6 +121,8 @@ class Previewer:
         shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
         image, revision = self._image, (request.revision, _classes_of_evidence(request))
         if image and (image.revision != revision or not covers(image.region, request.window)):
+            self._elsewhere = image.left_behind() if image.revision == revision else {}
+            self._left_revision = revision
             self._image = image = self._fit = None
         steering = _steering(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
@@ -124,6 +137,7 @@ class Previewer:
             region = _fit_region(shape, request.window)
             scene = replace(request.inputs, seeds=None).cropped(region).scene(settings.n_classes)
             self._image = image = _Image(revision, region, scene)
+            image.elsewhere.update(self._elsewhere if revision == self._left_revision else {})
         if self._fit is None:
             self._key, self._greys = key, [earlier]
             self._fit = _Shared(functools.partial(_fit_job, request, image))
@@ -231,11 +245,19 @@ def _steering_means(request: PreviewRequest) -> Any:
 def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
     pins: dict[str, Any] = dict.fromkeys(PINS) | {"means": _steering_means(request)}
     settings = replace(request.settings, **pins)
-    if (steering := _steering(request)) not in image.unguided:
-        image.unguided.clear()
-        image.unguided[steering] = _Shared(
-            lambda: fit_greys(image.scene, settings, None, np.random.default_rng(request.rng))
+    steering = _steering(request)
+
+    def unguided() -> Generator[Frame, None, Fit]:
+        earlier = image.elsewhere.get(steering)
+        if earlier and (moved := (yield from earlier.moved_to(image.scene, settings))):
+            return moved
+        return (
+            yield from fit_greys(image.scene, settings, None, np.random.default_rng(request.rng))
         )
+
+    if steering not in image.unguided:
+        image.unguided.clear()
+        image.unguided[steering] = _Shared(unguided)
     seeds = crop(request.inputs.seeds, image.region)
     scene = replace(
         image.scene, seeds=strokes_within(seeds, image.scene.inside, settings.n_classes)

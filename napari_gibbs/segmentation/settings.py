@@ -41,7 +41,8 @@ class SegmentSettings:
         AUTOMATIC,
         "Model",
         "What the image is taken to be like. Fine noise changes from pixel to pixel; blotchy noise "
-        "is alike over several, as in most CT. Automatic chooses from the image.",
+        "is alike over several, as in most CT. Noise that varies differs between classes, or is "
+        "far stronger in some places. Automatic chooses from the image.",
         str,
         choices=tuple(MODELS),
     )
@@ -49,7 +50,7 @@ class SegmentSettings:
         "mpm",
         "Aim for",
         "The fewest wrong pixels (MPM), or one map that is probable as a whole (MAP). The wider "
-        "search is a slower MPM that is less easily stuck (tempered).",
+        "search is a far slower MPM in which hotter copies free regions that are stuck (tempered).",
         str,
         choices=tuple(ESTIMATORS),
     )
@@ -151,7 +152,7 @@ class SegmentSettings:
         None,
         "Sweeps",
         "Passes over the image for the final labels; more give steadier probabilities. "
-        "Unset, 60 to 240: the more, the smaller the job.",
+        "Unset, 28 to 240: the more, the smaller the job.",
         int,
         1,
         1_000_000,

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from napari_gibbs import Parameters, segment
 from napari_gibbs.segmentation.checking.matching import match_classes
+from napari_gibbs.segmentation.fit import Fit
 
 
 def greys(means):
@@ -168,5 +169,5 @@ def test_a_class_far_from_the_others_may_lie_a_little_off_its_grey():
     truth = np.repeat([0, 1, 2], 30)[:, None] * np.ones(90, int)
     image = np.array([0, 1, 10.0])[truth] + np.random.default_rng(0).normal(0, 0.1, truth.shape)
     for means, doubted in (((0, 1, 9.5), False), ((0, 1, 6), True), ((-0.6, 1, 10), True)):
-        result = napari_gibbs.segment(image, 3, parameters=Parameters("hmf", means, (0.1,) * 3))
+        result = segment(image, 3, parameters=Parameters("hmf", means, (0.1,) * 3))
         assert any("is taken to have the grey" in doubt for doubt in result.doubts) == doubted

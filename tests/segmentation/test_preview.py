@@ -123,11 +123,15 @@ def test_strokes_outside_the_window_name_its_classes():
 def test_a_huge_lazy_volume_is_fitted_around_the_slice(fits, monkeypatch):
     monkeypatch.setattr(preview, "_MOST_FITTED", 50 * TRUTH.size)
     monkeypatch.setattr(preview, "_MOST_FITTED_NEARBY", 20 * TRUTH.size)
-    volume = da.from_array(noisy(np.stack([TRUTH] * 100)), chunks=(10, -1, -1))
-    previewer = Previewer()
-    for depth in (50, 52, 99):
+    image = noisy(np.stack([TRUTH] * 100))
+    image[:25] = 0.5 * image[:25] + 200  # other materials, which need a fit of their own
+    volume, previewer, made = da.from_array(image, chunks=(10, -1, -1)), Previewer(), []
+    for depth in (50, 52, 99, 3):
         result = drain(previewer.job(asking(volume, (slice(depth, depth + 1), *WINDOW))))
         assert np.mean(result.labels[0] != TRUTH[WINDOW]) < 0.05
-    assert len(fits) == 2
+        greys = (225, 250) if depth < 25 else (50, 100)
+        assert result.parameters.means == pytest.approx(greys, abs=2)
+        made.append(len(fits))
+    assert made == [1, 1, 1, 2]
     assert all(10 * TRUTH.size < np.prod(shape) <= 20 * TRUTH.size for shape in fits)
     assert "around the view" in result.notes[0]

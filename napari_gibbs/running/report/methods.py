@@ -27,14 +27,13 @@ _FIELDS = {
     "hmf": "a hidden Markov field with independent noise",
     "pmf": "a pairwise Markov field whose bonds weaken across edges",
     "hmf-cn": "a hidden Markov field with spatially correlated noise",
-    "gpmf": "a Gaussian pairwise Markov field, with correlated noise and bonds that weaken across "
-    "edges",
+    "gpmf": "a Gaussian pairwise Markov field with spatially correlated noise",
 }
 _MARGINALS = f"the maximum of the posterior marginals ({works.MPM.cited})"
 _ESTIMATORS = {
     "mpm": f"{_MARGINALS}, estimated by Gibbs sampling ({works.GIBBS.cited})",
     "tempered": f"{_MARGINALS}, estimated by Gibbs sampling ({works.GIBBS.cited}) with parallel "
-    f"tempering of {CHAINS} chains",
+    f"tempering of {CHAINS} chains, which swapped tiles",
     "map": "an approximation to the maximum a posteriori, found by simulated annealing with the "
     f"Gibbs sampler ({works.GIBBS.cited})",
 }

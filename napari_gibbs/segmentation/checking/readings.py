@@ -7,7 +7,6 @@ the one under which the greys are furthest from a Gaussian of the same variance.
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -123,10 +122,11 @@ def read_image(
             readings, clearest = latest, clarity
         if not found[0] or abs(found[0] - first.fringes[0]) < 0.2 * (1 + first.fringes[0]):
             break
+        del even, labels  # before the next are made
         yield
         even = without_fringes(scene, *found)
         yield
-        latest = each(partial(Reading.of, even, most=most, fringes=found), _WIDTHS[:2])
+        latest = [Reading.of(even, width, most, found) for width in _WIDTHS[:2]]
         latest.sort(key=lambda reading: -reading.evidence)
         yield
     return readings

@@ -42,7 +42,8 @@ class Precision:
 
     def apply(self, image: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         """Return Q times an image that is 0 outside the mask."""
-        return diagonal * image - correlate(image, self.bonds)
+        around = correlate(image, self.bonds)
+        return np.subtract(diagonal * image, around, out=around)
 
 
 @functools.lru_cache(64)

@@ -171,14 +171,16 @@ def correlated_costs(
     form = noise.precision(scene.spacing, p.noise_range, p.noise_floor, p.blur, radius) * weight
     # A slack prior leaves class fractions to the noise's long waves; greys must then count more.
     form = replace(form, level=form.level + 0.1 * p.detail**2 * max(weight - form.level, 0))
-    diagonal = form.diagonal(scene.inside)
-    pull = form.apply(trusted(grey), diagonal)
+    pull = np.zeros((), np.float32)
     if p.blur:
         # H'Qy = H'QHy + H'Q(y - Hy). The first term uses the very stencil that couples the
         # labels, so the error of its fit cancels in flat regions and at borders.
         blur = scene.blur(p.blur)
         plain = noise.precision(scene.spacing, p.noise_range, p.noise_floor, 0.0, radius) * weight
-        pull += blur(plain.apply(trusted(grey - blur(grey)), plain.diagonal(scene.inside)))
+        pull = blur(plain.apply(trusted(grey - blur(grey)), plain.diagonal(scene.inside)))
+    diagonal = form.diagonal(scene.inside)
+    pull = pull + form.apply(trusted(grey), diagonal)
+    del grey
     diagonal, pull = trusted(trusted(diagonal)), trusted(pull)
     levels = (np.array(p.means) - centre).astype(np.float32)
     costs = np.empty((len(levels), *scene.shape), np.float32)

@@ -163,6 +163,8 @@ class SegmentPanel(RecipeDock):
         no_greys = "Classes of several colours or shades have no one grey. Teach them by strokes."
         reasons = dict.fromkeys(GREY_ONLY, no_greys) if mixtures else {}
         controls = self.form.controls
+        if not MODELS[controls["model"].value].has_edge_scale:
+            reasons["edge_scale"] = "Choose the model PMF or GPMF to set this."
         asked = controls["model"].value == LEARNED or self.evidence_fold.way.value
         if asked or is_learned(shown):
             # Where the automatic model chose the classifier, dropping a pin would start a new fit.
