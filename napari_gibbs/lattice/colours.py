@@ -23,22 +23,32 @@ def _round_up(count: int, step: int) -> int:
 
 
 class Lattice:
-    """The packed layout of an image whose sites interact up to `reach` sites along each axis."""
+    """The packed layout of an image whose sites interact up to `reach` sites along each axis.
 
-    def __init__(self, shape: Sequence[int], reach: Sequence[int]) -> None:
-        self.shape = tuple(shape)
+    With `slices_apart`, each slice has colours of its own, and a plane of zeros stands for all
+    slices beyond. A few large slices can so be cut into tiles, which stay in the cache.
+    """
+
+    def __init__(
+        self, shape: Sequence[int], reach: Sequence[int], slices_apart: bool = False
+    ) -> None:
+        self.shape, self._apart = tuple(shape), slices_apart
         self.period = tuple(int(r) + 1 for r in reach)
+        self.period = (shape[0], *self.period[1:]) if slices_apart else self.period
+        self._crossed = np.array(self.period) > 1  # the axes along which steps lead to other cells
+        self._crossed[0] &= not slices_apart
         self.colours = list(itertools.product(*map(range, self.period)))
         # One spare cell on each axis keeps a row's end from touching the next row's start.
         self._cells = tuple(
-            -(-n // p) + (p > 1) for n, p in zip(self.shape, self.period, strict=True)
+            -(-n // p) + int(spare)
+            for n, p, spare in zip(self.shape, self.period, self._crossed, strict=True)
         )
         self._strides = np.array([math.prod(self._cells[i + 1 :]) for i in range(len(shape))])
-        longest_step = int(self._strides[np.array(self.period) > 1].sum())
+        longest_step = int(self._strides[self._crossed].sum())
         self._guard = _round_up(max(longest_step, 1), _ALIGNMENT)
         self._run = _round_up(math.prod(self._cells), _ALIGNMENT)
         self.plane = self._run + 2 * self._guard
-        self.size = self.plane * len(self.colours)
+        self.size = self.plane * (len(self.colours) + slices_apart)
 
     def tiles(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the even and the odd (start, stop) ranges within a plane.
@@ -47,7 +57,7 @@ class Lattice:
         on the shape alone, which keeps results independent of the thread count.
         """
         # The spare cells along the first axis come last, and hold no site.
-        spare = int(self._strides[0]) * (self.period[0] > 1)
+        spare = int(self._strides[0] * self._crossed[0])
         end = self._guard + _round_up(math.prod(self._cells) - spare, _ALIGNMENT)
         # Many colours leave short planes, which must still be enough to share out.
         shortest = int(np.clip(_TILE_SITES // len(self.colours), 1024, 8192))
@@ -59,6 +69,8 @@ class Lattice:
         """Return the flat step from a site of each colour to each offset: (colours, offsets)."""
         carry, colour = np.divmod(np.array(self.colours)[:, None] + offsets[None], self.period)
         target = np.ravel_multi_index(tuple(np.moveaxis(colour, -1, 0)), self.period)
+        if self._apart:
+            target[carry[..., 0] != 0], carry[..., 0] = len(self.colours), 0
         own = np.arange(len(self.colours))[:, None]
         return np.ascontiguousarray((target - own) * self.plane + carry @ self._strides)
 
@@ -85,8 +97,10 @@ class Lattice:
         self, packed: Any, array: Any, window: Window | None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         window = window or tuple(slice(0, size) for size in self.shape)
-        planes = packed.reshape(*packed.shape[:-1], len(self.colours), self.plane)
-        planes = planes[..., self._guard : self._guard + math.prod(self._cells)]
+        planes = packed.reshape(*packed.shape[:-1], self.size // self.plane, self.plane)
+        planes = planes[
+            ..., : len(self.colours), self._guard : self._guard + math.prod(self._cells)
+        ]
         planes = planes.reshape(*planes.shape[:-1], *self._cells)
         # For each axis and each colour along it: its cells, and its sites within the window.
         axes = [

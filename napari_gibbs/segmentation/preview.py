@@ -43,7 +43,9 @@ _MOST_SKETCHED, _MOST_SKETCH_VALUES = 40_000, 1_200_000
 # Context around the window; less across slices, where it costs the most.
 _HALO, _SLICE_HALO = 8, 3
 _MOST_KEPT = 1_500_000_000  # bytes of features
-_FITTED_NEARBY = "The image is large, so the preview was fitted around the view only, here or earlier."
+_FITTED_NEARBY = (
+    "The image is large, so the preview was fitted around the view only, here or earlier."
+)
 
 
 @dataclass(frozen=True, eq=False)

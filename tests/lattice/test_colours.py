@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -9,10 +10,10 @@ from napari_gibbs.lattice.windows import boxes_of
 axes = st.lists(st.tuples(st.integers(1, 9), st.integers(0, 3)), min_size=2, max_size=3)
 
 
-@given(axes)
-def test_steps_reach_the_neighbour_or_padding(axes):
+@given(axes, st.booleans())
+def test_steps_reach_the_neighbour_or_padding(axes, slices_apart):
     shape, reach = zip(*axes, strict=True)
-    lattice = Lattice(shape, reach)
+    lattice = Lattice(shape, reach, slices_apart)
     numbered = np.arange(1, np.prod(shape) + 1).reshape(shape)
     packed = lattice.pack(numbered, np.int64)
     np.testing.assert_array_equal(lattice.unpack(packed), numbered)
@@ -35,8 +36,9 @@ def test_packing_box_by_box_is_packing_the_whole(axes, side):
     np.testing.assert_array_equal(packed, lattice.pack(numbered, int))
 
 
-def test_tiles_of_one_parity_are_out_of_each_others_reach():
-    lattice = Lattice((60, 300, 300), (2, 2, 2))
+@pytest.mark.parametrize("depth", [60, 7])
+def test_tiles_of_one_parity_are_out_of_each_others_reach(depth):
+    lattice = Lattice((depth, 300, 300), (2, 2, 2), slices_apart=depth == 7)
     steps = lattice.steps(box_offsets((2, 2, 2)))
     within_plane = np.abs((steps + lattice.plane // 2) % lattice.plane - lattice.plane // 2).max()
     even, odd = lattice.tiles()

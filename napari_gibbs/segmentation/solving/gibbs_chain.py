@@ -12,6 +12,7 @@ from napari_gibbs.lattice.vector_math import draw_key
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.regions import class_sizes, likeliest_class, painted
 from napari_gibbs.segmentation.solving.gibbs_sweep import (
+    count_spins,
     runs_of,
     sweep_many_classes,
     sweep_two_classes,
@@ -20,6 +21,7 @@ from napari_gibbs.segmentation.solving.posterior import Posterior
 
 # Site updates of the simplest kind that are worth waking another thread for.
 _WORTH_SHARING = 300_000
+_FEW_SLICES = 8
 
 
 class Chain:
@@ -40,7 +42,7 @@ class Chain:
         self._put(posterior, window)
         self._no_totals = self._totals = self._unary[..., :0].copy()
         self._counted: Any = None
-        self._sites = self.recorded = 0
+        self.recorded = 0
         self.labels = labels
 
     @classmethod
@@ -68,7 +70,8 @@ class Chain:
             self._lattice.put(self._trust, p.trust, window)
 
     def _lay_out(self, p: Posterior, shape: tuple[int, ...]) -> None:
-        self._lattice = lattice = Lattice(shape, p.reach.tolist())
+        thin = len(shape) == 3 and bool(p.reach[0]) and shape[0] <= _FEW_SLICES
+        self._lattice = lattice = Lattice(shape, p.reach.tolist(), thin)
         self._tiles = lattice.tiles()
         self._two_classes, self._levels = p.n_classes == 2 and p.trust is None, p.levels
         self._trust = np.zeros(0 if p.trust is None else lattice.size, np.float32)
@@ -124,11 +127,9 @@ class Chain:
             inside = np.zeros(self._lattice.shape, self._state.dtype)
             inside[window] = 1
             self._counted = self._lattice.pack(inside, inside.dtype)
-        state = self._state if window is None else self._state * self._counted
         if self._two_classes:
-            second = int(np.count_nonzero(state > 0))
-            self._sites = self._sites or int(np.count_nonzero(state))
-            return [self._sites - second, second]
+            return list(count_spins(self._state, self._state if window is None else self._counted))
+        state = self._state if window is None else self._state * self._counted
         return class_sizes(state, len(self._levels)).tolist()
 
     def sweep(self, temperature: float = 1.0, record: bool = False) -> None:

@@ -6,7 +6,7 @@ inside a conditional expression stops a loop from vectorising, so values are loa
 """
 
 import numpy as np
-from numpy import float32, int8, uint8, uint32, uint64
+from numpy import float32, int8, int16, uint8, uint32, uint64
 
 from napari_gibbs.lattice.vector_math import COUNTERS, STRIDE, fast_exp, kernel, uniform
 
@@ -143,6 +143,22 @@ def sweep_two_classes(
         for j in range(n):
             own = spins[uint64(here + j)]
             spins[uint64(here + j)] = int8(-own) if pair[uint64(j)] < float32(0) else own
+
+
+@kernel
+def count_spins(spins: np.ndarray, counted: np.ndarray) -> tuple[int, int]:
+    """Return how many spins are -1, and how many +1, where `counted` is not 0."""
+    below = above = 0
+    for start in range(0, spins.size, 2**14):
+        down, up = int16(0), int16(0)
+        for j in range(start, min(start + 2**14, spins.size)):
+            spin, counts = spins[uint64(j)], counted[uint64(j)] != 0
+            down, up = (
+                int16(down + int16((spin < 0) & counts)),
+                int16(up + int16((spin > 0) & counts)),
+            )
+        below, above = below + down, above + up
+    return below, above
 
 
 @kernel
