@@ -25,6 +25,7 @@ _COMPARING = Frame("Comparing the noise of the classes", 1.0)
 _CLEAR_OF_GRAIN, _CLEAR_OF_STREAKS = 3.5, 4.5
 # How much the grain of two classes differs, in nats a site: enough to go on, to count, to decide.
 _FIRST_CONTRAST, _LEAST_CONTRAST, _PLAIN_CONTRAST = 0.04, 0.08, 0.12
+_OVERRULING_CONTRAST = 0.18  # and to replace classes that the greys show clearly
 _SHARP = 0.6  # about the blur that any labels show
 _LEAST_UNEVENNESS = 0.1
 # What the new labels must save beyond the old, as a share of what they cost to write down.
@@ -100,11 +101,13 @@ class NoiseCheck:
         sizes = class_sizes(even.labels, len(p.means))
         rare = self.asked_for and not self.numbered and sizes.min() < _RARE * sizes.sum()
         if not (unclear or rare):
+            if not own or self._contrast(own.parameters) < _OVERRULING_CONTRAST:
+                return None
             # Labels that the greys alone have drawn are a fair witness of the grain.
             sharp = p.tolerance and p.blur <= _SHARP
-            if own and sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
+            if sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
                 return own
-            return own if own and self._profit(own, _LEAST_LEAD) > self._profit(even) else None
+            return own if self._profit(own, _LEAST_LEAD) > self._profit(even) else None
         other = yield from self._refined(texture_classes(scene, self.settings.n_classes))
         if not (fits := [fit for fit in (own, other) if fit]):
             return None

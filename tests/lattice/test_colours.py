@@ -38,7 +38,7 @@ def test_packing_box_by_box_is_packing_the_whole(axes, side):
 
 @pytest.mark.parametrize("depth", [60, 7])
 def test_tiles_of_one_parity_are_out_of_each_others_reach(depth):
-    lattice = Lattice((depth, 300, 300), (2, 2, 2), slices_apart=depth == 7)
+    lattice = Lattice((depth, 400, 400), (2, 2, 2), slices_apart=depth == 7)
     steps = lattice.steps(box_offsets((2, 2, 2)))
     within_plane = np.abs((steps + lattice.plane // 2) % lattice.plane - lattice.plane // 2).max()
     even, odd = lattice.tiles()
