@@ -152,7 +152,7 @@ class SegmentSettings:
         None,
         "Sweeps",
         "Passes over the image for the final labels; more give steadier probabilities. "
-        "Unset, 28 to 240: the more, the smaller the job.",
+        "Unset, 32 to 240: the more, the smaller the job.",
         int,
         1,
         1_000_000,

@@ -17,7 +17,7 @@ from napari_gibbs.segmentation.solving.tempering import TemperedChain
 
 FEWEST_SWEEPS = 60
 # Between two classes a sweep moves boundaries over twice as far.
-_FEWEST_OF_TWO = 28
+_FEWEST_OF_TWO = 32
 _COLDEST = 0.02
 _USUAL_WORK = 4e7  # sites x classes x sweeps
 # As many for every automatic number of sweeps, so that blocks can be added sample by sample.
