@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, recorded
+from napari_gibbs.jobs.frames import Frame, recorded, relay
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.checking.doubts import shading_doubts
 from napari_gibbs.segmentation.checking.misfit import (
@@ -30,6 +30,10 @@ from napari_gibbs.segmentation.shading.fringes import without_fringes
 
 REUSED = "Reused the parameters of an earlier fit"  # the report looks for it, also in saved files
 GIVEN = "No new fit was made."
+_RINGS_LEFT = (
+    "There may be rings, but streaks can pass for them, so they were left in. If they are real, "
+    "turn on 'Remove rings'."
+)
 # Returns the shading, and the scene without it.
 ShadingFinder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Scene]]]
 
@@ -144,11 +148,18 @@ def fit_greys(
         # Shading belongs to the image, so it is fitted anew, around the given classes.
         search = ShadingSearch.of(standard, p.evened, np.array(p.means))
         search = replace(search, of_version_1=not p.plateau_bias)
+        search = replace(search, rings=bool(settings.rings)) if p.calm_level else search
     shading, even = yield from find_shading(scene, search)
     if parameters is None:
         # Under a prior that erases features, a fit would take them for noise.
         free = replace(standard, smoothness=None, detail=None)
         found, history = yield from recorded(estimate_model(model, even, free, rng, start))
+        if found.parameters.calm_level and shading.rings and settings.rings is None:
+            # The test for rings takes the noise to be even. Streaks between metal parts pass it.
+            del even, found
+            again = fit_greys(given, replace(settings, rings=False), None, rng, find_shading, start)
+            fit = yield from relay(again, lambda frame: replace(frame, fraction=1.0))
+            return replace(fit, notes=(*fit.notes, _RINGS_LEFT))
         p = replace(found.parameters, evened=search.evens_out, plateau_bias=True)
         fit = replace(Fit(**vars(found)), parameters=p, history=history)
     else:

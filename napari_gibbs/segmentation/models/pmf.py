@@ -43,4 +43,5 @@ def edge_scale(parameters: Parameters) -> float:
     p = parameters
     # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
     # then looks weaker, which loosens them further, until the labels are a plain threshold.
-    return p.edge_scale or max(6 * max(p.sigmas), smallest_gap(p.means))
+    gap = smallest_gap(p.means) if len(p.means) > 1 else 0.0
+    return p.edge_scale or max(6 * max(p.sigmas), gap)

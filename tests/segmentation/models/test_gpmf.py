@@ -7,6 +7,7 @@ from scipy import ndimage
 import napari_gibbs
 from napari_gibbs import samples, segment
 from napari_gibbs.segmentation.fitting import grains
+from napari_gibbs.segmentation.shading import rings
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.simulate import correlated_noise, porous_rock, silhouette
 
@@ -135,3 +136,21 @@ def test_a_pinned_edge_scale_gives_the_papers_bonds(fitted):
     assert np.mean(scaled.labels != result.labels) < 0.01
     with pytest.raises(ValueError, match="choose pmf or gpmf"):
         segment(image, 2, edge_scale=1.0)
+
+
+@pytest.mark.parametrize("model", ["pmf", "gpmf"])
+def test_a_lone_material_has_no_gap_to_measure_steps_by(model):
+    result = segment(correlated_noise((96, 96), 2, 0), 2, model=model)
+    assert (result.labels == 2).all()
+    assert "came out empty" in result.doubts[0]
+
+
+def test_streaks_are_not_taken_off_as_rings(monkeypatch):
+    monkeypatch.setattr(rings, "_LEAST_EVIDENCE", 0)
+    monkeypatch.setattr(rings, "_MOST_LEFT", 9)
+    image, mask, truth = (layer[0] for layer in samples.stent())
+    result = segment(image, 2, mask=mask, sweeps=40)
+    assert result.bias is None
+    assert "Remove rings" in result.notes[-1]
+    assert wrong(result, truth) < 0.9
+    assert segment(image, 2, mask=mask, parameters=result.parameters, sweeps=1).bias is None
