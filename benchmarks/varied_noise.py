@@ -15,7 +15,7 @@ import napari_gibbs
 from napari_gibbs import samples
 from napari_gibbs.simulate import correlated_noise, porous_rock, silhouette
 
-SEEDS = range(1001, 1009)
+SEEDS = range(2001, 2009)
 
 
 def grainy(truth: np.ndarray, contrast: float, seed: int, blur: float = 0) -> Case:

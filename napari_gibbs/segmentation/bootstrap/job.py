@@ -22,8 +22,8 @@ _SIMULATED = (
 )
 _COUNTED = (
     "The fractions are not corrected for bias: scans can be simulated only where each class has "
-    "one grey, and all share their noise. Their 95% intervals come from the uncertainty of "
-    "the labels, and are wider."
+    "one grey, and all share one even noise. Their 95% intervals come from the uncertainty "
+    "of the labels, and are wider."
 )
 _LEFT_OUT = (
     "They leave out what is too small to show in the scan, an error in the mask, and how the "
@@ -59,7 +59,8 @@ def with_error_bars(
 def _can_be_simulated(fit: Fit) -> bool:
     p = fit.parameters
     greys_decide = fit.model.uses_greys and not (p.classifier and p.classifier.weight > 0.5)
-    return greys_decide and not (p.mixtures or p.noise_ranges) and len(p.means) - len(p.absent) > 1
+    varied = p.noise_ranges or p.calm_level
+    return greys_decide and not (p.mixtures or varied) and len(p.means) - len(p.absent) > 1
 
 
 def _simulated(

@@ -1,11 +1,14 @@
 """Noise that differs between classes, or from place to place."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import napari_gibbs
-from napari_gibbs import samples, segment
+from napari_gibbs import segment
 from napari_gibbs.segmentation.fitting import grains
 from napari_gibbs.segmentation.shading import rings
 from napari_gibbs.segmentation.solving import prior
@@ -20,6 +23,11 @@ def grainy(contrast, ranges=(0.5, 4), sigmas=(0.5, 0.5), truth=None, seed=0):
         for sigma, r in zip(sigmas, ranges, strict=True)
     )
     return np.where(truth == 1, first, contrast + second), truth
+
+
+def stent():
+    folder = Path(__file__).parents[3] / "sample_data"
+    return [tifffile.imread(folder / f"stent{part}.tif") for part in ("", "-mask", "-truth")]
 
 
 def wrong(result, truth):
@@ -101,7 +109,7 @@ def test_one_even_noise_stays_with_hmf_cn(blur):
 
 
 def test_streaks_around_metal_count_for_less():
-    image, mask, truth = (layer[0] for layer in samples.stent())
+    image, mask, truth = stent()
     result = segment(image, 2, mask=mask)
     assert result.parameters.model == "gpmf"
     assert "stronger in some places" in result.explanation
@@ -148,7 +156,7 @@ def test_a_lone_material_has_no_gap_to_measure_steps_by(model):
 def test_streaks_are_not_taken_off_as_rings(monkeypatch):
     monkeypatch.setattr(rings, "_LEAST_EVIDENCE", 0)
     monkeypatch.setattr(rings, "_MOST_LEFT", 9)
-    image, mask, truth = (layer[0] for layer in samples.stent())
+    image, mask, truth = stent()
     result = segment(image, 2, mask=mask, sweeps=40)
     assert result.bias is None
     assert "Remove rings" in result.notes[-1]
