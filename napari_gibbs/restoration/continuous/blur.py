@@ -1,5 +1,7 @@
 """Convolution on a torus, and its regularised inverse where only some pixels are observed."""
 
+from collections.abc import Generator
+
 import numpy as np
 from numpy import float32
 from scipy import fft
@@ -23,7 +25,7 @@ def transfer_of(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def deconvolved(
     residual: np.ndarray, known: np.ndarray, transfer: np.ndarray, noise: np.ndarray
-) -> np.ndarray:
+) -> Generator[None, None, np.ndarray]:
     """Return H'z, where (HH' + noise) z = residual on the known pixels, and z = 0 elsewhere.
 
     Wiener's filter would take the edge of the known pixels for an edge in the scene, and ring. It
@@ -33,16 +35,19 @@ def deconvolved(
     left, z = residual * known, np.zeros_like(residual)
     direction, before, first = float32(0), 1.0, 0.0
     for _ in range(_MOST_STEPS):
+        yield
         guess = filtered(left, 1 / power) * known
         size = _dot(left, guess)
         first = first or size
         if size <= _TOLERANCE**2 * first:
             break
         direction, before = guess + float32(size / before) * direction, size
+        yield
         change = filtered(direction, power) * known
         step = float32(size / _dot(direction, change))
         z += step * direction
         left -= step * change
+    yield
     return filtered(z, transfer.conj())
 
 

@@ -36,7 +36,7 @@ def without_blotches(problem: Problem, values: np.ndarray) -> Generator[None, No
     data, white = _binned(values) / units, [Spectrum(np.ones((1, 1, 1)))] * len(values)
     known, level = np.ones(data.shape[1:], bool), _binned(problem.level[None])[0]
     coarse = replace(problem, data=data, known=known, level=level, spectra=white)
-    calm, _ = yield from grouped_estimate(coarse, data, 0 * data, Round(4, 0, 1.0, 1.0))
+    calm, _ = yield from grouped_estimate(coarse, data, 0 * data, Round(4, 0, 1.0))
     change = [
         ndi.zoom(c, _BIN, order=1, mode="nearest", grid_mode=True) for c in (calm - data) * units
     ]

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.jobs.frames import Frame, drain, during
 from napari_gibbs.restoration.continuous.lines.piecewise import piecewise_estimate
 from napari_gibbs.restoration.continuous.noise import channel_basis, mixed
 from napari_gibbs.restoration.continuous.noise_fit import measure_noise
 from napari_gibbs.restoration.continuous.patches.textured import (
-    as_denoising,
     first_estimate,
-    guided_estimate,
+    refined,
 )
 from napari_gibbs.restoration.continuous.problem import filled, pose
 from napari_gibbs.restoration.continuous.strays import without_strays
@@ -51,13 +50,13 @@ def fit(
 
     def error_of(values: np.ndarray) -> np.ndarray:
         # Under a blur, errors are judged in the scene, as far as the data can see them.
-        seen = unseen.toward_data(values, np.full(len(values), _SHARPENING))
+        seen = drain(unseen.toward_data(values, np.full(len(values), _SHARPENING)))
         error = (values - seen) * (trial.units / trial.units.max())
         return error[:, *trial.core][:, scored].astype(float)
 
     frame = Frame("Trying ways to smooth", 0.3)
     first = yield from during(first_estimate(trial), frame)
-    textured, _ = yield from during(guided_estimate(as_denoising(trial, first), first), frame)
+    textured, _ = yield from during(refined(trial, first), frame)
     plain = RestoreSettings(lines=settings.lines)
     # Not the pinned membrane, or the texture would change along and undo what the pin does.
     smoothness, line_cost = _MEMBRANES[plain.lines]

@@ -12,7 +12,8 @@ from napari_gibbs.restoration.continuous.problem import Problem
 
 # The membrane's share in the guide where all texture is kept.
 LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.2, 0.5, 0.05
-_ROUNDS = (Round(6, 0, 0.5, 0.8), Round(6, 3, 0.6, 0.9), Round(5, 1, 0.65, 0.9))
+_ROUNDS = (Round(6, 0, 0.5), Round(6, 3, 0.62), Round(5, 1, 0.65))
+_MOSTLY_HELD = 0.6  # then so little is left to the patches that one round will do
 
 
 def held_share(texture: float) -> float:
@@ -32,16 +33,21 @@ def under_lines(
         return flat, np.zeros_like(flat)
     guide = flat + float32(texture * (1 - least_share)) * (first - flat)
     held = float32(held_share(texture)) * flat
-
-    def rest() -> Problem:
-        denoising = as_denoising(problem, guide)
-        return replace(denoising, data=denoising.data - held)
-
     yield
+    rest = yield from _without(problem, guide, held)
     if len(problem.shape) == 3:
-        values, variance = yield from guided_estimate(rest(), guide - held, sparing=True)
+        values, variance = yield from guided_estimate(rest, guide - held, sparing=True)
         return guide + float32(texture) * (values + held - guide), variance
-    for turn in _ROUNDS:
-        values, variance = yield from grouped_estimate(rest(), guide - held, held, turn)
+    for turn in _ROUNDS[-1:] if held_share(texture) > _MOSTLY_HELD else _ROUNDS:
+        values, variance = yield from grouped_estimate(rest, guide - held, held, turn)
         guide = values + held
+        if turn != _ROUNDS[-1]:
+            rest = yield from _without(problem, guide, held)
     return guide, variance
+
+
+def _without(
+    problem: Problem, guide: np.ndarray, held: np.ndarray
+) -> Generator[None, None, Problem]:
+    denoising = yield from as_denoising(problem, guide)
+    return replace(denoising, data=denoising.data - held)

@@ -17,9 +17,8 @@ from napari_gibbs.restoration.continuous.lines.piecewise import (
     piecewise_estimate,
 )
 from napari_gibbs.restoration.continuous.patches.textured import (
-    as_denoising,
     first_estimate,
-    guided_estimate,
+    refined,
 )
 from napari_gibbs.restoration.continuous.problem import pose
 from napari_gibbs.restoration.continuous.strays import without_strays
@@ -74,8 +73,7 @@ def solve(
 
     first = yield from relay(first_estimate(problem, sparing=by_means), early)
     if p.blended or p.texture <= _FLAT:
-        blending = guided_estimate(as_denoising(problem, first), first)
-        first, variance = yield from during(blending, early((1, first)))
+        first, variance = yield from during(refined(problem, first), early((1, first)))
 
     def estimate(values: np.ndarray, flat: Piecewise, std: np.ndarray | None = None) -> Estimate:
         lines = flat.lines[:, *problem.core].copy()

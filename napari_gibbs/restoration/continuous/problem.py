@@ -1,6 +1,7 @@
 """The data as the solvers see them: opponent channels, each in units of its own noise."""
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,14 +64,17 @@ class Problem:
             return values
         return np.stack([filtered(channel, self.transfer) for channel in values])
 
-    def toward_data(self, values: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    def toward_data(
+        self, values: np.ndarray, freedom: np.ndarray
+    ) -> Generator[None, None, np.ndarray]:
         """Return the likeliest scene if each channel may stray from `values` by its `freedom`."""
         if self.transfer is None:
             return np.where(self.known, self.data, values)
+        yield
         steps = self.data - self.blurred(values)
         for step, spectrum, free in zip(steps, self.spectra, freedom, strict=True):
             noise = spectrum.of_fourier(self.shape) / float32(free**2)
-            step[...] = deconvolved(step, self.known, self.transfer, noise)
+            step[...] = yield from deconvolved(step, self.known, self.transfer, noise)
         return values + steps
 
     def draw_noise(self, rng: np.random.Generator) -> np.ndarray:

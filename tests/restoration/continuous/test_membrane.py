@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.restoration.continuous.lines.membrane import Membrane
 
 STIFFNESS, TOLL, LINE_COST = 3.0, 0.2, 0.4
@@ -84,7 +85,7 @@ def test_the_chain_samples_the_posterior(shape, channels, spacing, temperature, 
     chain, target, precision, rng = tiny(shape, channels, spacing)
     values, lines = [], []
     for _ in range(8000):
-        chain.sweep(STIFFNESS, TOLL, temperature, relaxation, rng)
+        drain(chain.sweep(STIFFNESS, TOLL, temperature, relaxation, rng))
         values.append(chain.values())
         lines.append(chain.lines())
     mean, variance, probabilities = exact(target, precision, spacing, temperature)
@@ -98,7 +99,7 @@ def test_the_chain_samples_the_posterior(shape, channels, spacing, temperature, 
 @pytest.mark.parametrize(("shape", "spacing"), [((4, 5), (1, 2)), ((2, 3, 3), (3, 1, 1))])
 def test_the_plotted_energy_is_the_model_s(shape, spacing):
     chain, target, precision, rng = tiny(shape, 2, spacing)
-    chain.sweep(STIFFNESS, TOLL, 2.0, 0.0, rng)
+    drain(chain.sweep(STIFFNESS, TOLL, 2.0, 0.0, rng))
     f, lines = chain.values(), chain.lines()
     on = {(a, s): int(lines[a][s]) for a, s in bonds_of(shape)}
     energy = np.sum(precision * (f - target) ** 2) / 2 + line_energy(on, shape, spacing)

@@ -199,3 +199,40 @@ def update_rows(
                     deviation = total[uint64(x)] - back * off * np.sqrt(before)
                     moved = (new_drift[uint64(x)] + deviation * np.sqrt(after)) / after
                     values[c, uint64(at + x)] = datum + moved
+
+
+@kernel
+def energy_of_rows(
+    starts: np.ndarray, halves: np.ndarray, neighbours: np.ndarray, own_bonds: np.ndarray,
+    corners: np.ndarray, tables: np.ndarray, springs: np.ndarray, toll: float, present: np.ndarray,
+    precision: np.ndarray, target: np.ndarray, values: np.ndarray, bonds: np.ndarray,
+) -> float:  # fmt: skip
+    """Sum the terms of each pixel of the rows: its datum, and the bonds and cliques ahead of it."""
+    total = 0.0
+    for row in range(2 * len(starts)):
+        parity = row & 1
+        first, near, own = (
+            starts[row >> 1] + halves[parity, 0],
+            neighbours[parity],
+            own_bonds[parity],
+        )
+        for at in range(first, first + halves[parity, 1]):
+            for c in range(len(values)):
+                total += precision[at] * (values[c, at] - target[c, at]) ** 2 / 2
+            for k in range(len(springs)):
+                there = at + near[2 * k + 1]
+                if bonds[at + own[2 * k + 1]]:
+                    for c in range(len(values)):
+                        total += springs[k] * (values[c, at] - values[c, there]) ** 2 / 2
+                elif present[there]:
+                    total += toll
+            for k in range(len(tables)):
+                i, j = corners[parity, k, 0], corners[parity, k, 1]
+                a, b = bonds[at + own[i]], bonds[at + own[j]]
+                has_i, has_j = present[at + near[i]], present[at + near[j]]
+                if i & j & has_i & has_j:
+                    past_i, past_j = at + corners[parity, k, 2], at + corners[parity, k, 3]
+                    total += tables[k, a, bonds[past_i], b, bonds[past_j]]
+                if (i & has_i > a and not has_j) or (j & has_j > b and not has_i):
+                    total += tables[k, 0, 1, 1, 1]  # an ending at the border
+    return total

@@ -7,7 +7,7 @@ from numpy import float32
 
 from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.restoration import cliques
-from napari_gibbs.restoration.continuous.lines.line_kernels import update_rows
+from napari_gibbs.restoration.continuous.lines.line_kernels import energy_of_rows, update_rows
 
 _ENERGY_PIXELS = 4000
 _AT_ONCE = 400_000  # pixels between two chances to cancel
@@ -109,31 +109,11 @@ class Membrane:
 
     def energy(self, stiffness: float, toll: float) -> float:
         """Return E for each pixel; of a large image, that of evenly spread rows."""
-        rows = self._rows.ravel()[:: self._rows.size * self._volume[2] // _ENERGY_PIXELS | 1]
-        total = 0.0
-        for parity, (first, count) in enumerate(self._halves):
-            at = (rows[:, None] + first + np.arange(count)).ravel()
-            here, bonds = self._values[:, at], self._bonds.ravel()
-            total += np.sum(self._precision[at] * (here - self._target[:, at]) ** 2) / 2
-            near, own = self._neighbours[parity], self._own_bonds[parity]
-            for k, axis in enumerate(self._axes):
-                there = at + near[2 * k + 1]
-                steps = np.sum((here - self._values[:, there]) ** 2, axis=0)
-                springs = stiffness / self._spacing[axis] ** 2 * steps / 2
-                holds = bonds[at + own[2 * k + 1]]
-                total += np.sum(np.where(holds, springs, toll) * self._present[there])
-            for (i, j, past_i, past_j), table in zip(
-                self._corners[parity], self._tables, strict=True
-            ):
-                if i % 2 and j % 2:
-                    four = tuple(bonds[at + offset] for offset in (own[i], past_i, own[j], past_j))
-                    whole = self._present[at + near[i]] & self._present[at + near[j]]
-                    total += np.sum(table[four] * whole)
-                for side, other in ((i, j), (j, i)):
-                    if side % 2:
-                        cut = self._present[at + near[side]] > bonds[at + own[side]]
-                        outside = self._present[at + near[other]] == 0
-                        total += _at_border(table) * np.count_nonzero(cut & outside)
+        rows = self._rows.ravel()[:: self._rows.size * self._volume[2] // _ENERGY_PIXELS | 1].copy()
+        springs = stiffness / self._spacing[self._axes] ** 2
+        layout = self._halves, self._neighbours, self._own_bonds, self._corners, self._tables
+        state = self._present, self._precision, self._target, self._values, self._bonds.ravel()
+        total = energy_of_rows(rows, *layout, springs, float(toll), *state)
         return float(total) / (len(rows) * self._volume[2])
 
     def _lay_out_cliques(self, line_cost: float) -> None:
@@ -161,7 +141,7 @@ class Membrane:
         # A line across the finest axis pays in all what it pays in 2D.
         edges = self._spacing / np.sort(self._spacing)[1:].sum() if self._rim else np.ones(3)
         by_bonds = line_cost * np.flip(clique_table())
-        self._tables = [by_bonds * edges[3 - sides[i][0] - sides[j][0]] for i, j in pairs]
+        self._tables = np.array([by_bonds * edges[3 - sides[i][0] - sides[j][0]] for i, j in pairs])
         self._corner_terms = np.array([_polynomial(table) for table in self._tables], float32)
 
     def _pack(self, array: np.ndarray) -> np.ndarray:

@@ -74,7 +74,8 @@ def piecewise_estimate(
             # What the prior last took away is offered again, as in ADMM.
             refused = float32(_MEMORY) * (target - mean)
             freedom = np.full(len(start), _FREEDOM * noise)
-            target = problem.toward_data(mean - refused, freedom) + refused
+            fitting = problem.toward_data(mean - refused, freedom)
+            target = (yield from during(fitting, (None, tally.estimate))) + refused
             chain.set_data(target, precision / float32(noise**2))
             recent = []
         stiffness = stiffnesses[min(k, settled - 1)]
@@ -113,7 +114,7 @@ def mean_field_estimate(
         return Piecewise(field.values(), field.lines())
 
     yield None, so_far
-    denoising = as_denoising(problem, start)
+    denoising = yield from during(as_denoising(problem, start), (None, so_far))
     noise = denoising.spectra[0].coarse
     field.set_data(denoising.data, float32(1 / noise) / problem.level)
     stiffnesses = np.geomspace(last, min(_FIRST_MEAN_STIFFNESS, last), sweeps)[::-1]

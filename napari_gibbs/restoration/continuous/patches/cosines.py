@@ -16,7 +16,7 @@ from napari_gibbs.lattice.turns import in_turns
 from napari_gibbs.restoration.continuous.patches.cosine_kernels import shrink_patches
 
 _BAND = 32  # rows of patches in one piece of work; at least the height of a patch
-_AT_ONCE = 20_000_000  # cosines for a thread between two chances to cancel
+_AT_ONCE = 8_000_000  # cosines for a thread between two chances to cancel
 _NO_GUIDE = np.zeros(0, float32)
 
 

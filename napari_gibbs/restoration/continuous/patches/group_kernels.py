@@ -14,6 +14,11 @@ ROW = 40  # _PIXELS, rounded up to whole vectors
 _FAR = 0.002
 # A share of the prior's variance that is added in every direction, so that float32 can invert it.
 _RIDGE = 2e-6
+# A group is half calm if its members vary by this many noise variances; its mean's shape counts too.
+_CALM, _SHAPE = 0.1, 0.08
+# In a busy and in a calm group: what the guide's covariance is divided by, and the guide's share in
+# the mean. A busy guide has kept some noise, and a calm one has lost faint texture.
+_HEED, _TRUST = (1.3, 0.7), (0.4, 0.95)
 
 
 @kernel
@@ -101,6 +106,13 @@ def _gather(image: np.ndarray, width: int, corners: np.ndarray, out: np.ndarray)
 
 
 @kernel
+def _subtract(patches: np.ndarray, mean: np.ndarray) -> None:
+    for k in range(MEMBERS):
+        for j in range(len(mean)):
+            patches[uint64(k * ROW + j)] -= mean[j]
+
+
+@kernel
 def filter_groups(
     members: np.ndarray,
     width: int,
@@ -108,7 +120,6 @@ def filter_groups(
     guide: np.ndarray,
     level: np.ndarray,
     noise: np.ndarray,
-    trust: float,
     taper: np.ndarray,
     total: np.ndarray,
     weights: np.ndarray,
@@ -116,10 +127,9 @@ def filter_groups(
 ) -> None:
     """Add each member's mean under its group's Gaussian prior, weighted, to `total`.
 
-    The prior's covariance is that of the members in `guide`. Its mean is theirs in `guide`, as far
-    as that has `trust`, and for the rest theirs in `image`. The covariance of the noise is `noise`
-    times the members' mean `level`. A patch's weight, and that times the mean of its posterior
-    variances, are added at its corner.
+    The prior's covariance is that of the members in `guide`, and its mean lies between theirs in
+    `guide` and in `image`. The covariance of the noise is `noise` times the members' mean `level`.
+    A patch's weight, and that times the mean of its posterior variances, are added at its corner.
     """
     seen, expected = np.zeros((MEMBERS, ROW), float32), np.zeros((MEMBERS, ROW), float32)
     lost, both = np.zeros((MEMBERS, ROW), float32), np.zeros((ROW, ROW), float32)
@@ -141,14 +151,16 @@ def filter_groups(
             for j in range(row):
                 mean[j] += share * flat_expected[uint64(k * ROW + j)]
                 own[j] += share * flat_seen[uint64(k * ROW + j)]
-        for j in range(row):
-            own[j] += float32(trust) * (mean[j] - own[j])
-        for k in range(MEMBERS):
-            for j in range(row):
-                flat_expected[uint64(k * ROW + j)] -= mean[j]
-                flat_seen[uint64(k * ROW + j)] -= own[j]
+        _subtract(flat_expected, mean)
         np.dot(expected.T, expected, both)
         scale = float32(1 / (MEMBERS - 1)) / loudness
+        detail = scale * np.trace(both) / _PIXELS + _SHAPE * np.var(mean[:_PIXELS]) / loudness
+        calm = _CALM / (_CALM + detail)
+        scale *= float32(1 / (_HEED[0] + calm * (_HEED[1] - _HEED[0])))
+        trust = float32(_TRUST[0] + calm * (_TRUST[1] - _TRUST[0]))
+        for j in range(row):
+            own[j] += trust * (mean[j] - own[j])
+        _subtract(flat_seen, own)
         ridge = float32(_RIDGE) * scale * np.trace(both)
         for j in range(ROW * ROW):
             flat_both[j] = scale * flat_both[j] + flat_base[j]

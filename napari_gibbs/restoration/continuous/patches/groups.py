@@ -30,7 +30,6 @@ class Round(NamedTuple):
     step: int  # between the patches that each gather a group; at most SIDE
     shift: int  # of their grid, less than `step`
     heed: float  # a factor on the noise's variance, as the guide has lost some of the scene's
-    trust: float  # see `filter_groups`
 
 
 def grouped_estimate(
@@ -40,14 +39,14 @@ def grouped_estimate(
 
     The channels share their groups.
     """
-    step, shift, heed, trust = turn
+    step, shift, heed = turn
     groups, data = Groups(denoising.shape, step, shift), denoising.data
     looks = held + guide + float32(_ROUGHNESS) * (data - guide)
     yield from groups.match(looks / float32(np.sqrt(len(data))))
     values, variance = np.empty_like(data), np.empty_like(data)
     for c, spectrum in enumerate(denoising.spectra):
         noise = heed * noise_covariance(spectrum)
-        mean, doubt = yield from groups.filter(data[c], guide[c], noise, denoising.level, trust)
+        mean, doubt = yield from groups.filter(data[c], guide[c], noise, denoising.level)
         values[c], variance[c] = mean, doubt
     return values, variance
 
@@ -79,7 +78,6 @@ class Groups:
         guide: np.ndarray,
         noise: np.ndarray,
         level: np.ndarray,
-        trust: float,
     ) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
         """Return the estimate of one channel, and its variance. See `filter_groups`."""
         arrays = _widened(image), _widened(guide), _widened(level), noise.astype(float32)
@@ -88,9 +86,7 @@ class Groups:
 
         def work(band: slice) -> None:
             members = self._members[band].reshape(-1, MEMBERS)
-            kernels.filter_groups(
-                members, self._width, *arrays, float(trust), taper, total, weights, doubts
-            )
+            kernels.filter_groups(members, self._width, *arrays, taper, total, weights, doubts)
 
         for parity in (0, 1):
             yield from in_turns(work, self._bands[parity::2], self._at_once)

@@ -28,7 +28,8 @@ def first_estimate(
     if problem.transfer is not None:
         return values
     sides = (8,) if sparing and len(problem.shape) == 3 else (8, 16)
-    shrinking = _shrunk(as_denoising(problem, values), sides, _GUIDE_THRESHOLD)
+    denoising = yield from during(as_denoising(problem, values), (0.9, values))
+    shrinking = _shrunk(denoising, sides, _GUIDE_THRESHOLD)
     return (yield from during(shrinking, (0.9, values)))[0]
 
 
@@ -39,11 +40,18 @@ def guided_estimate(
     return _shrunk(denoising, (4, 8, 16), 1.0, guide, sparing)
 
 
-def as_denoising(problem: Problem, values: np.ndarray) -> Problem:
+def refined(
+    problem: Problem, first: np.ndarray
+) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
+    """Return the mean and the variance under the guidance of a first estimate, and no lines."""
+    return (yield from guided_estimate((yield from as_denoising(problem, first)), first))
+
+
+def as_denoising(problem: Problem, values: np.ndarray) -> Generator[None, None, Problem]:
     """Return the problem of removing the noise that a step from `values` toward the data brings."""
     if problem.known.all():
         return problem
-    data = problem.toward_data(values, np.full(len(values), _FREEDOM * _LAST_NOISE))
+    data = yield from problem.toward_data(values, np.full(len(values), _FREEDOM * _LAST_NOISE))
     if problem.transfer is None:
         return replace(problem, data=data)
     return _in_white_noise(problem, data, np.full(len(values), _LAST_NOISE))
@@ -63,9 +71,10 @@ def _iterated(problem: Problem) -> Generator[tuple[float, np.ndarray], None, np.
     values = problem.data
     sides = (8, 16) if problem.transfer is None else (4,)
     for done, noise in enumerate(falling_noise(problem, _FIRST_SHARE, _LAST_NOISE, _ROUNDS)):
-        noisy = _in_white_noise(problem, problem.toward_data(values, _FREEDOM * noise), noise)
-        shrinking = _shrunk(noisy, sides, _ITERATED_THRESHOLD)
-        values, _ = yield from during(shrinking, (0.9 * done / _ROUNDS, values))
+        progress = 0.9 * done / _ROUNDS, values
+        data = yield from during(problem.toward_data(values, _FREEDOM * noise), progress)
+        shrinking = _shrunk(_in_white_noise(problem, data, noise), sides, _ITERATED_THRESHOLD)
+        values, _ = yield from during(shrinking, progress)
     return values
 
 
