@@ -1,12 +1,16 @@
 """PSNR, coverage and time of `restore`'s defaults, beside rivals that are tuned on the truth.
 
-    python benchmarks/restoration.py
+    python benchmarks/restoration.py [accuracy] [speed] [volumes]
 
-Real photos are added where NAPARI_GIBBS_DATA names their folder.
+Real photos are added where NAPARI_GIBBS_DATA names their folder, and BM3D where the package bm3d is
+installed. Its licence is for non-commercial use only.
 """
 
+import importlib.util
 import os
+import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,12 +18,16 @@ from typing import Any
 import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
-from skimage import color, data, restoration
+from skimage import color, data, filters, restoration, transform
 
 import napari_gibbs
+from napari_gibbs.restoration.observation import Inputs
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.running.restoring import in_memory
 from napari_gibbs.simulate import porous_rock
 
 Case = tuple[np.ndarray, np.ndarray, dict[str, Any]]  # the image, the truth, and what is known
+bm3d = importlib.import_module("bm3d") if importlib.util.find_spec("bm3d") else None
 TAPS = np.exp(-(np.arange(-5, 6) ** 2) / (2 * 1.6**2))
 KERNEL = np.outer(TAPS, TAPS) / TAPS.sum() ** 2
 
@@ -33,8 +41,16 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     def blurred(clean: np.ndarray) -> Case:
         return noisy(ndimage.convolve(clean, KERNEL), 0.02), clean, {"psf": KERNEL}
 
-    colours = [image[:300, :400] / 255 for image in (data.astronaut(), data.coffee(), data.cat())]
-    photos = [color.rgb2gray(image) for image in colours]
+    def scanned(dose: float) -> Case:
+        solid = porous_rock((256, 256), rng=rng)
+        solid = (solid > solid.min()) * (np.hypot(*np.ogrid[-128:128, -128:128]) < 120)
+        rays = transform.radon(ndimage.gaussian_filter(1.0 * solid, 0.7), np.arange(0, 180, 0.5))
+        counted = -100 * np.log(rng.poisson(dose * np.exp(-rays / 100)).clip(1) / dose)
+        return *(transform.iradon(r)[42:214, 42:214] for r in (counted, rays)), {}
+
+    scenes = data.stereo_motorcycle()[1][200:, 480:], data.hubble_deep_field(), data.cat()[:, 190:]
+    colours = [image[:256, :256] / 255 for image in scenes]
+    photos = [color.rgb2gray(image) for image in colours] + [data.text()[:, :256] / 255]
     flats = [data.shepp_logan_phantom(), 0.3 + 0.4 * data.horse()]
     rock = porous_rock((64, 64, 64), rng=rng)
     rock = ndimage.gaussian_filter(0.25 + 0.5 * (rock > rock.min()), 0.8)
@@ -46,6 +62,7 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     yield "Flat shapes, σ = 0.15", [(noisy(x, 0.15), x, {}) for x in flats]
     yield "Photos, blurred", [blurred(x) for x in photos]
     yield "Flat shapes, blurred", [blurred(x) for x in flats]
+    yield "Low-dose CT", [scanned(dose) for dose in (1000, 3000)]
     yield "Rock, 64³, σ = 0.1", [(noisy(rock, 0.1), rock, {})]
     if folder := os.environ.get("NAPARI_GIBBS_DATA"):
         paths = sorted(Path(folder, "noisy_photos").glob("*_real.JPG"))
@@ -76,49 +93,88 @@ def psnr(image: np.ndarray, truth: np.ndarray) -> float:
 
 
 def seconds(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     call()
-    return time.perf_counter() - start
+    return time.process_time() - start
+
+
+def heading(*names: str) -> None:
+    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
+
+
+def edges_of(truth: np.ndarray, known: dict[str, Any]) -> np.ndarray:
+    """Return the steepest tenth of the pixels, without those that are flat."""
+    grey = truth.mean(axis=-1) if "channel_axis" in known else truth
+    slope = sum(step**2 for step in np.gradient(grey))
+    return slope > np.quantile(slope, 0.9)
 
 
 def accuracy() -> None:
-    print(
-        "| Images | Input | Best rival | `restore` | Texture | Within 1.96 std |\n"
-        + "|---" * 6
-        + "|"
-    )
+    heading("Images", "Input", "Best rival", "BM3D", "`restore`", "No lines", "Covered", "At edges")
     for name, cases in groups():
-        tuned = [[psnr(out, x) for out in rivals(y, known)] for y, x, known in cases]
+        best = np.mean([[psnr(o, x) for o in rivals(y, known)] for y, x, known in cases], 0).max()
         rows = []
         for y, x, known in cases:
             result = napari_gibbs.restore(y, **known)
-            covered = np.mean(np.abs(result.image - x) < 1.96 * result.std)
-            rows.append((psnr(y, x), psnr(result.image, x), result.parameters.texture, covered))
-        before, after, texture, covered = np.mean(rows, axis=0)
-        best = np.mean(tuned, axis=0).max()
-        cells = f"{before:.2f} | {best:.2f} | {after:.2f} | {texture:.2f} | {covered:.0%}"
-        print(f"| {name} | {cells} |", flush=True)
+            alone = napari_gibbs.restore(y, **known, lines="none", texture=1).image
+            covered = np.abs(result.image - x) < 1.96 * result.std
+            peer = np.nan
+            if bm3d and "σ" in name and (y.ndim == 2 or known):
+                peer = psnr((bm3d.bm3d_rgb if known else bm3d.bm3d)(y, np.std(y - x)), x)
+            scores = psnr(y, x), best, peer, psnr(result.image, x), psnr(alone, x)
+            rows.append((*scores, covered.mean(), covered[edges_of(x, known)].mean()))
+        means = np.mean(rows, axis=0)
+        cells = [f"{v:.2f}".replace("nan", "") for v in means[:5]] + [f"{v:.0%}" for v in means[5:]]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def speed() -> None:
     noise = np.random.default_rng(0).standard_normal((512, 512))
     shapes = np.pad(data.shepp_logan_phantom(), 56)
-    print(
-        "\n| 512 x 512 | `restore` | Non-local means, 5 and 6 | With its defaults |\n"
-        + "|---" * 4
-        + "|"
-    )
+    heading("512 x 512", "`restore`", "Non-local means", *["BM3D"] * bool(bm3d))
     for name, clean in (("Photo", data.camera() / 255), ("Flat shapes", shapes)):
         image = clean + 0.1 * noise
-        calls = (
+        calls = [
             lambda y=image: napari_gibbs.restore(y),
-            lambda y=image: restoration.denoise_nl_means(y, 5, 6, 0.06, sigma=0.1),
             lambda y=image: restoration.denoise_nl_means(y),
+            *[lambda y=image: bm3d.bm3d(y, 0.1)] * bool(bm3d),
+        ]
+        medians = np.median([[seconds(call) for call in calls] for _ in range(3)], axis=0)
+        print(f"| {name} | " + " | ".join(f"{t:.1f} s" for t in medians) + " |")
+
+
+def volumes() -> None:
+    rng = np.random.default_rng(0)
+    rock = porous_rock((200, 200, 200), rng=rng)
+    rock = ndimage.gaussian_filter((rock > rock.min()).astype(np.float32), 1.2)
+    napari_gibbs.restore(rock[:48, :48, :48] + 0.3 * rng.standard_normal((48, 48, 48)))
+    heading(
+        "Volume", "ns a voxel", "Times blur + Otsu", "Bytes a voxel", "Longest step", "In blocks"
+    )
+    for copies in ((1, 1, 1), (5, 2, 1)):
+        image = np.tile(rock, copies)
+        image += 0.3 * rng.standard_normal(image.shape, np.float32)
+
+        def threshold(y: np.ndarray = image) -> object:
+            return (smooth := ndimage.gaussian_filter(y, 1)) > filters.threshold_otsu(smooth)
+
+        floor = np.median([seconds(threshold) for _ in range(3)])
+        tracemalloc.start()
+        times = [time.process_time()]
+        times += [time.process_time() for _ in in_memory(Inputs(image), RestoreSettings())]
+        times.append(time.process_time())
+        peak, taken = tracemalloc.get_traced_memory()[1], times[-1] - times[0]
+        tracemalloc.stop()
+        blocks = seconds(lambda y=image: napari_gibbs.restore(y, memory="900MB"))
+        print(
+            f"| {' x '.join(map(str, image.shape))} | {1e9 * taken / image.size:.0f} | "
+            f"{taken / floor:.0f} | {peak / image.size:.0f} | {np.diff(times).max():.2f} s | "
+            f"{1e9 * blocks / image.size:.0f} ns |",
+            flush=True,
         )
-        medians = np.median([[seconds(call) for call in calls] for _ in range(5)], axis=0)
-        print(f"| {name} | " + " | ".join(f"{t:.2f} s" for t in medians) + " |")
 
 
 if __name__ == "__main__":
-    accuracy()
-    speed()
+    for part in (accuracy, speed, volumes):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -77,3 +77,11 @@ def test_an_upgraded_recipe_has_all_that_is_written_today(path):
     old, new = upgraded(json.loads(path.read_bytes())), encode(Recipe.load(path))
     for section in ("version", "settings", "parameters"):
         assert old[section] == new[section]
+
+
+@stored("restore.json")
+def test_an_older_recipe_keeps_its_shading_and_blends_until_it_is_fitted_anew(path):
+    recipe, scan = Recipe.load(path), read_scan(path.with_name("scan.tif"))
+    assert (recipe.settings.bias, recipe.settings.rings) == (False, False)
+    assert recipe.parameters.blended
+    assert not recipe.run(scan, refit=True).parameters.blended

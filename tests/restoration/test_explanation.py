@@ -29,7 +29,9 @@ def previewed(parameters=None, **settings):
 
 
 def test_every_setting_that_can_be_left_open_is_tried():
-    assert {*SET, "levels"} == {f.name for f in fields(RestoreSettings) if f.default is None}
+    assert {*SET, "levels", "bias", "rings"} == {
+        f.name for f in fields(RestoreSettings) if f.default is None
+    }
 
 
 @pytest.mark.parametrize("name", SET)

@@ -15,6 +15,8 @@ from napari_gibbs import restore
 PHOTO = data.camera()[80:208, 160:288] / 255
 ROWS, COLUMNS = np.ogrid[:96, :112]
 FLAT = 0.2 + 0.6 * (np.hypot(ROWS - 50, COLUMNS - 40) < 30) + 0.5 * (COLUMNS > 85)
+_WAVES = np.sin(np.arange(28) / 2)
+BALLS = ndi.gaussian_filter(1.0 * (np.add.outer(np.add.outer(_WAVES, _WAVES), _WAVES) > 0.5), 0.8)
 
 
 def noisy(image, sigma):
@@ -53,6 +55,36 @@ def test_flat_regions_get_lines_on_their_edges(estimator, schedule):
     temperatures = [step.temperature for step in result.history]
     assert temperatures == sorted(temperatures, reverse=True)
     assert (temperatures[-1] == 1) == (estimator == "mean") == (result.std is not None)
+
+
+def edges_of(clean):
+    slope = sum(step**2 for step in np.gradient(clean))
+    return slope > np.quantile(slope, 0.9)
+
+
+@pytest.mark.parametrize(
+    ("clean", "blur", "sigma"),
+    [(PHOTO, 0, 0.08), (FLAT, 0, 0.15), (PHOTO, 1.5, 0.02), (BALLS, 0, 0.2)],
+)
+def test_std_holds_the_scene_at_edges_too(clean, blur, sigma):
+    result = restore(noisy(ndi.gaussian_filter(clean, blur), sigma), blur=blur)
+    errors = np.abs(result.image - clean)
+    assert np.mean((errors < 1.96 * result.std)[edges_of(clean)]) > 0.9
+    assert np.sqrt(np.mean(result.std**2) / np.mean(errors**2)) < 3
+
+
+@pytest.mark.parametrize("clean", [PHOTO[:64, :64], BALLS])
+def test_each_control_acts_even_where_all_texture_is_kept(clean):
+    image, usual = noisy(clean, 0.1), {"sigma": 0.1, "texture": 1}
+    plain = restore(image, **usual).image
+    for pin in ({"line_cost": 5}, {"smoothness": 0.3}, {"texture": 0.6}, {"lines": "none"}):
+        assert np.std(restore(image, **usual | pin).image - plain) > 0.002
+
+
+def test_lines_make_the_patches_better():
+    image = noisy(FLAT, 0.15)
+    guided, alone = (restore(image, texture=1, lines=kind).image for kind in ("binary", "none"))
+    assert psnr(guided, FLAT) > psnr(alone, FLAT) + 0.3
 
 
 def test_without_lines_there_are_none():

@@ -14,8 +14,8 @@ from napari_gibbs.restoration.continuous.lines.piecewise import Piecewise
 from napari_gibbs.restoration.continuous.problem import Problem
 
 # The weights were fitted on simulated damage, for 1.96 std to hold 94% and at edges 97%.
-_PATCHES, _BLURRED_PATCHES, _MEMBRANE = 1.6, 4.0, 0.3
-_FROM_FIRST, _FROM_MEMBRANE, _SLOPE = 1.3, 0.05, 0.2
+_PATCHES, _BLURRED_PATCHES, _MEMBRANE = 1.5, 4.5, 0.3
+_FROM_FIRST, _SLOPE = 1.2, 0.33
 _FLOOR, _CAMERA_FLOOR = 0.002, 0.025
 _LOST_TO_BLUR, _LOST_IN_HOLES = 1.2, 0.6
 
@@ -44,7 +44,6 @@ def error_variance(
         yield
         unsure *= float32(_SLOPE) * problem.level / (unsure + problem.level)
         unsure += float32(_FROM_FIRST) * np.square(channel - first[c])
-        unsure += float32(_FROM_MEMBRANE) * np.square(channel - flat.values[c])
         yield
         variance[c] += nearby(unsure)
     yield

@@ -148,10 +148,13 @@ def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
         levels = [p.sigma * level for _, level in p.noise_curve]
         noise += f" ({min(levels):.3g} to {max(levels):.3g}, depending on the brightness)"
     flat = "smooth" if settings.lines == "none" else "flat"
-    if p.texture == 1:
-        kept = "Texture and shading were kept."
-    elif p.texture == 0:
+    if p.texture == 0:
         kept = f"Regions were made {flat}, and no texture was kept."
-    else:
+    elif p.texture == 1:
+        guided = settings.lines != "none" and not p.blended
+        kept = f"Texture and shading were kept{', with the lines as a guide' * guided}."
+    elif p.blended:
         kept = f"The result is a blend of {flat} regions ({1 - p.texture:.0%}) and texture."
+    else:
+        kept = f"Regions were made partly {flat}, with Keep texture at {p.texture:g}."
     return f"The noise was taken to be {noise}. {kept}"

@@ -45,7 +45,7 @@ def brightens_outward(grey: np.ndarray, inside: np.ndarray) -> bool:
     rises = smooth[*farther[:, paired]] - smooth[*sites[:, paired]]
     alike = np.abs(rises) <= np.quantile(np.abs(rises), 0.7)
     votes = np.bincount(_sector(*offsets[:, paired]), np.sign(rises) * alike, _SECTORS)
-    return np.count_nonzero(votes > 0) >= _SECTORS - 1
+    return bool(np.count_nonzero(votes > 0) >= _SECTORS - 1)
 
 
 def is_bowl(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:

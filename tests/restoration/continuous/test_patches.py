@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.restoration.continuous.patches.cosines import shrink
 
 
@@ -32,7 +33,7 @@ def test_shrinking_is_the_wiener_filter_of_each_patch(shape, patch):
     rng = np.random.default_rng(0)
     image, guide = rng.standard_normal((2, *shape))
     table, level = rng.uniform(0.5, 2, patch), rng.uniform(0.5, 2, shape)
-    mean, variance = shrink(image, [table], level, 0.7, guide, density=8)
+    mean, variance = drain(shrink(image, [table], level, 0.7, guide, [8]))
     expected = plainly(image, guide, table, level, 0.7)
     assert mean == pytest.approx(expected[0], abs=1e-4)
     assert variance == pytest.approx(expected[1], rel=1e-3)
@@ -41,5 +42,5 @@ def test_shrinking_is_the_wiener_filter_of_each_patch(shape, patch):
 def test_strong_cosines_pass_and_noise_does_not():
     noise = np.random.default_rng(0).standard_normal((64, 64))
     tables, level = [np.ones((4, 4)), np.ones((16, 16))], np.ones(noise.shape)
-    assert shrink(1e3 * noise, tables, level, 8)[0] == pytest.approx(1e3 * noise, abs=1)
-    assert shrink(noise, tables, level, 8)[0].std() < 0.25
+    assert drain(shrink(1e3 * noise, tables, level, 8))[0] == pytest.approx(1e3 * noise, abs=1)
+    assert drain(shrink(noise, tables, level, 8))[0].std() < 0.25

@@ -42,11 +42,12 @@ class MeanField:
         self._precision = _rimmed(precision[None]).ravel()
 
     def values(self) -> np.ndarray:
-        return self._values[_INNER].copy()
+        """Return the means. Like the lines, they change with the next sweep."""
+        return self._values[_INNER]
 
     def lines(self) -> np.ndarray:
         """Return, for each axis, the probability that a line follows each voxel."""
-        return self._lines[_INNER].copy()
+        return self._lines[_INNER]
 
     def sweep(
         self, stiffness: float, toll: float, temperature: float

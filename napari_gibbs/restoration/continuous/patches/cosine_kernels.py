@@ -106,3 +106,26 @@ def shrink_patches(
                 )
             for i in range(rows):
                 add_runs(total, at + row_offsets[i], mixed, 0, row_starts, back_across[i], span)
+
+
+@kernel
+def spread_over_patches(
+    corners: np.ndarray, out: np.ndarray, factor: float, patch: np.ndarray, strides: np.ndarray
+) -> None:
+    """Add the value at each corner, times `factor`, to its whole patch in `out`; and clear it."""
+    area, last = strides[0], (patch[1] - 1) * strides[1] + patch[2] - 1
+    rows, layer = np.empty(area, float32), np.empty(area, float32)
+    across, along = np.arange(patch[1]) * strides[1], np.arange(patch[2])
+    ones, scaled = np.ones(patch.max(), float32), np.full(patch.max(), factor, float32)
+    for at in range(0, corners.size, area):
+        here = corners[at : at + area]
+        if not here.any():
+            continue
+        rows.fill(0)
+        layer.fill(0)
+        add_runs(rows, 0, here, 0, across, ones, area - across[-1])
+        add_runs(layer, 0, rows, 0, along, scaled, area - last)
+        here.fill(0)
+        for z in range(patch[0]):
+            for x in range(area - last):
+                out[uint64(at + z * area + last + x)] += layer[uint64(x)]

@@ -3,8 +3,6 @@
 A line frees one difference of two pixels; the hidden variance does that for a whole cosine.
 """
 
-import functools
-import math
 from collections.abc import Generator, Sequence
 
 import numpy as np
@@ -13,7 +11,10 @@ from scipy import fft
 
 from napari_gibbs.lattice.stencil import as_volume
 from napari_gibbs.lattice.turns import in_turns
-from napari_gibbs.restoration.continuous.patches.cosine_kernels import shrink_patches
+from napari_gibbs.restoration.continuous.patches.cosine_kernels import (
+    shrink_patches,
+    spread_over_patches,
+)
 
 _BAND = 32  # rows of patches in one piece of work; at least the height of a patch
 _AT_ONCE = 8_000_000  # cosines for a thread between two chances to cancel
@@ -43,24 +44,23 @@ def shrink(
     tables = [as_volume(table, image.ndim) for table in variances]
     reach = np.max([table.shape for table in tables], axis=0) - 1
 
-    def widened(array: np.ndarray, shift: Sequence[int] = (0, 0, 0)) -> np.ndarray:
-        margins = [(r - s, r + s) for r, s in zip(reach, shift, strict=True)]
+    def widened(array: np.ndarray) -> np.ndarray:
+        margins = [(r, r) for r in reach]
         return np.pad(array.reshape(shape).astype(float32, copy=False), margins, "symmetric")
 
-    wide = widened(image)
+    wide, levels = widened(image), widened(level).ravel()
     guiding = _NO_GUIDE if guide is None else widened(guide).ravel()
-    total = np.zeros(wide.shape, float32)
-    weight, doubt = np.zeros(shape, float32), np.zeros(shape, float32)
+    strides = np.array([wide[0].size, wide.shape[2], 1])
+    index = np.arange(wide.shape[0] * wide.shape[1]).reshape(wide.shape[:2]) * wide.shape[2]
+    total, weight, doubt, weights, doubts = (np.zeros(wide.size, float32) for _ in range(5))
     for table, density in zip(tables, densities, strict=False):
         yield
         patch = np.array(table.shape)
         first = reach - patch + 1
         steps = np.maximum(patch[:2] // density, 1)
-        index = np.arange(wide.shape[0] * wide.shape[1]).reshape(wide.shape[:2]) * wide.shape[2]
         starts = index[first[0] : reach[0] + shape[0], first[1] : reach[1] + shape[1]] + first[2]
-        weights, doubts = np.zeros_like(total), np.zeros_like(total)
         # Sparser patches stand for those left out, and larger ones spread their noise thinner.
-        share = float32(steps.prod())
+        share = float(steps.prod())
         arguments = (
             shape[2] + int(patch[2]) - 1,
             index[: patch[0], : patch[1]].ravel(),
@@ -69,21 +69,20 @@ def shrink(
             (table.reshape(-1, patch[2]) / share).astype(float32),
             wide.ravel(),
             guiding,
-            share * widened(level, patch // 2).ravel(),
-            float(threshold),
-            total.ravel(),
-            weights.ravel(),
-            doubts.ravel(),
+            levels[patch // 2 @ strides :],  # at the patch's centre
+            threshold * share,
+            total,
+            weights,
+            doubts,
         )
         yield from _run_in_bands(
             starts[:: steps[0], :: steps[1]], _BAND // int(steps[1]), arguments
         )
-        corners = tuple(slice(f, r + n) for f, r, n in zip(first, reach, shape, strict=True))
-        weight += _patch_sums(weights[corners], table.shape)
-        yield
-        doubt += _patch_sums(doubts[corners], table.shape) / float32(table.size)
+        sums = [(weights, weight, 1.0), (doubts, doubt, share / table.size)]
+        yield from in_turns(lambda s: spread_over_patches(*s, patch, strides), sums, 1)  # noqa: B023
     core = tuple(slice(r, r + n) for r, n in zip(reach, shape, strict=True))
-    return (total[core] / weight).reshape(image.shape), (doubt / weight).reshape(image.shape)
+    total, weight, doubt = (array.reshape(wide.shape)[core] for array in (total, weight, doubt))
+    return (total / weight).reshape(image.shape), (doubt / weight).reshape(image.shape)
 
 
 def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> Generator[None, None, None]:
@@ -98,15 +97,3 @@ def _run_in_bands(starts: np.ndarray, height: int, arguments: tuple) -> Generato
             yield from in_turns(
                 lambda band: shrink_patches(band, *arguments), bands[parity::2], turn
             )
-
-
-def _patch_sums(corners: np.ndarray, patch: tuple[int, ...]) -> np.ndarray:
-    """Return, at each pixel, the sum over the patches that cover it. Sizes are powers of two."""
-    for axis, size in enumerate(patch):
-        corners = functools.reduce(
-            lambda a, k: a[2**k :] + a[: -(2**k)],
-            range(int(math.log2(size))),
-            np.moveaxis(corners, axis, 0),
-        )
-        corners = np.moveaxis(corners, 0, axis)
-    return corners

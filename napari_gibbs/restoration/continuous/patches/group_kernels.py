@@ -14,7 +14,7 @@ ROW = 40  # _PIXELS, rounded up to whole vectors
 _FAR = 0.002
 # A share of the prior's variance that is added in every direction, so that float32 can invert it.
 _RIDGE = 2e-6
-# A group is half calm if its members vary by this many noise variances; its mean's shape counts too.
+# A group is half calm if its members vary by this many noise variances. Its mean's shape counts.
 _CALM, _SHAPE = 0.1, 0.08
 # In a busy and in a calm group: what the guide's covariance is divided by, and the guide's share in
 # the mean. A busy guide has kept some noise, and a calm one has lost faint texture.
@@ -73,7 +73,7 @@ def _limit(keys: np.ndarray) -> int32:
             count = int32(count + int32(keys[k] <= middle))
         if count == MEMBERS or low >= high:
             return middle
-        low, high = (middle + 1, high) if count < MEMBERS else (low, middle - 1)
+        low, high = (int(middle) + 1, high) if count < MEMBERS else (low, int(middle) - 1)
 
 
 @kernel
