@@ -64,6 +64,7 @@ def restoration_job(
 
     annealing = relay(method.solve(observation, parameters, settings, solving), as_given)
     estimate, history = yield from portion(recorded(annealing), share, 1)
+    yield Frame("Finishing", 1.0)
     estimate = _laid_out(estimate, inputs)
     repairs = ~observation.known * np.uint8(MISSING)
     repairs = repairs if estimate.repairs is None else np.maximum(repairs, estimate.repairs)

@@ -12,7 +12,7 @@ from napari_gibbs.restoration.continuous.problem import Problem
 
 # The membrane's share in the guide where all texture is kept.
 LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.2, 0.5, 0.05
-_ROUNDS = (Round(6, 0, 0.5), Round(6, 3, 0.62), Round(5, 1, 0.65))
+_ROUNDS = (Round(6, 0, 0.5), Round(6, 3, 0.62), Round(4, 1, 0.65))
 _MOSTLY_HELD = 0.6  # then so little is left to the patches that one round will do
 
 

@@ -5,7 +5,7 @@ from numpy import float32, int32, uint64
 
 from napari_gibbs.lattice.vector_math import kernel
 
-SIDE, MEMBERS, REACH = 6, 40, 19
+SIDE, MEMBERS, REACH = 6, 32, 25
 _PIXELS = SIDE * SIDE
 _PITCH = 2 * REACH + SIDE  # of the window that is searched
 _PLACES = (2 * REACH + 1) * _PITCH
@@ -30,7 +30,8 @@ def find_members(guide: np.ndarray, width: int, corners: np.ndarray, members: np
         for x in range(2 * REACH + 1):
             farness[y * _PITCH + x] = _FAR * ((y - REACH) ** 2 + (x - REACH) ** 2)
     keys, own = distances.view(int32), REACH * _PITCH + REACH
-    chosen = np.empty(_PLACES + 1, np.int64)
+    chosen, passed = np.empty(_PLACES + 8, np.int64), np.zeros(-(-_PLACES // 8) * 8, np.uint8)
+    eights = passed.view(np.uint64)
     for group in range(len(corners)):
         first = corners[group] - REACH * width - REACH
         for k in range(_PLACES):
@@ -54,11 +55,16 @@ def find_members(guide: np.ndarray, width: int, corners: np.ndarray, members: np
                     )
         # Positive floats sort as their bits do. With its place in the last bits, no key ties.
         for k in range(_PLACES):
-            keys[k] = int32(int32(keys[k] & int32(-2048)) | int32(k))
+            keys[k] = int32(int32(keys[k] & int32(-4096)) | int32(k))
         limit, found = _limit(keys), 0
+        # Most words of eight places hold no member, and are skipped whole.
         for k in range(_PLACES):
-            chosen[found] = k
-            found += keys[k] <= limit
+            passed[k] = keys[k] <= limit
+        for word in range(len(eights)):
+            if eights[word]:
+                for k in range(8 * word, 8 * word + 8):
+                    chosen[found] = k
+                    found += passed[k]
         for k in range(MEMBERS):
             members[group, k] = first + chosen[k] // _PITCH * width + chosen[k] % _PITCH
 
