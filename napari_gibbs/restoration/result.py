@@ -41,8 +41,8 @@ class Restoration:
         ``lines[a][s]`` is the probability of a line between pixel s and the next along axis a.
         It is 0 or 1 for MAP, and 0 at the last pixel.
     std : float32 array of the input's shape, or None for MAP
-        The size of the error to expect: the scene lies within 1.96 of it at about 95% of the
-        pixels. It is calibrated; only with `levels` is it a posterior standard deviation.
+        The size of the error to expect: the scene lies within 1.96 of it at 90% or more of
+        the pixels. It is calibrated; only with `levels` is it a posterior standard deviation.
     parameters : RestoreParameters
         Pass them to `restore` to treat other images alike.
     explanation : str

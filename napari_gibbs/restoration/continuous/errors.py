@@ -13,11 +13,13 @@ from napari_gibbs.lattice.filters import MaskedBlur, squared_gradient
 from napari_gibbs.restoration.continuous.lines.piecewise import Piecewise
 from napari_gibbs.restoration.continuous.problem import Problem
 
-# The weights were fitted on simulated damage, for 1.96 std to hold 94% and at edges 97%.
-_PATCHES, _BLURRED_PATCHES, _MEMBRANE = 1.5, 4.5, 0.3
-_FROM_FIRST, _SLOPE = 1.2, 0.33
+# The weights were fitted on simulated damage, for 1.96 std to hold over 90% at each image's edges.
+_PATCHES, _MEMBRANE, _FROM_FIRST = 0.6, 0.35, 1.3
+# Faint slopes are what is left of a fine texture, most of which is lost. Each pair is a weight, and
+# the squared slope in noise variances at which half of it counts.
+_SLOPES, _BLURRED_SLOPES = ((0.2, 1.0), (0.29, 0.03)), ((4.2, 0.1),)
 _FLOOR, _CAMERA_FLOOR = 0.002, 0.025
-_LOST_TO_BLUR, _LOST_IN_HOLES = 1.2, 0.6
+_LOST_TO_BLUR, _LOST_IN_HOLES = 1.5, 0.6
 
 
 def error_variance(
@@ -32,18 +34,18 @@ def error_variance(
     """Return the expected squared error of `values`, of which the membrane is the share `held`."""
     everywhere = np.ones(problem.shape, bool)
     nearby = MaskedBlur(everywhere, 1 / np.array(problem.observation.spacing))
-    variance = patches * float32(
-        (1 - held) * (_PATCHES if problem.transfer is None else _BLURRED_PATCHES)
-    )
+    variance = patches * float32((1 - held) * _PATCHES)
     variance += float32(_CAMERA_FLOOR if from_camera else _FLOOR) * problem.level
     if flat.variance is not None:
         variance += float32(held * _MEMBRANE) * flat.variance
     for c, channel in enumerate(values):
         yield
-        unsure = squared_gradient(channel, everywhere)
-        yield
-        unsure *= float32(_SLOPE) * problem.level / (unsure + problem.level)
-        unsure += float32(_FROM_FIRST) * np.square(channel - first[c])
+        slope, unsure = squared_gradient(channel, everywhere), np.square(channel - first[c])
+        unsure *= float32(_FROM_FIRST)
+        slope /= problem.level
+        for weight, half in _SLOPES if problem.transfer is None else _BLURRED_SLOPES:
+            yield
+            unsure += slope / (slope + float32(half)) * problem.level * float32((1 - held) * weight)
         yield
         variance[c] += nearby(unsure)
     yield

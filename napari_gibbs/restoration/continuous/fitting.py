@@ -115,7 +115,10 @@ def _unlike_scales(values: np.ndarray, known: np.ndarray) -> bool:
 def _excerpt(o: Observation) -> tuple[Observation, np.ndarray]:
     """Return a mosaic of tiles from across the image, and where it is clear of their seams."""
     reach = [0] * len(o.shape) if o.kernel is None else [taps // 2 for taps in o.kernel.shape]
-    layout = [(3, 52), (3, 52)] if len(o.shape) == 2 else [(1, 12), (2, 24), (2, 24)]
+    layout = [(1, 12), (2, 24), (2, 24)]
+    if len(o.shape) == 2:
+        # Smaller tiles of a small image, or the trial would cost as much as the run.
+        layout = [(3, min(max(size // 5, 36), 52)) for size in o.shape]
     picks, depths = [], []
     for size, (count, side), extra in zip(o.shape, layout, reach, strict=True):
         side += 2 * extra

@@ -133,7 +133,7 @@ def _default_sweeps(o: Observation, p: RestoreParameters, settings: RestoreSetti
     guiding = p.texture > _FLAT and settings.estimator == "mean"
     if len(o.shape) == 3:
         return 16 if guiding else 32
-    return 24 if guiding else 48 if p.blended else 72
+    return 24 if guiding else 48 if p.blended else 60
 
 
 def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:

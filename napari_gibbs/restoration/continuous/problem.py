@@ -41,6 +41,11 @@ class Problem:
     def shape(self) -> tuple[int, ...]:
         return self.known.shape
 
+    @property
+    def is_opponent(self) -> bool:
+        """Whether the channels after the first are colour differences."""
+        return bool(self.basis[0].all())
+
     def recorded(self, values: np.ndarray) -> np.ndarray:
         """Return values in the image's unit and channels."""
         return self.observation.in_image_units(mixed(self.basis.T, values * self.units))

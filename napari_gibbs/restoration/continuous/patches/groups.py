@@ -23,6 +23,8 @@ _BAND = 2 * REACH + SIDE  # rows of groups in one piece of work: every other one
 _AT_ONCE = 2000  # groups for a thread between two chances to cancel
 # The share of the data in what is matched, for the detail that the guide has lost.
 _ROUGHNESS = 0.15
+# Colour differences are smooth, so more of what their guide holds is noise.
+_COLOUR_HEED = 1.5
 _TAPER = np.kaiser(SIDE, 3).astype(float32)
 
 
@@ -45,7 +47,9 @@ def grouped_estimate(
     yield from groups.match(looks / float32(np.sqrt(len(data))))
     values, variance = np.empty_like(data), np.empty_like(data)
     for c, spectrum in enumerate(denoising.spectra):
-        noise = heed * noise_covariance(spectrum)
+        noise = (
+            heed * (_COLOUR_HEED if c and denoising.is_opponent else 1) * noise_covariance(spectrum)
+        )
         mean, doubt = yield from groups.filter(data[c], guide[c], noise, denoising.level)
         values[c], variance[c] = mean, doubt
     return values, variance
