@@ -73,3 +73,14 @@ def test_bad_input_is_refused_and_nothing_written(flags, message):
     done = run(f"in.tif {flags}")
     assert (done.exit_code, Path("a.tif").exists()) == (1, False)
     assert message in done.output
+
+
+def test_shading_is_taken_off_on_request_and_again_by_the_recipe():
+    squares = 60.0 * ((np.indices((96, 96)) // 12).sum(axis=0) % 2)
+    noise = np.random.default_rng(0).normal(0, 4, squares.shape)
+    tifffile.imwrite("lit.tif", squares + np.linspace(0, 40, 96) + noise)
+    done = run("lit.tif -o a.tif --bias --no-rings --sweeps 4 --save-recipe r.json")
+    assert "Took off uneven brightness" in done.output
+    assert np.std(tifffile.imread("a.tif") - squares) < 3
+    run("lit.tif -o b.tif --recipe r.json --fixed")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), tifffile.imread("a.tif"))

@@ -13,7 +13,8 @@ from napari_gibbs.restoration.continuous.problem import Problem
 # The membrane's share in the guide where all texture is kept.
 LEAST_SHARE, LEAST_MEAN_FIELD_SHARE, LEAST_SHARE_WITHOUT_LINES = 0.2, 0.5, 0.05
 _ROUNDS = (Round(6, 0, 0.5), Round(6, 3, 0.62), Round(4, 1, 0.65))
-_MOSTLY_HELD = 0.6  # then so little is left to the patches that one round will do
+# Beyond this share, as under a blur, more rounds than one gain little.
+_MOSTLY_HELD = 0.6
 
 
 def held_share(texture: float) -> float:
@@ -38,7 +39,8 @@ def under_lines(
     if len(problem.shape) == 3:
         values, variance = yield from guided_estimate(rest, guide - held, sparing=True)
         return guide + float32(texture) * (values + held - guide), variance
-    for turn in _ROUNDS[-1:] if held_share(texture) > _MOSTLY_HELD else _ROUNDS:
+    once = held_share(texture) > _MOSTLY_HELD or problem.transfer is not None
+    for turn in _ROUNDS[-1:] if once else _ROUNDS:
         values, variance = yield from grouped_estimate(rest, guide - held, held, turn)
         guide = values + held
         if turn != _ROUNDS[-1]:
