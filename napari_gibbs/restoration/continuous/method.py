@@ -17,9 +17,8 @@ from napari_gibbs.restoration.continuous.lines.piecewise import (
     piecewise_estimate,
 )
 from napari_gibbs.restoration.continuous.patches.textured import (
-    as_denoising,
     first_estimate,
-    guided_estimate,
+    refined,
 )
 from napari_gibbs.restoration.continuous.problem import pose
 from napari_gibbs.restoration.continuous.strays import without_strays
@@ -74,8 +73,7 @@ def solve(
 
     first = yield from relay(first_estimate(problem, sparing=by_means), early)
     if p.blended or p.texture <= _FLAT:
-        blending = guided_estimate(as_denoising(problem, first), first)
-        first, variance = yield from during(blending, early((1, first)))
+        first, variance = yield from during(refined(problem, first), early((1, first)))
 
     def estimate(values: np.ndarray, flat: Piecewise, std: np.ndarray | None = None) -> Estimate:
         lines = flat.lines[:, *problem.core].copy()
@@ -135,7 +133,7 @@ def _default_sweeps(o: Observation, p: RestoreParameters, settings: RestoreSetti
     guiding = p.texture > _FLAT and settings.estimator == "mean"
     if len(o.shape) == 3:
         return 16 if guiding else 32
-    return 24 if guiding else 48 if p.blended else 72
+    return 24 if guiding else 48 if p.blended else 60
 
 
 def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
@@ -150,10 +148,13 @@ def explain(parameters: RestoreParameters, settings: RestoreSettings) -> str:
         levels = [p.sigma * level for _, level in p.noise_curve]
         noise += f" ({min(levels):.3g} to {max(levels):.3g}, depending on the brightness)"
     flat = "smooth" if settings.lines == "none" else "flat"
-    if p.texture == 1:
-        kept = "Texture and shading were kept."
-    elif p.texture == 0:
+    if p.texture == 0:
         kept = f"Regions were made {flat}, and no texture was kept."
-    else:
+    elif p.texture == 1:
+        guided = settings.lines != "none" and not p.blended
+        kept = f"Texture and shading were kept{', with the lines as a guide' * guided}."
+    elif p.blended:
         kept = f"The result is a blend of {flat} regions ({1 - p.texture:.0%}) and texture."
+    else:
+        kept = f"Regions were made partly {flat}, with Keep texture at {p.texture:g}."
     return f"The noise was taken to be {noise}. {kept}"
