@@ -15,7 +15,7 @@ import napari_gibbs
 from napari_gibbs import samples
 from napari_gibbs.simulate import correlated_noise, porous_rock, silhouette
 
-SEEDS = range(2001, 2009)
+SEEDS, STENTS = range(2001, 2009), range(3001, 3007)
 
 
 def grainy(truth: np.ndarray, contrast: float, seed: int, blur: float = 0) -> Case:
@@ -36,7 +36,7 @@ def suites() -> Iterator[tuple[str, list[Case]]]:
     yield "Grain, rock in 3D, contrast 1", [grainy(v, 1, s) for s, v in volumes.items()]
     blurred = [grainy(silhouette(256, rng=s), 0.5, s, 0.8) for s in SEEDS]
     yield "Grain, shapes, contrast 0.5, blurred", blurred
-    for name, seeds in (("The stent sample", [1]), ("Other stents", SEEDS[:6])):
+    for name, seeds in (("The stent sample", [1]), ("Other stents", STENTS)):
         yield name, [(layers[0][0], layers[-1][0]) for layers in map(samples.stent, seeds)]
 
 

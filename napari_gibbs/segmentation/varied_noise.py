@@ -27,7 +27,7 @@ _CLEAR_OF_GRAIN, _CLEAR_OF_STREAKS = 3.5, 4.5
 _FIRST_CONTRAST, _LEAST_CONTRAST, _PLAIN_CONTRAST = 0.04, 0.08, 0.12
 _OVERRULING_CONTRAST = 0.18  # and to replace classes that the greys show clearly
 _SHARP = 0.6  # about the blur that any labels show
-_LEAST_UNEVENNESS = 0.1
+_LEAST_UNEVENNESS = 0.08
 # What the new labels must save beyond the old, as a share of what they cost to write down.
 _LEAST_LEAD = 0.1
 _RIM, _LEAST_AT_RIM, _FEWEST_DEEP = 7, 0.6, 1000
