@@ -47,7 +47,12 @@ def test_the_unit_changes_nothing_and_padding_stays(evened):
 
 @pytest.mark.parametrize(
     "photo",
-    [data.coins()[:160, :200], data.clock()[60:240, 110:290], 255 * np.exp(-((RADII / 90) ** 2))],
+    [
+        data.coins()[:160, :200],
+        data.clock()[60:240, 110:290],
+        255 * np.exp(-((RADII / 90) ** 2)),
+        data.checkerboard(),
+    ],
 )
 def test_a_photo_keeps_its_light_and_its_round_things(photo):
     result = restore(photo + np.random.default_rng(1).normal(0, 5, photo.shape), **QUICK)

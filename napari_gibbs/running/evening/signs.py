@@ -10,7 +10,7 @@ from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.filters import MaskedBlur
 
 _SECTORS = 8
-_LEAST_AGREEMENT = 4.0  # in standard errors
+_LEAST_AGREEMENT = 3.5  # in standard errors
 _LEAST_LIKENESS = 0.75  # the correlation of a field with the squared radius
 _PAIRS = 20_000
 
@@ -55,4 +55,5 @@ def is_bowl(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
 
 
 def _sector(down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    return (np.arctan2(down, across) // (2 * np.pi / _SECTORS)).astype(int) % _SECTORS
+    # Around the axes and diagonals, so that neighbours in a square pattern are no mirror images.
+    return np.rint(np.arctan2(down, across) * _SECTORS / (2 * np.pi)).astype(int) % _SECTORS

@@ -140,7 +140,7 @@ def test_a_renamed_result_still_goes_to_segment(viewer, dock, image, press, wait
 
 def test_the_preview_and_a_run_take_off_cupping_and_say_so(viewer, dock, press):
     rows, columns = np.indices((96, 96))
-    squares = 60.0 * ((rows // 12 + columns // 12) % 2)
+    squares = 60.0 * ((rows % 23 > 9) | (columns % 19 > 8))
     cup = ((rows - 48) ** 2 + (columns - 48) ** 2) / 120
     viewer.add_image(squares + cup + np.random.default_rng(0).normal(0, 4, cup.shape), name="cup")
     for button, name in ((dock.live_box.native, "restored preview"), (dock.run_button, "restored")):
