@@ -93,8 +93,9 @@ def correlate(image: np.ndarray, stencil: Stencil) -> np.ndarray:
         _correlate_span(flat, steps, weights, sums, *layout.span(part[0]))
         out[core] = layout.view(sums)[part]
 
-    # Slabs stay in the cache, and keep the scratch small.
-    each(fill, slabs_of(image.shape, stencil.reach.tolist(), 32))
+    # Slabs stay in the cache and keep the scratch small, but thin ones would be mostly halo.
+    most = int(np.clip(max(image.shape) // (8 * stencil.reach.max() + 1), 4, 32))
+    each(fill, slabs_of(image.shape, stencil.reach.tolist(), most))
     return out
 
 

@@ -81,14 +81,18 @@ def read_edges(
     for trial in trials:
         p, labels = yield from sharp(start if trial is first else begun(trial), trial.labels)
         saved, spent = scale.balance(labels, p.means)
-        shown = fit_blur(scene, labels, p)
-        if shown and p.light_search and model.search_rounds(p):
-            continue  # Cuts in a volume find sharp edges to the voxel, so these are not.
-        agreed = blurred.blur <= _FIRST_BLUR and not shown
+        # Cuts in a volume find sharp edges to the voxel, so their labels settle the question.
+        decisive, slight = p.light_search and model.search_rounds(p), blurred.blur <= _FIRST_BLUR
+        looks_sharp = (decisive or slight) and not fit_blur(scene, labels, p)
+        if decisive and not looks_sharp:
+            continue
+        agreed = slight and looks_sharp
         score = worth(saved, spent) / (1 / _SHARP_LEAD if agreed else _SHARP_LEAD)
         # A model of sharp edges erases blurred objects, and the specks that it leaves look sharp.
         if saved > _LEAST_KEPT * usual and score > to_beat:
             best, to_beat = (p, labels), score
+            if decisive:
+                break
     return best
 
 

@@ -60,7 +60,7 @@ def swap_regions(
             as_volume(spins, labels.ndim),
         )
         tiles = _tiles(before.shape, _TILE_SIDE[labels.ndim], shifted)
-        for batch in np.array_split(tiles, -(-len(tiles) // (4 * thread_count()))):
+        for batch in np.array_split(tiles, -(-len(tiles) // (7 * thread_count()))):
             share_out(functools.partial(_cut_tiles, arguments), batch)
             yield
         labels[spins < 0], labels[spins > 0] = a + 1, b + 1
