@@ -94,14 +94,14 @@ def estimate_model(
         fitted = yield from check.improved(fitted)
     model, p, labels = fitted.model, fitted.parameters, fitted.labels
     # The readings of the greys say nothing of classes that their noise tells apart.
-    choice = None if p.noise_ranges else choice
+    of_greys, choice = bool(choice), None if p.noise_ranges else choice
     if not numbered:
         p, labels = _by_rising_mean(p, labels)
     p = replace(p, fringes=fringes[0], fringe_width=fringes[1])
     yield Frame("Checking the fit", 1.0)
     doubts, questions, rival = fit_doubts(part, labels, p, choice)
     doubts += [_BY_GRAIN_ALONE] * (fitted.by_grain_alone and asked.name == AUTOMATIC)
-    if choice and settings.means:
+    if of_greys and settings.means:
         doubts += grey_doubts(part, labels, p, "Unpin the class greys")
     if settings.sigma:
         doubts += noise_doubts(part, p, "Unpin the noise level")

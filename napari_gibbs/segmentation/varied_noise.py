@@ -7,10 +7,11 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.segmentation.checking.pairs import weak_pairs
-from napari_gibbs.segmentation.fitting import grains, spe
+from napari_gibbs.segmentation.fitting import spe
 from napari_gibbs.segmentation.fitting.criterion import Scale
-from napari_gibbs.segmentation.fitting.textures import texture_classes
-from napari_gibbs.segmentation.fitting.unevenness import measure_unevenness
+from napari_gibbs.segmentation.fitting.varied import grains
+from napari_gibbs.segmentation.fitting.varied.textures import texture_classes
+from napari_gibbs.segmentation.fitting.varied.unevenness import measure_unevenness
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.by_class import NoiseByClass
 from napari_gibbs.segmentation.models.gpmf import UnevenNoise
@@ -124,9 +125,8 @@ class NoiseCheck:
         model = NoiseByClass()
         for _ in range(_ROUNDS):
             yield _COMPARING
-            if not self._has_all(labels, 0) or self._contrast(p := self._grains(labels)) < (
-                _FIRST_CONTRAST
-            ):
+            p = self._grains(labels)
+            if not self._has_all(labels, 0) or self._contrast(p) < _FIRST_CONTRAST:
                 return None
             labels = model.first_labels(self.scene, p)
         p = model.reestimate(self.scene, labels, p, self.settings)

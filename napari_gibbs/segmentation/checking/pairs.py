@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_gibbs.segmentation.fitting.criterion import Judge
-from napari_gibbs.segmentation.fitting.grains import grain_contrasts
+from napari_gibbs.segmentation.fitting.varied.grains import grain_contrasts
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.regions import class_sizes, interior
 from napari_gibbs.segmentation.scene import Scene

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.segmentation.fitting import grains
+from napari_gibbs.segmentation.fitting.varied import grains
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.regions import likeliest_class

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.segmentation.fitting import unevenness
 from napari_gibbs.segmentation.fitting.noise import NARROW
 from napari_gibbs.segmentation.fitting.smoothness import BLOB_SEPARATIONS
+from napari_gibbs.segmentation.fitting.varied import unevenness
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.by_class import NoiseByClass
 from napari_gibbs.segmentation.models.hmf_cn import HmfCn, correlated_costs, stencil_radius

@@ -76,8 +76,11 @@ def solve(
     """
     if labels is None:
         labels = yield from first_solution(model, scene, parameters, settings)
-    restarts = parameters.faint_tension and settings.region_search
-    if restarts := restarts and model.search_rounds(parameters):
+    if (
+        restarts := parameters.faint_tension
+        and settings.region_search
+        and model.search_rounds(parameters)
+    ):
         labels = yield from during(_tightened(model, scene, parameters, labels, rng), _CHECKING)
 
     sweeps = settings.sweeps or _affordable_sweeps(model, scene, parameters)

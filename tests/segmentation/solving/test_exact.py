@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.segmentation.fitting import grains, noise, unevenness
+from napari_gibbs.segmentation.fitting import noise
+from napari_gibbs.segmentation.fitting.varied import grains, unevenness
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
 from napari_gibbs.segmentation.parameters import Parameters

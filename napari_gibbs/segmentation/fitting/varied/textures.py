@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_gibbs.jobs.inputs import spread_sites
-from napari_gibbs.segmentation.fitting.grains import roughness
+from napari_gibbs.segmentation.fitting.varied.grains import roughness
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA
 from napari_gibbs.segmentation.regions import likeliest_class
 from napari_gibbs.segmentation.scene import Scene

@@ -1,0 +1,1 @@
+"""Noise that differs between classes, or from place to place."""
