@@ -261,3 +261,12 @@ def shared_sigma(parameters: Parameters) -> float:
 
 def middle_grey(parameters: Parameters) -> float:
     return (min(parameters.means) + max(parameters.means)) / 2
+
+
+def edge_scale(parameters: Parameters) -> float:
+    """Return the unit of grey in the paper's Eq. 10."""
+    p = parameters
+    # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
+    # then looks weaker, which loosens them further, until the labels are a plain threshold.
+    gap = smallest_gap(p.means) if len(p.means) > 1 else 0.0
+    return p.edge_scale or max(6 * max(p.sigmas), gap)

@@ -29,6 +29,8 @@ _FIRST_CONTRAST, _LEAST_CONTRAST, _PLAIN_CONTRAST = 0.04, 0.08, 0.12
 _OVERRULING_CONTRAST = 0.18  # and to replace classes that the greys show clearly
 _SHARP = 0.6  # about the blur that any labels show
 _LEAST_UNEVENNESS = 0.08
+# The shares that must remain: of that under the model's own labels, and of each class in the end.
+_LEAST_LEFT, _LEAST_KEPT = 0.5, 0.85
 # What the new labels must save beyond the old, as a share of what they cost to write down.
 _LEAST_LEAD = 0.1
 _RIM, _LEAST_AT_RIM, _FEWEST_DEEP = 7, 0.6, 1000
@@ -60,14 +62,16 @@ class NoiseCheck:
             return even
         if self._may_help(p, _CLEAR_OF_GRAIN) and (found := (yield from self._by_class(even))):
             return found
-        if not (uneven := self._uneven(p)):
+        if not (uneven := self._uneven(p, even.labels)):
             return even
         model, labels = UnevenNoise(), even.labels
         settings = self.settings.for_classes(len(p.means), self.settings.means)
         p = model.reestimate(self.scene, labels, uneven, settings)
         if settings.region_search:
             labels = yield from during(search_round(model, self.scene, p, labels, 0), _COMPARING)
-        return (yield from self._estimated(model, labels, p, settings))
+        fit = yield from self._estimated(model, labels, p, settings)
+        before, after = (class_sizes(f.labels, len(p.means)) for f in (even, fit))
+        return fit if (after >= _LEAST_KEPT * before).all() else even
 
     def for_example(self, p: Parameters, labels: np.ndarray) -> Parameters:
         """Return the first parameters of the form that suits true labels, or else `p`."""
@@ -77,7 +81,7 @@ class NoiseCheck:
         differ = self._contrast(own) > _LEAST_CONTRAST and self._may_help(p, _CLEAR_OF_GRAIN)
         if differ and (not p.blur or self._separation(p) < _CLEAR_OF_GRAIN):
             return replace(own, evened=p.evened, plateau_bias=p.plateau_bias)
-        return self._uneven(p) or p
+        return self._uneven(p, labels) or p
 
     def _separation(self, p: Parameters) -> float:
         return smallest_gap(p.means) / shared_sigma(p) if len(p.means) > 1 else 0.0
@@ -85,13 +89,17 @@ class NoiseCheck:
     def _may_help(self, p: Parameters, clear: float) -> bool:
         return self.asked_for or self._separation(p) < clear
 
-    def _uneven(self, p: Parameters) -> Parameters | None:
+    def _uneven(self, p: Parameters, labels: np.ndarray) -> Parameters | None:
         # Only a model of correlated noise has a tolerance, and all that this form builds on.
         if len(p.means) < 2 or not p.tolerance or not self._may_help(p, _CLEAR_OF_STREAKS):
             return None
         calm, unevenness = measure_unevenness(self.scene, p)
-        found = replace(p, model=UnevenNoise.name, calm_level=calm)
-        return found if unevenness > _LEAST_UNEVENNESS else None
+        if unevenness < _LEAST_UNEVENNESS:
+            return None
+        # Plain labels also miss fine pores, which are no noise: the model's own labels have them.
+        if measure_unevenness(self.scene, p, labels)[1] < _LEAST_LEFT * unevenness:
+            return None
+        return replace(p, model=UnevenNoise.name, calm_level=calm)
 
     def _by_class(self, even: Fitted) -> Generator[Frame, None, Fitted | None]:
         scene, p = self.scene, even.parameters

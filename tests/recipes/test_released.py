@@ -79,8 +79,9 @@ def test_an_upgraded_recipe_has_all_that_is_written_today(path):
         assert old[section] == new[section]
 
 
-@stored("restore.json")
-def test_an_older_recipe_keeps_its_shading_and_blends_until_it_is_fitted_anew(path):
+@pytest.mark.parametrize("release", ["5a9acd4", "2caae8b"])
+def test_an_older_recipe_keeps_its_shading_and_blends_until_it_is_fitted_anew(release):
+    path = RELEASED / release / "restore.json"
     recipe, scan = Recipe.load(path), read_scan(path.with_name("scan.tif"))
     assert (recipe.settings.bias, recipe.settings.rings) == (False, False)
     assert recipe.parameters.blended

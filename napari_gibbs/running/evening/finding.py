@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.arrays import real_array
-from napari_gibbs.jobs.frames import Frame, relay
+from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import read_pixels, require_shape, spatial_shape, spread_sites
 from napari_gibbs.lattice.windows import Window, crop, read, slabs_of
 from napari_gibbs.restoration.job import restored_type
@@ -110,7 +110,7 @@ def find_evening(
     if not _has_contrast(scene):
         return Evening(notes=_notes(Shading(), s))
     yield _LOOKING
-    classes = _materials(view)
+    classes = yield from _materials(view)
     search = _Search(bias, rings is not False, SegmentSettings(classes))
     shading, _ = yield from relay(finder(scene, search), lambda frame: Frame(frame.stage))
     least = -math.inf if s.sensor == "none" else 0.0
@@ -188,10 +188,12 @@ def _shows_rings(scene: Scene) -> bool:
     return found is not None and signs.has_rings(scene.grey, scene.inside, found.centre)
 
 
-def _materials(view: Scene) -> int:
+def _materials(view: Scene) -> Generator[Frame, None, int]:
     if not _has_contrast(view):
         return 2
-    return min(4, suggested_classes(scenes.Inputs(view.grey, view.inside)))
+    return min(
+        4, (yield from during(suggested_classes(scenes.Inputs(view.grey, view.inside)), _LOOKING))
+    )
 
 
 def _notes(shading: Shading, settings: RestoreSettings) -> tuple[str, ...]:

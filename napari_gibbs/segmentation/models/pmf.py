@@ -7,7 +7,7 @@ from napari_gibbs.lattice.padded import Padded
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
-from napari_gibbs.segmentation.parameters import Parameters, smallest_gap
+from napari_gibbs.segmentation.parameters import Parameters, edge_scale
 from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving import prior
 
@@ -36,12 +36,3 @@ class FollowsEdges(Model):
 
 class Pmf(FollowsEdges, Hmf):
     name = "pmf"
-
-
-def edge_scale(parameters: Parameters) -> float:
-    """Return the unit of grey in the paper's Eq. 10."""
-    p = parameters
-    # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
-    # then looks weaker, which loosens them further, until the labels are a plain threshold.
-    gap = smallest_gap(p.means) if len(p.means) > 1 else 0.0
-    return p.edge_scale or max(6 * max(p.sigmas), gap)

@@ -232,7 +232,10 @@ def test_a_thin_mask_is_found(in_blocks, where, by_nan):
 
 @pytest.mark.parametrize("dtype", ["f8", "i4"])
 def test_wide_values_keep_their_precision(rock, in_blocks, dtype):
-    recipe, image = in_blocks("restore", (32, 32), sweeps=2), rock[1][20].astype(dtype)
+    recipe, image = (
+        in_blocks("restore", (32, 32), sweeps=2, texture=0.75),
+        rock[1][20].astype(dtype),
+    )
     far = recipe.run(image + 2 * 10**9, output="a.zarr").image
     assert far.dtype == read_scan("a.zarr").data.dtype == np.float64
     np.testing.assert_allclose(far - 2e9, recipe.run(image).image, atol=0.5)
@@ -244,5 +247,7 @@ def test_a_named_mask_finds_a_specimen_of_few_slices(in_blocks, name):
     image = np.zeros((200, 64, 64))
     image[101:104] = disc * np.random.default_rng(0).normal(100, 5, (3, 64, 64))
     image[101:104, 28:36, 28:36] += 100
+    if name == "outline":  # air, or the disc would pass for the air around a square specimen
+        image[101:104] += np.random.default_rng(1).normal(0, 2, (3, 64, 64))
     recipe = replace(in_blocks(block=(64, 64, 64), model="hmf", sweeps=4), mask=name)
     assert (np.asarray(recipe.run(image).labels)[101:104, 29:35, 29:35] == 2).all()

@@ -162,3 +162,13 @@ def test_streaks_are_not_taken_off_as_rings(monkeypatch):
     assert "Remove rings" in result.notes[-1]
     assert wrong(result, truth) < 0.9
     assert segment(image, 2, mask=mask, parameters=result.parameters, sweeps=1).bias is None
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (48, 64, 64)])
+def test_fine_pores_in_a_part_of_the_image_are_not_taken_for_wild_noise(shape):
+    truth = porous_rock(shape, grain_size=12, rng=2)
+    truth[..., : 2 * shape[-1] // 3] = 2
+    noise = np.random.default_rng(0).normal(0, 0.25, shape)
+    result = segment(ndimage.gaussian_filter(1.0 * truth, 0.7) + noise, 2, model="gpmf")
+    assert not result.parameters.calm_level
+    assert np.mean(result.labels == 1) == pytest.approx(np.mean(truth == 1), rel=0.25)

@@ -8,9 +8,8 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.jobs.options import options_of
-from napari_gibbs.segmentation.models.pmf import edge_scale
 from napari_gibbs.segmentation.models.table import LEARNED
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, edge_scale
 from napari_gibbs.segmentation.settings import GREY_PINS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import column, row
 from napari_gibbs.widgets.controls.fields import Choice
