@@ -157,7 +157,7 @@ def count_spins(spins: np.ndarray, counted: np.ndarray) -> tuple[int, int]:
                 int16(down + int16((spin < 0) & counts)),
                 int16(up + int16((spin > 0) & counts)),
             )
-        below, above = below + down, above + up
+        below, above = below + int(down), above + int(up)
     return below, above
 
 
