@@ -24,7 +24,7 @@ from skimage import data, filters
 
 SIDE, NOISE = 96, 0.6
 # The peers' settings are the best of a few tried with the truth in hand.
-BLUR, CUT_WEIGHT, DIPY_BETA, ATROPOS_BETA, WALKER_BETA = 0.85, 0.85, 0.6, 0.2, 10
+BLUR, CUT_WEIGHT, DIPY_BETA, ATROPOS_BETA, WALKER_BETA = 0.85, 0.85, 0.6, 0.35, 10
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of the image and the truth
 
 
