@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.threads import THREADS_VARIABLE
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving.gibbs_chain import Chain
 
 SHAPES = [(2048, 2048), (160, 160, 160)]

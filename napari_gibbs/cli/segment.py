@@ -162,7 +162,7 @@ def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | No
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
     from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
-    from napari_gibbs.segmentation.checking.suggestion import suggested_classes
+    from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
 
     inputs = drain(inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE))
     return drain(suggested_classes(drain(manageable(inputs))))
@@ -170,7 +170,7 @@ def _suggested(recipe: Recipe, scan: Any) -> int:
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
     from napari_gibbs.segmentation.example import parameters_from_example
-    from napari_gibbs.segmentation.scene import Inputs
+    from napari_gibbs.segmentation.inputs import Inputs
 
     other = read_scan(image).at_time(None)
     taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)

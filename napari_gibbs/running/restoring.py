@@ -31,7 +31,7 @@ from napari_gibbs.running.blocks.sample import Sample, Tiling
 from napari_gibbs.running.blocks.workshop import Workshop
 from napari_gibbs.running.evening.finding import Evening, find_evening
 from napari_gibbs.running.volume_shading import fit_volume_shading
-from napari_gibbs.segmentation import scene as scenes
+from napari_gibbs.segmentation import inputs as scenes
 
 # The fit looks at the middle slices of what it is given, so the tiles lie side by side.
 TILING = Tiling({2: 128, 3: 32}, 1)

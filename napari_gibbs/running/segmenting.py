@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import fringe_reach
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, drain
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.lattice.regions import class_sizes
 from napari_gibbs.lattice.windows import Window, read
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.blocks.layout import halo_of
@@ -19,21 +21,19 @@ from napari_gibbs.running.blocks.method import Fitted
 from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
 from napari_gibbs.running.blocks.workshop import Workshop
 from napari_gibbs.running.volume_shading import fit_volume_shading
-from napari_gibbs.segmentation.checking.notes import overview_window
+from napari_gibbs.segmentation.classifier.features import feature_reach
+from napari_gibbs.segmentation.classifier.tiles import Tiles, kept_bytes, scratch_bytes
+from napari_gibbs.segmentation.diagnostics.notes import overview_window
+from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE, is_excerpted
 from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted
+from napari_gibbs.segmentation.inputs import Inputs, bytes_needed, require_evidence_shape
 from napari_gibbs.segmentation.job import conclude, segmentation_job
 from napari_gibbs.segmentation.labelling import label
-from napari_gibbs.segmentation.learning.features import feature_reach
-from napari_gibbs.segmentation.learning.tiles import Tiles, kept_bytes, scratch_bytes
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, bytes_needed, require_evidence_shape
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.fringes import fringe_reach
 from napari_gibbs.segmentation.solving.solvers import fewest_sweeps
 
 TILING = Tiling(BLOCK_SIDE, 0, is_excerpted)

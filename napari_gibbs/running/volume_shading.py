@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_gibbs.corrections.rings import RingFinder, Rings, find_rings
+from napari_gibbs.corrections.shading import Shading, ShadingSearch
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, crop, read
 from napari_gibbs.running.blocks.chunks import Chunks
 from napari_gibbs.running.blocks.layout import at_once
 from napari_gibbs.running.blocks.sample import Sample
 from napari_gibbs.running.blocks.tasks import Part
 from napari_gibbs.running.blocks.workshop import Workshop
-from napari_gibbs.segmentation.scene import Inputs, Scene
-from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch
-from napari_gibbs.segmentation.shading.rings import RingFinder, Rings, find_rings
+from napari_gibbs.segmentation.inputs import Inputs
 
 _SLICES_A_TASK = 4
 _RING_BYTES_A_PIXEL = 100

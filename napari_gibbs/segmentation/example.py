@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.corrections.shading import ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, during
-from napari_gibbs.segmentation.fitting.classes import Trial
-from napari_gibbs.segmentation.fitting.colours import example_mixtures
-from napari_gibbs.segmentation.fitting.excerpt import excerpt
-from napari_gibbs.segmentation.fitting.holding import held
-from napari_gibbs.segmentation.learning.tiles import Tiles
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.estimation.classes import Trial
+from napari_gibbs.segmentation.estimation.colours import example_mixtures
+from napari_gibbs.segmentation.estimation.excerpt import excerpt
+from napari_gibbs.segmentation.estimation.holding import held
+from napari_gibbs.segmentation.inputs import Inputs, checked_labels, require_contrast
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.scene import Inputs, checked_labels, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import Teaching
+from napari_gibbs.segmentation.units import standard_settings, to_image_units
 from napari_gibbs.segmentation.varied_noise import NoiseCheck
 
 _LEARNING = Frame("Learning from the example")
@@ -45,10 +46,10 @@ def parameters_from_example(
         scene = replace(scene, seeds=known)
         teaching = Teaching(scene, Tiles.of(scene), settings, np.random.default_rng(0))
         fit = yield from during(teaching.classifier_alone(), _LEARNING)
-        return fit.pinned(scene.to_image_units(fit.parameters), settings)
-    standard = scene.standard_settings(settings)
+        return fit.pinned(to_image_units(scene, fit.parameters), settings)
+    standard = standard_settings(scene, settings)
     if len(scene.values) > 1 and (mixed := model.for_mixtures()):
-        return scene.to_image_units(example_mixtures(mixed.name, scene, known, standard))
+        return to_image_units(scene, example_mixtures(mixed.name, scene, known, standard))
     search = ShadingSearch.of(standard, model.looks_for_shading)
     scene = (yield from during(fit_shading(replace(scene, seeds=known), search), _LEARNING))[1]
     # The labels travel as strokes, so that the excerpt cuts them along with the image.
@@ -70,4 +71,4 @@ def parameters_from_example(
         if (varied := check.for_example(p, known)) is not p:
             p = model_of(varied).reestimate(part, known, varied, standard)
     p = held(model_of(p), part, known, p) if model_of(p).gives_back_shrinkage else p
-    return with_pins(scene.to_image_units(p), settings)
+    return with_pins(to_image_units(scene, p), settings)

@@ -6,27 +6,29 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import without_fringes
+from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, recorded, relay
+from napari_gibbs.lattice.regions import in_order
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.checking.doubts import shading_doubts
-from napari_gibbs.segmentation.checking.misfit import (
+from napari_gibbs.segmentation.diagnostics.doubts import shading_doubts
+from napari_gibbs.segmentation.diagnostics.misfit import (
     FIT_ANEW,
     colour_doubts,
     grey_doubts,
     noise_doubts,
 )
-from napari_gibbs.segmentation.estimation import Estimate, estimate_model
-from napari_gibbs.segmentation.fitting.excerpt import excerpt
-from napari_gibbs.segmentation.fitting.smoothness import eased, with_search_pins
+from napari_gibbs.segmentation.estimation.excerpt import excerpt
+from napari_gibbs.segmentation.estimation.smoothness import eased, with_search_pins
+from napari_gibbs.segmentation.inputs import require_contrast
 from napari_gibbs.segmentation.models.base import Model, model_named, model_of
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, renumbered, with_pins
-from napari_gibbs.segmentation.regions import in_order
+from napari_gibbs.segmentation.refinement import Estimate, estimate_model
 from napari_gibbs.segmentation.result import Step
-from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
-from napari_gibbs.segmentation.shading.fringes import without_fringes
+from napari_gibbs.segmentation.units import standard_settings, to_standard_units
 
 REUSED = "Reused the parameters of an earlier fit"  # the report looks for it, also in saved files
 GIVEN = "No new fit was made."
@@ -138,13 +140,13 @@ def fit_greys(
     _require_near(given, [*(settings.means or ()), *(parameters.means if parameters else ())])
     model = model_of(parameters) if parameters else model_named(settings.model)
     scene = model.seen(given)
-    standard, grey = scene.standard_settings(settings), len(scene.values) == 1
+    standard, grey = standard_settings(scene, settings), len(scene.values) == 1
     if parameters is None:
         _require_fittable(scene, settings)
         search = ShadingSearch.of(standard, model.looks_for_shading)
     else:
         require_match(parameters, scene, settings)
-        p = scene.to_standard_units(parameters)
+        p = to_standard_units(scene, parameters)
         # Shading belongs to the image, so it is fitted anew, around the given classes.
         search = ShadingSearch.of(standard, p.evened, np.array(p.means))
         search = replace(search, of_version_1=not p.plateau_bias)

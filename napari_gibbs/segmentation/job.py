@@ -8,22 +8,24 @@ import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, portion
 from napari_gibbs.jobs.wording import is_pinned
+from napari_gibbs.lattice.regions import class_sizes
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.bootstrap.job import with_error_bars
-from napari_gibbs.segmentation.checking.notes import (
+from napari_gibbs.segmentation.classifier.tiles import Tiles, kept_bytes
+from napari_gibbs.segmentation.diagnostics.notes import (
     empty_class_notes,
     masking_notes,
     overview_window,
 )
 from napari_gibbs.segmentation.explanation import explanation, idle_pin_notes, stop_reason
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.inputs import Inputs, require_memory
 from napari_gibbs.segmentation.labelling import label
-from napari_gibbs.segmentation.learning.tiles import Tiles, kept_bytes
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.regions import class_sizes
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, Scene, require_memory
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.units import to_image_units
 
 _FITTING_SHARE, _LABELLING_SHARE = 0.5, 0.6
 
@@ -102,7 +104,7 @@ def conclude(
         labels=absent,
         probabilities=absent,
         uncertainty=absent,
-        parameters=fit.pinned(given or overview.to_image_units(fit.parameters), settings),
+        parameters=fit.pinned(given or to_image_units(overview, fit.parameters), settings),
         bias=None,
         explanation=explanation(fit, settings),
         stop_reason=stop_reason(fit, settings),

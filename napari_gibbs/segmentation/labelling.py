@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during, relay
+from napari_gibbs.lattice.regions import by_lead, likeliest_class
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, slabs_of
+from napari_gibbs.segmentation.classifier.applying import classifier_costs
+from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.learning.applying import classifier_costs
-from napari_gibbs.segmentation.learning.tiles import Tiles
+from napari_gibbs.segmentation.inputs import SUREST
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
-from napari_gibbs.segmentation.regions import by_lead, likeliest_class
-from napari_gibbs.segmentation.scene import SUREST, Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS, solve
 

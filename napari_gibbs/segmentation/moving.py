@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import without_fringes
+from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.segmentation.checking.misfit import FIT_ANEW, grey_doubts, noise_doubts
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.diagnostics.misfit import FIT_ANEW, grey_doubts, noise_doubts
+from napari_gibbs.segmentation.estimation.excerpt import excerpt
 from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.fitting.excerpt import excerpt
 from napari_gibbs.segmentation.parameters import rescaled
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
-from napari_gibbs.segmentation.shading.fringes import without_fringes
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Elsewhere:
         p, shading, even = rescaled(fit.parameters, factor, shift), Shading(), scene
         if before := fit.shading:
             bias, rings = (None if found else False for found in (before.bias, before.rings))
-            search = ShadingSearch(settings.bias or bias, settings.rings or rings, settings)
+            search = ShadingSearch(
+                settings.bias or bias, settings.rings or rings, settings.n_classes
+            )
             search = replace(search, means=np.array(p.means), clips=bool(before.clips))
             shading, even = yield from fit_shading(scene, search)
         yield Frame("Checking the fit")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.options import options_of
+from napari_gibbs.lattice.regions import smallest_gap
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 # In standard units. A noise-free image must not divide by zero.
@@ -192,11 +193,6 @@ def neighbour_correlation(parameters: Parameters) -> float:
 def channels_of(parameters: Parameters) -> int:
     """Return how many channels a model of greys or colours describes."""
     return len(parameters.mixtures[0].means[0]) if parameters.mixtures else 1
-
-
-def smallest_gap(means: Any) -> float:
-    """Return the distance between the two closest classes."""
-    return float(np.diff(np.sort(means)).min())
 
 
 def rescaled(parameters: Parameters, factor: float, shift: float) -> Parameters:

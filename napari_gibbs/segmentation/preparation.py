@@ -6,30 +6,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, during, relay
-from napari_gibbs.segmentation.checking.matching import (
-    MOST_GAIN,
-    is_complete,
-    match_classes,
-    present,
-)
-from napari_gibbs.segmentation.fit import GIVEN, Fit, ShadingFinder, fit_greys, require_match
-from napari_gibbs.segmentation.learning.applying import (
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.classifier.applying import (
     Acquaintance,
     acquaint,
     drift_of,
     painted_sizes,
     require_suited,
 )
-from napari_gibbs.segmentation.learning.tiles import Tiles
-from napari_gibbs.segmentation.learning.weighing import hesitation_doubts
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.classifier.weighing import hesitation_doubts
+from napari_gibbs.segmentation.diagnostics.matching import (
+    MOST_GAIN,
+    is_complete,
+    match_classes,
+    present,
+)
+from napari_gibbs.segmentation.fit import GIVEN, Fit, ShadingFinder, fit_greys, require_match
+from napari_gibbs.segmentation.inputs import require_contrast
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
-from napari_gibbs.segmentation.scene import Scene, require_contrast
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
+from napari_gibbs.segmentation.units import standard_settings, to_image_units, to_standard_units
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
 _UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
@@ -65,7 +67,7 @@ class Preparation:
                 check_parameters(p)
         if like and (len(like.means) != self.settings.n_classes or self.settings.means):
             like = None
-        like = like and self.given.to_standard_units(like)
+        like = like and to_standard_units(self.given, like)
         if self.given.evidence is not None:
             fit = self._of_evidence(parameters)
         elif parameters is not None:
@@ -78,7 +80,7 @@ class Preparation:
             fit = yield from self._of_strokes(None)
         else:
             fit = yield from self._matched(like)
-        fit = fit.with_pins(self.given.standard_settings(self.settings))
+        fit = fit.with_pins(standard_settings(self.given, self.settings))
         # A classifier sees all channels, even where the model of greys beside it does not.
         scene = self.given if fit.parameters.classifier else fit.model.seen(self.given)
         return scene, fit
@@ -110,7 +112,7 @@ class Preparation:
                     "can be used. Leave one of them out."
                 )
             require_match(parameters, self.given, replace(self.settings, model=parameters.model))
-            p = self.given.to_standard_units(parameters)
+            p = to_standard_units(self.given, parameters)
         reason = "Cleaned up the probabilities from another classifier"
         doubt = (
             "The probabilities favour class 2 nowhere. A single map of whole numbers is read as "
@@ -129,7 +131,7 @@ class Preparation:
             )
         else:
             require_match(parameters, self.given, self.settings)
-            p = self.given.to_standard_units(parameters)
+            p = to_standard_units(self.given, parameters)
             fit = Fit(p, _TAUGHT_BEFORE, GIVEN, given=True)
         if (classifier := fit.parameters.classifier) is None:
             return fit
@@ -202,7 +204,7 @@ class Preparation:
                 readings = (tuple(fit.parameters.means[k] for k in present(fit.parameters)),)
                 return replace(started.doubted(doubt), readings=readings)
         kept = replace(self, settings=replace(self.settings, model=drifted.model))
-        fit = yield from _at_the_end(kept._greys(self.given.to_image_units(drifted)))
+        fit = yield from _at_the_end(kept._greys(to_image_units(self.given, drifted)))
         lost = ", ".join(str(k + 1) for k in present(like) if k not in match.pairs)
         doubt = (
             f"No class here could be matched with class {lost} of the earlier fit, so that fit was "

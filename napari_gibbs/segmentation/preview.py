@@ -8,30 +8,33 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import fringe_reach
+from napari_gibbs.corrections.greys.histogram import Histogram
+from napari_gibbs.corrections.greys.survey import adopt
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import Budget
+from napari_gibbs.lattice.regions import by_lead, nearest_class
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, within
-from napari_gibbs.segmentation.checking.notes import overview_window
-from napari_gibbs.segmentation.estimation import mixture_model
+from napari_gibbs.segmentation.classifier.applying import classifier_costs
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.diagnostics.notes import overview_window
+from napari_gibbs.segmentation.estimation.classes import known_means
+from napari_gibbs.segmentation.estimation.colours import first_mixtures
 from napari_gibbs.segmentation.fit import Fit, fit_greys
-from napari_gibbs.segmentation.fitting import classes
-from napari_gibbs.segmentation.fitting.colours import first_mixtures
-from napari_gibbs.segmentation.fitting.histogram import Histogram
+from napari_gibbs.segmentation.inputs import Inputs, require_contrast, strokes_within
 from napari_gibbs.segmentation.job import conclude
 from napari_gibbs.segmentation.labelling import label
-from napari_gibbs.segmentation.learning.applying import classifier_costs
-from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.moving import Elsewhere
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.regions import by_lead, nearest_class
+from napari_gibbs.segmentation.refinement import mixture_model
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, Scene, require_contrast, strokes_within
 from napari_gibbs.segmentation.settings import PINS, SegmentSettings
-from napari_gibbs.segmentation.shading.fringes import fringe_reach
+from napari_gibbs.segmentation.units import standard_settings, to_image_units
 
 T = TypeVar("T")
 
@@ -144,9 +147,9 @@ class Previewer:
             self._key, self._greys = key, [earlier]
             self._fit = _Shared(functools.partial(_fit_job, request, image))
         whole, fit = yield from self._fit()
-        self._greys[1:] = [whole.to_image_units(fit.parameters).means]
+        self._greys[1:] = [to_image_units(whole, fit.parameters).means]
 
-        fit = fit.with_pins(whole.standard_settings(settings))
+        fit = fit.with_pins(standard_settings(whole, settings))
         p = fit.parameters
         window = within(request.window, image.region)
         wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
@@ -300,14 +303,14 @@ def _quick_labels(
     sparse = scene.part(tuple(slice(0, size, stride) for size in scene.shape))
     if not sparse.inside.any():
         return None
-    standard = scene.standard_settings(settings)
+    standard = standard_settings(scene, settings)
     if mixed := mixture_model(model, sparse, standard):
         return mixed.first_labels(scene, first_mixtures(mixed.name, sparse, standard, rng, 2))
     blur = scene.blur(1.2)
     smooth = blur(scene.grey)
     every = tuple(slice(None, None, stride) for _ in scene.shape)
     greys = Histogram.of(smooth[every][sparse.inside])
-    means = classes.adopt(greys.k_means(count, 0.5), classes.known_means(sparse, standard))
+    means = adopt(greys.k_means(count, 0.5), known_means(sparse, standard))
     return scene.constrained(nearest_class(smooth, means))
 
 

@@ -5,30 +5,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import fringe_reach, without_fringes
+from napari_gibbs.corrections.shading import Shading
 from napari_gibbs.jobs.frames import Frame, during, portion
+from napari_gibbs.lattice.regions import by_lead, in_order
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, padded, within
-from napari_gibbs.segmentation.checking.matching import match_classes
-from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.fitting.colours import needs_mixtures
-from napari_gibbs.segmentation.learning import weighing
-from napari_gibbs.segmentation.learning.applying import stored
-from napari_gibbs.segmentation.learning.leaving_out import (
+from napari_gibbs.segmentation.classifier import weighing
+from napari_gibbs.segmentation.classifier.applying import stored
+from napari_gibbs.segmentation.classifier.leaving_out import (
     LeftOut,
     are_apart_in_grey,
     error_of,
     leave_out,
     threshold_error,
 )
-from napari_gibbs.segmentation.learning.lesson import Lesson, Pixels, gather_lesson
-from napari_gibbs.segmentation.learning.teaching import teach
-from napari_gibbs.segmentation.learning.tiles import Tiles
+from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels, gather_lesson
+from napari_gibbs.segmentation.classifier.teaching import teach
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.diagnostics.matching import match_classes
+from napari_gibbs.segmentation.estimation.colours import needs_mixtures
+from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.regions import by_lead, in_order
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import Shading
-from napari_gibbs.segmentation.shading.fringes import fringe_reach, without_fringes
 
 GreyFit = Callable[[], Generator[Frame, None, Fit]]
 # With the strokes; and under the given shading, or else one of its own.

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
-from napari_gibbs.segmentation.checking.pairs import weak_pairs
-from napari_gibbs.segmentation.fitting import spe
-from napari_gibbs.segmentation.fitting.criterion import Scale
-from napari_gibbs.segmentation.fitting.varied import grains
-from napari_gibbs.segmentation.fitting.varied.textures import texture_classes
-from napari_gibbs.segmentation.fitting.varied.unevenness import measure_unevenness
+from napari_gibbs.lattice.regions import class_sizes, interior, smallest_gap
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.diagnostics.pairs import weak_pairs
+from napari_gibbs.segmentation.estimation import spe
+from napari_gibbs.segmentation.estimation.criterion import Scale
+from napari_gibbs.segmentation.estimation.varied import grains
+from napari_gibbs.segmentation.estimation.varied.textures import texture_classes
+from napari_gibbs.segmentation.estimation.varied.unevenness import measure_unevenness
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.by_class import NoiseByClass
 from napari_gibbs.segmentation.models.gpmf import UnevenNoise
-from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
-from napari_gibbs.segmentation.regions import class_sizes, interior
-from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.region_search import search_round
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_gibbs import Parameters, segment
-from napari_gibbs.segmentation.checking.matching import match_classes
+from napari_gibbs.segmentation.diagnostics.matching import match_classes
 from napari_gibbs.segmentation.fit import Fit
 
 

@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.corrections.bias_field import BiasField, Origin
+from napari_gibbs.corrections.rings import find_rings
+from napari_gibbs.corrections.shading import UNEVEN, Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import read_pixels, require_shape, spatial_shape, spread_sites
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, crop, read, slabs_of
 from napari_gibbs.restoration.job import restored_type
 from napari_gibbs.restoration.observation import Inputs
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.running.evening import signs
-from napari_gibbs.segmentation import scene as scenes
-from napari_gibbs.segmentation.checking.suggestion import suggested_classes
-from napari_gibbs.segmentation.scene import Scene
-from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.bias_field import BiasField, Origin
-from napari_gibbs.segmentation.shading.evening import UNEVEN, Shading, ShadingSearch, fit_shading
-from napari_gibbs.segmentation.shading.rings import find_rings
+from napari_gibbs.segmentation import inputs as scenes
+from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
 
 _LOOKING = Frame("Looking for rings and cupping")
 _SMALLEST = 48  # pixels along a side of a slice
@@ -111,7 +110,7 @@ def find_evening(
         return Evening(notes=_notes(Shading(), s))
     yield _LOOKING
     classes = yield from _materials(view)
-    search = _Search(bias, rings is not False, SegmentSettings(classes))
+    search = _Search(bias, rings is not False, classes)
     shading, _ = yield from relay(finder(scene, search), lambda frame: Frame(frame.stage))
     least = -math.inf if s.sensor == "none" else 0.0
     return Evening(shading, (scene.offset, scene.scale), padding, least, _notes(shading, s))
@@ -183,7 +182,7 @@ def _has_contrast(scene: Scene) -> bool:
 def _shows_rings(scene: Scene) -> bool:
     if not _has_contrast(scene):
         return False
-    clues = ShadingSearch(False, True, SegmentSettings(2)).ring_clues(scene)
+    clues = ShadingSearch(False, True, 2).ring_clues(scene)
     found = find_rings(scene.grey, scene.inside, *clues)
     return found is not None and signs.has_rings(scene.grey, scene.inside, found.centre)
 

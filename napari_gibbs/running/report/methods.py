@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from napari_gibbs.corrections.shading import UNEVEN
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.wording import in_a_row, is_pinned
 from napari_gibbs.measure.classes import titled
@@ -20,7 +21,6 @@ from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import channels_of
 from napari_gibbs.segmentation.settings import CHAINS
-from napari_gibbs.segmentation.shading.evening import UNEVEN
 
 # A model of greys that is not here goes by its label in the table of models.
 _FIELDS = {

@@ -9,9 +9,9 @@ import scipy
 
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.inputs import read_pixels
+from napari_gibbs.lattice.regions import smallest_gap
 from napari_gibbs.lattice.windows import read
 from napari_gibbs.segmentation.models.base import model_named
-from napari_gibbs.segmentation.parameters import smallest_gap
 from napari_gibbs.segmentation.result import Segmentation
 
 STEEPEST = 2.5  # the slope, in levels of its noise, up to which a place is flat

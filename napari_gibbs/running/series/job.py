@@ -26,7 +26,7 @@ from napari_gibbs.running.series.fractions import SERIES, doubts_in_words
 from napari_gibbs.running.series.glimpse import stray_share
 from napari_gibbs.running.series.pooling import pooled_fit, pooled_times
 from napari_gibbs.running.series.series import ByTime, Series, times_in_words
-from napari_gibbs.segmentation.checking.misfit import FIT_ANEW
+from napari_gibbs.segmentation.diagnostics.misfit import FIT_ANEW
 from napari_gibbs.segmentation.parameters import rescaled
 
 _MOST_TAUGHT = 12  # time points whose strokes go into the fit

@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, read, sizes_of
 from napari_gibbs.running.blocks.sample import Sample, Tiling, take_sample
 from napari_gibbs.running.series.drift import LOST, Course, Drift
 from napari_gibbs.running.volume_shading import evened_sample
-from napari_gibbs.segmentation.checking.notes import overview_window
-from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE
+from napari_gibbs.segmentation.classifier.features import feature_reach
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.diagnostics.notes import overview_window
+from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE
+from napari_gibbs.segmentation.inputs import Inputs, bytes_needed
 from napari_gibbs.segmentation.job import conclude
-from napari_gibbs.segmentation.learning.features import feature_reach
-from napari_gibbs.segmentation.learning.tiles import Tiles
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, Scene, bytes_needed
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.shading.evening import Shading, ShadingSearch, fit_shading
 
 POOLED = 5  # time points, unless more have strokes
 MOST_WHOLE = 2**21  # pixels of a time point; of a larger one, a sample is taken

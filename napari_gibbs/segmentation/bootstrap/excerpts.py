@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.corrections.fringes import fringe_reach
 from napari_gibbs.jobs.arrays import real_array
+from napari_gibbs.lattice.regions import class_sizes
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, padded, read, within
-from napari_gibbs.segmentation.fitting.excerpt import BLOCK_SIDE, is_excerpted, side_by_side
-from napari_gibbs.segmentation.regions import class_sizes
+from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE, is_excerpted, side_by_side
+from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs, Scene
-from napari_gibbs.segmentation.shading.fringes import fringe_reach
 
 _SITES = 200_000  # in one excerpt
 _MOST_LOOKED_AT = 2000  # blocks

@@ -11,8 +11,8 @@ from napari_gibbs.segmentation.bootstrap import spread
 from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts, choose_excerpts
 from napari_gibbs.segmentation.bootstrap.trials import PAIRS, run_trials
 from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.scene import Inputs
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _STAGE = Frame("Working out the error bars")

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from napari_gibbs.segmentation.fitting.blur import LARGEST_BLUR, LEAST_BLUR, fit_blur
-from napari_gibbs.segmentation.fitting.greys import fit_means, residuals
-from napari_gibbs.segmentation.fitting.numerics import lowest_point
+from napari_gibbs.lattice.numerics import lowest_point
+from napari_gibbs.lattice.regions import class_sums, interior, painted, without_rims
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.estimation.blur import LARGEST_BLUR, LEAST_BLUR, fit_blur
+from napari_gibbs.segmentation.estimation.greys import fit_means, residuals
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.regions import class_sums, interior, painted, without_rims
-from napari_gibbs.segmentation.scene import Scene
 
 _SLOW = 1.5  # pixels: the blur that parts a material's texture from the grain of the noise
 _POOLED = 100  # sites of the whole residual that steady the level of a small class

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.lattice.regions import completed_order, in_order
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts
 from napari_gibbs.segmentation.bootstrap.stand_in import StandIn
-from napari_gibbs.segmentation.checking.matching import present
+from napari_gibbs.segmentation.diagnostics.matching import present
+from napari_gibbs.segmentation.estimation import spe
 from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.fitting import spe
 from napari_gibbs.segmentation.parameters import Parameters, renumbered
-from napari_gibbs.segmentation.regions import completed_order, in_order
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import first_solution, solve
+from napari_gibbs.segmentation.units import standard_settings
 
 PAIRS = 6  # of scans
 _SWEEPS = 40
@@ -69,7 +70,7 @@ class Repeater:
         if self._fit.given:
             return (yield from self.label(scene, p))
         labels = yield from first_solution(model, scene, p, settings)
-        free = replace(scene.standard_settings(settings), smoothness=None, detail=None)
+        free = replace(standard_settings(scene, settings), smoothness=None, detail=None)
         refit, labels, _ = yield from spe.estimate(model, scene, labels, p, free, self._rng)
         pinned = settings.smoothness is not None or settings.detail is not None
         refit = replace(refit, smoothness=p.smoothness, detail=p.detail)

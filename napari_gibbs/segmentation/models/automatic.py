@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.segmentation.fitting.classes import Trial
-from napari_gibbs.segmentation.fitting.greys import inner_texture
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.estimation.classes import Trial
+from napari_gibbs.segmentation.estimation.greys import inner_texture
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.models.hmf_cn import TOLERANCE, HmfCn
 from napari_gibbs.segmentation.models.pmf import Pmf
 from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 # Enough to join the grains of a texture into regions, in 2D and in 3D.

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.lattice.regions import nearest_class, smallest_gap
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.segmentation.fitting import spe
-from napari_gibbs.segmentation.fitting.classes import Trial
-from napari_gibbs.segmentation.fitting.greys import fit_means, independent_sigmas, residuals
-from napari_gibbs.segmentation.fitting.smoothness import fit_smoothness
+from napari_gibbs.segmentation.estimation import spe
+from napari_gibbs.segmentation.estimation.classes import Trial
+from napari_gibbs.segmentation.estimation.greys import fit_means, independent_sigmas, residuals
+from napari_gibbs.segmentation.estimation.smoothness import fit_smoothness
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import (
     SMALLEST_SIGMA,
@@ -19,11 +21,8 @@ from napari_gibbs.segmentation.parameters import (
     middle_grey,
     neighbour_correlation,
     shared_sigma,
-    smallest_gap,
     with_pins,
 )
-from napari_gibbs.segmentation.regions import nearest_class
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.segmentation.solving.posterior import FORBIDDEN, Posterior

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.regions import likeliest_class
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.segmentation.fitting.varied import grains
+from napari_gibbs.segmentation.estimation.varied import grains
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
-from napari_gibbs.segmentation.regions import likeliest_class
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving import prior
 

@@ -8,15 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.segmentation.fitting.noise import NARROW
-from napari_gibbs.segmentation.fitting.smoothness import BLOB_SEPARATIONS
-from napari_gibbs.segmentation.fitting.varied import unevenness
+from napari_gibbs.lattice.regions import smallest_gap
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.estimation.noise import NARROW
+from napari_gibbs.segmentation.estimation.smoothness import BLOB_SEPARATIONS
+from napari_gibbs.segmentation.estimation.varied import unevenness
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.by_class import NoiseByClass
 from napari_gibbs.segmentation.models.hmf_cn import HmfCn, correlated_costs, stencil_radius
 from napari_gibbs.segmentation.models.pmf import FollowsEdges
-from napari_gibbs.segmentation.parameters import Parameters, shared_sigma, smallest_gap
-from napari_gibbs.segmentation.scene import Scene
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.posterior import Posterior
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach, squared_gradient
+from napari_gibbs.lattice.regions import likeliest_class
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.segmentation.fitting.classes import Trial
-from napari_gibbs.segmentation.fitting.colours import colour_costs, favour_nearby_strokes
-from napari_gibbs.segmentation.fitting.greys import residuals
-from napari_gibbs.segmentation.fitting.smoothness import AXIAL_SMOOTHNESS
+from napari_gibbs.segmentation.estimation.classes import Trial
+from napari_gibbs.segmentation.estimation.colours import colour_costs, favour_nearby_strokes
+from napari_gibbs.segmentation.estimation.greys import residuals
+from napari_gibbs.segmentation.estimation.smoothness import AXIAL_SMOOTHNESS
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, channels_of, with_pins
-from napari_gibbs.segmentation.regions import likeliest_class
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 _SLOPE_WIDTH = 0.7

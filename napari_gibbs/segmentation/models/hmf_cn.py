@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.regions import nearest_class, smallest_gap, without_rims
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
-from napari_gibbs.segmentation.fitting import noise
-from napari_gibbs.segmentation.fitting.blur import LEAST_BLUR, fit_blur
-from napari_gibbs.segmentation.fitting.classes import Trial
-from napari_gibbs.segmentation.fitting.edges import independent_start, read_edges
-from napari_gibbs.segmentation.fitting.noise import NARROW
-from napari_gibbs.segmentation.fitting.smoothness import feature_size
+from napari_gibbs.segmentation.estimation import noise
+from napari_gibbs.segmentation.estimation.blur import LEAST_BLUR, fit_blur
+from napari_gibbs.segmentation.estimation.classes import Trial
+from napari_gibbs.segmentation.estimation.edges import independent_start, read_edges
+from napari_gibbs.segmentation.estimation.noise import NARROW
+from napari_gibbs.segmentation.estimation.smoothness import feature_size
 from napari_gibbs.segmentation.models.base import Model, smoothed_for
 from napari_gibbs.segmentation.models.hmf import independent_costs
 from napari_gibbs.segmentation.parameters import (
@@ -21,10 +23,7 @@ from napari_gibbs.segmentation.parameters import (
     middle_grey,
     neighbour_correlation,
     shared_sigma,
-    smallest_gap,
 )
-from napari_gibbs.segmentation.regions import nearest_class, without_rims
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.segmentation.solving.posterior import Posterior

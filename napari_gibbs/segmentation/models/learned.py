@@ -7,15 +7,16 @@ import numpy as np
 
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.filters import correlate, gaussian_reach
+from napari_gibbs.lattice.regions import likeliest_class
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil, box_offsets
 from napari_gibbs.lattice.windows import around
-from napari_gibbs.segmentation.fitting.colours import typical_step
-from napari_gibbs.segmentation.fitting.excerpt import excerpt
+from napari_gibbs.segmentation.estimation.colours import typical_step
+from napari_gibbs.segmentation.estimation.excerpt import excerpt
+from napari_gibbs.segmentation.inputs import SUREST
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.table import LEARNED
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters
-from napari_gibbs.segmentation.regions import likeliest_class
-from napari_gibbs.segmentation.scene import SUREST, Scene
 
 # Neighbours share most of a classifier's window and so its errors, which only strong bonds undo.
 SMOOTHNESS = {2: 2.0, 3: 1.0}

@@ -4,11 +4,11 @@ import numpy as np
 
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.padded import Padded
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.models.hmf import Hmf
 from napari_gibbs.segmentation.parameters import Parameters, edge_scale
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving import prior
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.lattice.colours import Lattice
+from napari_gibbs.lattice.regions import class_sizes, likeliest_class, painted
 from napari_gibbs.lattice.threads import share_out
 from napari_gibbs.lattice.vector_math import draw_key
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.regions import class_sizes, likeliest_class, painted
 from napari_gibbs.segmentation.solving.gibbs_sweep import (
     count_spins,
     runs_of,

@@ -6,10 +6,10 @@ import numpy as np
 from numpy import float32, uint64
 
 from napari_gibbs.lattice.padded import Padded
+from napari_gibbs.lattice.regions import painted
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.vector_math import kernel
 from napari_gibbs.lattice.windows import Window
-from napari_gibbs.segmentation.regions import painted
 from napari_gibbs.segmentation.solving.gibbs_sweep import RUN, contrast_weights
 
 # Far beyond any real cost, yet small enough for float32 sums.

@@ -10,9 +10,9 @@ from collections.abc import Generator
 
 import numpy as np
 
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import within
 from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving.cuts import swap_regions
 from napari_gibbs.segmentation.solving.solvable import Solvable
 from napari_gibbs.simulate.noise import correlated_noise

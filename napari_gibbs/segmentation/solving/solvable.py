@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, within
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving.posterior import Posterior
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.gibbs_chain import Chain
 from napari_gibbs.segmentation.solving.region_search import search_round

@@ -35,7 +35,7 @@ def place_job(
     The slices of a volume lie across its axis `normal`.
     """
     yield from loading()
-    from napari_gibbs.segmentation.checking.next_stroke import next_stroke
+    from napari_gibbs.segmentation.diagnostics.next_stroke import next_stroke
 
     yield Frame("Looking for the most doubtful place")
     sample = _sample_of(shown[0].window, normal)

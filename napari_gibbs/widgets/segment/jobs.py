@@ -26,7 +26,7 @@ class SegmentArrays(Arrays):
 
     def inputs(self) -> Any:
         """Return the core's `Inputs`."""
-        from napari_gibbs.segmentation.scene import Inputs
+        from napari_gibbs.segmentation.inputs import Inputs
 
         drawn = self.image, self.mask, self.strokes, self.spacing, self.channel_axis
         return Inputs(*drawn, evidence=self.evidence, like=self.like)
@@ -94,7 +94,7 @@ def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
     yield from loading()
     from napari_gibbs.running.segmenting import manageable
-    from napari_gibbs.segmentation.checking.suggestion import suggested_classes
+    from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
 
     yield Frame("Looking for classes")
     return (yield from suggested_classes((yield from manageable(arrays.inputs()))))

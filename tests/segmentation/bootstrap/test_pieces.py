@@ -13,7 +13,8 @@ from napari_gibbs.segmentation.bootstrap import spread
 from napari_gibbs.segmentation.bootstrap.excerpts import Excerpt
 from napari_gibbs.segmentation.bootstrap.stand_in import StandIn
 from napari_gibbs.segmentation.bootstrap.trials import Trials
-from napari_gibbs.segmentation.scene import Inputs
+from napari_gibbs.segmentation.inputs import Inputs
+from napari_gibbs.segmentation.units import to_standard_units
 
 BARS = ErrorBars(
     np.array([10, 30, 60]),
@@ -83,7 +84,7 @@ def test_simulated_scans_have_each_class_s_noise_and_its_grain(studio):
     truth = studio.phases(0.4, width=12).astype(np.uint8)
     image = 4.0 * truth + np.array([0, 0.2, 0.5])[truth] * studio.noise(0.8)
     scene = Inputs(image, None, None, None, None).scene(2)
-    p = scene.to_standard_units(Parameters("hmf", (4.0, 8.0), (0.3, 0.3)))
+    p = to_standard_units(scene, Parameters("hmf", (4.0, 8.0), (0.3, 0.3)))
     stand_in = StandIn.of(scene, truth, p, rimless=False)
     one, other = (scan.grey for scan in stand_in.scans(np.random.default_rng(0)))
     np.testing.assert_allclose(scene.offset + scene.scale * (one + other) / 2, 4 * truth, atol=0.05)

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 import napari_gibbs
 from napari_gibbs import segment
-from napari_gibbs.segmentation.fitting.varied import grains
-from napari_gibbs.segmentation.shading import rings
+from napari_gibbs.corrections import rings
+from napari_gibbs.segmentation.estimation.varied import grains
 from napari_gibbs.segmentation.solving import prior
 from napari_gibbs.simulate import correlated_noise, porous_rock, silhouette
 

@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.segmentation.fitting import noise
-from napari_gibbs.segmentation.fitting.varied import grains, unevenness
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.estimation import noise
+from napari_gibbs.segmentation.estimation.varied import grains, unevenness
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving import prior, tempering
 from napari_gibbs.segmentation.solving.cuts import swap_regions

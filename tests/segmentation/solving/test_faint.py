@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from napari_gibbs import segment
+from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.models.base import model_of
-from napari_gibbs.segmentation.scene import Inputs
+from napari_gibbs.segmentation.units import to_standard_units
 from napari_gibbs.simulate import correlated_noise, silhouette
 
 
@@ -20,7 +21,7 @@ def test_the_result_is_likelier_than_a_blank_image(faint):
     image, _, result = faint
     best = segment(image, 2, parameters=result.parameters, estimator="map")
     scene = Inputs(image).scene(2)
-    p = scene.to_standard_units(result.parameters)
+    p = to_standard_units(scene, result.parameters)
     energy = model_of(p).posterior(scene, p).energy
     blank = min(energy(np.full(image.shape, k, np.uint8)) for k in (1, 2))
     assert 0.05 < np.mean(best.labels == 2) < 0.4

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from napari_gibbs.jobs.frames import drain
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.segmentation.scene import Scene
 from napari_gibbs.segmentation.solving import region_search as search
 from napari_gibbs.segmentation.solving.solvable import posterior_in_slabs
 from napari_gibbs.simulate import correlated_noise, silhouette

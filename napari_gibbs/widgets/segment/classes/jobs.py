@@ -29,8 +29,8 @@ class Shown:
 def merge_job(result: Any, settings: SegmentSettings) -> Job:
     """Return a `Segmentation` with the further merges of `settings`. `result` is not changed."""
     yield from loading()
+    from napari_gibbs.lattice.regions import class_sizes
     from napari_gibbs.segmentation.labelling import merge_classes, uncertainty_of
-    from napari_gibbs.segmentation.regions import class_sizes
 
     if settings.leads == result.leads:
         return result

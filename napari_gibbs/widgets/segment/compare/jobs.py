@@ -56,7 +56,7 @@ class Difference:
 def threshold_job(arrays: Arrays, numbers: Sequence[int]) -> Job:
     """Return Otsu's `Threshold` inside the mask, with these labels from dark to bright."""
     yield from loading()
-    from napari_gibbs.segmentation.fitting.histogram import Histogram
+    from napari_gibbs.corrections.greys.histogram import Histogram
 
     shape = arrays.image.shape[: len(arrays.spacing)]
 

@@ -1,0 +1,77 @@
+"""Phase fringes and sharpening: a bright and a dark band along each edge.
+
+An image with fringes of strength a is x + a (x - G x), for a Gaussian G. The inverse is a
+geometric series of ever wider Gaussians, for which two stand here.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from napari_gibbs.jobs.inputs import spread_sites
+from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.windows import Window, around
+
+# For each of the two: its weight, and how far along the series it lies.
+_TERMS = ((2 / 3, 0.25), (1 / 3, 2.5))
+# How far an edge must overshoot, as a share of its step.
+_LEAST_OVERSHOOT = 0.06
+_STRONGEST = 16.0
+_MOST_SEEN = 1_000_000  # pixels: fringes are alike along all edges
+
+
+def without_fringes(scene: Scene, strength: float, width: float) -> Scene:
+    if not strength:
+        return scene
+    grey = scene.grey * np.float32(1 / (1 + strength))
+    for weight, along in _TERMS:
+        wide = scene.blur(width * math.sqrt(1 + strength * along))(scene.grey)
+        wide *= np.float32(weight * strength / (1 + strength))
+        grey += wide
+    return scene.with_grey(grey)
+
+
+def fringe_reach(strength: float, width: float) -> int:
+    return gaussian_reach(width * math.sqrt(1 + strength * _TERMS[-1][1])) if strength else 0
+
+
+def _around_an_edge(expected: np.ndarray) -> Window:
+    sparse = expected[(slice(None, None, 4),) * expected.ndim]
+    ahead, behind = sparse[..., 1:], sparse[..., :-1]
+    # 0 is what lies outside the mask.
+    edges = np.argwhere((ahead != behind) & (ahead != 0) & (behind != 0))
+    edges = edges if len(edges) else np.array([sparse.shape]) // 2
+    middle = 4 * edges[np.abs(edges - np.median(edges, axis=0)).sum(axis=1).argmin()]
+    return around(tuple(slice(at, at + 1) for at in middle.tolist()), expected.shape, _MOST_SEEN)
+
+
+def fit_fringes(scene: Scene, expected: np.ndarray) -> tuple[tuple[float, float], float]:
+    """Return the strength and width of the fringes along the edges of a sharp `expected` image.
+
+    Also return the variance that the edges and their fringes explain.
+    """
+    if expected.size > 2 * _MOST_SEEN:
+        window = _around_an_edge(expected)
+        scene, expected = scene.part(window), np.ascontiguousarray(expected[window])
+    sites = spread_sites(scene.inside, 30_000)
+    # Both sides are smoothed, so that the exact course of an edge matters less.
+    grey = scene.blur(1.0)(scene.grey).take(sites)
+    widths = np.geomspace(1.1, 4.4, 7)
+    blurred = np.array([scene.blur(w)(expected).take(sites) for w in widths], float)
+    blurred -= blurred.mean(axis=1, keepdims=True)
+    gram, pull = blurred @ blurred.T, blurred @ grey
+    fits = []
+    for pair in ([i, j] for i in range(4) for j in range(i + 2, len(widths))):
+        both = np.linalg.solve(gram[np.ix_(pair, pair)] + 1e-9 * np.eye(2), pull[pair])
+        fits.append((both @ pull[pair], *both, *widths[pair]))
+    explained, near, far, blur, wide = max(fits)
+    if far >= 0 or near <= 0:
+        return (0.0, 0.0), explained
+    strength = min(-far / max(near + far, 1e-9), _STRONGEST)
+    x = np.linspace(0, 3 * wide, 40)
+    edge = (1 + strength) * scipy.special.ndtr(x / blur) - strength * scipy.special.ndtr(x / wide)
+    if edge.max() - 1 < _LEAST_OVERSHOOT:
+        return (0.0, 0.0), explained
+    return (round(float(strength), 2), round(math.sqrt(wide**2 - blur**2), 2)), explained

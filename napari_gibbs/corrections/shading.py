@@ -1,0 +1,136 @@
+"""What is taken off an image before it is labelled: clipping, a bias field, and rings."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_gibbs.corrections.bias_field import BiasField, Origin
+from napari_gibbs.corrections.bias_search import fit_bias
+from napari_gibbs.corrections.clipping import Clip, find_clips
+from napari_gibbs.corrections.first_bias import fit_first_bias
+from napari_gibbs.corrections.greys.survey import survey_classes
+from napari_gibbs.corrections.rings import fit_rings
+from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.lattice.regions import smallest_gap
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.windows import Window
+
+UNEVEN = "uneven brightness"
+
+
+class RingOffsets(Protocol):
+    """`Rings`, wherever their profiles are kept."""
+
+    def removed(self, grey: np.ndarray, window: Window) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """Belongs to one image, in that image's standard units."""
+
+    bias: tuple[BiasField, ...] = ()  # for each channel
+    rings: RingOffsets | None = None
+    clips: tuple[Clip, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.bias or self.clips) or self.rings is not None
+
+    def removed(self, scene: Scene, window: Window | None = None) -> Scene:
+        """Return the scene, which shows `window` of the image or all of it, made even."""
+        if not self:
+            return scene
+        corner = [part.start for part in window] if window else [0] * len(scene.shape)
+        values = np.empty_like(scene.values)
+        for slab, _ in scene.slabs():
+            place = tuple(slice(c + s.start, c + s.stop) for c, s in zip(corner, slab, strict=True))
+            for channel, grey in enumerate(scene.part(slab).values):
+                for clip in self.clips:
+                    grey = clip.removed(grey)
+                grey = self.bias[channel].removed(grey, place) if self.bias else grey
+                grey = self.rings.removed(grey, place) if self.rings else grey
+                np.multiply(grey, scene.inside[slab], out=values[channel][slab])
+        return replace(scene, values=values)
+
+    def names(self) -> list[str]:
+        seams = len(self.bias[0].seams) if self.bias else 0
+        steps = "a step in brightness" if seams == 1 else f"{seams} steps in brightness"
+        found = {UNEVEN: self.bias, steps: seams, "rings": self.rings}
+        return [name for name, part in found.items() if part]
+
+
+@dataclass(frozen=True, eq=False)
+class ShadingSearch:
+    """What to look for. For `bias` and `rings`, True insists, and None leaves it to the image."""
+
+    bias: bool | None
+    rings: bool | None
+    n_classes: int
+    means: np.ndarray | None = None  # if the classes are known, though some may be missing here
+    of_version_1: bool = False
+    clips: bool = False
+
+    @classmethod
+    def of(cls, settings: Any, looks: bool, means: np.ndarray | None = None) -> "ShadingSearch":
+        """Return what the settings ask for. What they leave open is tried if the model `looks`."""
+        bias, rings = (x if looks else bool(x) for x in (settings.bias, settings.rings))
+        return cls(bias, rings, settings.n_classes, means, clips=looks)
+
+    @property
+    def evens_out(self) -> bool:
+        """Whether a fit after this search sees the image without any bias."""
+        return self.bias is not False or bool(self.rings)
+
+    def find(self, scene: Scene, origin: Origin | None = None) -> Generator[None, None, Shading]:
+        """Return all but the rings. Give `origin` if the scene is a sample of the image."""
+        shading = Shading(clips=find_clips(scene) if self.clips and not self.of_version_1 else ())
+        return replace(shading, bias=(yield from self._bias(shading.removed(scene), origin)))
+
+    def _bias(
+        self, scene: Scene, origin: Origin | None
+    ) -> Generator[None, None, tuple[BiasField, ...]]:
+        if self.bias is False:
+            return ()
+        if not (self.bias or self.of_version_1) and scene.exact_greys(self.n_classes):
+            return ()
+        if self.of_version_1 and self.means is not None:
+            grey = len(scene.values) == 1
+            bias = fit_first_bias(scene, self.means, bool(self.bias), origin) if grey else None
+            fields: tuple[BiasField, ...] = () if bias is None else (bias,)
+        else:
+            fields = yield from fit_bias(scene, self.n_classes, bool(self.bias), origin)
+        doubtful = fields and not self.bias and not origin
+        return () if doubtful and _belies_strokes(Shading(fields).removed(scene)) else fields
+
+    def ring_clues(self, even: Scene) -> tuple[np.ndarray, float, bool]:
+        """Return the class means, the smoothing that brings them out, and whether to insist."""
+        survey, peaks = survey_classes(even, self.n_classes)
+        means = peaks.means if self.means is None else self.means
+        return means, 1.2 * survey.width, bool(self.rings)
+
+
+def fit_shading(
+    scene: Scene, search: ShadingSearch
+) -> Generator[Frame, None, tuple[Shading, Scene]]:
+    """Return the shading of a whole image, and the image without it."""
+    frame = Frame("Looking for uneven brightness", 0.02)
+    shading = yield from during(search.find(scene), frame)
+    if search.rings is not False and len(scene.values) == 1:
+        even = shading.removed(scene)
+        clues = search.ring_clues(even)
+        yield frame
+        shading = replace(shading, rings=(yield from during(fit_rings(even, *clues), frame)))
+        del even
+    return shading, shading.removed(scene)
+
+
+def _belies_strokes(even: Scene) -> bool:
+    """Say whether the strokes' classes overlap in grey: a field then only flattens shades."""
+    if even.seeds is None:
+        return False
+    painted = even.seeds > 0
+    greys = even.blur(1.5)(even.grey)[painted]
+    owner = np.unique(even.seeds[painted], return_inverse=True)[1]
+    means = np.bincount(owner, greys) / np.bincount(owner)
+    return len(means) > 1 and smallest_gap(means) < 4 * np.std(greys - means[owner])

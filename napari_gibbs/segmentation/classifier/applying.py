@@ -1,0 +1,161 @@
+"""A stored classifier at work: its costs, and whether an image is like the one that taught it."""
+
+import itertools
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_gibbs.lattice.regions import class_sizes
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.windows import Window, sizes_of, within
+from napari_gibbs.segmentation.classifier.features import feature_count, grey_features
+from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels, sample_of
+from napari_gibbs.segmentation.classifier.network import Network, standardised
+from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.inputs import SUREST
+from napari_gibbs.segmentation.parameters import HISTOGRAM_BINS, Classifier, nested
+
+# Of the pixels of the image that taught it, this share counts as unusual.
+_UNUSUAL = 0.02
+_SAME_UNIT = 0.7  # an overlap
+_BINS, _SPAN = HISTOGRAM_BINS, 1.5
+# In usual ranges; and the overlap that a shift of one must gain.
+_MOST_DRIFT, _DRIFT_PRICE, _STEPS = 0.4, 0.1, np.linspace(-1, 1, 21)
+
+
+def stored(network: Network, lesson: Lesson, scene: Scene, edge_scale: float) -> Classifier:
+    """Return the network as plain numbers, with as few digits as do no harm."""
+    oddness = _oddness(network, lesson.sample.features)
+    return Classifier(
+        len(scene.shape),
+        len(scene.values),
+        centres=nested(np.round(network.centres.astype(float), 6)),
+        spreads=nested(np.round(network.spreads.astype(float), 6)),
+        hidden=nested(np.round(network.hidden.astype(float), 3)),
+        output=nested(np.round(network.output.astype(float), 3)),
+        usual=round(float(np.quantile(oddness, 1 - _UNUSUAL)), 3),
+        histogram=nested(np.round(_histogram(_smooth_greys(lesson.sample)), 4)),
+        painted=painted_sizes(scene, lesson.count),
+        edge_scale=edge_scale,
+    )
+
+
+def painted_sizes(scene: Scene, count: int) -> tuple[int, ...]:
+    return (0,) * count if scene.seeds is None else tuple(class_sizes(scene.seeds, count).tolist())
+
+
+def require_suited(classifier: Classifier, scene: Scene) -> None:
+    c = classifier
+    if (c.ndim, c.channels) != (len(scene.shape), len(scene.values)):
+        raise ValueError(
+            f"The classifier learned from a {c.ndim}D image with {c.channels} channel(s), and this "
+            f"is {len(scene.shape)}D with {len(scene.values)}. Check channel_axis, or teach it "
+            "anew with strokes on this image."
+        )
+    if len(c.centres) != feature_count(c.ndim, c.channels):
+        raise ValueError("The classifier has the wrong number of features. Teach it anew.")
+
+
+def classifier_costs(
+    classifier: Classifier, tiles: Tiles, window: Window
+) -> Generator[None, None, np.ndarray]:
+    """Return -log probability of each class in a window, less that of the likeliest."""
+    network, tiles = _network(classifier), _in_its_units(classifier, tiles)
+    costs = np.empty((len(classifier.output), *sizes_of(window)), np.float32)
+
+    def fill(tile: Window) -> None:
+        scores = network.scores(tiles.features(tile))
+        np.minimum(scores.max(axis=0) - scores, np.float32(SUREST), out=scores)
+        costs[:, *within(tile, window)] = scores.reshape(-1, *sizes_of(tile))
+
+    yield from tiles.each(fill, tiles.grid(window))
+    return costs
+
+
+@dataclass(frozen=True, eq=False)
+class Acquaintance:
+    """How a classifier sees a sample of an image."""
+
+    unfamiliar: float  # the share that is unlike nearly all of the image that taught it
+    overlap: float  # of the two images' histograms, from 0 to 1
+    greys: np.ndarray
+    scores: np.ndarray  # (K, n)
+
+
+def acquaint(classifier: Classifier, tiles: Tiles) -> Generator[None, None, Acquaintance]:
+    c, network = classifier, _network(classifier)
+    sample = (yield from sample_of(_in_its_units(c, tiles), []))[0]
+    odd = _oddness(network, sample.features) > c.usual
+    return Acquaintance(
+        float(odd.sum() / max(len(odd), 1)),
+        _overlap(c, _smooth_greys(sample)),
+        c.offset + c.scale * sample.greys,
+        network.scores(sample.features),
+    )
+
+
+def drift_of(classifier: Classifier, tiles: Tiles) -> Generator[None, None, tuple[float, float]]:
+    """Return the gain and the shift that lay the teaching image's histogram best on this one's.
+
+    Peaks stay where they are when the shares of the classes change, which quantiles do not.
+    """
+    c, greys = classifier, _smooth_greys((yield from sample_of(tiles, []))[0])
+
+    def merit(offset: float, scale: float) -> float:
+        return _overlap(c, (greys - offset) / scale)
+
+    def best_near(offset: float, scale: float, span: float) -> tuple[float, float, float]:
+        tried = itertools.product(span * _STEPS, span * _STEPS[::2])
+        return max(
+            (
+                merit(at := offset + scale * shift, by := scale * math.exp(gain))
+                - _DRIFT_PRICE * (abs(shift) + 2 * abs(gain)),
+                at,
+                by,
+            )
+            for shift, gain in tried
+        )
+
+    near = best_near(c.offset, c.scale, _MOST_DRIFT)
+    yield
+    # In these units every image has the same usual range, whatever its own unit. But that range
+    # also follows what is in the image, so it is the last resort.
+    _, offset, scale = near if near[0] > _SAME_UNIT else max(near, best_near(0, 1, _MOST_DRIFT))
+    _, offset, scale = best_near(offset, scale, _MOST_DRIFT / 10)
+    return scale / c.scale, offset - scale / c.scale * c.offset
+
+
+def _smooth_greys(pixels: Pixels) -> np.ndarray:
+    return np.asarray(grey_features(pixels.features, len(pixels.places))[0])
+
+
+def _histogram(greys: np.ndarray) -> np.ndarray:
+    bins = ((greys / _SPAN + 0.5) * _BINS).clip(0, _BINS - 1).astype(int)
+    shares = np.bincount(bins, minlength=_BINS) / max(len(bins), 1)
+    return np.convolve(shares, [0.25, 0.5, 0.25], "same")
+
+
+def _overlap(c: Classifier, greys: np.ndarray) -> float:
+    return float(np.sqrt(_histogram(greys) * c.histogram).sum())
+
+
+def _oddness(network: Network, features: np.ndarray) -> np.ndarray:
+    return np.sqrt((standardised(features, network.centres, network.spreads) ** 2).mean(axis=0))
+
+
+def _network(c: Classifier) -> Network:
+    return Network(*(np.array(a, np.float32) for a in (c.centres, c.spreads, c.hidden, c.output)))
+
+
+def _in_its_units(c: Classifier, tiles: Tiles) -> Tiles:
+    if math.isclose(c.scale, 1, abs_tol=1e-7) and abs(c.offset) < 1e-7:
+        return tiles
+
+    def scene_at(window: Window) -> Scene:
+        scene = tiles.scene_at(window)
+        values = (scene.values - np.float32(c.offset)) / np.float32(c.scale) * scene.inside
+        return replace(scene, values=values)
+
+    return replace(tiles, scene_at=scene_at, room=0, kept={})

@@ -1,0 +1,109 @@
+"""How well each stroke is foretold by the others. Its own pixels are no test of each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_gibbs.segmentation.classifier.features import grey_features
+from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels
+from napari_gibbs.segmentation.classifier.teaching import cautious_network
+
+_FOLDS, _STEPS = 6, 80
+# A painted area of more pixels than this counts as one stroke for each cell that it covers.
+_LARGEST_STROKE, _CELL = 2500, 64
+_WIDEST_GAP = 8
+_SHADES, _APART = 24, 0.04
+_SHARPNESSES = np.linspace(0.6, 1.2, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The verdict on each painted pixel, by a network that did not see its stroke."""
+
+    pixels: Pixels
+    scores: np.ndarray  # (K, n) log probabilities
+    # Those of a class with one stroke, of which only a part could be left out.
+    alone: np.ndarray
+    strokes: int  # how many there are
+
+    @property
+    def verdicts(self) -> np.ndarray:
+        return np.asarray(self.scores.argmax(axis=0) + 1)
+
+    @property
+    def error(self) -> float:
+        return error_of(self.pixels, self.verdicts)
+
+    @property
+    def sharpness(self) -> float:
+        """The factor on the log probabilities that makes them as sure as they were right."""
+        truth, weights = self.pixels.classes - 1, self.pixels.balanced()
+
+        def loss(factor: float) -> float:
+            chances = scipy.special.softmax(factor * self.scores, axis=0)
+            return -float(weights @ np.log(chances[truth, np.arange(len(truth))] + 0.01))
+
+        return float(min(_SHARPNESSES, key=loss))
+
+
+def error_of(pixels: Pixels, verdicts: np.ndarray) -> float:
+    """Return the share of a class's pixels that are missed, averaged over the classes."""
+    return float(pixels.balanced() @ (verdicts != pixels.classes))
+
+
+def leave_out(lesson: Lesson, others: Pixels, rng: np.random.Generator) -> LeftOut:
+    """Test the painted pixels. `others` stand for the classes without strokes, and always teach."""
+    painted = lesson.painted
+    folds, alone, strokes = _folds(painted)
+    scores = np.zeros((lesson.count, len(painted)), np.float32)
+    for fold in np.unique(folds):
+        # A class of a single pixel must not go untaught.
+        known = (folds != fold) | ~np.isin(painted.classes, painted.classes[folds != fold])
+        network = cautious_network(lesson, Pixels.joined([painted[known], others]), _STEPS, rng)
+        scores[:, folds == fold] = network.scores(painted.features[:, folds == fold])
+    return LeftOut(painted, scores, alone, strokes)
+
+
+def threshold_error(lesson: Lesson) -> float:
+    """Return the error of the best thresholds on a smoothed or flattened grey."""
+    painted = lesson.painted
+    classes, errors = np.unique(painted.classes), []
+    for greys in grey_features(painted.features, len(painted.places)):
+        means = np.array([np.median(greys[painted.classes == k]) for k in classes])
+        errors.append(error_of(painted, classes[np.abs(greys - means[:, None]).argmin(axis=0)]))
+    return min(errors)
+
+
+def are_apart_in_grey(painted: Pixels) -> bool:
+    """Say whether nearly every shade under the strokes belongs to one class."""
+    greys = grey_features(painted.features, len(painted.places))[0]
+    shades = ((greys - greys.min()) / max(np.ptp(greys), 1e-9) * (_SHADES - 0.01)).astype(int)
+    votes = np.zeros((_SHADES, painted.classes.max() + 1))
+    np.add.at(votes, (shades, painted.classes), painted.balanced())
+    return error_of(painted, votes.argmax(axis=1)[shades]) < _APART
+
+
+def _folds(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, int]:
+    folds, alone, count = np.zeros(len(pixels), int), np.zeros(len(pixels), bool), 0
+    for k in np.unique(pixels.classes).tolist():
+        own = pixels.classes == k
+        places = pixels.places[:, own]
+        strokes = _strokes(places, float(pixels.weights[own][0]))
+        count += int(strokes.max()) + 1
+        if not strokes.any():
+            along = np.argsort(np.argsort(places[np.ptp(places, axis=1).argmax()], kind="stable"))
+            strokes, alone[own] = along * _FOLDS // len(along), True
+        folds[own] = (strokes + k) % _FOLDS
+    return folds, alone, count
+
+
+def _strokes(places: np.ndarray, each: float) -> np.ndarray:
+    """Number the strokes that some places lie on, of which each stands for `each` pixels."""
+    count, pieces = places.shape[1], np.zeros(places.shape[1], int)
+    if 2 * each < _WIDEST_GAP:
+        near = scipy.spatial.KDTree(places.T).query_pairs(2 * each + 1, output_type="ndarray")
+        links = scipy.sparse.coo_array((np.ones(len(near)), tuple(near.T)), (count, count))
+        pieces = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+    cells = places // _CELL * (np.bincount(pieces)[pieces] * each > _LARGEST_STROKE)
+    return np.asarray(np.unique(np.vstack([pieces, cells]), axis=1, return_inverse=True)[1]).ravel()

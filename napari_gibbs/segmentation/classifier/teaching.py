@@ -1,0 +1,87 @@
+"""From a lesson to a network.
+
+Strokes are few, and avoid the edges. So two forests and a cautious network, which err in different
+ways, learn them and vote on a sample of the whole image. A second network learns that vote.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+import scipy
+
+from napari_gibbs.segmentation.classifier.features import LEVELS, feature_scales
+from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels
+from napari_gibbs.segmentation.classifier.network import Network, trained
+
+_TREES, _CAUTIOUS_STEPS, _STEPS = 12, 200, 500
+# No vote is surer than this chance of being wrong.
+_DOUBT = 0.02
+# How far the classes' shares of the image count, in 2D and 3D. Strokes do not show them.
+_SHARE_POWER = {2: 0.6, 3: 0.4}
+_STROKES_WEIGHT = 0.5  # against the sample's 1
+
+
+def cautious_network(
+    lesson: Lesson, pixels: Pixels, steps: int, rng: np.random.Generator
+) -> Network:
+    """Fit strokes. A wide feature is nearly constant along one, so it is trusted less."""
+    jitter = 0.25 + 0.2 * _scales(lesson)
+    targets = np.eye(lesson.count)[pixels.classes - 1].T
+    weights = pixels.balanced()
+    return trained(pixels.features, targets, weights, lesson.standard, jitter, 0.01, steps, rng)
+
+
+def teach(
+    lesson: Lesson, others: Pixels, rng: np.random.Generator
+) -> Generator[None, None, Network]:
+    """Return the network. `others` stand for the classes without strokes."""
+    pixels, sample = Pixels.joined([lesson.painted, others]), lesson.sample.features
+    scales, ndim = _scales(lesson), len(pixels.places)
+    vote = cautious_network(lesson, pixels, _CAUTIOUS_STEPS, rng).scores(sample) / 2
+    # Wide features tell textures apart, and fine ones place the edges.
+    for widest in (LEVELS[ndim], LEVELS[ndim] // 2):
+        yield
+        vote += _forest_vote(lesson, pixels, scales <= widest, rng) / 4
+    vote[~np.isin(np.arange(lesson.count) + 1, pixels.classes)] = -30
+    vote += _SHARE_POWER[ndim] * np.log(_shares(scipy.special.softmax(vote, axis=0)))[:, None]
+    chances = scipy.special.softmax(vote, axis=0)
+    # A rare class is drawn more often than its share, or the network would neglect it.
+    drawn = (chances / np.sqrt(chances.mean(axis=1, keepdims=True) + 1e-4)).sum(axis=0)
+    known = np.eye(lesson.count)[pixels.classes - 1].T * (1 - _DOUBT) + _DOUBT / lesson.count
+    yield
+    return trained(
+        np.hstack([sample, pixels.features]),
+        np.hstack([chances, known]),
+        np.concatenate([drawn / drawn.sum(), _STROKES_WEIGHT * pixels.balanced()]),
+        lesson.standard,
+        np.full(len(scales), 0.1),
+        3e-4,
+        _STEPS,
+        rng,
+    )
+
+
+def _scales(lesson: Lesson) -> np.ndarray:
+    return feature_scales(len(lesson.sample.places), len(lesson.sample.features))
+
+
+def _forest_vote(
+    lesson: Lesson, pixels: Pixels, features: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    # It takes a second to load, which jobs without strokes should not pay.
+    from sklearn.ensemble import ExtraTreesClassifier
+
+    forest = ExtraTreesClassifier(_TREES, random_state=int(rng.integers(2**31)))
+    forest.fit(pixels.features[features].T, pixels.classes, pixels.balanced())
+    votes = np.zeros((lesson.count, len(lesson.sample)), np.float32)
+    votes[forest.classes_ - 1] = forest.predict_proba(lesson.sample.features[features].T).T
+    return np.log(votes + np.float32(_DOUBT))
+
+
+def _shares(chances: np.ndarray) -> np.ndarray:
+    """Return the classes' shares by EM, from probabilities that assume equal ones."""
+    shares = np.full(len(chances), 1 / len(chances))
+    for _ in range(30):
+        weighed = chances * shares[:, None]
+        shares = (weighed / weighed.sum(axis=0)).mean(axis=1) + 1e-4
+    return shares

@@ -1,0 +1,79 @@
+"""Doubts about parameters that were given or pinned, and so were not fitted to this image."""
+
+import numpy as np
+import scipy
+
+from napari_gibbs.lattice.regions import class_sizes, interior, painted, smallest_gap
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
+
+FIT_ANEW = "Fit the parameters anew"
+# A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
+_FAR_SHARE, _FAR_NOISE = 0.3, 4.0
+_STRAY_SHARE, _FEWEST_SITES = 0.003, 200
+_NOISIER = 2.0
+# A quarter of all second differences are below this many levels of white noise.
+_QUIET_BEND = 0.3186 * 6**0.5
+# A colour is strange if its class would give one as far out this seldom.
+_RARE, _STRANGE_SHARE, _MOST_COLOURS = 1e-3, 0.25, 20_000
+
+
+def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> list[str]:
+    """Return the doubts about class greys that were not fitted to this image."""
+    cores = labels * interior(labels)
+    offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
+    far = _FAR_SHARE * min(smallest_gap(p.means), float(np.ptp(scene.grey)))
+    # Classes that differ in grain may be alike in grey, so that only the noise bounds the strays.
+    sigma = max(p.sigmas) if p.noise_ranges else shared_sigma(p)
+    for k in np.flatnonzero(class_sizes(cores, len(p.means)) > _FEWEST_SITES):
+        offset = float(np.median(offsets[cores == k + 1]))
+        gap = min(np.abs(np.delete(p.means, k) - p.means[k]).min(), float(np.ptp(scene.grey)))
+        if abs(offset) > _FAR_SHARE * max(gap, sigma):
+            given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
+            return [
+                f"Class {k + 1} is taken to have the grey {given:.4g}, but lies at about "
+                f"{seen:.4g} in this image. {cure}."
+            ]
+    strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * sigma)
+    if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
+        return [
+            f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "
+            f"another material. {cure}, and perhaps ask for more classes."
+        ]
+    return []
+
+
+def noise_doubts(scene: Scene, p: Parameters, cure: str) -> list[str]:
+    """The noise is at least what the quietest places show, and at most the image's spread."""
+    levels = [sigma for k, sigma in enumerate(p.sigmas, 1) if k not in p.absent]
+    inside = scene.inside[..., 2:] & scene.inside[..., 1:-1] & scene.inside[..., :-2]
+    if inside.sum() < _FEWEST_SITES:
+        return []
+    least = np.quantile(np.abs(np.diff(scene.grey, 2)[inside]), 0.25) / _QUIET_BEND
+    most = np.std(scene.grey[scene.inside])
+    if least > _NOISIER * max(levels):
+        given, found = max(levels), f"at least {scene.scale * least:.3g}"
+    elif min(levels) > _NOISIER * most > 0:
+        given, found = min(levels), f"at most {scene.scale * most:.3g}"
+    else:
+        return []
+    return [
+        f"The noise was given as {scene.scale * given:.3g}, but is {found} in this image. {cure}."
+    ]
+
+
+def colour_doubts(scene: Scene, p: Parameters) -> list[str]:
+    colours = scene.values[:, scene.inside]
+    colours = colours[:, :: colours.shape[1] // _MOST_COLOURS | 1].T
+    nearest = np.full(len(colours), np.inf)
+    for mixture in p.mixtures:
+        for mean, covariance in zip(mixture.means, mixture.covariances, strict=True):
+            offsets = colours - mean
+            squares = np.sum(offsets @ np.linalg.pinv(covariance) * offsets, axis=1)
+            nearest = np.minimum(nearest, squares)
+    strange = np.mean(nearest > scipy.special.chdtri(len(scene.values), _RARE))
+    if strange <= _STRANGE_SHARE:
+        return []
+    return [
+        f"{strange:.0%} of the image has values that none of the given classes has. {FIT_ANEW}."
+    ]

@@ -1,0 +1,74 @@
+"""A bounded part of a large image on which to fit parameters."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_gibbs.lattice.scene import Scene
+
+_MOST_SITES = {2: 280_000, 3: 330_000}
+BLOCK_SIDE = {2: 128, 3: 32}
+# Wider than any stencil, so that blocks do not interact.
+_GUTTER = 4
+
+
+def is_excerpted(shape: Sequence[int]) -> bool:
+    return math.prod(shape) > _MOST_SITES[len(shape)]
+
+
+def side_by_side(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """Join blocks along the first axis, with zeros between them. One block stays as it is."""
+    gutter = [(0, _GUTTER * (len(blocks) > 1))] + [(0, 0)] * (blocks[0].ndim - 1)
+    return np.concatenate([np.pad(block, gutter) for block in blocks])
+
+
+def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
+    """Return the scene itself if it is small, or else blocks of it side by side.
+
+    The blocks are spread over the mask, and include the one richest in each class of `labels`
+    and of the strokes, so that a rare phase is not missed.
+    """
+    ndim = len(scene.shape)
+    if not is_excerpted(scene.shape):
+        return scene
+    sides = [min(size, BLOCK_SIDE[ndim]) for size in scene.shape]
+    starts = [
+        np.linspace(0, size - side, round(size / side)).astype(int)
+        for size, side in zip(scene.shape, sides, strict=True)
+    ]
+    windows = [
+        tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
+        for corner in itertools.product(*starts)
+    ]
+
+    def census(image: np.ndarray) -> np.ndarray:
+        classes = range(1, int(image.max()) + 1)
+        return np.array([[np.count_nonzero(image[w] == k) for w in windows] for k in classes])
+
+    counts = census(labels)
+    chosen = set(counts.argmax(axis=1).tolist())
+    if scene.seeds is not None:
+        chosen |= set(census(scene.seeds).argmax(axis=1).tolist())
+    # Golden-ratio steps through the masked-in area never fall into step with the grid of blocks.
+    area = np.cumsum(counts.sum(axis=0))
+    # A long job can afford a steadier fit.
+    affordable = min(max(scene.stands_for, scene.inside.size) // 40, 5 * _MOST_SITES[ndim])
+    wanted = max(_MOST_SITES[ndim], affordable) // np.prod(sides)
+    for block in np.searchsorted(area, (np.arange(1, 4 * wanted) * 0.618034 % 1) * area[-1]):
+        if len(chosen) < wanted:
+            chosen.add(int(block))
+
+    def joined(image: np.ndarray) -> np.ndarray:
+        return side_by_side([image[windows[i]] for i in sorted(chosen)])
+
+    if not joined(scene.inside).any():
+        return scene
+    return replace(
+        scene,
+        values=np.stack([joined(channel) for channel in scene.values]),
+        inside=joined(scene.inside),
+        seeds=None if scene.seeds is None else joined(scene.seeds),
+    )

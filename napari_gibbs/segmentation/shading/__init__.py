@@ -1,1 +1,0 @@
-"""Uneven brightness: bias fields and rings."""
