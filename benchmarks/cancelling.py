@@ -18,7 +18,7 @@ from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.restoration import job as restoring
 from napari_gibbs.restoration.observation import Inputs as RestoreInputs
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
+from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 from napari_gibbs.segmentation.example import parameters_from_example
 from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.job import segmentation_job

@@ -22,7 +22,7 @@ from napari_gibbs.running import restoring
 from napari_gibbs.running.products import run_to
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.resources import Resources
-from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
+from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 from napari_gibbs.segmentation.example import parameters_from_example
 from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.job import segmentation_job

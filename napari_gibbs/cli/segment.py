@@ -162,7 +162,7 @@ def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | No
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
     from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
-    from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
+    from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 
     inputs = drain(inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE))
     return drain(suggested_classes(drain(manageable(inputs))))

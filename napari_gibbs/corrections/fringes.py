@@ -5,12 +5,16 @@ geometric series of ever wider Gaussians, for which two stand here.
 """
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 import scipy
 
+from napari_gibbs.corrections.greys.levels import Levels, clearest_width, spotless_levels
+from napari_gibbs.corrections.greys.materials import groupings
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.regions import feature_size, nearest_class, painted
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, around
 
@@ -18,7 +22,10 @@ from napari_gibbs.lattice.windows import Window, around
 _TERMS = ((2 / 3, 0.25), (1 / 3, 2.5))
 # How far an edge must overshoot, as a share of its step.
 _LEAST_OVERSHOOT = 0.06
-_STRONGEST = 16.0
+_STRONGEST, _ROUNDS = 16.0, 4
+# Taking fringes off also smooths, so it must be this many nats clearer than a blur as wide.
+_LEAST_GAIN = 0.03
+NO_FRINGES = (0.0, 0.0)
 _MOST_SEEN = 1_000_000  # pixels: fringes are alike along all edges
 
 
@@ -75,3 +82,45 @@ def fit_fringes(scene: Scene, expected: np.ndarray) -> tuple[tuple[float, float]
     if edge.max() - 1 < _LEAST_OVERSHOOT:
         return (0.0, 0.0), explained
     return (round(float(strength), 2), round(math.sqrt(wide**2 - blur**2), 2)), explained
+
+
+def find_fringes(
+    scene: Scene, count: int, wanted: bool | None
+) -> Generator[None, None, tuple[tuple[float, float], Levels]]:
+    """Return the strength and width of the fringes, and the levels of the scene without them.
+
+    `wanted` says whether to take any off, with None for "if that makes the levels clearer".
+    """
+    if spotless := spotless_levels(scene, count):
+        return NO_FRINGES, spotless
+    levels = Levels.of(scene, count, clearest_width(scene))
+    best = NO_FRINGES, levels
+    fringes, even, most_explained = NO_FRINGES, scene, 0.0
+    clearest = -1.0 if wanted else levels.clarity + _LEAST_GAIN
+    for _ in range(0 if wanted is False else _ROUNDS):
+        yield
+        if len(levels.materials) < 2:
+            break
+        means = groupings(levels.materials, min(count, len(levels.materials)), 1)[0]
+        labels = nearest_class(even.blur(levels.width)(even.grey), means) * scene.inside
+        found, explained = fit_fringes(scene, painted(labels, means))
+        # Features that are no wider than a fringe cannot be told from one.
+        if not wanted and feature_size(labels) < found[1]:
+            break
+        # Taking small features for fringes also looks clear, but no longer explains the image.
+        if explained < 0.95 * most_explained:
+            break
+        most_explained = max(most_explained, explained)
+        if fringes[0] and levels.clarity > clearest:
+            best, clearest = (fringes, levels), levels.clarity
+        if not found[0] or abs(found[0] - fringes[0]) < 0.2 * (1 + fringes[0]):
+            break
+        if not (fringes[0] or wanted):
+            blurred = (Levels.of(scene, count, share * found[1]) for share in (0.5, 1))
+            clearest = max(clearest, *(b.clarity + _LEAST_GAIN for b in blurred))
+        del even, labels  # before the next are made
+        yield
+        fringes, even = found, without_fringes(scene, *found)
+        yield
+        levels = Levels.of(even, count, min(best[1].width, 1.0))
+    return best

@@ -1,11 +1,12 @@
 """What is taken off an image before it is labelled: clipping, a bias field, and rings."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
+from napari_gibbs.corrections.background import Background, fit_background
 from napari_gibbs.corrections.bias_field import BiasField, Origin
 from napari_gibbs.corrections.bias_search import fit_bias
 from napari_gibbs.corrections.clipping import Clip, find_clips
@@ -17,7 +18,13 @@ from napari_gibbs.lattice.regions import smallest_gap
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window
 
-UNEVEN = "uneven brightness"
+CORRECTIONS = {
+    "bias": "uneven brightness",
+    "seams": "steps in brightness",
+    "background": "the local background",
+    "rings": "rings",
+    "fringes": "fringes",
+}
 
 
 class RingOffsets(Protocol):
@@ -33,9 +40,10 @@ class Shading:
     bias: tuple[BiasField, ...] = ()  # for each channel
     rings: RingOffsets | None = None
     clips: tuple[Clip, ...] = ()
+    background: Background | None = None  # in place of a bias field
 
     def __bool__(self) -> bool:
-        return bool(self.bias or self.clips) or self.rings is not None
+        return bool(self.bias or self.clips or self.background) or self.rings is not None
 
     def removed(self, scene: Scene, window: Window | None = None) -> Scene:
         """Return the scene, which shows `window` of the image or all of it, made even."""
@@ -49,15 +57,19 @@ class Shading:
                 for clip in self.clips:
                     grey = clip.removed(grey)
                 grey = self.bias[channel].removed(grey, place) if self.bias else grey
+                grey = self.background.removed(grey, place) if self.background else grey
                 grey = self.rings.removed(grey, place) if self.rings else grey
                 np.multiply(grey, scene.inside[slab], out=values[channel][slab])
         return replace(scene, values=values)
 
-    def names(self) -> list[str]:
-        seams = len(self.bias[0].seams) if self.bias else 0
-        steps = "a step in brightness" if seams == 1 else f"{seams} steps in brightness"
-        found = {UNEVEN: self.bias, steps: seams, "rings": self.rings}
-        return [name for name, part in found.items() if part]
+    def without_bias(self) -> "Shading":
+        return replace(self, bias=())
+
+    def corrections(self) -> list[str]:
+        """Return the key in `CORRECTIONS` of each thing that is taken off."""
+        seams = self.bias and self.bias[0].seams
+        found = {"bias": self.bias, "seams": seams, "background": self.background}
+        return [name for name, part in (found | {"rings": self.rings}).items() if part]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +82,7 @@ class ShadingSearch:
     means: np.ndarray | None = None  # if the classes are known, though some may be missing here
     of_version_1: bool = False
     clips: bool = False
+    background: bool = False  # whether to take that off in place of a bias field
 
     @classmethod
     def of(cls, settings: Any, looks: bool, means: np.ndarray | None = None) -> "ShadingSearch":
@@ -85,6 +98,8 @@ class ShadingSearch:
     def find(self, scene: Scene, origin: Origin | None = None) -> Generator[None, None, Shading]:
         """Return all but the rings. Give `origin` if the scene is a sample of the image."""
         shading = Shading(clips=find_clips(scene) if self.clips and not self.of_version_1 else ())
+        if self.background:
+            return replace(shading, background=fit_background(shading.removed(scene), origin))
         return replace(shading, bias=(yield from self._bias(shading.removed(scene), origin)))
 
     def _bias(
@@ -110,10 +125,15 @@ class ShadingSearch:
         return means, 1.2 * survey.width, bool(self.rings)
 
 
+# Takes a shading off a scene that lies in its image as the one that was searched did.
+Remover = Callable[[Shading, Scene], Scene]
+ShadingFinder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Remover]]]
+
+
 def fit_shading(
     scene: Scene, search: ShadingSearch
-) -> Generator[Frame, None, tuple[Shading, Scene]]:
-    """Return the shading of a whole image, and the image without it."""
+) -> Generator[Frame, None, tuple[Shading, Remover]]:
+    """Return the shading of a whole image."""
     frame = Frame("Looking for uneven brightness", 0.02)
     shading = yield from during(search.find(scene), frame)
     if search.rings is not False and len(scene.values) == 1:
@@ -121,8 +141,7 @@ def fit_shading(
         clues = search.ring_clues(even)
         yield frame
         shading = replace(shading, rings=(yield from during(fit_rings(even, *clues), frame)))
-        del even
-    return shading, shading.removed(scene)
+    return shading, Shading.removed
 
 
 def _belies_strokes(even: Scene) -> bool:

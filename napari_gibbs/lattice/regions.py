@@ -121,3 +121,19 @@ def likeliest_class(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def smallest_gap(means: Any) -> float:
     """Return the distance between the two closest classes."""
     return float(np.diff(np.sort(means)).min())
+
+
+def feature_size(labels: np.ndarray) -> float:
+    """Return the size of the classes other than the largest, over that of all boundaries.
+
+    It is about half the length in pixels of a typical run across a feature.
+    """
+    along = np.moveaxis(labels, labels.ndim - 1 - int(np.argmax(labels.shape[::-1])), 0)
+    crossings = np.count_nonzero((along[1:] > 0) & (along[:-1] > 0) & (along[1:] != along[:-1]))
+    return float((minority(labels) + 50) / (crossings + 1))
+
+
+def minority(labels: np.ndarray) -> int:
+    """Count the sites of all classes but the largest."""
+    sizes = class_sizes(labels, int(labels.max()))
+    return int(sizes.sum() - sizes.max())

@@ -16,7 +16,7 @@ from napari_gibbs.recipes.recipe import JOBS, MOST_KEPT, NAMED_MASKS, StoredReci
 from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
-FORMAT, VERSION = "napari-gibbs recipe", 5
+FORMAT, VERSION = "napari-gibbs recipe", 6
 DRAWINGS = ("mask", "seeds")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
@@ -48,6 +48,16 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
             "search_refund": 0.7,
             "light_search": False,
             "faint_tension": 0.0,
+        },
+    },
+    6: {
+        "settings": {"suggestion": "best", "padding": True},
+        "parameters": {
+            "smoothing": 0.0,
+            "boundaries": [],
+            "sharpening": 0.0,
+            "bias_form": "fitted",
+            "robust": False,
         },
     },
 }

@@ -21,7 +21,7 @@ _RECORDS: dict[str, type] = {
     "restoration": restoration.Restoration,
     "restoration step": restoration.Step,
 }
-_ONLY_FOR_THE_RUN = ("fitted", "repairs")
+_ONLY_FOR_THE_RUN = ("fitted", "findings", "repairs")
 
 
 class Packer:

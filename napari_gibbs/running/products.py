@@ -20,6 +20,7 @@ from napari_gibbs.recipes.encoding import encode
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.resources import Resources, require_temporary_room
 from napari_gibbs.running.run import Outcome, recipe_job
+from napari_gibbs.segmentation.result import facts_of
 
 # By kind: what to call it, and the attribute of the result. The first is the main one.
 PRODUCTS = {
@@ -185,7 +186,7 @@ def save_product(path: Path, outcome: Outcome, kind: str, overwrite: bool, **fac
 def record_of(outcome: Outcome, kind: str, **facts: Any) -> dict[str, Any]:
     if kind == "labels":
         result = outcome.result
-        facts |= {"explanation": result.explanation, "doubts": list(result.doubts)}
+        facts |= facts_of(result)
         facts["notes"] = [*outcome.scan.notes, *result.notes]
         if not facts.get("edited"):
             counts = result.sampled_counts

@@ -48,6 +48,10 @@ def recipe_job(
     inputs = yield from inputs_of(recipe, scan, in_blocks)
     given, stored = None if recipe.refit else recipe.parameters, None
     if in_blocks:
+        if recipe.job == "segment":
+            from napari_gibbs.segmentation.padded import without_padding
+
+            inputs = yield from without_padding(inputs, recipe.settings, given)
         stored = yield from _in_blocks(recipe, inputs, resources)
         result, recipe = stored.result(), replace(recipe, block=stored.block)
         if _wants_error_bars(recipe):

@@ -30,6 +30,7 @@ from napari_gibbs.segmentation.inputs import Inputs, bytes_needed, require_evide
 from napari_gibbs.segmentation.job import conclude, segmentation_job
 from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.models.base import model_named
+from napari_gibbs.segmentation.padded import padding_notes
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
@@ -96,6 +97,7 @@ def fit_for_blocks(
     preparation = Preparation(given, settings, rng, tiles, find_shading)
     scene, fit = yield from preparation.fit(parameters, inputs.like)
     _require_same_fit(shop, fit.parameters)
+    fit = fit.finding(*padding_notes(inputs))
     units = scene.offset, scene.scale
     solver = _Solver(
         replace(settings, sweeps=settings.sweeps or fewest_sweeps(fit.parameters)),

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from napari_gibbs.corrections.rings import RingFinder, Rings, find_rings
-from napari_gibbs.corrections.shading import Shading, ShadingSearch
+from napari_gibbs.corrections.shading import Remover, Shading, ShadingSearch
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.lattice.scene import Scene
@@ -41,13 +41,13 @@ class _StoredRings:
 
 def fit_volume_shading(
     inputs: Inputs, sample: Sample, shop: Workshop, room: int, scene: Scene, search: ShadingSearch
-) -> Generator[Frame, None, tuple[Shading, Scene]]:
+) -> Generator[Frame, None, tuple[Shading, Remover]]:
     """Do as `fit_shading`, given the `scene` of the sample."""
     shape = spatial_shape(inputs.image.shape, inputs.channel_axis)[0]
     finding = search.find(scene, (shape, sample.locate))
     shading = yield from during(finding, Frame("Looking for uneven brightness"))
     if len(scene.values) > 1:
-        return shading, evened_sample(scene, sample, shading)
+        return shading, functools.partial(evened_sample, sample)
     cost = _RING_BYTES_A_PIXEL * math.prod(shape[1:])
     if search.rings and (len(shape) == 2 or cost > room):
         raise ValueError(
@@ -61,15 +61,15 @@ def fit_volume_shading(
         window = _slices(shape, (middle.start + middle.stop) // 2, 1)
         image = read(inputs.image, window, inputs.channel_axis)
         witness = view.even(window, image, read(inputs.mask, window))
-        clues = search.ring_clues(evened_sample(scene, sample, shading))
+        clues = search.ring_clues(evened_sample(sample, shading, scene))
         finder = find_rings(witness.grey[0], witness.inside[0], *clues)
         if finder is not None:
             shading = replace(shading, rings=_StoredRings(finder.centre, shop.path / "rings.zarr"))
             yield from _measure_rings(inputs, view, finder, shop, at_once(cost, room))
-    return shading, evened_sample(scene, sample, shading)
+    return shading, functools.partial(evened_sample, sample)
 
 
-def evened_sample(scene: Scene, sample: Sample, shading: Shading) -> Scene:
+def evened_sample(sample: Sample, shading: Shading, scene: Scene) -> Scene:
     if not shading:
         return scene
     values = np.zeros_like(scene.values)

@@ -46,12 +46,14 @@ def parameters_from_example(
         scene = replace(scene, seeds=known)
         teaching = Teaching(scene, Tiles.of(scene), settings, np.random.default_rng(0))
         fit = yield from during(teaching.classifier_alone(), _LEARNING)
-        return fit.pinned(to_image_units(scene, fit.parameters), settings)
+        return fit.pinned(to_image_units(scene, replace(fit.parameters, robust=True)), settings)
     standard = standard_settings(scene, settings)
     if len(scene.values) > 1 and (mixed := model.for_mixtures()):
-        return to_image_units(scene, example_mixtures(mixed.name, scene, known, standard))
-    search = ShadingSearch.of(standard, model.looks_for_shading)
-    scene = (yield from during(fit_shading(replace(scene, seeds=known), search), _LEARNING))[1]
+        p = example_mixtures(mixed.name, scene, known, standard)
+        return to_image_units(scene, replace(p, robust=True))
+    search = ShadingSearch.of(standard, model.name == AUTOMATIC)
+    finding = fit_shading(replace(scene, seeds=known), search)
+    scene = (yield from during(finding, _LEARNING))[0].removed(scene)
     # The labels travel as strokes, so that the excerpt cuts them along with the image.
     part = excerpt(replace(scene, inside=known > 0, seeds=known), known)
     assert part.seeds is not None
@@ -71,4 +73,4 @@ def parameters_from_example(
         if (varied := check.for_example(p, known)) is not p:
             p = model_of(varied).reestimate(part, known, varied, standard)
     p = held(model_of(p), part, known, p) if model_of(p).gives_back_shrinkage else p
-    return with_pins(to_image_units(scene, p), settings)
+    return with_pins(to_image_units(scene, replace(p, robust=True)), settings)

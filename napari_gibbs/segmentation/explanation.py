@@ -3,19 +3,21 @@
 A preview lays pins over a fit that was made without them, so only the settings know of them.
 """
 
+from napari_gibbs.corrections.shading import CORRECTIONS
 from napari_gibbs.jobs.wording import idle_pins_in_words, in_a_row, is_pinned, pins_in_words
+from napari_gibbs.segmentation.candidates.table import TITLES
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.parameters import channels_of
 from napari_gibbs.segmentation.settings import PINS, SHADINGS, SegmentSettings
-
-CORRECTED = "Corrected for"  # the report reads what follows it, also from saved files
 
 
 def explanation(fit: Fit, settings: SegmentSettings) -> str:
     p = fit.parameters
     told = [fit.model.named(fit.picked.merit(p, settings) if fit.picked else fit.reason)]
     if fit.taken_off:
-        told.append(f"{CORRECTED} {in_a_row(fit.taken_off)}.")
+        told.append(f"Corrected for {in_a_row([CORRECTIONS[name] for name in fit.taken_off])}.")
+    if fit.suggestion not in ("", "main"):
+        told.append(f"The classes are those of the suggestion '{TITLES[fit.suggestion]}'.")
     if p.classifier and fit.model.uses_greys:
         told.append(f"A classifier taught by strokes has {p.classifier.weight:.0%} of the say.")
     return " ".join(filter(None, [*told, pins_in_words(settings, _heeded(fit))]))

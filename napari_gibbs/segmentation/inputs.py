@@ -47,8 +47,8 @@ class Inputs:
         `units` are the offset and the scale, where they must be those of another scene.
         """
         image = real_array(self.image)
-        shape, channels = spatial_shape(image.shape, self.channel_axis)
-        require_memory(shape, channels, SegmentSettings(n_classes))
+        shape = spatial_shape(image.shape, self.channel_axis)[0]
+        require_room(self, n_classes)
         steps = relative_spacing(self.spacing, len(shape))
         if len(shape) == 3 and shape[0] == 1:
             steps = without_short_axes((1, *relative_spacing(steps[1:], 2)), shape, 2)
@@ -84,6 +84,12 @@ def bytes_needed(shape: Sequence[int], channels: int, settings: SegmentSettings)
     if channels > 1 or len(shape) == 2:
         return sites * (32 + 12 * channels + 16 * count)
     return sites * (32 if count == 2 else 24 + 9 * count)
+
+
+def require_room(inputs: Inputs, n_classes: int) -> None:
+    """Refuse an image that is too large, before any of it is read."""
+    shape, channels = spatial_shape(real_array(inputs.image).shape, inputs.channel_axis)
+    require_memory(shape, channels, SegmentSettings(n_classes))
 
 
 def require_memory(shape: Sequence[int], channels: int, settings: SegmentSettings) -> None:

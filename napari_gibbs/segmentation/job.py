@@ -13,17 +13,19 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.bootstrap.job import with_error_bars
 from napari_gibbs.segmentation.classifier.tiles import Tiles, kept_bytes
 from napari_gibbs.segmentation.diagnostics.notes import (
-    empty_class_notes,
-    masking_notes,
+    masking_doubts,
     overview_window,
 )
 from napari_gibbs.segmentation.explanation import explanation, idle_pin_notes, stop_reason
+from napari_gibbs.segmentation.findings import Doubt, Finding, Note, doubts_among
 from napari_gibbs.segmentation.fit import Fit
-from napari_gibbs.segmentation.inputs import Inputs, require_memory
+from napari_gibbs.segmentation.inputs import Inputs, require_memory, require_room
 from napari_gibbs.segmentation.labelling import label
+from napari_gibbs.segmentation.padded import padding_notes, without_padding
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
+from napari_gibbs.segmentation.sentences import sentence
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.units import to_image_units
 
@@ -52,12 +54,15 @@ def _segmented(
 ) -> Generator[Frame, None, Segmentation]:
     yield Frame("Reading the image")
     random = np.random.default_rng(rng)
+    require_room(inputs, settings.n_classes)
+    inputs = yield from without_padding(inputs, settings, parameters)
     scene = inputs.scene(settings.n_classes)
     if settings.estimator == "tempered":
         require_memory(scene.shape, len(scene.values), settings)
     tiles = Tiles.of(scene, kept_bytes(scene.shape, len(scene.values)))
     fitting = Preparation(scene, settings, random, tiles).fit(parameters, inputs.like)
     scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
+    fit = fit.finding(*padding_notes(inputs))
     labelling = label(
         scene, fit, settings, random, tiles=tiles if fit.parameters.classifier else None
     )
@@ -94,11 +99,13 @@ def conclude(
     leads = settings.leads
     empty = [k for k in empty if leads[k - 1] == k and (counts is not None or leads.count(k) == 1)]
     pinned = any(is_pinned(getattr(settings, name)) for name in fit.model.heeded(fit.parameters))
-    doubts = (
-        *empty_class_notes(empty, settings.n_classes, pinned),
-        *masking_notes(overview, labels, fit.parameters),
-        *fit.doubts,
+    findings = (
+        *[Finding(Doubt.EMPTY_CLASSES, tuple(empty), (settings.n_classes, pinned))] * bool(empty),
+        *masking_doubts(labels, fit.parameters),
+        *fit.findings,
     )
+    doubts = tuple(map(sentence, doubts_among(findings)))
+    notes = [sentence(finding) for finding in findings if isinstance(finding.code, Note)]
     absent: Any = None
     return Segmentation(
         labels=absent,
@@ -108,7 +115,7 @@ def conclude(
         bias=None,
         explanation=explanation(fit, settings),
         stop_reason=stop_reason(fit, settings),
-        notes=(*doubts, *fit.notes, *idle_pin_notes(fit, settings)),
+        notes=(*doubts, *notes, *idle_pin_notes(fit, settings)),
         history=fit.history,
         counts=counts,
         doubts=doubts,
@@ -118,6 +125,9 @@ def conclude(
             tuple(overview.offset + overview.scale * grey for grey in greys)
             for greys in fit.readings
         ),
-        kept_numbers=fit.kept_numbers,
+        kept_numbers=Finding(Note.NUMBERS_KEPT) in findings,
+        findings=findings,
+        corrections=tuple(fit.taken_off),
+        reused=fit.given,
         fitted=(replace(fit, labels=None), (overview.offset, overview.scale)),
     )

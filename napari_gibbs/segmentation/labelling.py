@@ -15,6 +15,7 @@ from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.inputs import SUREST
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
+from napari_gibbs.segmentation.parameters import Parameters, grey_limits
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import FEWEST_SWEEPS, solve
 
@@ -56,7 +57,7 @@ def label(
         return replace(frame, snapshot=take and (lambda: shown(take())))
 
     if p.classifier is None:
-        solving = solve(fit.model, even, p, settings, rng, start, core)
+        solving = solve(fit.model, _within_limits(even, p), p, settings, rng, start, core)
     else:
         if scene.evidence is None:
             tiles = tiles or Tiles.of(scene)
@@ -68,7 +69,7 @@ def label(
         labels = merge_classes(labels, probabilities, sampled_counts, settings)
     uncertainty = uncertainty_of(labels, probabilities)
     if fit.rival:
-        fit.rival.raise_uncertainty(uncertainty, even, labels, p.means, settings.leads)
+        fit.rival.raise_uncertainty(uncertainty, even, labels, settings.leads)
     if p.classifier:
         _admit_the_classifiers_doubt(
             uncertainty, scene, labels, settings.leads, p.classifier.weight
@@ -80,6 +81,15 @@ def label(
         bias *= np.float32(scene.scale)
     labels, uncertainty = (np.ascontiguousarray(a[kept]) for a in (labels, uncertainty))
     return Labelled(labels, probabilities[:, *kept], uncertainty, sampled_counts, bias)
+
+
+def _within_limits(even: Scene, p: Parameters) -> Scene:
+    """Clip the outliers, whose greys a model of blur or of the noise would spread around."""
+    if p.robust and not p.mixtures and even.evidence is None:
+        low, high = grey_limits(p)
+        if even.values.min() < low or even.values.max() > high:
+            return even.with_grey(even.grey.clip(low, high))
+    return even
 
 
 def _solve_learned(

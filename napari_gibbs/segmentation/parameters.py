@@ -14,6 +14,7 @@ from napari_gibbs.segmentation.settings import SegmentSettings
 # In standard units. A noise-free image must not divide by zero.
 SMALLEST_SIGMA = 1e-3
 HISTOGRAM_BINS = 96
+BIAS_FORMS = ("fitted", "background", "none")
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,17 @@ class Parameters:
     faint_tension : float
         If above 0, the image is so faint that other outlines are about as likely. The search then
         ends with sweeps at this many times the tension, and the chain starts from several outlines.
+    smoothing : float
+        If above 0, the HMF sees the image after a Gaussian of this width, and so is a threshold
+        whose specks the prior removes.
+    boundaries : tuple of float
+        Where each threshold then lies between two greys, by rising grey; 0.5 is halfway.
+    sharpening : float
+        The strength of an unsharp mask before the thresholds, which keeps thin structures.
+    bias_form : str
+        What reuse takes off as bias: a field that is "fitted", the local "background", or "none".
+    robust : bool
+        Whether reuse leaves padding out, and keeps outliers from swaying the pixels around them.
     diagonal_bonds : bool
         Whether a pixel has 8 neighbours (26 in 3D), or only those along the axes.
     evened : bool
@@ -129,6 +141,11 @@ class Parameters:
     search_refund: float = 0.7
     light_search: bool = False
     faint_tension: float = 0.0
+    smoothing: float = 0.0
+    boundaries: tuple[float, ...] = ()
+    sharpening: float = 0.0
+    bias_form: str = "fitted"
+    robust: bool = False
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -153,6 +170,11 @@ def check_parameters(parameters: Parameters) -> None:
     for name in (*lengths, "tolerance", "fringes", *searching):
         if not 0 <= getattr(p, name) < math.inf:
             raise ValueError(f"The parameters' {name} is {getattr(p, name)}. Give 0 or more.")
+    for name in ("smoothing", "sharpening"):
+        replace(options["blur"], high=10).checked(f"The parameters' {name}", getattr(p, name))
+    replace(options["model"], choices=BIAS_FORMS).checked("The parameters' bias_form", p.bias_form)
+    if len(p.boundaries) >= len(p.means) or not all(0 < share < 1 for share in p.boundaries):
+        raise ValueError(f"The parameters' boundaries are {p.boundaries}. Fit them anew.")
     if not set(p.absent) < set(range(1, len(p.means) + 1)):
         raise ValueError(f"The parameters' absent classes are {p.absent}. Fit the parameters anew.")
     if p.classifier is not None and not _is_sound(p.classifier, len(p.means)):
@@ -253,6 +275,13 @@ def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
 
 def shared_sigma(parameters: Parameters) -> float:
     return max(float(np.mean(parameters.sigmas)), SMALLEST_SIGMA)
+
+
+def grey_limits(parameters: Parameters) -> tuple[float, float]:
+    """Return the greys beyond which no class explains a pixel."""
+    means = [mean for k, mean in enumerate(parameters.means, 1) if k not in parameters.absent]
+    reach = (max(means) - min(means)) / 2 + 4 * max(parameters.sigmas)
+    return min(means) - reach, max(means) + reach
 
 
 def middle_grey(parameters: Parameters) -> float:

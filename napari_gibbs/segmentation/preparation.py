@@ -6,7 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
+from napari_gibbs.corrections.shading import (
+    Remover,
+    Shading,
+    ShadingFinder,
+    ShadingSearch,
+    fit_shading,
+)
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.classifier.applying import (
@@ -24,24 +30,22 @@ from napari_gibbs.segmentation.diagnostics.matching import (
     match_classes,
     present,
 )
-from napari_gibbs.segmentation.fit import GIVEN, Fit, ShadingFinder, fit_greys, require_match
+from napari_gibbs.segmentation.findings import Doubt, Finding, Note
+from napari_gibbs.segmentation.fit import GIVEN, Fit
 from napari_gibbs.segmentation.inputs import require_contrast
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
 from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
+from napari_gibbs.segmentation.pipeline import fit_greys
+from napari_gibbs.segmentation.reuse import require_match, reuse_greys
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.taught import GreyFit, Teaching
 from napari_gibbs.segmentation.units import standard_settings, to_image_units, to_standard_units
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
 _UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
-_TOO_FEW = (
-    "The classifier learned from far more strokes than these, so it was kept. These only correct "
-    "the pixels that they cover. To teach it from these alone, fit anew."
-)
 _TAUGHT_BEFORE = "Reused a classifier that earlier strokes taught"
 _COMPARING = Frame("Comparing with the image that taught the classifier")
-_KEPT = "The classes keep their numbers, so the strokes only correct the pixels that they cover."
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,8 @@ class Preparation:
             fit = yield from self._of_strokes(None)
         else:
             fit = yield from self._matched(like)
+        if parameters is None:
+            fit = replace(fit, parameters=replace(fit.parameters, robust=True))
         fit = fit.with_pins(standard_settings(self.given, self.settings))
         # A classifier sees all channels, even where the model of greys beside it does not.
         scene = self.given if fit.parameters.classifier else fit.model.seen(self.given)
@@ -90,13 +96,15 @@ class Preparation:
         parameters: Parameters | None = None,
         start: np.ndarray | None = None,
     ) -> Generator[Frame, None, Fit]:
-        return fit_greys(self.given, self.settings, parameters, self.rng, self.find_shading, start)
+        if parameters is not None:
+            return reuse_greys(self.given, self.settings, parameters, self.find_shading)
+        return fit_greys(self.given, self.settings, self.find_shading, start)
 
     def _without_strokes(self) -> Generator[Frame, None, Fit]:
         if self.unguided:
             return self.unguided()
         bare = replace(self.given, seeds=None)
-        return fit_greys(bare, self.settings, None, self.rng, self.find_shading)
+        return fit_greys(bare, self.settings, self.find_shading)
 
     def _of_evidence(self, parameters: Parameters | None) -> Fit:
         if not self.given.inside.any():
@@ -114,12 +122,9 @@ class Preparation:
             require_match(parameters, self.given, replace(self.settings, model=parameters.model))
             p = to_standard_units(self.given, parameters)
         reason = "Cleaned up the probabilities from another classifier"
-        doubt = (
-            "The probabilities favour class 2 nowhere. A single map of whole numbers is read as "
-            "shares of its full range, such as 255. Convert labels or percentages to 0 to 1."
-        )
-        doubts = (doubt,) * bool(len(costs) == 2 and (costs[1] >= costs[0]).all())
-        return Fit(p, reason, GIVEN if parameters else "", given=True, doubts=doubts)
+        one_sided = bool(len(costs) == 2 and (costs[1] >= costs[0]).all())
+        doubts = (Finding(Doubt.ONE_SIDED_EVIDENCE),) * one_sided
+        return Fit(p, reason, GIVEN if parameters else "", doubts, given=True)
 
     def _of_parameters(self, parameters: Parameters) -> Generator[Frame, None, Fit]:
         if _is_of_greys(parameters):
@@ -137,14 +142,14 @@ class Preparation:
             return fit
         require_suited(classifier, self.given)
         seen = yield from during(acquaint(classifier, self.tiles), _COMPARING)
-        return fit.doubted(*_unfamiliar_doubts(seen))
+        return fit.finding(*_unfamiliar_doubts(seen))
 
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
         if model.uses_greys and (s.means or not model.learns):
             return (yield from self._greys())
         require_contrast(self.given, 2)
-        teaching_rng, guided_rng = self.rng.spawn(2)
+        (teaching_rng,) = self.rng.spawn(1)
         teaching = Teaching(self.given, self.tiles, s, teaching_rng, like)
         if not model.uses_greys:
             return (yield from teaching.classifier_alone())
@@ -154,7 +159,7 @@ class Preparation:
             # A sample's tiles do not lie where the shading has them.
             if shading is not None and self.given.shape == self.tiles.shape:
                 find = functools.partial(_known_shading, shading)
-            return fit_greys(self.given, s, None, guided_rng, find)
+            return fit_greys(self.given, s, find)
 
         return (yield from teaching.weighed(self._without_strokes, guided))
 
@@ -169,7 +174,7 @@ class Preparation:
         # A classifier beside the greys has the strokes' numbers, and would work against them.
         fit = replace(fit, parameters=replace(fit.parameters, classifier=None))
         fit = fit.renumbered(order, self.given)
-        return replace(fit, kept_numbers=True, notes=(*fit.notes, _KEPT))
+        return fit.finding(Finding(Note.NUMBERS_KEPT))
 
     def _matched(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         """Fit the image on its own, and from the earlier classes if that finds others."""
@@ -177,41 +182,25 @@ class Preparation:
         if like is None:
             return fit
         if not _is_of_greys(like) or channels_of(like) != channels_of(fit.parameters):
-            doubt = (
-                "The earlier fit is of another kind, so its classes cannot be matched, and these "
-                "are numbered from dark to bright. Check that they are the same materials."
-            )
-            return fit.doubted(doubt)
+            return fit.finding(Finding(Doubt.OTHER_KIND))
         match = match_classes(like, fit.parameters)
         if is_complete(match, like, fit.parameters) and not _has_shades(like):
             fit = fit.renumbered(match.order(len(like.means)), self.given)
             if match.is_drift or len(match.pairs) > 2:
                 return fit
-            doubt = (
-                "The greys are so far from those of the earlier fit that the classes were matched "
-                "by their order alone. Check that they are the same materials."
-            )
-            return fit.doubted(doubt)
+            return fit.finding(Finding(Doubt.MATCHED_BY_ORDER))
         drifted = rescaled(replace(like, classifier=None), match.gain, match.shift)
         if not (like.mixtures or like.absent):
             started = yield from _at_the_end(self._greys(start=np.array(drifted.means)))
             again = match_classes(like, started.parameters)
             if again.is_drift and again.pairs == {k: k for k in present(like)}:
-                doubt = (
-                    "On its own, this image would get other classes, so the fit began from the "
-                    "earlier ones. Check that they suit it."
-                )
+                doubt = Finding(Doubt.STARTED_FROM_EARLIER)
                 readings = (tuple(fit.parameters.means[k] for k in present(fit.parameters)),)
-                return replace(started.doubted(doubt), readings=readings)
+                return replace(started.finding(doubt), readings=readings)
         kept = replace(self, settings=replace(self.settings, model=drifted.model))
         fit = yield from _at_the_end(kept._greys(to_image_units(self.given, drifted)))
-        lost = ", ".join(str(k + 1) for k in present(like) if k not in match.pairs)
-        doubt = (
-            f"No class here could be matched with class {lost} of the earlier fit, so that fit was "
-            "kept, and only its brightness adjusted. Look at the labels, and fit this image on its "
-            "own if it holds other materials."
-        )
-        return fit.doubted(doubt) if lost else fit
+        lost = tuple(k + 1 for k in present(like) if k not in match.pairs)
+        return fit.finding(Finding(Doubt.UNMATCHED, lost)) if lost else fit
 
     def _knows_more(self, like: Parameters) -> bool:
         """Say whether an earlier classifier had far more to learn from than there is here."""
@@ -237,19 +226,19 @@ class Preparation:
             "" if np.allclose(drift, (1, 0)) else "The classifier was adjusted to this brightness."
         )
         doubts = tuple(_unfamiliar_doubts(seen, drift[0]))
-        fit = Fit(p, _TAUGHT_BEFORE, adjusted, doubts=doubts)
+        fit = Fit(p, _TAUGHT_BEFORE, adjusted, doubts)
         if _is_of_greys(like) and model_named(self.settings.model).uses_greys:
             greys = yield from self._matched(like)
             fit = replace(greys, labels=None).blended(fit, like.classifier.weight)
-            fit = replace(fit, doubts=tuple(dict.fromkeys((*doubts, *fit.doubts))))
-        return fit if self.given.seeds is None else replace(fit, notes=(*fit.notes, _TOO_FEW))
+            fit = fit.finding(*doubts)
+        return fit if self.given.seeds is None else fit.finding(Finding(Note.CLASSIFIER_KEPT))
 
 
 def _known_shading(
     shading: Shading, scene: Scene, _: ShadingSearch
-) -> Generator[Frame, None, tuple[Shading, Scene]]:
+) -> Generator[Frame, None, tuple[Shading, Remover]]:
     yield Frame("Evening out the brightness")
-    return shading, shading.removed(scene)
+    return shading, Shading.removed
 
 
 def _is_of_greys(p: Parameters) -> bool:
@@ -265,12 +254,9 @@ def _at_the_end(job: Generator[Frame, None, Fit]) -> Generator[Frame, None, Fit]
     return relay(job, lambda frame: replace(frame, fraction=1.0))
 
 
-def _unfamiliar_doubts(seen: Acquaintance, gain: float = 1.0) -> list[str]:
+def _unfamiliar_doubts(seen: Acquaintance, gain: float = 1.0) -> list[Finding]:
     # More than a drift may be a change of unit, but then the histograms agree closely.
     least = _LEAST_OVERLAP if 1 / MOST_GAIN <= gain <= MOST_GAIN else _CLOSE_OVERLAP
     if seen.unfamiliar <= _UNFAMILIAR and seen.overlap >= least:
         return hesitation_doubts(seen.scores, _UNSURE_ELSEWHERE)
-    return [
-        "The image is unlike the one that taught the classifier, so its classes cannot be matched "
-        "with confidence. Check the voxel size and the contrast, or paint strokes on it."
-    ]
+    return [Finding(Doubt.UNFAMILIAR)]

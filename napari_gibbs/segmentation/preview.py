@@ -11,6 +11,8 @@ import numpy as np
 from napari_gibbs.corrections.fringes import fringe_reach
 from napari_gibbs.corrections.greys.histogram import Histogram
 from napari_gibbs.corrections.greys.survey import adopt
+from napari_gibbs.corrections.unpadding import Unpadded
+from napari_gibbs.jobs.arrays import computed
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.jobs.memory import Budget
@@ -19,19 +21,22 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, around, covers, crop, padded, within
 from napari_gibbs.segmentation.classifier.applying import classifier_costs
 from napari_gibbs.segmentation.classifier.tiles import Tiles
+from napari_gibbs.segmentation.colour_fit import mixture_model
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
 from napari_gibbs.segmentation.estimation.classes import known_means
 from napari_gibbs.segmentation.estimation.colours import first_mixtures
-from napari_gibbs.segmentation.fit import Fit, fit_greys
+from napari_gibbs.segmentation.findings import Finding, Note
+from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.inputs import Inputs, require_contrast, strokes_within
 from napari_gibbs.segmentation.job import conclude
 from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import Learned, beside_greys
 from napari_gibbs.segmentation.moving import Elsewhere
+from napari_gibbs.segmentation.padded import without_padding
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.pipeline import fit_greys
 from napari_gibbs.segmentation.preparation import Preparation
-from napari_gibbs.segmentation.refinement import mixture_model
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.settings import PINS, SegmentSettings
 from napari_gibbs.segmentation.units import standard_settings, to_image_units
@@ -92,9 +97,17 @@ class _Image:
     revision: Hashable
     region: Window
     scene: Scene  # of the region, without strokes
+    padding: Unpadded | None  # of the region
+    is_padded: bool  # whether the scene still has that, because strokes lie on it
     kept: dict[Any, np.ndarray] = field(default_factory=dict)
     unguided: dict[Hashable, _Shared[Fit]] = field(default_factory=dict)  # the latest
     elsewhere: dict[Hashable, Elsewhere] = field(default_factory=dict)  # of the region before
+
+    def serves(self, request: PreviewRequest, revision: Hashable) -> bool:
+        if self.revision != revision or not covers(self.region, request.window):
+            return False
+        seeds = crop(request.inputs.seeds, self.region) if self.padding else None
+        return not self.padding or self.padding.is_painted(seeds) == self.is_padded
 
     def left_behind(self) -> dict[Hashable, Elsewhere]:
         units = self.scene.offset, self.scene.scale
@@ -124,8 +137,8 @@ class Previewer:
         """Return the result for the window. Frames have snapshots of it, the first one at once."""
         settings, rng = request.settings, np.random.default_rng(request.rng)
         shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
-        image, revision = self._image, (request.revision, _classes_of_evidence(request))
-        if image and (image.revision != revision or not covers(image.region, request.window)):
+        image, revision = self._image, _revision(request)
+        if image and not image.serves(request, revision):
             self._elsewhere = image.left_behind() if image.revision == revision else {}
             self._left_revision = revision
             self._image = image = self._fit = None
@@ -140,8 +153,7 @@ class Previewer:
             yield Frame("First guess", 0.0, sketch.copy)
         if image is None:
             region = _fit_region(shape, request.window)
-            scene = replace(request.inputs, seeds=None).cropped(region).scene(settings.n_classes)
-            self._image = image = _Image(revision, region, scene)
+            self._image = image = yield from _read(request, revision, region)
             image.elsewhere.update(self._elsewhere if revision == self._left_revision else {})
         if self._fit is None:
             self._key, self._greys = key, [earlier]
@@ -150,6 +162,7 @@ class Previewer:
         self._greys[1:] = [to_image_units(whole, fit.parameters).means]
 
         fit = fit.with_pins(standard_settings(whole, settings))
+        fit = fit.finding(*[Finding(Note.PADDING)] * bool(image.padding and not image.is_padded))
         p = fit.parameters
         window = within(request.window, image.region)
         wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
@@ -179,11 +192,30 @@ class Previewer:
         )
 
 
+def _revision(request: PreviewRequest) -> Hashable:
+    p, classes = request.parameters, request.settings.n_classes
+    leaves_padding = request.settings.padding and (p is None or p.robust)
+    return request.revision, 0 if request.inputs.evidence is None else classes, leaves_padding
+
+
+def _read(
+    request: PreviewRequest, revision: Hashable, region: Window
+) -> Generator[Frame, None, _Image]:
+    given = replace(request.inputs, seeds=None).cropped(region)
+    # Once, as looking for the padding would read a lazy image again.
+    given = replace(given, image=computed(given.image))
+    inputs = yield from without_padding(given, request.settings, request.parameters)
+    padding = None if inputs is given else inputs.mask
+    painted = bool(padding and padding.is_painted(crop(request.inputs.seeds, region)))
+    scene = (given if painted else inputs).scene(request.settings.n_classes)
+    return _Image(revision, region, scene, padding, painted)
+
+
 def _first_labels(scene: Scene, place: Window, fit: Fit) -> np.ndarray:
     p = fit.parameters
     if p.classifier and fit.model.uses_greys and p.classifier.weight > 0.5:
         return Learned().first_labels(scene, beside_greys(p))
-    even = fit.shading.removed(scene, place)
+    even = fit.shading.removed(fit.model.seen(scene), place)
     labels: np.ndarray = _coarsely(
         within(place, place), len(even.values), lambda w: fit.model.first_labels(even.part(w), p)
     )
@@ -196,10 +228,6 @@ def _without_snapshot(frame: Frame) -> Frame:
 
 def _learns(request: PreviewRequest) -> bool:
     return request.inputs.seeds is not None and model_named(request.settings.model).learns
-
-
-def _classes_of_evidence(request: PreviewRequest) -> int:
-    return 0 if request.inputs.evidence is None else request.settings.n_classes
 
 
 def _needs_sketch(
@@ -232,6 +260,7 @@ def _steering(request: PreviewRequest) -> Hashable:
         s.rings,
         s.fringes,
         s.region_search,
+        s.suggestion,
     )
     return (
         steering,
@@ -256,9 +285,7 @@ def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, t
         earlier = image.elsewhere.get(steering)
         if earlier and (moved := (yield from earlier.moved_to(image.scene, settings))):
             return moved
-        return (
-            yield from fit_greys(image.scene, settings, None, np.random.default_rng(request.rng))
-        )
+        return (yield from fit_greys(image.scene, settings))
 
     if steering not in image.unguided:
         image.unguided.clear()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.error_bars import ErrorBars
+from napari_gibbs.segmentation.findings import Finding
 from napari_gibbs.segmentation.parameters import Parameters
 
 
@@ -73,3 +74,18 @@ class Segmentation:
     fitted: Any = field(default=None, repr=False)
     # Private: `measure_labels` gives them out.
     error_bars: ErrorBars | None = field(default=None, repr=False)
+    # Private: the doubts and the notes on the fit, as data. A project does not keep them.
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    # Private: the keys in `CORRECTIONS` of what was taken off, and whether a fit was reused.
+    corrections: tuple[str, ...] | None = field(default=None, repr=False)
+    reused: bool | None = field(default=None, repr=False)
+
+
+def facts_of(result: Segmentation) -> dict[str, Any]:
+    """Return what saved labels and their layer keep of how they were made, as JSON values."""
+    return {
+        "explanation": result.explanation,
+        "doubts": list(result.doubts),
+        "corrections": None if result.corrections is None else list(result.corrections),
+        "reused": result.reused,
+    }

@@ -4,6 +4,7 @@ import sys
 from dataclasses import dataclass, replace
 
 from napari_gibbs.jobs.options import check_options, option
+from napari_gibbs.segmentation.candidates.table import BEST, TITLES
 from napari_gibbs.segmentation.models.table import AUTOMATIC, MODELS
 from napari_gibbs.segmentation.naming import (
     checked_groups,
@@ -117,20 +118,20 @@ class SegmentSettings:
         None,
         "Even out brightness",
         "Correct cupping, uneven light, and steps between stitched scans (a bias field). "
-        "Unset, the automatic model decides.",
+        "Unset, the fit decides.",
         bool,
     )
     rings: bool | None = option(
         None,
         "Remove rings",
-        "Remove ring artefacts around the rotation axis. Unset, the automatic model decides.",
+        "Remove ring artefacts around the rotation axis. Unset, the fit decides.",
         bool,
     )
     fringes: bool | None = option(
         None,
         "Remove fringes",
         "Remove the bright and dark bands that phase contrast leaves along edges. "
-        "Unset, the automatic model decides.",
+        "Unset, the fit decides.",
         bool,
     )
     region_search: bool = option(
@@ -173,6 +174,20 @@ class SegmentSettings:
         "Error bars",
         "After labelling, give each class's fraction a 95% interval. Where greys decide, it is "
         "also corrected for bias.",
+        bool,
+    )
+    suggestion: str = option(
+        BEST,
+        "Suggestion",
+        "Which meaning of the classes to fit. Strokes and pinned class greys go before it.",
+        str,
+        choices=tuple(TITLES),
+    )
+    padding: bool = option(
+        True,
+        "Leave out padding",
+        "Leave constant borders, blank slices, scale bars and data bars unlabelled, and so out of "
+        "the fractions.",
         bool,
     )
 

@@ -87,7 +87,7 @@ class Teaching:
                 others = yield from during(self._unpainted(fit, lesson), _LEARNING)
                 left_out = leave_out(lesson, others, self.rng)
             weight = self._weight(left_out, found, fit, complete)
-        fit = fit.doubted(*weighing.stroke_doubts(painted, found, self._count))
+        fit = fit.finding(*weighing.stroke_doubts(painted, found, self._count))
         if not (weight and left_out):
             return fit
         reason = f"because {self._plainly} gets {error_of(painted, found):.0%} of them wrong"
@@ -204,7 +204,7 @@ class Teaching:
             p,
             f"Learned the classes from your strokes, {reason}",
             f"Tested on {unseen} that it had not seen, the classifier was {right:.0%} right.",
-            doubts=tuple(
+            findings=tuple(
                 weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
                 or weighing.lone_stroke_doubts(left_out)
                 or weighing.hesitation_doubts(scores)

@@ -11,11 +11,15 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.diagnostics.pairs import weak_pairs
 from napari_gibbs.segmentation.estimation import spe
 from napari_gibbs.segmentation.estimation.criterion import Scale
-from napari_gibbs.segmentation.estimation.varied import grains
 from napari_gibbs.segmentation.estimation.varied.textures import texture_classes
 from napari_gibbs.segmentation.estimation.varied.unevenness import measure_unevenness
 from napari_gibbs.segmentation.models.base import Model
-from napari_gibbs.segmentation.models.by_class import NoiseByClass
+from napari_gibbs.segmentation.models.by_class import (
+    NoiseByClass,
+    settled_textures,
+    texture_contrast,
+    textures_of,
+)
 from napari_gibbs.segmentation.models.gpmf import UnevenNoise
 from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -24,8 +28,8 @@ from napari_gibbs.segmentation.solving.region_search import search_round
 _COMPARING = Frame("Comparing the noise of the classes", 1.0)
 # Greys this many noise levels apart need no help from the noise.
 _CLEAR_OF_GRAIN, _CLEAR_OF_STREAKS = 3.5, 4.5
-# How much the grain of two classes differs, in nats a site: enough to go on, to count, to decide.
-_FIRST_CONTRAST, _LEAST_CONTRAST, _PLAIN_CONTRAST = 0.04, 0.08, 0.12
+# How much the grain of two classes differs, in nats a site: enough to count, and to decide.
+_LEAST_CONTRAST, _PLAIN_CONTRAST = 0.08, 0.12
 _OVERRULING_CONTRAST = 0.18  # and to replace classes that the greys show clearly
 _SHARP = 0.6  # about the blur that any labels show
 _LEAST_UNEVENNESS = 0.08
@@ -35,7 +39,6 @@ _LEAST_LEFT, _LEAST_KEPT = 0.5, 0.85
 _LEAST_LEAD = 0.1
 _RIM, _LEAST_AT_RIM, _FEWEST_DEEP = 7, 0.6, 1000
 _LEAST_THICK, _RARE = 0.1, 0.05
-_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,7 @@ class NoiseCheck:
     rng: np.random.Generator
     asked_for: bool  # the GPMF was; or else it is tried only where the greys are unclear
     numbered: bool  # whether strokes, pins or an earlier fit say which class is which
+    shows_peaks: bool = False  # whether the greys alone show several materials
 
     def improved(self, even: Fitted) -> Generator[Frame, None, Fitted]:
         """Return the fit with one even noise, unless a form of the GPMF does clearly better."""
@@ -105,7 +109,8 @@ class NoiseCheck:
         scene, p = self.scene, even.parameters
         complete = len(p.means) == self.settings.n_classes
         own = (yield from self._refined(even.labels)) if complete else None
-        unclear = not self.numbered and (not complete or any(weak_pairs(scene, even.labels, p)))
+        is_open = not self.numbered and (self.asked_for or not self.shows_peaks)
+        unclear = is_open and (not complete or any(weak_pairs(scene, even.labels, p)))
         # The tails of a grainy class can pass for a rare one.
         sizes = class_sizes(even.labels, len(p.means))
         rare = self.asked_for and not self.numbered and sizes.min() < _RARE * sizes.sum()
@@ -130,15 +135,10 @@ class NoiseCheck:
 
     def _refined(self, labels: np.ndarray) -> Generator[Frame, None, Fitted | None]:
         """Return the fit that starts from some labels, if their classes do differ in grain."""
-        model = NoiseByClass()
-        for _ in range(_ROUNDS):
-            yield _COMPARING
-            p = self._grains(labels)
-            if not self._has_all(labels, 0) or self._contrast(p) < _FIRST_CONTRAST:
-                return None
-            labels = model.first_labels(self.scene, p)
-        p = model.reestimate(self.scene, labels, p, self.settings)
-        fit = yield from self._estimated(model, labels, p, self.settings)
+        yield _COMPARING
+        if not (settled := settled_textures(self.scene, labels, self.settings)):
+            return None
+        fit = yield from self._estimated(NoiseByClass(), settled[1], settled[0], self.settings)
         contrast, labels = self._contrast(fit.parameters), fit.labels
         # Blurred edges are rough too, but they make a class with no inside.
         if contrast < _LEAST_CONTRAST or not self._has_all(labels, _LEAST_THICK):
@@ -146,7 +146,7 @@ class NoiseCheck:
         # Noise that grows gradually can be cut anywhere, and is alike on both sides of the cut.
         near, deep = interior(labels, 1), interior(labels, _RIM)
         parts = labels * (near & ~deep), labels * deep
-        if min(class_sizes(part, len(p.means)).min() for part in parts) < _FEWEST_DEEP:
+        if min(class_sizes(part, self.settings.n_classes).min() for part in parts) < _FEWEST_DEEP:
             return fit
         at_rim, within = (self._contrast(self._grains(part)) for part in parts)
         return fit if at_rim > _LEAST_AT_RIM * within else None
@@ -158,12 +158,10 @@ class NoiseCheck:
         return bool((class_sizes(inner, count) > thick * class_sizes(labels, count)).all())
 
     def _grains(self, labels: np.ndarray) -> Parameters:
-        count, model = self.settings.n_classes, NoiseByClass()
-        blank = Parameters(model.name, (0.0,) * count, (1.0,) * count)
-        return model.fit_greys(self.scene, labels, blank, self.settings)
+        return textures_of(self.scene, labels, self.settings)
 
     def _contrast(self, p: Parameters) -> float:
-        return float(grains.grain_contrasts(self.scene.spacing, p).max())
+        return texture_contrast(self.scene, p)
 
     def _estimated(
         self, model: Model, labels: np.ndarray, p: Parameters, settings: SegmentSettings

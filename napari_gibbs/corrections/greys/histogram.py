@@ -58,6 +58,16 @@ class Histogram:
         edges = [0, *reversed(edges)]
         return np.diff(sums[1][edges]) / np.diff(sums[0][edges]).clip(1e-300)
 
+    def settled(self, means: np.ndarray) -> np.ndarray:
+        """Return the local optimum of k-means that rising `means` lead to."""
+        for _ in range(50):
+            own = np.searchsorted((means[1:] + means[:-1]) / 2, self.greys)
+            sums, sizes = (
+                np.bincount(own, w, len(means)) for w in (self.weights * self.greys, self.weights)
+            )
+            means = np.where(sizes > 0, sums / sizes.clip(1e-300), means)
+        return means
+
     def peaks(self, means: np.ndarray, fixed: np.ndarray | None = None, steps: int = 25) -> Peaks:
         """Refine `means` by expectation maximisation; those marked `fixed` stay."""
         free = np.ones(len(means), bool) if fixed is None else ~fixed

@@ -36,7 +36,7 @@ class Plateaus:
     def of(cls, scene: Scene, width: float, smooth: np.ndarray | None = None) -> "Plateaus":
         smooth = scene.blur(width)(scene.grey) if smooth is None else smooth
         edge = math.hypot(width, 1)
-        usable = _off_the_rim(scene, math.ceil(edge))
+        usable = off_the_rim(scene, math.ceil(edge))
         pairs = _pairs(usable, scene.spacing, 2 * edge + 1)
         slopes = squared_gradient_at(smooth, scene.inside, pairs[0])
         quartile, ndim = float(np.quantile(slopes, 0.25)), sum(n > 2 for n in scene.shape)
@@ -53,7 +53,7 @@ class Plateaus:
         return cls(width, smooth.ravel()[sites].astype(float), sites, independent, grain)
 
 
-def _off_the_rim(scene: Scene, depth: int) -> np.ndarray:
+def off_the_rim(scene: Scene, depth: int) -> np.ndarray:
     """Leave out the rim, where smoothing has fewer pixels to average, if enough is left."""
     core = (
         scene.inside.copy()

@@ -1,7 +1,7 @@
 """What is to be taken off one image, whether it is in memory or not."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,13 @@ import numpy as np
 
 from napari_gibbs.corrections.bias_field import BiasField, Origin
 from napari_gibbs.corrections.rings import find_rings
-from napari_gibbs.corrections.shading import UNEVEN, Shading, ShadingSearch, fit_shading
+from napari_gibbs.corrections.shading import (
+    CORRECTIONS,
+    Shading,
+    ShadingFinder,
+    ShadingSearch,
+    fit_shading,
+)
 from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.jobs.inputs import read_pixels, require_shape, spatial_shape, spread_sites
@@ -20,13 +26,11 @@ from napari_gibbs.restoration.observation import Inputs
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.running.evening import signs
 from napari_gibbs.segmentation import inputs as scenes
-from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
+from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 
 _LOOKING = Frame("Looking for rings and cupping")
 _SMALLEST = 48  # pixels along a side of a slice
 _WIDEST = 1200  # of the middle of a slice, in which rings are looked for
-
-Finder = Callable[[Scene, ShadingSearch], Generator[Frame, None, tuple[Shading, Scene]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,7 @@ def find_evening(
     inputs: Inputs,
     settings: RestoreSettings,
     sample: Inputs | None = None,
-    finder: Finder = fit_shading,
+    finder: ShadingFinder = fit_shading,
 ) -> Generator[Frame, None, Evening]:
     """Return what the settings ask to take off, and what they leave open if the image shows it.
 
@@ -196,7 +200,8 @@ def _materials(view: Scene) -> Generator[Frame, None, int]:
 
 
 def _notes(shading: Shading, settings: RestoreSettings) -> tuple[str, ...]:
-    names = [name if settings.bias or name != UNEVEN else "cupping" for name in shading.names()]
+    words = CORRECTIONS if settings.bias else CORRECTIONS | {"bias": "cupping"}
+    names = [words[name] for name in shading.corrections()]
     notes = [f"Took off {' and '.join(names)}."] if names else []
     if settings.bias and not shading.bias:
         notes.append("The brightness was not evened out: the image is too small or too plain.")

@@ -1,12 +1,11 @@
 """A paragraph of methods. Each sentence is there only if the run is known to have done that."""
 
-import re
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 import numpy as np
 
-from napari_gibbs.corrections.shading import UNEVEN
+from napari_gibbs.corrections.shading import CORRECTIONS
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.wording import in_a_row, is_pinned
 from napari_gibbs.measure.classes import titled
@@ -15,8 +14,6 @@ from napari_gibbs.measure.settings import CONNECTIVITIES, MeasureSettings
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.report import references as works
 from napari_gibbs.running.report.subject import Origin
-from napari_gibbs.segmentation.explanation import CORRECTED
-from napari_gibbs.segmentation.fit import REUSED
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import channels_of
@@ -41,9 +38,7 @@ _MASKS = {
     "field-of-view": "the field of view, which was found automatically",
     "outline": "the outline of the specimen, which was found automatically",
 }
-# Saved labels keep their explanation, so each also has the words of earlier releases.
-_CORRECTED = re.compile(rf"(?:{CORRECTED}|, after taking off) (.+?)\.")
-_REUSED = re.compile(f"{REUSED}|with the given parameters")
+_CORRECTIONS = CORRECTIONS | {"bias": "a bias field"}
 _PINS = {
     "means": "class greys",
     "sigma": "noise level",
@@ -74,8 +69,8 @@ def methods(
         made = [
             f"The image ({size}) was segmented into {recipe.settings.n_classes} classes with "
             "napari-gibbs.",
-            *_preparation(recipe, origin.explanation),
-            *_model(recipe, origin.explanation or ""),
+            *_preparation(recipe, origin.corrections),
+            *_model(recipe, origin.reused),
             *_labelling(recipe, site),
         ]
     if origin.edited:
@@ -85,20 +80,19 @@ def methods(
     return " ".join([*made, *_measuring(m, settings, site, bars)])
 
 
-def _preparation(recipe: StoredRecipe, explanation: str | None) -> Iterator[str]:
+def _preparation(recipe: StoredRecipe, corrections: Sequence[str] | None) -> Iterator[str]:
     p, mask = recipe.parameters, recipe.mask
     if mask is not None:
         within = _MASKS.get(mask) if isinstance(mask, str) else None
         yield f"The analysis was confined to {within or 'a given mask'}."
-    if explanation is not None:
-        if found := _CORRECTED.search(explanation):
-            taken_off = in_a_row(re.split(", | and ", found[1].replace(UNEVEN, "a bias field")))
+    if corrections is not None:
+        if taken_off := in_a_row([_CORRECTIONS.get(name, name) for name in corrections]):
             yield f"Before labelling, the image was corrected for {taken_off}."
     elif p.evened or recipe.settings.bias or recipe.settings.rings or p.fringes:
         yield "[Say here which shading, rings or fringes were taken off: that is not recorded.]"
 
 
-def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
+def _model(recipe: StoredRecipe, reused: bool) -> Iterator[str]:
     p, settings = recipe.parameters, recipe.settings
     of_greys = model_named(p.model).uses_greys
     if of_greys:
@@ -110,6 +104,9 @@ def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
             *[f"a Gaussian mixture for the {shades} of each class"] * bool(p.mixtures),
             *[f"a Gaussian blur of the edges (σ = {p.blur:.2f} pixels)"] * blurred,
             *["a variance and a range of the noise for each class"] * bool(p.noise_ranges),
+            *[f"a Gaussian filter (σ = {p.smoothing:.2f} pixels) before fixed thresholds"]
+            * bool(p.smoothing),
+            *[f"an unsharp mask of strength {p.sharpening:.2g}"] * bool(p.sharpening),
             *["a noise level that varies over the image"] * bool(p.calm_level),
             *["a term that offsets the shrinkage of thin features"] * (p.detail > 0),
         ]
@@ -117,7 +114,7 @@ def _model(recipe: StoredRecipe, explanation: str) -> Iterator[str]:
         yield f"The model was {field} (after {works.MODELS.cited}){extended}."
         names = [name for name in _PINS if name in heeded]
         pins = [_PINS[name] for name in names if is_pinned(getattr(settings, name))]
-        if not recipe.refit or _REUSED.search(explanation):
+        if not recipe.refit or reused:
             how = "taken from an earlier fit or a labelled example"
         else:
             how = "determined from the image"

@@ -9,7 +9,9 @@ from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.inputs import spatial_shape
 from napari_gibbs.recipes.encoding import decode
 from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+from napari_gibbs.running.report.first_records import upgraded_facts
 from napari_gibbs.running.run import Outcome
+from napari_gibbs.segmentation.result import facts_of
 
 REPORT = "report"  # among the kinds of file that a run can write
 
@@ -23,12 +25,15 @@ class Origin:
     doubts: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     edited: bool | None = None
+    corrections: tuple[str, ...] | None = None  # keys in `CORRECTIONS`
+    reused: bool = False  # whether the parameters were
 
     @classmethod
     def of_outcome(cls, outcome: Outcome) -> "Origin":
         result = outcome.result
         notes = *outcome.scan.notes, *result.notes
-        return cls(outcome.recipe, result.explanation, result.doubts, notes, edited=False)
+        told = cls.of_facts(facts_of(result) | {"notes": notes})
+        return replace(told, recipe=outcome.recipe, edited=False)
 
     @classmethod
     def of_record(cls, record: dict[str, Any] | None) -> "Origin":
@@ -50,8 +55,14 @@ class Origin:
     def of_facts(cls, facts: dict[str, Any]) -> "Origin":
         """Return the sentences in a file's record, or in a layer's metadata."""
         explanation = facts.get("explanation")
+        explanation = explanation if isinstance(explanation, str) else None
+        corrections, reused = _sentences(facts.get("corrections")), facts.get("reused") is True
+        if corrections is None and explanation is not None:
+            corrections, reused = upgraded_facts(explanation)
         return cls(
-            explanation=explanation if isinstance(explanation, str) else None,
+            explanation=explanation,
+            corrections=corrections,
+            reused=reused,
             doubts=_sentences(facts.get("doubts")),
             notes=_sentences(facts.get("notes")) or (),
         )

@@ -1,7 +1,6 @@
 """A series as a job: follow the brightness, fit once, and run each time point with that fit."""
 
 import math
-import re
 import tempfile
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
@@ -26,19 +25,19 @@ from napari_gibbs.running.series.fractions import SERIES, doubts_in_words
 from napari_gibbs.running.series.glimpse import stray_share
 from napari_gibbs.running.series.pooling import pooled_fit, pooled_times
 from napari_gibbs.running.series.series import ByTime, Series, times_in_words
-from napari_gibbs.segmentation.diagnostics.misfit import FIT_ANEW
+from napari_gibbs.segmentation.findings import MISFITS, Doubt, Finding, Note, doubts_among
+from napari_gibbs.segmentation.padded import without_padding
 from napari_gibbs.segmentation.parameters import rescaled
+from napari_gibbs.segmentation.sentences import sentence
 
 _MOST_TAUGHT = 12  # time points whose strokes go into the fit
 _MOST_STRAYS = 0.03
 _NOTABLE = 0.03  # a drift, as a share of the range of greys
-# The cure for given parameters, which is none for a fit that all time points share.
-_FIT_ANEW = re.compile(rf"{FIT_ANEW}[^.]*\.")
-_UNCERTAINTY = re.compile(r" [^.]*\buncertainty\b[^.]*\.")  # of which a series keeps none
 _NEVER_SEEN = (
     "Class {} is empty at all time points, so the series may have fewer materials. If it is too "
     "rare or faint to be found, paint a stroke on it."
 )
+# In place of the cure for given parameters, which is none for a fit that all time points share.
 _CURE = (
     "Look at its labels. If it holds another material, add a class, and paint a stroke on it there."
 )
@@ -101,7 +100,8 @@ def series_job(
     points = yield from _points_of(recipe, series, first.space_shape, notes)
     course = yield from portion(course_of(points.scan_at, series.count, reference, drift), 0, 0.05)
     notes += _drift_notes(course)
-    explanation, doubts = "", ()
+    explanation = ""
+    doubts: tuple[Finding, ...] = ()
     if fitted := recipe.refit or recipe.parameters is None:
         recipe, explanation, doubts = yield from portion(
             _with_fit(points, course, resources, notes), 0.05, 0.2
@@ -130,7 +130,10 @@ def series_job(
         points.kept_recipe(),
         counts,
         explanation or found[reference].explanation,
-        (*map(_NEVER_SEEN.format, _empty_classes(counts.sum(axis=0), recipe)), *doubts),
+        (
+            *map(_NEVER_SEEN.format, _empty_classes(counts.sum(axis=0), recipe)),
+            *map(sentence, doubts),
+        ),
         by_time,
         (*first.notes, *notes),
         course.drifts,
@@ -221,7 +224,7 @@ def _drawn_times(
 
 def _with_fit(
     points: _Points, course: Course, resources: Resources, notes: list[str]
-) -> Generator[Frame, None, tuple[StoredRecipe, str, Any]]:
+) -> Generator[Frame, None, tuple[StoredRecipe, str, tuple[Finding, ...]]]:
     recipe, painted = points.recipe, points.painted
     picks = np.linspace(0, len(painted) - 1, min(len(painted), _MOST_TAUGHT)).round()
     taught = [painted[int(k)] for k in picks]
@@ -236,12 +239,13 @@ def _with_fit(
         scan, own = points.scan_at(time), points.recipe_at(time)
         in_blocks = resources.go_to_blocks(own, scan.data.shape, scan.channel_axis)
         inputs = yield from inputs_of(own, scan, in_blocks)
+        inputs = yield from without_padding(inputs, own.settings, None)
         members.append((inputs, course.drifts[time]))
     rng, room = np.random.default_rng(recipe.rng), Budget.of(resources.memory).room
     fitting = pooled_fit(members, recipe.settings, recipe.parameters, rng, room)
     fit = yield from relay(fitting, lambda frame: Frame(frame.stage, frame.fraction))
-    notes += fit.notes
-    doubts = [_UNCERTAINTY.sub("", doubt) for doubt in fit.doubts]
+    notes += [sentence(finding) for finding in fit.findings if isinstance(finding.code, Note)]
+    doubts = doubts_among(fit.findings)
     explanation = f"{fit.explanation} One fit serves all, made on {times_in_words(times)}."
     return replace(recipe, parameters=fit.parameters, refit=False), explanation, doubts
 
@@ -251,10 +255,11 @@ class _Found:
     """All that is kept of a time point's run, besides its labels."""
 
     counts: np.ndarray
-    doubts: Sequence[str]
+    doubts: Sequence[Finding] = ()
     notes: Sequence[str] = ()
     explanation: str = ""
     strays: float = math.nan
+    failure: str = ""
 
 
 def _labelled(
@@ -272,27 +277,29 @@ def _labelled(
             if time == recipe.time:
                 raise
             nothing = np.zeros(recipe.settings.n_classes, np.int64)
-            return _Found(nothing, [f"It was not segmented. {error}"])
+            return _Found(nothing, failure=f"It was not segmented. {error}")
         result = outcome.result
         for slab, _ in slabs_of(labels.shape, [0] * labels.ndim, 16):
             labels[slab] = read(result.labels, slab)
         strays = stray_share(outcome.scan, labels, result)
-    # A class may come and go, so the doubt about empty ones, which is the first, does not hold.
-    doubts = result.doubts[bool(_empty_classes(result.counts, recipe)) :]
+    # A class may come and go.
+    doubts = [d for d in doubts_among(result.findings) if d.code is not Doubt.EMPTY_CLASSES]
     notes = [note for note in result.notes if note not in result.doubts]
     return _Found(result.counts, doubts, notes, result.explanation, strays)
 
 
 def _doubts_at(
-    found: _Found, drift: Drift, usual_strays: float, told: Sequence[str], fitted: bool
+    found: _Found, drift: Drift, usual_strays: float, told: Sequence[Finding], fitted: bool
 ) -> list[str]:
-    doubts = [doubt for doubt in (drift.doubt, *found.doubts) if doubt and doubt not in told]
+    own = (sentence(d, _CURE) if fitted else sentence(d) for d in found.doubts if d not in told)
+    doubts = list(filter(None, (drift.doubt, found.failure, *own)))
+    misfit = any(doubt.code in MISFITS for doubt in found.doubts)
     # Features that are finer than a pixel stray at all time points.
-    if found.strays > usual_strays + _MOST_STRAYS and not any(map(_FIT_ANEW.search, doubts)):
+    if found.strays > usual_strays + _MOST_STRAYS and not misfit:
         doubts.append(
             f"{found.strays:.0%} of its flat places lie far from the grey of their class. {_CURE}"
         )
-    return [_FIT_ANEW.sub(_CURE, doubt) for doubt in doubts] if fitted else doubts
+    return doubts
 
 
 def _drifted(recipe: StoredRecipe, drift: Drift) -> StoredRecipe:

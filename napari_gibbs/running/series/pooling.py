@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.corrections.shading import Shading, ShadingSearch, fit_shading
+from napari_gibbs.corrections.shading import Remover, Shading, ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.jobs.inputs import read_pixels, relative_spacing, spatial_shape
 from napari_gibbs.lattice.scene import Scene
@@ -20,6 +20,7 @@ from napari_gibbs.segmentation.classifier.features import feature_reach
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
 from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE
+from napari_gibbs.segmentation.findings import Doubt, Finding
 from napari_gibbs.segmentation.inputs import Inputs, bytes_needed
 from napari_gibbs.segmentation.job import conclude
 from napari_gibbs.segmentation.parameters import Parameters
@@ -31,10 +32,6 @@ POOLED = 5  # time points, unless more have strokes
 MOST_WHOLE = 2**21  # pixels of a time point; of a larger one, a sample is taken
 _GUTTER = 4  # wider than any stencil
 _TILING = Tiling(BLOCK_SIDE, 0, count=32)
-_RENUMBERED = (
-    "The series has other classes than the earlier fit, so they are numbered anew. "
-    "Check that their names and merges still suit them."
-)
 
 
 def pooled_times(course: Course, wanted: Sequence[int]) -> list[int]:
@@ -76,11 +73,11 @@ def pooled_fit(
     scene, fit = yield from preparation.fit(None, like)
     if fit.given and fit.doubts:  # it was kept, though it may have seen only some of the classes
         scene, fit = yield from preparation.fit(None)
-        fit = fit.doubted(_RENUMBERED)
+        fit = fit.finding(Finding(Doubt.RENUMBERED))
     overview = scene.part(overview_window(scene.shape))
     told = conclude(fit, settings, None, overview, np.zeros(overview.shape, np.uint8), None)
     # Empty classes and missing masks show only in the labels of the time points.
-    return replace(told, doubts=fit.doubts, notes=fit.notes, fitted=None)
+    return replace(told, findings=fit.findings, fitted=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +161,11 @@ class _Shadings(Shading):
             values[:, *here] = self.each[k].removed(scene.part(here), there).values
         return replace(scene, values=values)
 
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(name for shading in self.each for name in shading.names()))
+    def without_bias(self) -> Shading:
+        return replace(self, each=[shading.without_bias() for shading in self.each])
+
+    def corrections(self) -> list[str]:
+        return list(dict.fromkeys(name for shading in self.each for name in shading.corrections()))
 
 
 def _find_shadings(
@@ -175,20 +175,29 @@ def _find_shadings(
     shape: tuple[int, ...],
     scene: Scene,
     search: ShadingSearch,
-) -> Generator[Frame, None, tuple[Shading, Scene]]:
-    values, each = np.zeros_like(scene.values), []
+) -> Generator[Frame, None, tuple[Shading, Remover]]:
+    each = []
     for k, row in enumerate(rows):
         part = scene.part((row,))
         if part.seeds is not None and not part.seeds.any():
             part = replace(part, seeds=None)
         if not part.inside.any():
-            shading = Shading()
+            each.append(Shading())
         elif samples:
             finding = search.find(part, (shape, samples[k].locate))
-            shading = yield from during(finding, Frame("Looking for uneven brightness"))
-            part = evened_sample(part, samples[k], shading)
+            each.append((yield from during(finding, Frame("Looking for uneven brightness"))))
         else:
-            shading, part = yield from fit_shading(part, search)
-        values[:, row] = part.values
-        each.append(shading)
-    return _Shadings(rows=whole_rows, each=each), replace(scene, values=values)
+            each.append((yield from fit_shading(part, search))[0])
+    return _Shadings(rows=whole_rows, each=each), functools.partial(_evened_pool, rows, samples)
+
+
+def _evened_pool(
+    rows: Sequence[slice], samples: Sequence[Sample], shadings: Shading, scene: Scene
+) -> Scene:
+    assert isinstance(shadings, _Shadings)
+    values = np.zeros_like(scene.values)
+    for k, (row, shading) in enumerate(zip(rows, shadings.each, strict=True)):
+        part = scene.part((row,))
+        even = evened_sample(samples[k], shading, part) if samples else shading.removed(part)
+        values[:, row] = even.values
+    return replace(scene, values=values)

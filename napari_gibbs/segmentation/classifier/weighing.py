@@ -9,6 +9,7 @@ import scipy
 from napari_gibbs.lattice.regions import completed_order
 from napari_gibbs.segmentation.classifier.leaving_out import LeftOut, error_of
 from napari_gibbs.segmentation.classifier.lesson import Pixels
+from napari_gibbs.segmentation.findings import Doubt, Finding
 
 # The classifier takes over as its lead on left-out strokes grows to this, and to more while there
 # are few of them, when a single one moves the lead far.
@@ -70,41 +71,27 @@ def order_by_strokes(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[i
     return completed_order(dict(zip(painted.tolist(), taken, strict=True)), count)
 
 
-def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[str]:
+def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[Finding]:
     """Return the doubt about strokes that the model, or the other strokes, contradict."""
     table, painted = confusion(pixels, verdicts, count), np.unique(pixels.classes) - 1
     error = error_of(pixels, verdicts)
     if len(painted) == 1:
-        return [
-            f"{error:.0%} of the strokes of class {painted[0] + 1} lie on what looks like another "
-            "class, and only correct it there. To teach what sets it apart, paint the other "
-            "classes too."
-        ] * (error > _MUDDLED)
+        finding = Finding(Doubt.ONE_CLASS_PAINTED, (), (error, int(painted[0]) + 1))
+        return [finding] * (error > _MUDDLED)
     pairs = itertools.combinations(painted.tolist(), 2)
     muddle, a, b = max(((table[a, b] + table[b, a]) / 2, a, b) for a, b in pairs)
     if max(muddle, error) <= _MUDDLED:
         return []
-    which = f"of classes {a + 1} and {b + 1}" if muddle > _MUDDLED else "of the classes"
-    return [
-        f"The strokes {which} are hard to tell apart: {max(muddle, error):.0%} of their pixels "
-        "look like the wrong class. Erase any stroke that is on the wrong class, and paint "
-        "more, each in another place."
-    ]
+    pair = (a + 1, b + 1) if muddle > _MUDDLED else ()
+    return [Finding(Doubt.MUDDLED_STROKES, (), (float(max(muddle, error)), pair))]
 
 
-def lone_stroke_doubts(left_out: LeftOut) -> list[str]:
+def lone_stroke_doubts(left_out: LeftOut) -> list[Finding]:
     lone = np.unique(left_out.pixels.classes[left_out.alone]).tolist()
-    which = f"Class {lone[0]} has" if len(lone) == 1 else f"Classes {str(lone)[1:-1]} have"
-    return [
-        f"{which} a single stroke, too few to test what the classifier learned. Paint two or "
-        "three more on each class, in other places."
-    ] * bool(lone)
+    return [Finding(Doubt.SINGLE_STROKE, tuple(lone))] * bool(lone)
 
 
-def hesitation_doubts(scores: np.ndarray, most: float = _UNSURE) -> list[str]:
+def hesitation_doubts(scores: np.ndarray, most: float = _UNSURE) -> list[Finding]:
     """Return the doubt about a classifier that has these (K, n) scores on a sample of the image."""
     expected = 1 - float(scipy.special.softmax(scores, axis=0).max(axis=0).mean())
-    return [
-        f"The classifier expects about {expected:.0%} of its labels to be wrong. Paint more "
-        "strokes where the uncertainty is high."
-    ] * (expected > most)
+    return [Finding(Doubt.UNSURE_CLASSIFIER, (), (expected,))] * (expected > most)

@@ -5,9 +5,9 @@ import scipy
 
 from napari_gibbs.lattice.regions import class_sizes, interior, painted, smallest_gap
 from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.findings import Doubt, Finding
 from napari_gibbs.segmentation.parameters import Parameters, shared_sigma
 
-FIT_ANEW = "Fit the parameters anew"
 # A class is not at its grey if it is this share of a gap away; a pixel, this many noise levels.
 _FAR_SHARE, _FAR_NOISE = 0.3, 4.0
 _STRAY_SHARE, _FEWEST_SITES = 0.003, 200
@@ -18,7 +18,9 @@ _QUIET_BEND = 0.3186 * 6**0.5
 _RARE, _STRANGE_SHARE, _MOST_COLOURS = 1e-3, 0.25, 20_000
 
 
-def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> list[str]:
+def grey_doubts(
+    scene: Scene, labels: np.ndarray, p: Parameters, pinned: bool = False
+) -> list[Finding]:
     """Return the doubts about class greys that were not fitted to this image."""
     cores = labels * interior(labels)
     offsets = scene.blur(1.2)(scene.grey) - painted(labels, p.means)
@@ -30,20 +32,14 @@ def grey_doubts(scene: Scene, labels: np.ndarray, p: Parameters, cure: str) -> l
         gap = min(np.abs(np.delete(p.means, k) - p.means[k]).min(), float(np.ptp(scene.grey)))
         if abs(offset) > _FAR_SHARE * max(gap, sigma):
             given, seen = (scene.offset + scene.scale * (p.means[k] + d) for d in (0, offset))
-            return [
-                f"Class {k + 1} is taken to have the grey {given:.4g}, but lies at about "
-                f"{seen:.4g} in this image. {cure}."
-            ]
+            return [Finding(Doubt.WRONG_GREY, (int(k) + 1,), (pinned, given, seen))]
     strays = np.abs(offsets[cores > 0]) > max(far, _FAR_NOISE * sigma)
     if strays.sum() > max(_STRAY_SHARE * strays.size, _FEWEST_SITES / 10):
-        return [
-            f"{strays.mean():.1%} of the image lies far from the grey of its class, and may be "
-            f"another material. {cure}, and perhaps ask for more classes."
-        ]
+        return [Finding(Doubt.STRAY_GREYS, (), (pinned, float(strays.mean())))]
     return []
 
 
-def noise_doubts(scene: Scene, p: Parameters, cure: str) -> list[str]:
+def noise_doubts(scene: Scene, p: Parameters, pinned: bool = False) -> list[Finding]:
     """The noise is at least what the quietest places show, and at most the image's spread."""
     levels = [sigma for k, sigma in enumerate(p.sigmas, 1) if k not in p.absent]
     inside = scene.inside[..., 2:] & scene.inside[..., 1:-1] & scene.inside[..., :-2]
@@ -52,17 +48,15 @@ def noise_doubts(scene: Scene, p: Parameters, cure: str) -> list[str]:
     least = np.quantile(np.abs(np.diff(scene.grey, 2)[inside]), 0.25) / _QUIET_BEND
     most = np.std(scene.grey[scene.inside])
     if least > _NOISIER * max(levels):
-        given, found = max(levels), f"at least {scene.scale * least:.3g}"
+        code, given, found = Doubt.NOISE_TOO_LOW, max(levels), least
     elif min(levels) > _NOISIER * most > 0:
-        given, found = min(levels), f"at most {scene.scale * most:.3g}"
+        code, given, found = Doubt.NOISE_TOO_HIGH, min(levels), most
     else:
         return []
-    return [
-        f"The noise was given as {scene.scale * given:.3g}, but is {found} in this image. {cure}."
-    ]
+    return [Finding(code, (), (pinned, scene.scale * given, scene.scale * float(found)))]
 
 
-def colour_doubts(scene: Scene, p: Parameters) -> list[str]:
+def colour_doubts(scene: Scene, p: Parameters) -> list[Finding]:
     colours = scene.values[:, scene.inside]
     colours = colours[:, :: colours.shape[1] // _MOST_COLOURS | 1].T
     nearest = np.full(len(colours), np.inf)
@@ -74,6 +68,4 @@ def colour_doubts(scene: Scene, p: Parameters) -> list[str]:
     strange = np.mean(nearest > scipy.special.chdtri(len(scene.values), _RARE))
     if strange <= _STRANGE_SHARE:
         return []
-    return [
-        f"{strange:.0%} of the image has values that none of the given classes has. {FIT_ANEW}."
-    ]
+    return [Finding(Doubt.STRANGE_COLOURS, (), (False, float(strange)))]

@@ -51,6 +51,8 @@ class Scale:
         grey = layout.pack(self._averaged(scene.grey), float)
         self._grey = grey[cells]
         self._past = [np.ones(len(cells)), *(grey[cells - step] for step in self._behind)]
+        # No prediction counts as better than this, or an image without noise would gain endlessly.
+        self._least = 1e-4 * float(self._grey.var()) + 1e-12 if self else 0.0
         self._unlabelled = self._cost(self._past) if self else 0.0
 
     def __bool__(self) -> bool:
@@ -109,7 +111,7 @@ class Scale:
     def _cost(self, clues: list[np.ndarray], some: np.ndarray | slice = slice(None)) -> float:
         design, grey = np.array([clue[some] for clue in clues], float), self._grey[some]
         left = grey - least_squares_fit(design, grey, np.ones(len(grey))) @ design
-        return 0.5 * math.log(float(left @ left) / (len(left) - len(clues)) + 1e-5)
+        return 0.5 * math.log(float(left @ left) / (len(left) - len(clues)) + self._least)
 
 
 def _entropy(codes: np.ndarray) -> float:

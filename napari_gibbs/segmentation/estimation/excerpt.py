@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.windows import Window
 
 _MOST_SITES = {2: 280_000, 3: 330_000}
 BLOCK_SIDE = {2: 128, 3: 32}
@@ -26,14 +27,19 @@ def side_by_side(blocks: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
-    """Return the scene itself if it is small, or else blocks of it side by side.
+    """Return the scene itself if it is small, or else blocks of it side by side."""
+    return cut_out(scene, excerpt_windows(scene, labels))
+
+
+def excerpt_windows(scene: Scene, labels: np.ndarray) -> list[Window]:
+    """Return the blocks that stand for a large scene, and none for a small one.
 
     The blocks are spread over the mask, and include the one richest in each class of `labels`
     and of the strokes, so that a rare phase is not missed.
     """
     ndim = len(scene.shape)
     if not is_excerpted(scene.shape):
-        return scene
+        return []
     sides = [min(size, BLOCK_SIDE[ndim]) for size in scene.shape]
     starts = [
         np.linspace(0, size - side, round(size / side)).astype(int)
@@ -61,10 +67,17 @@ def excerpt(scene: Scene, labels: np.ndarray) -> Scene:
         if len(chosen) < wanted:
             chosen.add(int(block))
 
-    def joined(image: np.ndarray) -> np.ndarray:
-        return side_by_side([image[windows[i]] for i in sorted(chosen)])
+    picked = [windows[i] for i in sorted(chosen)]
+    return picked if any(scene.inside[window].any() for window in picked) else []
 
-    if not joined(scene.inside).any():
+
+def cut_out(scene: Scene, windows: Sequence[Window]) -> Scene:
+    """Return these blocks of the scene side by side; the scene itself if there are none."""
+
+    def joined(image: np.ndarray) -> np.ndarray:
+        return side_by_side([image[window] for window in windows])
+
+    if not windows:
         return scene
     return replace(
         scene,

@@ -9,7 +9,7 @@ from numpy import uint64
 from napari_gibbs.jobs.inputs import spread_sites
 from napari_gibbs.lattice.numerics import lowest_point
 from napari_gibbs.lattice.padded import Padded
-from napari_gibbs.lattice.regions import class_sizes, smallest_gap
+from napari_gibbs.lattice.regions import feature_size, minority, smallest_gap
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.lattice.vector_math import kernel
@@ -94,22 +94,6 @@ def pseudo_likelihood(labels: np.ndarray, n_classes: int, stencil: Stencil) -> f
     return lowest_point(loss, 0, LARGEST_SMOOTHNESS, 1e-3)
 
 
-def feature_size(labels: np.ndarray) -> float:
-    """Return the size of the classes other than the largest, over that of all boundaries.
-
-    It is about half the length in pixels of a typical run across a feature.
-    """
-    along = np.moveaxis(labels, labels.ndim - 1 - int(np.argmax(labels.shape[::-1])), 0)
-    crossings = np.count_nonzero((along[1:] > 0) & (along[:-1] > 0) & (along[1:] != along[:-1]))
-    return float((_minority(labels) + 50) / (crossings + 1))
-
-
-def _minority(labels: np.ndarray) -> int:
-    """Count the sites of all classes but the largest."""
-    sizes = class_sizes(labels, int(labels.max()))
-    return int(sizes.sum() - sizes.max())
-
-
 def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     """Return what a straight boundary should cost for each pixel, among features like these.
 
@@ -118,7 +102,7 @@ def fitting_tension(scene: Scene, labels: np.ndarray, p: Parameters) -> float:
     """
     size, correlation = feature_size(labels), neighbour_correlation(p)
     separation = smallest_gap(p.means) / shared_sigma(p)
-    share = _minority(labels) / max(int(np.count_nonzero(labels)), 1)
+    share = minority(labels) / max(int(np.count_nonzero(labels)), 1)
     if p.blur:
         # Among three classes, slack favours a rim of the third.
         tension = 1.0 if len(p.means) == 2 else 1.5

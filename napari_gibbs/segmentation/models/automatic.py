@@ -1,4 +1,4 @@
-"""Automatic: evens the image out, and hands it to the model that has the terms it needs."""
+"""Automatic: hands the image to the model that has the terms it needs."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _COARSE_SMOOTHNESS = {2: 1.0, 3: 0.4}
 
 class Automatic(Model):
     name = AUTOMATIC
-    looks_for_shading = looks_for_varied_noise = learns = True
+    looks_for_varied_noise = learns = True
 
     def for_mixtures(self) -> Model:
         return Pmf()
@@ -32,14 +32,6 @@ class Automatic(Model):
         # A model of blur would resolve such a texture into the darker and the brighter class.
         rough = inner_texture(scene, trial.labels, trial.parameters.means) > 1.5 * TOLERANCE
         return _Coarse() if rough else HmfCn()
-
-    def for_fine_features(self) -> Model:
-        return _Fine()
-
-
-class _Fine(Hmf):
-    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
-        return "The finest features would pass for blotchy noise, so the simplest model was used"
 
 
 class _Coarse(Hmf):

@@ -47,7 +47,6 @@ class Model:
     """
 
     name: str  # its key in the table
-    looks_for_shading = False  # unless the settings say
     looks_for_varied_noise = False  # and then hands over to a form of the GPMF
     gives_back_shrinkage = False  # whether `detail` is fitted
     uses_greys = True  # or else the scene's evidence
@@ -134,10 +133,6 @@ class Model:
     def for_greys(self, scene: Scene, trial: Trial, settings: SegmentSettings) -> "Model":
         """Return the model for classes of one grey each."""
         return self
-
-    def for_fine_features(self) -> "Model | None":
-        """Return the model to try if that of `for_greys` has erased them; None to try none."""
-        return None
 
     def start(
         self,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach
-from napari_gibbs.lattice.regions import likeliest_class
+from napari_gibbs.lattice.regions import class_sizes, likeliest_class
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.estimation.varied import grains
@@ -18,6 +18,7 @@ from napari_gibbs.segmentation.solving import prior
 _PRIOR = {2: (0.6, 1.1), 3: (0.45, 0.15)}
 _THINNEST = 4  # slices of a volume
 _FIRST_WIDTH = {2: 1.8, 3: 1.1}
+_ROUNDS, _FIRST_CONTRAST = 3, 0.04
 
 
 class NoiseByClass(Model):
@@ -62,3 +63,29 @@ class NoiseByClass(Model):
 
     def merit(self, p: Parameters, settings: SegmentSettings) -> str:
         return "The classes differ in the grain of their noise, so each was given its own"
+
+
+def textures_of(scene: Scene, labels: np.ndarray, settings: SegmentSettings) -> Parameters:
+    """Return the grey and the noise of each class of some labels."""
+    count = settings.n_classes
+    blank = Parameters(NoiseByClass.name, (0.0,) * count, (1.0,) * count)
+    return NoiseByClass().fit_greys(scene, labels, blank, settings)
+
+
+def texture_contrast(scene: Scene, p: Parameters) -> float:
+    """Return by how much the noise of two classes differs at most, in nats a site."""
+    return float(grains.grain_contrasts(scene.spacing, p).max())
+
+
+def settled_textures(
+    scene: Scene, labels: np.ndarray, settings: SegmentSettings
+) -> tuple[Parameters, np.ndarray] | None:
+    """Alternate between labels and their noise. Return None if the classes are alike in that."""
+    model = NoiseByClass()
+    for _ in range(_ROUNDS):
+        p = textures_of(scene, labels, settings)
+        sizes = class_sizes(labels, settings.n_classes)
+        if not sizes.all() or texture_contrast(scene, p) < _FIRST_CONTRAST:
+            return None
+        labels = model.first_labels(scene, p)
+    return model.reestimate(scene, labels, p, settings), labels

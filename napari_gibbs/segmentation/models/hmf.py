@@ -14,6 +14,7 @@ from napari_gibbs.segmentation.estimation.colours import colour_costs, favour_ne
 from napari_gibbs.segmentation.estimation.greys import residuals
 from napari_gibbs.segmentation.estimation.smoothness import AXIAL_SMOOTHNESS
 from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.models.threshold import Threshold
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters, channels_of, with_pins
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -24,6 +25,9 @@ _WHITE_ENOUGH = (0.35, 0.07)
 
 class Hmf(Model):
     name = "hmf"
+
+    def form_of(self, p: Parameters) -> Model:
+        return Threshold() if p.smoothing else self
 
     def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
         unary = independent_costs(scene, p)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_gibbs.lattice.filters import gaussian_reach
-from napari_gibbs.lattice.regions import nearest_class, smallest_gap, without_rims
+from napari_gibbs.lattice.regions import feature_size, nearest_class, smallest_gap, without_rims
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.estimation import noise
@@ -15,7 +15,6 @@ from napari_gibbs.segmentation.estimation.blur import LEAST_BLUR, fit_blur
 from napari_gibbs.segmentation.estimation.classes import Trial
 from napari_gibbs.segmentation.estimation.edges import independent_start, read_edges
 from napari_gibbs.segmentation.estimation.noise import NARROW
-from napari_gibbs.segmentation.estimation.smoothness import feature_size
 from napari_gibbs.segmentation.models.base import Model, smoothed_for
 from napari_gibbs.segmentation.models.hmf import independent_costs
 from napari_gibbs.segmentation.parameters import (

@@ -94,7 +94,7 @@ def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
     yield from loading()
     from napari_gibbs.running.segmenting import manageable
-    from napari_gibbs.segmentation.diagnostics.suggestion import suggested_classes
+    from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 
     yield Frame("Looking for classes")
     return (yield from suggested_classes((yield from manageable(arrays.inputs()))))

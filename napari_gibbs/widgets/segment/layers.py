@@ -8,6 +8,7 @@ from napari.utils.colormaps import Colormap, CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.lattice.windows import Window
+from napari_gibbs.segmentation.result import facts_of
 from napari_gibbs.widgets.layers.classes import (
     SAMPLED_COUNTS,
     class_colormap,
@@ -68,7 +69,7 @@ def publish(
     labels = show(LABELS, "labels", result.labels, **overlay_style())
     labels.visible = True
     _hide_masks(viewer, source)
-    labels.metadata.update(parameters=result.parameters, explanation=result.explanation)
+    labels.metadata.update(facts_of(result), parameters=result.parameters)
     yield
     show("uncertainty", "image", result.uncertainty, **_DOUBT).contrast_limits_range = (0, 1)
     yield

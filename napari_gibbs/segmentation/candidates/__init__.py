@@ -1,0 +1,1 @@
+"""Candidates: the different things that "K classes" can mean in one image."""

@@ -1,0 +1,55 @@
+"""A rare class beyond the darkest or the brightest of the others: pores, cracks or inclusions."""
+
+import numpy as np
+import scipy
+
+from napari_gibbs.corrections.greys.plateaus import off_the_rim
+from napari_gibbs.segmentation.candidates import limits
+from napari_gibbs.segmentation.candidates.candidate import Candidate
+
+SIDES = {"rare-dark": -1, "rare-bright": 1}
+_FEWEST = 10  # pixels
+_ONE_SIGMA = 0.1587  # the share of a Gaussian beyond one standard deviation
+_ROUNDS = 12
+
+
+def rare(common: Candidate, name: str, sigmas: float = limits.TAIL) -> Candidate | None:
+    """Add a class for what lies `sigmas` beyond the outermost class, outliers included."""
+    view, side, means = common.view, SIDES[name], common.means
+    outermost = len(means) if side > 0 else 1
+    # At the rim, smoothing leaves more of the noise.
+    member = (common.labels == outermost) & off_the_rim(view.scene, 2)
+    greys = side * view.smooth_with_outliers[member]
+    if len(greys) < _FEWEST:
+        return None
+    inner, middle, outer = np.quantile(greys, [_ONE_SIGMA, 0.5, 1 - _ONE_SIGMA])
+    # Blurred edges widen a class toward the next, and the rare class widens it the other way.
+    spread = outer - middle if len(means) > 1 else middle - inner
+    cut = least = middle + max(sigmas * spread, limits.APART * np.ptp(means))
+    if np.count_nonzero(greys > cut) < _FEWEST:
+        return None
+    for _ in range(_ROUNDS):
+        # Toward half its depth. The median keeps a speck that lies further out from taking it.
+        depth = np.median(greys := greys[greys > cut])
+        cut = max(least, (middle + depth) / 2)
+    means[outermost - 1] = side * middle
+    means = np.sort(np.append(means, side * depth))
+    cuts = (means[1:] + means[:-1]) / 2
+    cuts[-1 if side > 0 else 0] = side * cut
+    return Candidate.of(name, view, means, cuts) if np.diff(means).all() else None
+
+
+def with_outliers(candidate: Candidate, count: int) -> Candidate:
+    """Give each class that is free to outliers. A material has many bodies, and a blemish few."""
+    names = list(SIDES)
+    while len(candidate.means) < count:
+        if not (found := [c for name in names if (c := rare(candidate, name, limits.OUTLYING))]):
+            break
+        candidate = max(found, key=_bodies)
+        names.remove(candidate.name)
+    return candidate
+
+
+def _bodies(candidate: Candidate) -> int:
+    label = len(candidate.means) if SIDES[candidate.name] > 0 else 1
+    return int(scipy.ndimage.label(candidate.labels == label)[1])

@@ -1,0 +1,86 @@
+"""The form of the HMF that keeps a candidate's thresholds, and only tidies their labels.
+
+A model of the noise moves its classes to where it explains the image best, which on a real image
+need not be what the candidate meant. This form fits nothing that could move them.
+"""
+
+import numpy as np
+
+from napari_gibbs.lattice.filters import gaussian_reach
+from napari_gibbs.lattice.regions import without_rims
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.stencil import Stencil
+from napari_gibbs.segmentation.models.base import Model
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.settings import SegmentSettings
+
+SMOOTHNESS = {2: 0.5, 3: 0.25}
+_SURROUND = 3.0  # the width of the unsharp mask, in pixels
+# The log odds for a class against the next, at its own grey. Smoothed neighbours share their
+# noise, so the noise level would not tell them.
+_ODDS = 6.0
+
+
+class Threshold(Model):
+    name = "hmf"
+    most_sweeps = 60
+    fitted = ("means", "smoothness")
+
+    def seen(self, scene: Scene) -> Scene:
+        return scene.in_grey()
+
+    def costs(self, scene: Scene, p: Parameters) -> tuple[np.ndarray, Stencil]:
+        smooth, (order, cuts) = filtered(scene, p), thresholds_of(p)
+        costs = np.zeros((len(p.means), *scene.shape), np.float32)
+        for darker, brighter, cut in zip(order, order[1:], cuts, strict=False):
+            slope = 2 * _ODDS / max(p.means[brighter] - p.means[darker], 1e-6)
+            costs[brighter] = costs[darker] - np.float32(slope) * (smooth - np.float32(cut))
+        return costs, Stencil.empty(len(scene.shape))
+
+    def cost_reach(self, scene: Scene, p: Parameters) -> int:
+        return gaussian_reach(p.smoothing) + gaussian_reach(_SURROUND) * bool(p.sharpening)
+
+    def sway(self, p: Parameters) -> float:
+        return super().sway(p) + 2 * (p.smoothing + _SURROUND * bool(p.sharpening))
+
+    def first_labels(self, scene: Scene, p: Parameters) -> np.ndarray:
+        return thresholded(scene, filtered(scene, p), p)
+
+    def reestimate(
+        self, scene: Scene, labels: np.ndarray, p: Parameters, settings: SegmentSettings
+    ) -> Parameters:
+        return p
+
+    def heeded(self, p: Parameters) -> tuple[str, ...]:
+        return *self.fitted, "detail"
+
+    def merit(self, p: Parameters, settings: SegmentSettings) -> str:
+        return "Cut the smoothed image at thresholds, and removed specks with the simplest model"
+
+
+def filtered(scene: Scene, p: Parameters) -> np.ndarray:
+    """Return the greys that the thresholds apply to."""
+    smooth = scene.blur(p.smoothing)(scene.grey)
+    if p.sharpening:
+        smooth += np.float32(p.sharpening) * (smooth - scene.blur(_SURROUND)(smooth))
+    return smooth
+
+
+def thresholds_of(p: Parameters) -> tuple[np.ndarray, np.ndarray]:
+    """Return the classes that are present, from 0 and by rising grey, and the greys between."""
+    order = np.array([k for k in np.argsort(p.means) if k + 1 not in p.absent])
+    means = np.take(p.means, order)
+    shares = p.boundaries if len(p.boundaries) == len(order) - 1 else 0.5
+    return order, means[:-1] + np.diff(means) * shares
+
+
+def thresholded(scene: Scene, smooth: np.ndarray, p: Parameters) -> np.ndarray:
+    """Return the labels of the `filtered` greys, before any prior."""
+    order, cuts = thresholds_of(p)
+    ranks = np.zeros(scene.shape, np.uint8)
+    for cut in cuts:
+        ranks += smooth > np.float32(cut)
+    labels = scene.constrained((order + 1).astype(np.uint8)[ranks])
+    # Only the thinnest bands go: a faint class may truly lie between two others.
+    edge = 0.4 * bool(gaussian_reach(p.smoothing))
+    return scene.constrained(without_rims(labels, smooth, p.means, edge))

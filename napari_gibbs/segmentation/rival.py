@@ -1,0 +1,34 @@
+"""A close rival of the chosen candidate, and where it disagrees with the labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gibbs.lattice.regions import by_lead
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.lattice.windows import within
+from napari_gibbs.segmentation.models.threshold import Threshold
+from napari_gibbs.segmentation.parameters import Parameters, renumbered, rescaled
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    parameters: Parameters  # of its thresholds
+    shift: np.ndarray  # (K,) its shares of the classes, less those of the chosen candidate
+    chance: float  # that it is the one meant
+
+    def renumbered(self, order: list[int]) -> "Rival":
+        return Rival(renumbered(self.parameters, order), self.shift[order], self.chance)
+
+    def rescaled(self, factor: float, shift: float) -> "Rival":
+        return Rival(rescaled(self.parameters, factor, shift), self.shift, self.chance)
+
+    def raise_uncertainty(
+        self, uncertainty: np.ndarray, scene: Scene, labels: np.ndarray, leads: tuple[int, ...]
+    ) -> None:
+        """Raise it to the rival's chance, where that gives another label."""
+        model, p = Threshold(), self.parameters
+        for window, wider in scene.slabs(model.cost_reach(scene, p) + 4):
+            other = model.first_labels(scene.part(wider), p)[within(window, wider)]
+            chance = (by_lead(other, leads) != labels[window]) * np.float32(self.chance)
+            np.maximum(uncertainty[window], chance, out=uncertainty[window])

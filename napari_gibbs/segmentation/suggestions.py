@@ -1,0 +1,75 @@
+"""Several segmentations of one image that differ visibly, for the user to choose from."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+
+from napari_gibbs.jobs.frames import Frame, during, relay
+from napari_gibbs.segmentation.candidates.candidate import look_alike
+from napari_gibbs.segmentation.candidates.table import BEST, TITLES
+from napari_gibbs.segmentation.candidates.views import FINDING
+from napari_gibbs.segmentation.fit import Fit
+from napari_gibbs.segmentation.inputs import Inputs, require_room
+from napari_gibbs.segmentation.padded import without_padding
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.pipeline import search
+from napari_gibbs.segmentation.refinement import Refiner
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.units import to_image_units
+
+MOST = 6
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """One way to segment an image.
+
+    Attributes
+    ----------
+    name : str
+        Its key, for the setting ``suggestion``, which fits other images in the same way.
+    title : str
+        A few plain words on what its classes are.
+    parameters : Parameters
+        Pass them to `segment` to get its labels.
+    """
+
+    name: str
+    title: str
+    parameters: Parameters = field(repr=False)
+
+
+def suggestions_job(inputs: Inputs, n_classes: int) -> Generator[Frame, None, list[Suggestion]]:
+    """Return up to six, the best first. Each is also the `step` of a frame once it is ready."""
+    settings = SegmentSettings(n_classes)
+    require_room(inputs, n_classes)
+    scene = (yield from without_padding(inputs, settings, None)).scene(n_classes)
+    offers: list[Suggestion] = []
+
+    def offered(fit: Fit) -> Frame:
+        name = fit.suggestion or BEST
+        offers.append(Suggestion(name, TITLES[name], to_image_units(scene, fit.parameters)))
+        return Frame("Looking for other classes", len(offers) / MOST, step=offers[-1])
+
+    found = yield from relay(search(scene, settings), lambda f: Frame(f.stage, f.fraction / MOST))
+    yield offered(found.fit)
+    shown = [found.fit.sample]
+    if len(scene.values) > 1:
+        # The others are of the grey image. An excerpt of that is not one of the colours.
+        found = yield from during(search(scene, replace(settings, suggestion="main")), FINDING)
+        shown = [x for x in shown if x.shape == found.fit.sample.shape == scene.shape]
+        if not any(look_alike(found.fit.sample, labels) for labels in shown):
+            shown.append(found.fit.sample)
+            yield offered(found.fit)
+    assert found.alternatives is not None
+    for name in found.alternatives.order():
+        if len(offers) == MOST:
+            break
+        if name in (offer.name for offer in offers):
+            continue
+        candidate = yield from found.alternatives.named(name)
+        if candidate and not any(look_alike(candidate.labels, labels) for labels in shown):
+            shown.append(candidate.labels)
+            yield offered(
+                (yield from Refiner(settings).chosen(found.alternatives.study, candidate))
+            )
+    return offers
