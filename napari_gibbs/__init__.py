@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_gibbs import multiscale
-    from napari_gibbs.api import estimate_parameters, restore, segment, suggest_classes
+    from napari_gibbs.api import (
+        estimate_parameters,
+        restore,
+        segment,
+        suggest_classes,
+        suggest_segmentations,
+    )
     from napari_gibbs.io.reading import read_scan
     from napari_gibbs.io.scan import Scan
     from napari_gibbs.measure.api import measure_labels
@@ -42,6 +48,7 @@ __all__ = [
     "restore",
     "segment",
     "suggest_classes",
+    "suggest_segmentations",
     "synthesize",
     "write_scan",
 ]
@@ -64,6 +71,7 @@ _MODULES = {
     "restore": "api",
     "segment": "api",
     "suggest_classes": "api",
+    "suggest_segmentations": "api",
     "synthesize": "synthesis.api",
     "write_scan": "running.products",
 }

@@ -22,6 +22,7 @@ from napari_gibbs.running import restoring
 from napari_gibbs.running.products import run_to
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.resources import Resources
+from napari_gibbs.running.segmenting import manageable
 from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 from napari_gibbs.segmentation.example import parameters_from_example
 from napari_gibbs.segmentation.inputs import Inputs
@@ -29,6 +30,7 @@ from napari_gibbs.segmentation.job import segmentation_job
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.settings import MAX_CLASSES, SegmentSettings
+from napari_gibbs.segmentation.suggestions import Suggestion, suggestions_job
 
 _DEFAULT = SegmentSettings()
 
@@ -274,3 +276,30 @@ def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = 
     given.warn()
     inputs = Inputs(given.image, drawing(mask, "mask"), None, given.spacing, given.channel_axis)
     return drain(suggested_classes(inputs))
+
+
+def suggest_segmentations(
+    image: Any,
+    n_classes: int,
+    *,
+    mask: Any = None,
+    spacing: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> list[Suggestion]:
+    """Return up to six ways to segment an image that differ visibly, the best first.
+
+    The first is what `segment` gives. The arguments are those of `segment`. The suggestions do
+    not depend on `rng`, which only draws the labels there.
+
+    Returns
+    -------
+    list
+        Each has a ``title`` of a few plain words, the ``parameters`` with which `segment` gives
+        its labels, and a ``name`` for the setting ``suggestion``, which fits other images alike.
+    """
+    given = given_image(image, spacing, channel_axis)
+    given.warn()
+    mask = on_grid(drawing(mask, "mask"), spatial_shape(given.image.shape, given.channel_axis)[0])
+    inputs = Inputs(given.image, mask, None, given.spacing, given.channel_axis)
+    return drain(suggestions_job(drain(manageable(inputs)), n_classes))

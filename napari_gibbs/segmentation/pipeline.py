@@ -35,6 +35,7 @@ from napari_gibbs.segmentation.units import standard_settings
 class Found:
     fit: Fit
     alternatives: Alternatives | None = None  # where the image alone gave the classes
+    sample: np.ndarray | None = None  # the labels of what the fit saw, which may be an excerpt
 
 
 def fit_greys(
@@ -65,19 +66,19 @@ def search(
     # Under a prior that erases features, a fit would take them for noise.
     chosen = replace(standard_settings(scene, chosen), smoothness=None, detail=None)
     refiner = Refiner(chosen, start is not None, from_colours=len(given.values) > len(scene.values))
-    found, history = yield from recorded(
-        _stages(Study(scene, chosen, find_shading), refiner, start)
-    )
+    study = Study(scene, chosen, find_shading)
+    found, history = yield from recorded(_stages(study, refiner, start))
     fit = found.fit
     if fit.parameters.calm_level and "rings" in fit.taken_off and settings.rings is None:
         # The test for rings takes the noise to be even. Streaks between metal parts pass it.
-        del found, fit
+        del found, fit, study
         again = search(given, replace(settings, rings=False), find_shading, start)
         found = yield from relay(again, lambda frame: replace(frame, fraction=1.0))
         return replace(found, fit=found.fit.finding(Finding(Note.RINGS_LEFT)))
     notes = [Finding(Note.SUGGESTION_UNUSED, (), (settings.suggestion,))] * unused
     fit = fit.finding(*notes, *channel_notes(given, scene, settings))
-    return replace(found, fit=replace(fit, history=history))
+    kept = replace(fit, history=history, labels=fit.labels if study.is_whole else None)
+    return Found(kept, found.alternatives, fit.labels)
 
 
 def _stages(
@@ -97,7 +98,7 @@ def _stages(
         return Found((yield from refiner.refined(study, candidate)))
     ranked = yield from during(rank(study, count), FINDING)
     best = with_outliers(ranked[0].candidate, count)
-    alternatives = Alternatives(study, best)
+    alternatives = Alternatives(study, best, ranked)
     if settings.suggestion not in (BEST, best.name):
         if (other := (yield from alternatives.named(settings.suggestion))) is None:
             raise ValueError(

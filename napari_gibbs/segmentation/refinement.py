@@ -81,17 +81,17 @@ class Refiner:
         own_meaning = steered or fitted.parameters.noise_ranges or self.settings.class_variances
         if self._is_free and not own_meaning and _loses_meaning(scene, fitted, candidate):
             fitted = _as_proposed(scene, candidate)
-        return self._of_candidate(study, candidate, scene, fitted)
+        return self._of_candidate(candidate, scene, fitted)
 
     def chosen(self, study: Study, candidate: Candidate) -> Generator[Frame, None, Fit]:
         """Keep the classes of a candidate that the user chose, unless they also chose a model."""
         scene = _without_the_unexplained(candidate)
         if self._is_free or self._from_colours:
-            return self._of_candidate(study, candidate, scene, _as_proposed(scene, candidate))
+            return self._of_candidate(candidate, scene, _as_proposed(scene, candidate))
         fitted = yield from self._fit_model(scene, candidate, study)
         kept = look_alike(fitted.labels, candidate.labels * scene.inside)
         left = [Finding(Doubt.LEFT_THE_SUGGESTION, (), (candidate.name,))] * (not kept)
-        return self._of_candidate(study, candidate, scene, fitted).finding(*left)
+        return self._of_candidate(candidate, scene, fitted).finding(*left)
 
     def finished(self, scene: Scene, fitted: Fitted) -> Fit:
         """Return the fit with its classes in order, its final prior, and its doubts."""
@@ -127,9 +127,7 @@ class Refiner:
     def _is_numbered(self, scene: Scene) -> bool:
         return self._started or scene.seeds is not None or self.settings.means is not None
 
-    def _of_candidate(
-        self, study: Study, candidate: Candidate, scene: Scene, fitted: Fitted
-    ) -> Fit:
+    def _of_candidate(self, candidate: Candidate, scene: Scene, fitted: Fitted) -> Fit:
         fit, view = self.finished(scene, fitted), candidate.view
         strength, width = view.fringes
         form = fit.parameters.bias_form if view.bias_form == "fitted" else view.bias_form
@@ -144,7 +142,7 @@ class Refiner:
         return replace(
             fit,
             parameters=p,
-            labels=labels if study.is_whole else None,
+            labels=labels,
             shading=view.shading,
             findings=(*fit.findings, *notes),
             suggestion=""

@@ -52,24 +52,20 @@ def suggestions_job(inputs: Inputs, n_classes: int) -> Generator[Frame, None, li
 
     found = yield from relay(search(scene, settings), lambda f: Frame(f.stage, f.fraction / MOST))
     yield offered(found.fit)
-    shown = [found.fit.sample]
+    shown = [found.sample]
     if len(scene.values) > 1:
-        # The others are of the grey image. An excerpt of that is not one of the colours.
+        # The others are of the grey image, whose excerpt is not that of the colours.
+        shown = [found.fit.labels]
         found = yield from during(search(scene, replace(settings, suggestion="main")), FINDING)
-        shown = [x for x in shown if x.shape == found.fit.sample.shape == scene.shape]
-        if not any(look_alike(found.fit.sample, labels) for labels in shown):
-            shown.append(found.fit.sample)
-            yield offered(found.fit)
     assert found.alternatives is not None
+    study = found.alternatives.study
     for name in found.alternatives.order():
         if len(offers) == MOST:
             break
         if name in (offer.name for offer in offers):
             continue
         candidate = yield from found.alternatives.named(name)
-        if candidate and not any(look_alike(candidate.labels, labels) for labels in shown):
+        if candidate and not any(x is not None and look_alike(candidate.labels, x) for x in shown):
             shown.append(candidate.labels)
-            yield offered(
-                (yield from Refiner(settings).chosen(found.alternatives.study, candidate))
-            )
+            yield offered((yield from Refiner(settings).chosen(study, candidate)))
     return offers

@@ -14,11 +14,9 @@ def coarse(candidate: Candidate) -> Candidate:
     return Candidate("coarse", candidate.view, p)
 
 
-def shifted(candidate: Candidate) -> list[Candidate]:
-    """Return the candidate with its thresholds lower, and with them higher."""
-    p, found = candidate.parameters, []
+def shifted(candidate: Candidate, way: int) -> Candidate:
+    """Return the candidate with its thresholds higher (1) or lower (-1)."""
+    p = candidate.parameters
     shares = p.boundaries or (0.5,) * (len(p.means) - 1)
-    for name, shift in (("more-bright", -_SHIFT), ("more-dark", _SHIFT)):
-        moved = tuple(min(max(share + shift, 0.01), 0.99) for share in shares)
-        found.append(Candidate(name, candidate.view, replace(p, boundaries=moved)))
-    return found
+    moved = tuple(min(max(share + way * _SHIFT, 0.01), 0.99) for share in shares)
+    return replace(candidate, parameters=replace(p, boundaries=moved))
