@@ -10,7 +10,7 @@ import argparse
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +25,15 @@ import napari_gibbs
 # pixels is in classes that are absent.
 MOST_BEHIND, MOST_INVENTED = 4, 0.002
 BACKGROUNDS, WIDTHS = (0, 12, 25, 50), (0, 0.7, 1.2, 2, 3)
+DEVELOPED_ON = ("alloy", "cathode", "crack", "dendrite", "tooth")
+SET_ASIDE = ("concrete", "particles")
+
+
+class Case(NamedTuple):
+    name: str
+    image: np.ndarray
+    truth: np.ndarray  # from 1, and 0 outside the mask
+    n_classes: int
 
 
 class Verdict(NamedTuple):
@@ -74,11 +83,13 @@ def print_row(name: str, verdicts: list[Verdict]) -> None:
     print(f"| {name} | {len(verdicts)} | {rival:.1f} | {ours:.1f} | {counts} |", flush=True)
 
 
-def real_verdicts(folder: Path) -> Iterator[Verdict]:
-    for path in sorted(folder.glob("*-labels.tif")):
-        truth = tifffile.imread(path)
-        image = tifffile.imread(path.with_name(path.name.replace("-labels", "")))
-        yield judged(image, truth, int(truth.max()))
+def real_cases(names: Sequence[str] = DEVELOPED_ON) -> Iterator[Case]:
+    root = os.environ.get("NAPARI_GIBBS_DATA")
+    for name in names if root else ():
+        for path in sorted(Path(root, "labelled", name).glob("*-labels.tif")):
+            truth = tifffile.imread(path)
+            image = tifffile.imread(path.with_name(path.name.replace("-labels", "")))
+            yield Case(name, image, truth, int(truth.max()))
 
 
 def main() -> None:
@@ -98,10 +109,8 @@ def main() -> None:
     for name, verdicts in sorted(by_structure.items()):
         print_row(name.capitalize(), verdicts)
     print_row("All simulated", list(itertools.chain(*by_structure.values())))
-    if folder := os.environ.get("NAPARI_GIBBS_DATA"):
-        for name in ("alloy", "crack"):
-            verdicts = list(real_verdicts(Path(folder, "labelled", name)))
-            print_row(f"{name.capitalize()}, real", verdicts)
+    for name, group in itertools.groupby(real_cases(DEVELOPED_ON + SET_ASIDE), lambda c: c.name):
+        print_row(f"{name.capitalize()}, real", [judged(*case[1:]) for case in group])
 
 
 if __name__ == "__main__":

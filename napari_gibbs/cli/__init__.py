@@ -11,6 +11,7 @@ from napari_gibbs.cli.info import info
 from napari_gibbs.cli.measure import measure
 from napari_gibbs.cli.restore import restore
 from napari_gibbs.cli.segment import segment
+from napari_gibbs.cli.suggest import suggest
 from napari_gibbs.cli.surface import surface
 from napari_gibbs.cli.synthesize import synthesize
 from napari_gibbs.cli.texture import texture
@@ -59,6 +60,7 @@ def main(context: click.Context, sample: str | None, paths: tuple[Path, ...]) ->
 
 main.add_command(info)
 main.add_command(segment)
+main.add_command(suggest)
 main.add_command(restore)
 main.add_command(measure)
 main.add_command(batch)

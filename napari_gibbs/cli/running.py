@@ -9,21 +9,25 @@ import click
 from click.core import ParameterSource
 
 from napari_gibbs.cli.common import with_progress
-from napari_gibbs.cli.files import FILE, Reading, read_source
+from napari_gibbs.cli.files import FILE, Reading, read_labels, read_source
 from napari_gibbs.io.atomic import claimed
 from napari_gibbs.io.writing import require_savable
+from napari_gibbs.jobs.frames import drain
 from napari_gibbs.recipes.files import save_recipe
-from napari_gibbs.recipes.recipe import JOBS
+from napari_gibbs.recipes.recipe import JOBS, NAMED_MASKS, kept_mask
 from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
-from napari_gibbs.running.run import Outcome, recipe_job, with_refit
+from napari_gibbs.running.run import Outcome, inputs_of, recipe_job, with_refit
 
 refit_flag = click.option(
     "--refit/--fixed",
     default=None,
     help="Fit the parameters anew, or keep the recipe's. By default, as its own run did.",
+)
+mask_flag = click.option(
+    "--mask", metavar="FILE|field-of-view|outline", help="Segment only inside this."
 )
 
 
@@ -69,6 +73,20 @@ def read_for(recipe: Recipe, source: Path, reading: Reading) -> tuple[Recipe, An
     scan = read_source(source, reading, default_time=time)
     spacing = recipe.spacing if reading.spacing is None and reading.unit is None else None
     return replace(recipe, time=time, spacing=spacing), scan
+
+
+def with_mask(recipe: Recipe, mask: str | None) -> Recipe:
+    if not mask:
+        return recipe
+    drawn = mask if mask in NAMED_MASKS else kept_mask(read_labels(Path(mask)))
+    return replace(recipe, mask=drawn, bridge=None)
+
+
+def manageable_inputs(recipe: Recipe, scan: Any) -> Any:
+    """Return what to segment for a first look: the scan, or a sample of a huge one."""
+    from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
+
+    return drain(manageable(drain(inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE))))
 
 
 def run_and_save(

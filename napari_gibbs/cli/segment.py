@@ -14,11 +14,9 @@ from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.arrays import on_grid
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.classes import titled
-from napari_gibbs.recipes.recipe import NAMED_MASKS, kept_mask
 from napari_gibbs.running.recipe import Recipe, with_evidence
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
-from napari_gibbs.running.run import inputs_of
 from napari_gibbs.running.targets import check_targets
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -35,7 +33,7 @@ _EXTRAS = ("uncertainty", "probabilities", "bias", "recipe", REPORT, "fractions"
     help="Labels: .tif, .zarr, .nrrd, .nii.gz, .mha, .png.",
 )
 @click.option("--classes", metavar="K|auto", help="How many materials, 2 to 16.")
-@click.option("--mask", metavar="FILE|field-of-view|outline", help="Segment only inside this.")
+@running.mask_flag
 @click.option(
     "--bridge",
     type=float,
@@ -151,9 +149,7 @@ def segment(
 
 
 def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | None) -> Recipe:
-    if mask:
-        drawn = mask if mask in NAMED_MASKS else kept_mask(files.read_labels(Path(mask)))
-        recipe = replace(recipe, mask=drawn, bridge=None)
+    recipe = running.with_mask(recipe, mask)
     if seeds:
         strokes = on_grid(files.read_labels(seeds), scan.space_shape)
         recipe = replace(recipe, seeds=strokes, fingerprint=None)
@@ -161,11 +157,9 @@ def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | No
 
 
 def _suggested(recipe: Recipe, scan: Any) -> int:
-    from napari_gibbs.running.segmenting import MOST_READ_WHOLE, manageable
     from napari_gibbs.segmentation.candidates.class_count import suggested_classes
 
-    inputs = drain(inputs_of(recipe, scan, scan.data.size > MOST_READ_WHOLE))
-    return drain(suggested_classes(drain(manageable(inputs))))
+    return drain(suggested_classes(running.manageable_inputs(recipe, scan)))
 
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:

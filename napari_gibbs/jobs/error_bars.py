@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_REACH = 1.96  # standard errors, for 95%
+REACH = 1.96  # standard errors, for 95%
 _MOST_CLASSES = 255
 
 
@@ -27,7 +27,7 @@ class ErrorBars:
     @property
     def intervals(self) -> np.ndarray:
         """(K, 2) shares, which are to hold the truth 95 times in 100."""
-        reach = _REACH * np.sqrt(self.covariance.diagonal().clip(0))
+        reach = REACH * np.sqrt(self.covariance.diagonal().clip(0))
         return np.asarray(np.clip(self.estimates[:, None] + np.outer(reach, [-1, 1]), 0, 1))
 
     @classmethod

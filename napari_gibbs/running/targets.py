@@ -10,7 +10,7 @@ from napari_gibbs.running.report.subject import REPORT, require_reportable
 
 _TEXTS = ("recipe", "phases", "profiles", "pores", "thickness", "parts")
 # By the first word of the kind.
-_ENDINGS = {"fractions": ".csv", "plot": ".svg", "cut-out": ".png"}
+_ENDINGS = {"fractions": ".csv", "plot": ".svg", "cut-out": ".png", "sheet": ".png"}
 
 
 def check_targets(

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_gibbs import Recipe, read_scan, write_scan
+from napari_gibbs import Recipe, read_scan, segment, write_scan
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.running.batch import Batch, batch_job, tally
+from napari_gibbs.segmentation.settings import SegmentSettings
 
 RECIPE = Recipe.from_dict({"version": 1, "job": "segment", "settings": {"sweeps": 4}})
 
@@ -105,3 +106,16 @@ def test_scans_of_one_name_keep_their_results_apart(batch):
     drain(batch_job(replace(batch, sources=[a, b])))
     assert kept(replace(batch, sources=[c, b])) == [False, True]
     assert [row["output"][:6] for row in table()] == ["scan-l", "scan-2", "scan-3"]
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_blemish_in_one_file_leaves_its_other_labels(batch, refit):
+    rng, truth = np.random.default_rng(0), np.ones((64, 64), np.uint8)
+    truth[20:45, 10:40] = 2
+    clean, spoilt = 100.0 * truth + rng.normal(0, 10, (2, 64, 64))
+    spoilt[:3], spoilt[30:33, 20:23] = -300, 5000
+    write_scan("spoilt.tif", spoilt)
+    recipe = Recipe("segment", SegmentSettings(), segment(clean, 2).parameters, refit)
+    drain(batch_job(Batch(recipe, [Path("spoilt.tif")], Path("out"))))
+    truth[:3] = 0
+    assert np.mean(read_scan("out/spoilt-labels.tif").data != truth) < 0.005

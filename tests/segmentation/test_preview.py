@@ -135,3 +135,12 @@ def test_a_huge_lazy_volume_is_fitted_around_the_slice(fits, monkeypatch):
     assert made == [1, 1, 1, 2]
     assert all(10 * TRUTH.size < np.prod(shape) <= 20 * TRUTH.size for shape in fits)
     assert "around the view" in result.notes[0]
+
+
+def test_padding_and_a_speck_outside_the_window_change_nothing_in_it():
+    image = noisy(TRUTH)
+    image[:, :30], image[70:73, 90:93] = -100, 3000
+    labels = drain(Previewer().job(asking(image))).labels
+    expected = (TRUTH * (COLUMNS >= 30))[WINDOW]
+    np.testing.assert_array_equal(labels == 0, expected == 0)
+    assert np.mean(labels != expected) < 0.01

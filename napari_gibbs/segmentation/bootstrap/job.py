@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gibbs.jobs.error_bars import ErrorBars
+from napari_gibbs.jobs.error_bars import REACH, ErrorBars
 from napari_gibbs.jobs.frames import Frame, during, relay
 from napari_gibbs.segmentation.bootstrap import spread
 from napari_gibbs.segmentation.bootstrap.excerpts import Excerpts, choose_excerpts
@@ -30,6 +30,7 @@ _LEFT_OUT = (
     "sample differs from the next."
 )
 _IN_DOUBT = "They do not hold if a doubt about the result is well founded."
+_RIVAL = "They are widened to reach the fractions of the other classes that fit nearly as well."
 _ONE_CLASS = "There are no error bars: fewer than two classes were found."
 
 
@@ -52,7 +53,12 @@ def with_error_bars(
     else:
         bars = yield from during(_counted(excerpts), _STAGE)
     covariance = bars.covariance + spread.of_unseen(counts, bars.covariance.diagonal() <= 0)
-    note = " ".join([bars.note, _LEFT_OUT, *[_IN_DOUBT] * bool(result.doubts)])
+    if rival := result.fitted[0].rival:
+        # The interval then reaches the rival's fractions.
+        shift = np.bincount(np.subtract(settings.leads, 1), rival.shift, len(counts)) / REACH
+        covariance = covariance + np.outer(shift, shift)
+    told = bars.note, *[_RIVAL] * bool(rival), _LEFT_OUT, *[_IN_DOUBT] * bool(result.doubts)
+    note = " ".join(told)
     return replace(result, error_bars=replace(bars, covariance=covariance, note=note))
 
 

@@ -15,7 +15,16 @@ from napari_gibbs.widgets.segment.classes.roster import Roster, matched
 from napari_gibbs.widgets.segment.panel import SegmentPanel
 
 Pins = tuple[int, Any]  # the number of classes, and their pinned greys
-METHOD = ("model", "class_variances", "bias", "rings", "fringes", "region_search")
+METHOD = (
+    "model",
+    "class_variances",
+    "bias",
+    "rings",
+    "fringes",
+    "region_search",
+    "suggestion",
+    "padding",
+)
 _MOST_LOOKED_THROUGH = 64_000_000  # pixels of strokes, on the GUI thread; more count as painted
 
 

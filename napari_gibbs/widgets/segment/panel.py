@@ -6,6 +6,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
+from napari_gibbs.segmentation.candidates.table import TITLES
 from napari_gibbs.segmentation.models.table import LEARNED, MODELS
 from napari_gibbs.segmentation.settings import ESTIMATORS, SMOOTHNESS_FITS, SegmentSettings
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row
@@ -56,6 +57,7 @@ class SegmentPanel(RecipeDock):
         labels = {
             "model": {name: model.label for name, model in MODELS.items()},
             "estimator": ESTIMATORS,
+            "suggestion": TITLES,
             "smoothness_estimator": SMOOTHNESS_FITS,
         }
         form = OptionForm(SegmentSettings, labels, sliders=("smoothness",))

@@ -168,3 +168,12 @@ def test_memory_grows_only_by_the_labels():
 def test_doubts_that_differ_only_in_figures_are_told_once():
     lines = doubts_in_words(["All."], [[], ["1% is off."], ["2% is off."], [], ["2% is off."]])
     assert lines == ["All.", "At time points 1 to 2, 4, such as 1: 1% is off."]
+
+
+def test_padding_and_a_speck_at_one_time_point_take_no_class():
+    truth = filling()
+    images = scanned(truth)
+    images[:, :5], truth[:, :5], images[2, 30:33, 30:33] = -80, 0, 4000
+    done = run(images)
+    np.testing.assert_array_equal(done.scan.data == 0, truth == 0)
+    assert worst(done, truth) < 0.015

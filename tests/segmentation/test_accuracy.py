@@ -1,0 +1,84 @@
+"""The defaults on each kind of scan. Each limit is about a quarter above the error at this seed."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_gibbs import segment
+from napari_gibbs.simulate import correlated_noise, multiphase_rock, porous_rock
+
+PLANE, VOLUME = (200, 220), (56, 60, 64)
+
+
+def _shape(rng):
+    rows, columns = np.indices(PLANE) - np.reshape(PLANE, (2, 1, 1)) / 2
+    angle, turn = np.arctan2(rows, columns), rng.uniform(0, 6)
+    outline = 62 + 14 * np.cos(2 * angle + turn) + 9 * np.sin(5 * angle)
+    return 1 + (np.hypot(rows, columns) < outline)
+
+
+def _scanned(truth, rng, noise=0.2):
+    return ndimage.gaussian_filter(1.0 * truth, 0.9) + noise * rng.standard_normal(truth.shape)
+
+
+def white_noise(rng):
+    truth = _shape(rng)
+    return truth, truth + rng.standard_normal(PLANE)
+
+
+def faint_shape(rng):
+    truth = _shape(rng)
+    return truth, 0.6 * truth + 0.5 * correlated_noise(PLANE, 2, rng)
+
+
+def long_range_noise(rng):
+    truth = _shape(rng)
+    return truth, truth + 0.5 * correlated_noise(PLANE, 6, rng)
+
+
+def noise_textures(rng):
+    truth = _shape(rng)
+    noise = np.choose(truth - 1, [correlated_noise(PLANE, r, rng) for r in (4, 0.3)])
+    return truth, 0.5 * (truth + noise)
+
+
+def rock(rng):
+    truth = porous_rock(VOLUME, 0.2, grain_size=22, rng=rng)
+    return truth, _scanned(truth, rng)
+
+
+def cupped_rock(rng):
+    truth = porous_rock(PLANE, 0.2, grain_size=24, rng=rng)
+    rows, columns = np.indices(PLANE) / 105 - 1
+    return truth, _scanned(truth, rng) + 0.6 * (rows**2 + columns**2)
+
+
+def minerals(rng):
+    truth = multiphase_rock(PLANE, (0.15, 0.35, 0.4, 0.1), grain_size=30, rng=rng)
+    return truth, _scanned(truth, rng)
+
+
+def rare_voids(rng):
+    truth = 2 - ndimage.binary_dilation(rng.random(PLANE) < 2e-4, iterations=4)
+    return truth, _scanned(truth, rng)
+
+
+MOST_WRONG = {
+    white_noise: 1,
+    faint_shape: 1,
+    long_range_noise: 1,
+    noise_textures: 1,
+    rock: 1,
+    cupped_rock: 1,
+    minerals: 1,
+    rare_voids: 1,
+}
+
+
+@pytest.mark.parametrize("kind", MOST_WRONG, ids=lambda kind: kind.__name__)
+def test_few_pixels_are_wrong(kind):
+    wrong = []
+    for seed in range(4):
+        truth, image = kind(np.random.default_rng(seed))
+        wrong.append(100 * np.mean(segment(image, int(truth.max())).labels != truth))
+    assert np.mean(wrong) < MOST_WRONG[kind], wrong
