@@ -12,7 +12,6 @@ class Doubt(Enum):
     EMPTY_CLASSES = auto()
     AIR_AROUND = auto()
     RIVAL = auto()
-    MORE_MATERIALS = auto()
     ONE_MATERIAL = auto()
     THIN_CLASS = auto()
     BY_TEXTURE = auto()
@@ -45,6 +44,7 @@ class Note(Enum):
 
     PADDING = auto()
     OUTLIERS = auto()
+    MORE_MATERIALS = auto()
     RINGS_LEFT = auto()
     GREY_ONLY = auto()
     CHANNELS_AVERAGED = auto()
@@ -54,7 +54,7 @@ class Note(Enum):
 
 
 # Strokes on every class say which materials are meant, and so settle these.
-OPEN_QUESTIONS = (Doubt.RIVAL, Doubt.MORE_MATERIALS, Doubt.THIN_CLASS)
+OPEN_QUESTIONS = (Doubt.RIVAL, Note.MORE_MATERIALS, Doubt.THIN_CLASS)
 MISFITS = (
     Doubt.WRONG_GREY,
     Doubt.STRAY_GREYS,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.jobs.options import options_of
-from napari_gibbs.lattice.regions import smallest_gap
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 # In standard units. A noise-free image must not divide by zero.
@@ -293,5 +292,5 @@ def edge_scale(parameters: Parameters) -> float:
     p = parameters
     # In a smaller unit, a pixel far enough out to be mislabelled also loses its bonds. The noise
     # then looks weaker, which loosens them further, until the labels are a plain threshold.
-    gap = smallest_gap(p.means) if len(p.means) > 1 else 0.0
+    gap = float(np.diff(sorted(p.means)).min()) if len(p.means) > 1 else 0.0
     return p.edge_scale or max(6 * max(p.sigmas), gap)

@@ -56,7 +56,8 @@ class Refiner:
         if faint:
             scene = faint.view.bulk
             fitted = yield from self._fit_model(scene, faint, study)
-            if follow_edges(scene, fitted.labels, fitted.parameters.means):
+            # A step outlasts the correction of the shading, and a slope does not.
+            if follow_edges(study.views[-1].bulk, fitted.labels, fitted.parameters.means):
                 candidate = faint
             elif len(candidate.means) == 1:
                 scene = candidate.view.bulk
@@ -80,7 +81,10 @@ class Refiner:
         steered = numbered or candidate is faint or len(candidate.means) == 1
         own_meaning = steered or fitted.parameters.noise_ranges or self.settings.class_variances
         if self._is_free and not own_meaning and _loses_meaning(scene, fitted, candidate):
-            fitted = _as_proposed(scene, candidate)
+            fit = self._of_candidate(candidate, scene, _as_proposed(scene, candidate))
+            # Neither the histogram nor the model bears these classes out.
+            unfounded = candidate.view.is_gaussian and len(candidate.means) == 2
+            return fit.finding(*[Finding(Doubt.ONE_MATERIAL, (1, 2))] * unfounded)
         return self._of_candidate(candidate, scene, fitted)
 
     def chosen(self, study: Study, candidate: Candidate) -> Generator[Frame, None, Fit]:
@@ -204,18 +208,14 @@ def _trial(scene: Scene, start: Parameters, settings: SegmentSettings) -> Trial:
 
 
 def _loses_meaning(scene: Scene, fitted: Fitted, candidate: Candidate) -> bool:
-    """Say whether the model has made other classes, which describe the image far worse."""
-    labels = candidate.labels * scene.inside
+    """Say whether the model's classes are not the candidate's, or describe the image far worse."""
+    labels, judge = candidate.labels * scene.inside, Judge(scene)
+    gain, cost = judge.balance(labels, candidate.means)
+    profit = np.subtract(*judge.balance(fitted.labels, fitted.parameters.means))
+    loss = candidate.discounted(gain) - cost - profit
     if mean_the_same(fitted.labels, labels):
-        return False
+        return bool(loss > limits.LOST)
     before, after = (class_sizes(x, len(candidate.means)) for x in (labels, fitted.labels))
+    moved = np.abs(after - before).max() > limits.MOVED * before.sum()
     # Where the greys are a Gaussian's, the thresholds were only a guess at the shares.
-    if (
-        np.abs(after - before).max() > limits.MOVED * before.sum()
-        and not candidate.view.is_gaussian
-    ):
-        return True
-    judge = Judge(scene)
-    pairs = (fitted.labels, fitted.parameters.means), (labels, candidate.means)
-    after, before = (np.subtract(*judge.balance(*pair)) for pair in pairs)
-    return bool(after < limits.KEPT * before)
+    return bool(loss > 0 or (moved and not candidate.view.is_gaussian))

@@ -19,9 +19,6 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     "sample's outline, or it counts as pores.",
     Doubt.RIVAL: "Another set of classes fits nearly as well, and gives class {k} about {1:.0%} of "
     "the image. Compare the result with the suggestion '{title}' ({0}).",
-    Doubt.MORE_MATERIALS: "The image seems to have more than {0} materials, at greys of about "
-    "{greys}, so a class holds several. Ask for more classes, or paint strokes to say which belong "
-    "together.",
     Doubt.ONE_MATERIAL: "{Class} may be one material: they blend into each other, so their "
     "boundary may follow noise, texture or blur. If there are two, look at the other suggestions, "
     f"or {_TEACH}",
@@ -79,6 +76,9 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Note.OUTLIERS: "A few pixels are far darker or brighter than every class. They were left out "
     "of the fit, and have the nearest class. If they are a material, ask for one more class, or "
     "choose the suggestion of a rare class.",
+    Note.MORE_MATERIALS: "The image seems to have more than {0} materials, at greys of about "
+    "{greys}, so a class holds several. Ask for more classes, or paint strokes to say which belong "
+    "together.",
     Note.RINGS_LEFT: "There may be rings, but streaks can pass for them, so they were left in. If "
     "they are real, turn on 'Remove rings'.",
     Note.GREY_ONLY: "Rings and fringes can be removed from grey images only.",
@@ -107,7 +107,7 @@ def sentence(finding: Finding, cure: str = FIT_ANEW) -> str:
         words["title"] = TITLES[values[0]]
     elif code is Doubt.EMPTY_CLASSES:
         values[1] = ", or a pinned value may not suit it" * values[1]
-    elif code is Doubt.MORE_MATERIALS:
+    elif code is Note.MORE_MATERIALS:
         words["greys"] = _greys(values[1])
     elif code is Doubt.MUDDLED_STROKES:
         words["painted"] = "classes {} and {}".format(*values[1]) if values[1] else "the classes"

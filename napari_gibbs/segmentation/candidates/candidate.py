@@ -9,7 +9,12 @@ from napari_gibbs.lattice.regions import class_sizes, painted
 from napari_gibbs.segmentation.candidates.limits import ALIKE, SAME_MEANING
 from napari_gibbs.segmentation.candidates.views import View
 from napari_gibbs.segmentation.models.base import model_of
-from napari_gibbs.segmentation.models.threshold import SMOOTHNESS, Threshold, thresholded
+from napari_gibbs.segmentation.models.threshold import (
+    SMOOTHNESS,
+    Threshold,
+    thresholded,
+    thresholds_of,
+)
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters
 
 _NO_SMOOTHING = 0.01  # pixels: this reaches no neighbour
@@ -53,6 +58,17 @@ class Candidate:
     def shares(self) -> np.ndarray:
         sizes = class_sizes(self.labels, len(self.means))
         return sizes / sizes.sum()
+
+    @cached_property
+    def ambiguous(self) -> float:
+        """The share of the image whose grey is within the noise of a threshold."""
+        plateaus = self.view.levels.plateaus
+        distances = np.abs(plateaus.greys.reshape(-1, 1) - thresholds_of(self.parameters)[1])
+        return float((distances < plateaus.grain).any(axis=1).mean())
+
+    def discounted(self, gain: float) -> float:
+        """A label that the noise has decided tells of that noise, which is no gain."""
+        return gain * max(1 - 2 * self.ambiguous, 0)
 
     @property
     def sigma(self) -> float:

@@ -12,16 +12,15 @@ import numpy as np
 from napari_gibbs.corrections.greys.survey import adopt
 from napari_gibbs.lattice.regions import nearest_class
 from napari_gibbs.segmentation.candidates import limits, rare
-from napari_gibbs.segmentation.candidates.candidate import Candidate, mean_the_same
+from napari_gibbs.segmentation.candidates.candidate import Candidate, mean_the_same, overlaps
 from napari_gibbs.segmentation.candidates.main_split import main_split
 from napari_gibbs.segmentation.candidates.middle_classes import MiddleClass, middle_classes
 from napari_gibbs.segmentation.candidates.peaks import peaks
 from napari_gibbs.segmentation.candidates.views import Study, View
 from napari_gibbs.segmentation.estimation.criterion import Judge
-from napari_gibbs.segmentation.models.threshold import thresholds_of
 
 # What the score of a candidate is multiplied by. Pores and cracks are dark, and glints are bright.
-_PRIORS = {"rare-bright": 0.25}
+_PRIORS = {"rare-dark": 1.5, "rare-bright": 0.25}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,6 @@ class Ranked:
     candidate: Candidate
     gain: float  # by how much its labels shorten the description of the image, in nats a cell
     cost: float  # what it takes to describe them
-    ambiguous: float  # the share of the image whose grey is within the noise of a threshold
     scatter: float  # how far the materials lie from the greys of their classes, squared
     middles: list[MiddleClass]
 
@@ -43,7 +41,7 @@ class Ranked:
 
     @property
     def splits_noise(self) -> bool:
-        return self.ambiguous > limits.NOISE_SPLIT
+        return self.candidate.ambiguous > limits.NOISE_SPLIT
 
     def adds(self, fewer: "Ranked", least: float) -> bool:
         """Say whether its further class gains `least` times what it costs."""
@@ -98,7 +96,8 @@ class Ranking:
         """Return `count` classes, if the materials that they add clearly stand apart too."""
         for more in map(self.judged, peaks(self._view, count)):
             blurred = any(middle.is_rim or middle.is_offshoot for middle in more.middles)
-            if not blurred and more.gain > best.gain and more.adds(best, limits.FAIR_RETURN):
+            least = best.gain * (1 + limits.FURTHER * (count - len(best.candidate.means)))
+            if not blurred and more.gain > least and more.adds(best, limits.FAIR_RETURN):
                 return more
         return None
 
@@ -112,26 +111,22 @@ class Ranking:
         return max(found, key=lambda ranked: (ranked.score, ranked.profit)).candidate
 
     def judged(self, candidate: Candidate) -> Ranked:
-        view, means, plateaus = self._view, candidate.means, self._view.levels.plateaus
+        view, means = self._view, candidate.means
         gain, cost = self._judge.balance(candidate.labels * view.bulk.inside, means).tolist()
-        distances = np.abs(plateaus.greys.reshape(-1, 1) - thresholds_of(candidate.parameters)[1])
-        ambiguous = float((distances < plateaus.grain).any(axis=1).mean())
-        # A label that the noise has decided tells of that noise, which is no gain.
-        gain *= max(1 - 2 * ambiguous, 0)
         middles = []
         if len(means) > 2 and view.levels.width:
             labels = nearest_class(view.smooth, means) * view.bulk.inside
             middles = middle_classes(labels, means, view.bulk.spacing)
-        return Ranked(
-            candidate, gain, cost, ambiguous, view.levels.materials.scatter(means), middles
-        )
+        scatter = view.levels.materials.scatter(means)
+        return Ranked(candidate, candidate.discounted(gain), cost, scatter, middles)
 
     def _of_count(self, count: int, is_fewer: bool = False) -> Generator[None, None, list[Ranked]]:
         main = main_split(self._view, count)
         found = [self.judged(main)]
         for candidate in self._challengers(count):
             yield
-            if not any(mean_the_same(candidate.labels, r.candidate.labels) for r in found):
+            likeness = max(overlaps(candidate.labels, r.candidate.labels).min() for r in found)
+            if likeness < limits.DISTINCT:
                 found.append(self.judged(candidate))
         if not self._view.levels.width:
             return found
@@ -144,11 +139,14 @@ class Ranking:
         # Other groupings of the materials are too uncertain to come first.
         if not other.pays_clearly or other.candidate.name == "regrouped":
             return False
+        if mean_the_same(other.candidate.labels, main.candidate.labels):
+            return False
         # A class is free for what is rare, so that need not take one of the common materials.
         if is_fewer and not main.splits_noise and other.gain < limits.CLOSE * main.gain:
             return False
         least = 0 if self._view.is_gaussian else limits.BLEMISH
-        return other.profit > max(limits.CLOSE * main.profit, least)
+        favour = max(_PRIORS.get(other.candidate.name, 1), 1)
+        return other.profit > max(limits.CLOSE * main.profit / favour, least)
 
     def _challengers(self, count: int) -> list[Candidate]:
         """Return the other candidates. A very rare class has to wait until one is free."""
@@ -162,8 +160,9 @@ class Ranking:
 
     def _keeps_its_class(self, more: Ranked, fewer: Ranked) -> bool:
         """Say whether the further class is more than blur or noise."""
-        if any(middle.is_offshoot for middle in more.middles):
-            return False
         has_peak = len(more.candidate.means) <= self._materials
-        plausible = has_peak and not (more.splits_noise or any(m.is_rim for m in more.middles))
+        is_rim = any(middle.is_rim for middle in more.middles)
+        if any(middle.is_offshoot for middle in more.middles) or (is_rim and not has_peak):
+            return False
+        plausible = has_peak and not (more.splits_noise or is_rim)
         return more.adds(fewer, limits.LEAST_RETURN if plausible else limits.CLEAR_RETURN)

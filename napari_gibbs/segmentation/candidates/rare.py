@@ -1,16 +1,21 @@
 """A rare class beyond the darkest or the brightest of the others: pores, cracks or inclusions."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
+from napari_gibbs.corrections.greys.levels import Levels
 from napari_gibbs.corrections.greys.plateaus import off_the_rim
 from napari_gibbs.segmentation.candidates import limits
 from napari_gibbs.segmentation.candidates.candidate import Candidate
+from napari_gibbs.segmentation.estimation.criterion import Judge
 
 SIDES = {"rare-dark": -1, "rare-bright": 1}
 _FEWEST = 10  # pixels
 _ONE_SIGMA = 0.1587  # the share of a Gaussian beyond one standard deviation
 _ROUNDS = 12
+_WIDE = 1.5  # pixels of smoothing
 
 
 def rare(common: Candidate, name: str, sigmas: float = limits.TAIL) -> Candidate | None:
@@ -29,8 +34,8 @@ def rare(common: Candidate, name: str, sigmas: float = limits.TAIL) -> Candidate
     if np.count_nonzero(greys > cut) < _FEWEST:
         return None
     for _ in range(_ROUNDS):
-        # Toward half its depth. The median keeps a speck that lies further out from taking it.
-        depth = np.median(greys := greys[greys > cut])
+        # Toward half its depth. A quartile keeps a speck that lies further out from taking it.
+        depth = np.quantile(greys := greys[greys > cut], 0.75)
         cut = max(least, (middle + depth) / 2)
     means[outermost - 1] = side * middle
     means = np.sort(np.append(means, side * depth))
@@ -43,11 +48,26 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     """Give each class that is free to outliers. A material has many bodies, and a blemish few."""
     names = list(SIDES)
     while len(candidate.means) < count:
-        if not (found := [c for name in names if (c := rare(candidate, name, limits.OUTLYING))]):
+        if not (found := [c for name in names if (c := _outlying(candidate, name))]):
             break
         candidate = max(found, key=_bodies)
         names.remove(candidate.name)
+        candidate = replace(candidate, view=replace(candidate.view, bulk=candidate.view.scene))
     return candidate
+
+
+def _outlying(common: Candidate, name: str) -> Candidate | None:
+    if len(common.means) > 1 or not common.view.levels.width:
+        return rare(common, name, limits.OUTLYING)
+    # The greys of one material cannot say how much smoothing a rare one needs, nor whether it is
+    # more than the tail of their noise.
+    wide = replace(common.view, levels=Levels.of(common.view.bulk, 2, _WIDE))
+    judge, best, most = Judge(wide.scene), None, 0.0
+    for view in (common.view, wide):
+        found = rare(Candidate.of(name, view, common.means), name, limits.OUTLYING)
+        if found and (profit := np.subtract(*judge.balance(found.labels, found.means))) > most:
+            best, most = found, profit
+    return best
 
 
 def _bodies(candidate: Candidate) -> int:

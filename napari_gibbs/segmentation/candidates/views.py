@@ -35,7 +35,7 @@ class View:
     @property
     def is_gaussian(self) -> bool:
         """Whether the greys are about as those of one material."""
-        return self.levels.clarity < CLEARER
+        return bool(self.levels.clarity < CLEARER)
 
     @cached_property
     def smooth_with_outliers(self) -> np.ndarray:

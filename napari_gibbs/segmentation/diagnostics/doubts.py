@@ -13,7 +13,7 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.candidates import limits
 from napari_gibbs.segmentation.candidates.ranking import Ranked, Ranking
 from napari_gibbs.segmentation.diagnostics.pairs import weak_pairs
-from napari_gibbs.segmentation.findings import Doubt, Finding
+from napari_gibbs.segmentation.findings import Doubt, Finding, Note
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.rival import Rival
@@ -49,7 +49,7 @@ def with_runners_up(fit: Fit, ranked: Sequence[Ranked], count: int) -> Fit:
         more := Ranking(best.candidate.view).further(best, count + 1)
     ):
         greys = tuple((scene.offset + scene.scale * more.candidate.means).tolist())
-        doubts.append(Finding(Doubt.MORE_MATERIALS, (), (count, greys)))
+        doubts.append(Finding(Note.MORE_MATERIALS, (), (count, greys)))
         others.append(more.candidate)
     readings = tuple(other.parameters.means for other in others)
     return replace(fit, findings=(*fit.findings, *doubts), rival=rival, readings=readings)

@@ -22,8 +22,9 @@ from napari_gibbs.lattice.scene import Scene
 _SIDES = {2: (2.5, 5.0), 3: (2.0, 4.0)}
 _MOST_CELLS = 60_000
 _FEWEST_CELLS = 100
-# Labels that trace noise save less than half of what they cost, or next to nothing at all.
-_LEAST_RETURN, _LEAST_SAVING = 0.6, 0.008
+# Labels that trace noise save less than this share of what they cost, in 2D and in 3D, where a
+# surface has more ways to follow it. Or they save next to nothing at all.
+_LEAST_RETURN, _LEAST_SAVING = {2: 0.4, 3: 0.6}, 0.006
 # Below 1, this lets more boundary weigh against cleaner boundary.
 _COST_POWER = 0.65
 
@@ -141,4 +142,4 @@ def follow_edges(scene: Scene, labels: np.ndarray, means: Sequence[float]) -> bo
     """Say whether the boundaries of the labels have steps across them, pixel for pixel."""
     scale = Scale(scene, 1)
     saved, spent = scale.balance(labels, means)
-    return not scale or saved > max(_LEAST_RETURN * spent, _LEAST_SAVING)
+    return not scale or saved > max(_LEAST_RETURN[labels.ndim] * spent, _LEAST_SAVING)
