@@ -56,8 +56,9 @@ class Refiner:
         if faint:
             scene = faint.view.bulk
             fitted = yield from self._fit_model(scene, faint, study)
-            # A step outlasts the correction of the shading, and a slope does not.
-            if follow_edges(study.views[-1].bulk, fitted.labels, fitted.parameters.means):
+            found = fitted.labels, fitted.parameters.means
+            # Most of a step outlasts the correction of the shading, and a slope does not.
+            if follow_edges(scene, *found) and follow_edges(study.views[-1].bulk, *found, 0.5):
                 candidate = faint
             elif len(candidate.means) == 1:
                 scene = candidate.view.bulk
@@ -211,11 +212,15 @@ def _loses_meaning(scene: Scene, fitted: Fitted, candidate: Candidate) -> bool:
     """Say whether the model's classes are not the candidate's, or describe the image far worse."""
     labels, judge = candidate.labels * scene.inside, Judge(scene)
     gain, cost = judge.balance(labels, candidate.means)
-    profit = np.subtract(*judge.balance(fitted.labels, fitted.parameters.means))
-    loss = candidate.discounted(gain) - cost - profit
+    new_gain, new_cost = judge.balance(fitted.labels, fitted.parameters.means)
+    profit = candidate.discounted(gain) - cost
+    loss = profit - (new_gain - new_cost)
     if mean_the_same(fitted.labels, labels):
         return bool(loss > limits.LOST)
     before, after = (class_sizes(x, len(candidate.means)) for x in (labels, fitted.labels))
     moved = np.abs(after - before).max() > limits.MOVED * before.sum()
     # Where the greys are a Gaussian's, the thresholds were only a guess at the shares.
-    return bool(loss > 0 or (moved and not candidate.view.is_gaussian))
+    if moved and not candidate.view.is_gaussian:
+        return True
+    # Smoother labels may lose a little. Labels that have bred specks may lose nothing.
+    return bool(loss > (0 if new_cost > 2 * cost else (1 - limits.KEPT) * abs(profit)))

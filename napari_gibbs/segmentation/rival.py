@@ -14,14 +14,14 @@ from napari_gibbs.segmentation.parameters import Parameters, renumbered, rescale
 @dataclass(frozen=True, eq=False)
 class Rival:
     parameters: Parameters  # of its thresholds
-    shift: np.ndarray  # (K,) its shares of the classes, less those of the chosen candidate
+    shares: np.ndarray  # (K,) of its classes
     chance: float  # that it is the one meant
 
     def renumbered(self, order: list[int]) -> "Rival":
-        return Rival(renumbered(self.parameters, order), self.shift[order], self.chance)
+        return Rival(renumbered(self.parameters, order), self.shares[order], self.chance)
 
     def rescaled(self, factor: float, shift: float) -> "Rival":
-        return Rival(rescaled(self.parameters, factor, shift), self.shift, self.chance)
+        return Rival(rescaled(self.parameters, factor, shift), self.shares, self.chance)
 
     def raise_uncertainty(
         self, uncertainty: np.ndarray, scene: Scene, labels: np.ndarray, leads: tuple[int, ...]

@@ -40,6 +40,7 @@ def test_flags_give_what_the_api_gives():
     assert expected.explanation in done.output
 
 
+@pytest.mark.slow
 def test_a_volume_keeps_its_voxel_size():
     flags = "--classes auto --model hmf --mask outline --save-probabilities p.tif --save-bias b.tif"
     assert run(SAMPLES / "rock.tif", "-o", "a.tif", *flags.split()).exit_code == 0

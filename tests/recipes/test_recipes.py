@@ -95,7 +95,7 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 6, "novelty": 1}, "version 6.*Upgrade"),
+        ({"version": 7, "novelty": 1}, "version 7.*Upgrade"),
         ({"mask": "field-of-view", "bridge": 4}, "bridge is for the mask"),
         ({"mask": "outline", "bridge": -1}, "bridge is -1"),
         ({"version": "one"}, "version is 'one'"),
@@ -182,10 +182,10 @@ def test_a_batch_marks_a_result_in_doubt_and_still_writes_it():
     assert (read_scan("out/solid-labels.tif").data == 2).all()
 
 
-def test_a_recipe_of_version_1_is_saved_as_version_5_with_the_same_labels():
+def test_a_recipe_of_version_1_is_saved_as_version_6_with_the_same_labels():
     old = Recipe.load(VERSION_1)
     old.save("new.json")
-    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 5
+    assert json.loads(Path("new.json").read_text("utf-8"))["version"] == 6
     np.testing.assert_array_equal(
         Recipe.load("new.json").run(noisy()).labels, old.run(noisy()).labels
     )

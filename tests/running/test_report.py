@@ -26,7 +26,6 @@ from napari_gibbs.running.report.job import report_job
 from napari_gibbs.running.report.slices import look_at
 from napari_gibbs.running.report.subject import Origin, Subject
 from napari_gibbs.running.run import recipe_job
-from napari_gibbs.segmentation.fit import REUSED
 from napari_gibbs.segmentation.models.table import AUTOMATIC, UNTAUGHT
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import ESTIMATORS, SegmentSettings
@@ -226,12 +225,14 @@ def test_the_methods_tell_the_shading_that_a_real_run_took_off():
     "explanation",
     [
         "Used HMF with the given parameters, after taking off a bias field and rings and fringes.",
-        f"{REUSED} (HMF). Corrected for uneven brightness, rings and fringes. You set Sweeps to 8.",
+        "Reused the parameters of an earlier fit (HMF). Corrected for uneven brightness, rings and "
+        "fringes. You set Sweeps to 8.",
     ],
-    ids=["of an earlier release", "of this one"],
+    ids=["of the first release", "of the second"],
 )
 def test_the_methods_read_a_saved_explanation(labels, explanation):
-    text = paragraph(Origin(RECIPE, explanation), labels)
+    origin = replace(Origin.of_facts({"explanation": explanation}), recipe=RECIPE)
+    text = paragraph(origin, labels)
     assert "corrected for a bias field, rings and fringes." in text
     assert "taken from an earlier fit" in text
 

@@ -28,7 +28,7 @@ class Studio:
         return ndimage.gaussian_filter(1.0 * greys, blur) + noise * self.noise()
 
 
-@pytest.fixture(params=range(2))
+@pytest.fixture(params=[0, pytest.param(1, marks=pytest.mark.slow)])
 def studio(request):
     return Studio(request.param)
 

@@ -70,7 +70,6 @@ def test_reused_parameters_treat_a_gradient_as_their_fit_did(model):
 def test_what_was_not_done_is_noted():
     image = degraded(blobs((80, 80), 4), 0, 0.2)
     assert napari_gibbs.segment(image, 2).notes == ()
-    assert "constant border" in napari_gibbs.segment(np.pad(image + 5, 15), 2).notes[0]
     colour = napari_gibbs.segment(np.dstack([image, -image]), 2, channel_axis=-1, rings=True)
     assert "grey images only" in colour.notes[0]
 

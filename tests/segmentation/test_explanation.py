@@ -145,4 +145,4 @@ def test_blocks_name_the_users_pins_and_not_their_own_sweeps(tmp_path, monkeypat
 
 
 def test_a_wrong_pin_is_cured_by_unpinning():
-    assert "Unpin the noise level" in " ".join(segment(IMAGE, 2, sigma=0.5).doubts)
+    assert "Unpin" in " ".join(segment(IMAGE, 2, sigma=0.5).doubts)

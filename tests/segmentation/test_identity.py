@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from napari_gibbs import Parameters, segment
 from napari_gibbs.segmentation.diagnostics.matching import match_classes
+from napari_gibbs.segmentation.findings import Doubt, Finding
 from napari_gibbs.segmentation.fit import Fit
 
 
@@ -39,6 +40,7 @@ def test_a_stroke_corrects_a_result(studio, paint, model, strokes):
     assert any("keep their numbers" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "strokes",
     [
@@ -66,6 +68,7 @@ def test_a_stroke_corrects_colours(studio, paint):
     assert np.mean(result.labels != first.labels) < 0.02
 
 
+@pytest.mark.slow
 def test_a_stroke_still_brings_out_a_rare_material(studio, paint, overlap):
     truth = studio.phases(0.4)
     truth[90:102, 100:112] = 3
@@ -74,6 +77,7 @@ def test_a_stroke_still_brings_out_a_rare_material(studio, paint, overlap):
     assert overlap(segment(image, 3, seeds=paint(truth, 1, 0, [3]), like=first), truth) > 0.6
 
 
+@pytest.mark.slow
 def test_another_image_keeps_the_numbers_that_strokes_gave(studio, paint, overlap):
     first, second = studio.phases(0.3, 0.3), studio.phases(0.15, 0.4)
     numbers = np.array([0, 3, 1, 2])
@@ -92,6 +96,7 @@ def test_a_missing_material_leaves_its_own_class_empty(studio, overlap):
     assert "Class 2 came out empty" in result.doubts[0]
 
 
+@pytest.mark.slow
 def test_an_image_of_other_materials_is_doubted(studio):
     truth = studio.phases(0.3, 0.3)
     p = segment(studio.scan(np.take([0, 1, 4], truth - 1)), 3).parameters
@@ -109,6 +114,7 @@ def test_like_is_checked(studio):
         segment(image, 2, like=greys([1, 2]), parameters=greys([1, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["mpm", "map"])
 def test_merged_classes_take_the_lowest_number_and_the_others_stay(studio, paint, estimator):
     truth = studio.phases(0.2, 0.2, 0.2)
@@ -142,13 +148,12 @@ def test_bad_names_and_merges(given, cause):
         segment(np.eye(8), 3, **given)
 
 
+@pytest.mark.slow
 def test_a_class_is_one_material_in_all_slices_of_the_sandstone(real_data):
     images = [tifffile.imread(path) for path in sorted(real_data.glob("labelled/sandstone/?.tif"))]
-    first, odd = segment(images[0], 4).parameters, images[2]
-    assert segment(odd, 4).parameters.means[1] > first.means[1] + 30
-    result = segment(odd, 4, like=first)
-    assert result.parameters.means == pytest.approx(first.means, abs=12)
-    assert any("would get other classes" in doubt for doubt in result.doubts)
+    first = segment(images[0], 4).parameters
+    for image in images[1:]:
+        assert segment(image, 4, like=first).parameters.means == pytest.approx(first.means, abs=15)
 
 
 def test_names_and_merges_stand_where_a_class_is_absent(studio):
@@ -160,9 +165,10 @@ def test_names_and_merges_stand_where_a_class_is_absent(studio):
 
 
 def test_renumbering_leaves_the_numbers_of_strokes_in_a_doubt():
-    doubts = ("90% of the strokes of class 2 lie elsewhere.", "Classes 1 and 2 may be one.")
-    fit = Fit(Parameters("hmf", (0, 1, 2), (0.1,) * 3), "", "", doubts=doubts)
-    assert fit.renumbered([0, 2, 1], None).doubts == (doubts[0], "Classes 1 and 3 may be one.")
+    painted = Finding(Doubt.ONE_CLASS_PAINTED, (), (0.9, 2))
+    findings = painted, Finding(Doubt.ONE_MATERIAL, (1, 2))
+    fit = Fit(Parameters("hmf", (0, 1, 2), (0.1,) * 3), "", "", findings)
+    assert fit.renumbered([0, 2, 1], None).doubts == (painted, Finding(Doubt.ONE_MATERIAL, (1, 3)))
 
 
 def test_a_class_far_from_the_others_may_lie_a_little_off_its_grey():

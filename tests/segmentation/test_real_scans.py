@@ -9,6 +9,7 @@ from napari_gibbs.jobs.frames import drain
 from napari_gibbs.masks.outline import sample_outline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "most_wrong"),
     [("auto", 0.055), ("hmf", 0.15), ("pmf", 0.15), ("hmf-cn", 0.15), ("gpmf", 0.15)],
@@ -50,6 +51,7 @@ def test_rings_in_heavy_noise_do_not_become_a_phase(real_data):
     assert np.mean(labels[(radii > 45) & (radii < 70) & (rows > 0)] == 1) < 0.3
 
 
+@pytest.mark.slow
 def test_the_rim_of_a_core_is_no_seam_and_hides_no_material(real_data):
     image = tifffile.imread(real_data / "sandstone/0000.tif")
     assert (
@@ -59,10 +61,11 @@ def test_the_rim_of_a_core_is_no_seam_and_hides_no_material(real_data):
     assert napari_gibbs.suggest_classes(image, mask=drain(sample_outline(image))) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["0000", "0300"])
-def test_the_sandstone_has_five_materials_and_four_classes_are_doubted(real_data, name):
+def test_the_sandstone_has_five_materials_and_four_classes_get_a_note(real_data, name):
     image = tifffile.imread(real_data / f"sandstone/{name}.tif")
     rows, columns = np.indices(image.shape)
     core = np.hypot(rows - 512, columns - 498) < 380
     assert napari_gibbs.suggest_classes(image, mask=core) == 5
-    assert "more than 4 materials" in " ".join(napari_gibbs.segment(image, 4, mask=core).doubts)
+    assert "more than 4 materials" in " ".join(napari_gibbs.segment(image, 4, mask=core).notes)

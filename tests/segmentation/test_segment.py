@@ -38,6 +38,7 @@ def test_every_model_and_estimator_gives_a_whole_result(model, shape, estimator)
     assert result.parameters.model.upper() in result.explanation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", UNTAUGHT)
 def test_sixteen_classes(model):
     truth = np.kron(np.random.default_rng(0).permutation(16).reshape(4, 4) + 1, np.ones((24, 24)))
@@ -63,6 +64,7 @@ def test_the_seed_matters():
     assert not np.array_equal(first, second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", UNTAUGHT)
 def test_the_unit_of_intensity_changes_nothing(model):
     image = np.rint(50 * noisy(porous_rock((96, 96)), 0.4) + 50).clip(0, 255).astype(np.uint8)

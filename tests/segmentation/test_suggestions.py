@@ -19,6 +19,7 @@ def test_the_first_is_what_segment_gives_and_all_differ(studio):
     assert all(np.mean(a != b) > 0.005 for a, b in itertools.combinations(labels, 2))
 
 
+@pytest.mark.slow
 def test_a_name_gives_what_its_parameters_give(studio):
     image = studio.scan(studio.phases(0.25, width=3)) + 0.6 * studio.rows
     for offer in suggest_segmentations(image, 2):
@@ -26,6 +27,7 @@ def test_a_name_gives_what_its_parameters_give(studio):
         assert np.mean(named != segment(image, 2, parameters=offer.parameters).labels) < 0.005
 
 
+@pytest.mark.slow
 def test_colours_come_first_and_greys_after(studio):
     truth = studio.phases(0.3)
     image = np.stack([studio.scan(gain * truth) for gain in (1, 0.5, -0.3)], -1)
@@ -40,9 +42,9 @@ def test_colours_come_first_and_greys_after(studio):
 def test_struts_too_thin_to_reach_their_grey_are_kept(studio):
     truth = studio.phases(0.7, width=9)
     struts = np.zeros(truth.shape, bool)
-    struts[::25] = True
+    struts[::25] = struts[1::25] = True
     struts &= ndimage.binary_erosion(truth == 1, iterations=5)
-    image = studio.scan(truth + struts, noise=0.05, blur=1.1)
+    image = studio.scan(truth + struts, noise=0.05, blur=1.7)
     assert np.mean(segment(image, 2, suggestion="threshold").labels[struts] == 2) < 0.1
     offer = next(o for o in suggest_segmentations(image, 2) if o.name == "thin")
     labels = segment(image, 2, parameters=offer.parameters).labels
@@ -51,9 +53,7 @@ def test_struts_too_thin_to_reach_their_grey_are_kept(studio):
 
 
 def test_a_close_rival_is_named_offered_and_within_the_interval(studio):
-    truth = 1 + (2.999 * (studio.columns + 0.5) + np.sin(20 * studio.rows) / 4).astype(int) % 3
-    truth = np.tile(truth[::2, ::4], (2, 4))
-    image = studio.scan(truth)
+    image = studio.scan(studio.phases(0.5, 0.25), 0.1)
     result = segment(image, 2, error_bars=True)
     (rival,) = (finding for finding in result.findings if finding.code is Doubt.RIVAL)
     assert suggest_segmentations(image, 2)[1].name == rival.values[0]
@@ -81,6 +81,7 @@ def test_strokes_go_before_a_suggestion_and_a_note_says_so(studio, paint):
     assert Note.SUGGESTION_UNUSED in {finding.code for finding in result.findings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TITLES)
 def test_every_suggestion_labels_all_of_the_mask_or_is_refused(volume_studio, name):
     truth = volume_studio.phases(0.2, 0.2, width=4)[:24]

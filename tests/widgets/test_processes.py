@@ -132,6 +132,7 @@ napari.run()
 """
 
 
+@pytest.mark.slow
 def test_closing_docks_and_then_deleting_layers_does_not_crash():
     done = subprocess.run(
         [sys.executable, "-c", CLOSING], capture_output=True, text=True, timeout=400

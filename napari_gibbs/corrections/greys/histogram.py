@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_gibbs.lattice.vector_math import kernel
+
 _BINS = 160
 
 
@@ -45,17 +47,7 @@ class Histogram:
         if len(self.greys) < count:
             return np.linspace(self.greys[0], self.greys[-1] + self.bin_width, count)
         sums = [np.append(0, np.cumsum(self.weights**power * self.greys**i)) for i in range(3)]
-        size, first, second = (total[None] - total[:, None] for total in sums)
-        cost = np.where(size > 0, second - first**2 / size.clip(1e-300), np.inf)
-        best, choices = cost[0], []
-        for _ in range(count - 1):
-            extended = best[:, None] + cost
-            choices.append(extended.argmin(axis=0))
-            best = extended.min(axis=0)
-        edges = [len(self.greys)]
-        for choice in reversed(choices):
-            edges.append(choice[edges[-1]])
-        edges = [0, *reversed(edges)]
+        edges = _best_edges(*sums, count)
         return np.diff(sums[1][edges]) / np.diff(sums[0][edges]).clip(1e-300)
 
     def settled(self, means: np.ndarray) -> np.ndarray:
@@ -87,3 +79,22 @@ class Histogram:
         """Return the likeliest mixture from several starts."""
         fits = (self.peaks(self.k_means(count, power)) for power in (1, 0.5, 0.2))
         return max(fits, key=lambda fit: fit.log_likelihood)
+
+
+@kernel
+def _best_edges(size: np.ndarray, first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
+    """Return where `count` runs of bins begin and end, from cumulative moments of the bins."""
+    ends = size.size
+    least, choices = np.full((count + 1, ends), 1e30), np.zeros((count + 1, ends), np.int64)
+    least[0, 0] = 0.0
+    for k in range(1, count + 1):
+        for end in range(k, ends):
+            for start in range(k - 1, end if k > 1 else 1):
+                moment, weight = first[end] - first[start], max(size[end] - size[start], 1e-30)
+                cost = least[k - 1, start] + second[end] - second[start] - moment**2 / weight
+                if cost < least[k, end]:
+                    least[k, end], choices[k, end] = cost, start
+    edges = np.full(count + 1, ends - 1)
+    for k in range(count, 0, -1):
+        edges[k - 1] = choices[k, edges[k]]
+    return edges

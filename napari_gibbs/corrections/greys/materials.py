@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gibbs.corrections.greys.histogram import Histogram
-from napari_gibbs.lattice.vector_math import kernel
+from napari_gibbs.lattice.vector_math import fast_exp, kernel
 
 # Each peak has a skirt that is this many times as wide, with at most this share of it.
 _SKIRT, _MOST_SKIRT = 2.5, 0.05
@@ -126,6 +126,11 @@ def _likeliest(fits: list[Materials], independent: float) -> Materials:
 
 
 @kernel
+def _bell(z: float) -> float:
+    return float(fast_exp(np.float32(-0.5 * z * z)))
+
+
+@kernel
 def _densities(
     greys: np.ndarray,
     means: np.ndarray,
@@ -140,8 +145,8 @@ def _densities(
         height = shares[k] / (spreads[k] * math.sqrt(2 * math.pi))
         for i in range(greys.size):
             z = (greys[i] - means[k]) / spreads[k]
-            out[k, i] = height * (1 - skirt) * math.exp(-0.5 * z * z) if abs(z) < 9 else 0.0
-            out[count + k, i] = height * skirt / _SKIRT * math.exp(-0.5 * (z / _SKIRT) ** 2) + 1e-7
+            out[k, i] = height * (1 - skirt) * _bell(z)
+            out[count + k, i] = height * skirt / _SKIRT * _bell(z / _SKIRT) + 1e-7
             out[2 * count + k, i] = 0
         if k + 1 < count:
             _add_mixed(greys, means[k : k + 2], spreads[k : k + 2], mixed[k], out[2 * count + k])
@@ -160,9 +165,7 @@ def _add_mixed(
         )
         height = share / (_MIXES.size * spread * math.sqrt(2 * math.pi))
         for i in range(greys.size):
-            z = (greys[i] - mean) / spread
-            if abs(z) < 4.5:
-                out[i] += height * math.exp(-0.5 * z * z)
+            out[i] += height * _bell((greys[i] - mean) / spread)
 
 
 @kernel
@@ -181,14 +184,14 @@ def _maximise(
     parts, scale = np.empty((3 * count, greys.size)), np.empty(greys.size)
     for step in range(steps + 1):
         _densities(greys, means, spreads, shares, mixed, skirt, parts)
-        cost = 0.0
         for i in range(greys.size):
             total = 0.0
             for row in range(3 * count):
                 total += parts[row, i]
             scale[i] = weights[i] / total
-            cost -= weights[i] * math.log(total)
         if step == steps:
+            for i in range(greys.size):
+                cost -= weights[i] * math.log(weights[i] / scale[i])
             break
         in_skirts = in_peaks = 0.0
         for k in range(count):

@@ -55,7 +55,8 @@ def with_error_bars(
     covariance = bars.covariance + spread.of_unseen(counts, bars.covariance.diagonal() <= 0)
     if rival := result.fitted[0].rival:
         # The interval then reaches the rival's fractions.
-        shift = np.bincount(np.subtract(settings.leads, 1), rival.shift, len(counts)) / REACH
+        theirs = np.bincount(np.subtract(settings.leads, 1), rival.shares, len(counts))
+        shift = (theirs - bars.estimates) / REACH
         covariance = covariance + np.outer(shift, shift)
     told = bars.note, *[_RIVAL] * bool(rival), _LEFT_OUT, *[_IN_DOUBT] * bool(result.doubts)
     note = " ".join(told)

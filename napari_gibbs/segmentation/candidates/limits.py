@@ -19,9 +19,9 @@ RARE = 0.005
 ALIKE, DISTINCT, SAME_MEANING = 0.92, 0.7, 0.5
 # A rival is close if it has this share of the best score.
 CLOSE = 0.8
-# A model that changes the meaning of the classes must lose none of their profit, and may move no
-# more than this share of the image to or from a class.
-MOVED = 0.15
+# A model that changes the meaning of the classes must keep this share of their profit, and may
+# move no more than this share of the image to or from a class.
+KEPT, MOVED = 0.8, 0.15
 # One that keeps the meaning but loses this much profit has erased fine features.
 LOST = 0.2
 # Where a rare class begins, in standard deviations of the class beside it: one that must also pay,

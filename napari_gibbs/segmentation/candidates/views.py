@@ -16,6 +16,7 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window
 from napari_gibbs.segmentation.candidates.limits import CLEARER
 from napari_gibbs.segmentation.estimation.excerpt import cut_out, excerpt_windows, is_excerpted
+from napari_gibbs.segmentation.models.table import AUTOMATIC
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 FINDING = Frame("Finding the classes", 0.1)
@@ -79,8 +80,12 @@ class Study:
         """The view to look for classes in. A field that helps little is not steady."""
         plain, even = self.views[0], self.views[-1]
         helps = even.levels.clarity > plain.levels.clarity + CLEARER
-        # Of one material, the shading itself has the clearest levels. A seam is never subtle.
-        return even if helps or even.is_gaussian or "seams" in even.shading.corrections() else plain
+        if "seams" in even.shading.corrections():
+            # A seam is never subtle. But whoever picks a model expects it to find classes.
+            is_all = len(even.levels.materials) == 1 and self.settings.model != AUTOMATIC
+            return plain if is_all else even
+        # Of one material, the shading itself has the clearest levels.
+        return even if helps or even.is_gaussian else plain
 
     def without_background(self) -> Generator[Frame, None, View]:
         search = replace(self._search, background=True)

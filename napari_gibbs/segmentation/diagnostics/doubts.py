@@ -43,7 +43,7 @@ def with_runners_up(fit: Fit, ranked: Sequence[Ranked], count: int) -> Fit:
         k = int(np.abs(theirs - ours).round(6).argmax())
         doubts.append(Finding(Doubt.RIVAL, (k + 1,), (other.candidate.name, float(theirs[k]))))
         chance = min(other.score / (other.score + best.score), 0.5)
-        rival = Rival(other.candidate.parameters, theirs - ours, chance)
+        rival = Rival(other.candidate.parameters, theirs, chance)
         others.append(other.candidate)
     if not fit.parameters.absent and (
         more := Ranking(best.candidate.view).further(best, count + 1)

@@ -138,8 +138,10 @@ def worth(saved: float, spent: float) -> float:
     return max(saved, 1e-4) / (spent + 1e-3) ** _COST_POWER
 
 
-def follow_edges(scene: Scene, labels: np.ndarray, means: Sequence[float]) -> bool:
+def follow_edges(
+    scene: Scene, labels: np.ndarray, means: Sequence[float], strictness: float = 1.0
+) -> bool:
     """Say whether the boundaries of the labels have steps across them, pixel for pixel."""
     scale = Scale(scene, 1)
     saved, spent = scale.balance(labels, means)
-    return not scale or saved > max(_LEAST_RETURN[labels.ndim] * spent, _LEAST_SAVING)
+    return not scale or saved > strictness * max(_LEAST_RETURN[labels.ndim] * spent, _LEAST_SAVING)

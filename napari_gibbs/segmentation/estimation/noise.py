@@ -130,17 +130,21 @@ def fit_noise(
     if len(lags) < 2 or halves.min() < 1e-12 or plain < 1e-6:
         return plain, noise_range or 0.0, floor or 0.0
     ranges = _RANGES if noise_range is None else (max(noise_range, 1e-3),)
-    floors = np.linspace(0, 1, 101)[:, None] ** 2 if floor is None else np.array([[floor]])
+    floors = np.linspace(0, 1, 101) ** 2 if floor is None else np.array([floor])
     white, *coloured = _model_variograms(spacing, lags, ranges, width)
     # The variance counts as the variogram far away.
     halves = np.append(halves, _mean_square(residual, known))
     weights = np.append([max(1 / (lag * spacing[axis]), 0.25) for axis, lag in lags], 0.5)
-    ratios = (floors * white + (1 - floors) * np.array(coloured)[:, None]) / halves
-    sills = (ratios @ weights) / (ratios**2 @ weights)
-    misfit = (sills[..., None] * ratios - 1) ** 2 @ weights
+    # The ratios are linear in the floor, so their weighted sums need no array of them all.
+    fine, rough = white / halves, np.array(coloured)[:, None] / halves
+    sums = floors * (fine @ weights) + (1 - floors) * (rough @ weights)
+    squares = floors**2 * (fine**2 @ weights) + (1 - floors) ** 2 * (rough**2 @ weights)
+    squares += 2 * floors * (1 - floors) * ((fine * rough) @ weights)
+    sills = sums / squares
+    misfit = (weights.sum() - sills * sums).round(12)
     i, j = np.unravel_index(misfit.argmin(), misfit.shape)
     found = ranges[i] if noise_range is None else noise_range
-    return float(np.sqrt(sills[i, j])), found, float(floors[j, 0])
+    return float(np.sqrt(sills[i, j])), found, float(floors[j])
 
 
 def _mean_square(residual: np.ndarray, known: np.ndarray) -> float:

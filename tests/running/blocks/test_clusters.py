@@ -50,6 +50,7 @@ def test_a_worker_that_reads_other_values_is_noticed(rock, in_blocks, tmp_path):
         recipe.run(image, scheduler=client)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_told_in_a_line_and_costs_no_block(rock, in_blocks):
     write_scan("in.tif", rock[1])
     recipe = in_blocks(block=(16, 16, 32), model="hmf", sweeps=4)

@@ -200,7 +200,7 @@ def test_a_run_in_blocks_has_the_doubts_of_a_whole_run(rock, in_blocks):
     spare = in_blocks(n_classes=3).run(image)
     assert "Class 3 came out empty" in spare.doubts[0]
     third = np.where((truth == 2) & (np.roll(truth, 17, axis=2) == 1), image + 2000, image)
-    assert "more than 2 materials" in " ".join(in_blocks().run(third).doubts)
+    assert "more than 2 materials" in " ".join(in_blocks().run(third).notes)
 
 
 def test_error_bars_in_blocks_agree_with_those_of_a_whole_run(rock, in_blocks):
@@ -212,6 +212,7 @@ def test_error_bars_in_blocks_agree_with_those_of_a_whole_run(rock, in_blocks):
     np.testing.assert_allclose(ours.intervals, theirs.intervals, atol=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where", [np.s_[50:51], np.s_[33:36], np.s_[:, 33:35], np.s_[99:, :, 20:], np.s_[..., 32:36]]
 )

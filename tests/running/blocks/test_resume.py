@@ -82,6 +82,7 @@ def test_a_resume_with_another_recipe_or_input_is_refused(rock, recipe):
     assert finished() == done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -154,6 +155,7 @@ def test_a_full_disk_is_named_and_keeps_the_finished_blocks(rock, recipe, monkey
     np.testing.assert_array_equal(result.labels, recipe.run(rock[1]).labels)
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_result_though_one_is_killed(rock, recipe):
     import psutil
 

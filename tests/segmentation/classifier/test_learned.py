@@ -137,6 +137,7 @@ def test_the_greys_stay_where_they_explain_the_strokes(studio, paint):
     assert wrong(taught, alone.labels) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("textured", [False, True])
 def test_one_more_stroke_flips_nothing_even_if_it_is_wrong(studio, paint, textured):
     truth = TRUTH if textured else studio.phases(0.3, 0.3)
@@ -205,6 +206,7 @@ def test_a_damaged_classifier_is_refused(paint):
             segment(IMAGE, 3, parameters=replace(p, classifier=replace(p.classifier, **damage)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("textured", [False, True])
 def test_a_stroke_costs_the_preview_neither_features_nor_a_fit(
     studio, paint, monkeypatch, textured

@@ -56,6 +56,7 @@ def test_of_readings_that_fit_alike_the_one_with_the_pores_apart_is_taken(studio
     assert "Another set of classes" in " ".join(result.doubts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.05, 0.2])
 def test_thin_throats_between_pores_are_no_class_of_their_own(studio, noise):
     image = studio.scan(porous_rock(studio.shape, 0.2, grain_size=24, rng=studio.rng), noise)
@@ -97,6 +98,7 @@ def test_faint_classes_do_not_decay_with_more_sweeps(studio):
         assert np.mean(segment(image, 3, sweeps=sweeps).labels != truth) < 1.2 * plain
 
 
+@pytest.mark.slow
 def test_smoothness_shortens_the_boundary_and_detail_lengthens_it(studio):
     image = studio.scan(studio.phases(0.3, width=2.5), 0.4)
     smooth = [boundary(segment(image, 2, smoothness=s).labels) for s in (0.3, 0.6, 1.2, 2.4)]

@@ -10,9 +10,10 @@ from napari_gibbs import segment
 
 
 def told(result):
-    return " ".join(result.doubts)
+    return " ".join(result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(0.3,), (0.01,), (0.2, 0.3), (0.2, 0.2, 0.2)])
 def test_a_clear_scan_raises_no_doubt(studio, shares):
     assert segment(studio.scan(studio.phases(*shares)), len(shares) + 1).doubts == ()
@@ -52,6 +53,7 @@ def test_a_grey_that_is_pinned_wrongly_is_doubted(studio):
     assert "Class 1 is taken to have the grey 0.4" in told(segment(image, 2, means=(0.4, None)))
 
 
+@pytest.mark.slow
 def test_a_seam_that_could_be_a_change_of_material_is_doubted(studio):
     image, below = studio.scan(studio.phases(0.1)), np.indices(studio.shape)[0] >= 120
     for step in (0.8, 0.9, 1.3):
@@ -75,6 +77,7 @@ def test_specks_of_a_middle_grey_are_kept_and_doubted_if_blur_could_make_them(
     assert ("Class 2 is only a few pixels wide" in told(result)) == doubted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "texture"), [(0.05, 0), (0.2, 0), (0.1, 0.04)])
 def test_a_colour_class_too_many_is_doubted(studio, noise, texture):
     truth = studio.phases(0.3, 0.2)

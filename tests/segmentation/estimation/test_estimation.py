@@ -95,6 +95,7 @@ def test_parameters_from_an_example_segment_another_image(model):
     assert result.parameters == p
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["auto", "hmf", "gpmf"])
 @pytest.mark.parametrize(
     "pins",

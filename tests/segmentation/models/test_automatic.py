@@ -31,6 +31,7 @@ def radii(size):
     return np.hypot(*(np.indices((size, size)) - size / 2 + 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["hmf", "pmf", "hmf-cn", "gpmf"])
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_every_model_keeps_up_with_a_tuned_blur_in_heavy_white_noise(model, ndim):
@@ -56,6 +57,7 @@ def test_a_volume_in_correlated_noise_keeps_all_its_neighbours():
         assert result.parameters.diagonal_bonds == diagonal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["auto", "gpmf"])
 def test_region_search_clears_blobs_of_correlated_noise(model):
     truth = silhouette(200, rng=3)

@@ -71,7 +71,7 @@ def test_classes_of_one_grey_are_told_apart_with_a_doubt_and_keep_their_numbers(
     image, truth = grainy(0.03, (0, 0), (0.3, 0.7))
     result = segment(image, 2, error_bars=True)
     assert wrong(result, truth) < 3
-    assert "grain" in result.doubts[0]
+    assert "texture" in result.doubts[0]
     assert not result.error_bars.corrected
     darker, truth = grainy(-0.1, (0, 0), (0.3, 0.7), seed=1)
     assert wrong(segment(darker, 2, model="gpmf", like=result.parameters), truth) < 3
@@ -153,13 +153,14 @@ def test_a_lone_material_has_no_gap_to_measure_steps_by(model):
     assert "came out empty" in result.doubts[0]
 
 
+@pytest.mark.slow
 def test_streaks_are_not_taken_off_as_rings(monkeypatch):
     monkeypatch.setattr(rings, "_LEAST_EVIDENCE", 0)
     monkeypatch.setattr(rings, "_MOST_LEFT", 9)
     image, mask, truth = stent()
     result = segment(image, 2, mask=mask, sweeps=40)
     assert result.bias is None
-    assert "Remove rings" in result.notes[-1]
+    assert "Remove rings" in " ".join(result.notes)
     assert wrong(result, truth) < 0.9
     assert segment(image, 2, mask=mask, parameters=result.parameters, sweeps=1).bias is None
 

@@ -223,6 +223,7 @@ def test_the_stencil_stands_for_blurred_greys_in_correlated_noise():
     np.testing.assert_allclose(ours - ours[0], exact - exact[0], rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["hmf", "gpmf", "learned"])
 def test_tempered_sampler(model):
     scene, p = tiny(model, (2, 6), 2, smoothness=0.25)

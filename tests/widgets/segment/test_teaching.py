@@ -10,6 +10,7 @@ def agree(layer, truth):
     return np.mean(np.asarray(layer.data) == truth) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["preview", "labels"])
 def test_a_stroke_on_one_grain_swaps_nothing_until_asked_to(
     viewer, dock, rock, grains, press, wait, answer, role
@@ -106,6 +107,7 @@ def test_the_textured_sample_is_learned_from_its_own_strokes(viewer, dock, press
     assert (dock.form.settings().means, dock.strokes_choice.layer.selected_label) == (None, 4)
 
 
+@pytest.mark.slow
 def test_a_classifier_goes_with_its_strokes_but_comes_with_a_recipe(viewer, dock, press, answer):
     (image, keywords, _), (strokes, _, _), (truth, _, _) = samples.alloy()
     viewer.add_image(image, **keywords)
