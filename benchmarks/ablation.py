@@ -41,6 +41,7 @@ SWITCHES = {
     "blemish profit": ("candidates.limits.BLEMISH", 0),
     "absent classes": ("candidates.ranking.Ranking._keeps_its_class", lambda *_: True),
     "rims and offshoots": ("candidates.ranking.middle_classes", lambda *_: []),
+    "collapsed classes": ("pipeline.without_collapsed", lambda *_: None),
     "split noise": ("candidates.limits.NOISE_SPLIT", 1),
     "keeping the meaning": ("refinement._loses_meaning", lambda *_: False),
     "textured middle class": ("models.automatic.inner_texture", lambda *_: 0),

@@ -19,6 +19,7 @@ _LAG = 2
 class Clip:
     grey: float
     shift: float
+    saturated: bool = False  # whether a whole material lies beyond it, and not just its noise
 
     def removed(self, grey: np.ndarray) -> np.ndarray:
         return grey + (grey == np.float32(self.grey)) * np.float32(self.shift)
@@ -44,5 +45,6 @@ def find_clips(scene: Scene) -> tuple[Clip, ...]:
         if counts[end] > max(_LEAST_SHARE * pairs.size, 2 * counts[inner]):
             # Padding, or a saturated material, is solid: it tells nothing of what was cut off.
             scattered = np.count_nonzero((pairs == greys[end]).sum(axis=0) == 1) / counts[end]
-            clips.append(Clip(float(greys[end]), outward * sigma * min(4 * scattered, 1)))
+            depth = min(4 * scattered, 1)
+            clips.append(Clip(float(greys[end]), outward * sigma * depth, bool(depth < 1)))
     return tuple(clips)

@@ -45,6 +45,7 @@ class Note(Enum):
     PADDING = auto()
     OUTLIERS = auto()
     MORE_MATERIALS = auto()
+    SATURATED = auto()
     RINGS_LEFT = auto()
     GREY_ONLY = auto()
     CHANNELS_AVERAGED = auto()

@@ -13,6 +13,7 @@ from napari_gibbs.corrections.shading import ShadingFinder, fit_shading
 from napari_gibbs.jobs.frames import Frame, during, recorded, relay
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.candidates.alternatives import Alternatives
+from napari_gibbs.segmentation.candidates.collapsed import without_collapsed
 from napari_gibbs.segmentation.candidates.faint import faint
 from napari_gibbs.segmentation.candidates.ranking import Ranking, rank
 from napari_gibbs.segmentation.candidates.rare import with_outliers
@@ -73,7 +74,7 @@ def search(
         # The test for rings takes the noise to be even. Streaks between metal parts pass it.
         del found, fit, study
         again = search(given, replace(settings, rings=False), find_shading, start)
-        found = yield from relay(again, lambda frame: replace(frame, fraction=1.0))
+        found = yield from relay(again, _at_the_end)
         return replace(found, fit=found.fit.finding(Finding(Note.RINGS_LEFT)))
     notes = [Finding(Note.SUGGESTION_UNUSED, (), (settings.suggestion,))] * unused
     fit = fit.finding(*notes, *channel_notes(given, scene, settings))
@@ -110,7 +111,14 @@ def _stages(
         return Found((yield from refiner.refined(study, best)), alternatives)
     fit = yield from refiner.refined(study, best, faint(study, ranked[0]))
     yield Frame("Checking the fit", 1.0)
+    if fewer := without_collapsed(best, fit.parameters):
+        again = refiner.refined(study, with_outliers(fewer, count))
+        return Found((yield from relay(again, _at_the_end)), alternatives)
     return Found(with_runners_up(fit, ranked, count), alternatives)
+
+
+def _at_the_end(frame: Frame) -> Frame:
+    return replace(frame, fraction=1.0)
 
 
 def _require_fittable(scene: Scene, settings: SegmentSettings) -> None:

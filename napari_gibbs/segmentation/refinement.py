@@ -140,10 +140,13 @@ class Refiner:
         labels, notes = fit.labels, seam_doubts(view.shading, p, len(scene.shape))
         assert labels is not None
         notes += fringe_doubts(scene, labels, p)
+        notes += [Finding(Note.SATURATED)] * any(clip.saturated for clip in view.shading.clips)
         if scene is not view.scene:
             first = fit.model.first_labels(view.scene, p)
             labels = np.where(scene.inside, labels, first)
-            notes += [Finding(Note.OUTLIERS)] * (len(candidate.means) > 1)
+            notes += [Finding(Note.OUTLIERS)] * (
+                1 < len(candidate.means) == len(_common(candidate))
+            )
         return replace(
             fit,
             parameters=p,
@@ -167,6 +170,9 @@ class Refiner:
             survey, peaks = survey_classes(scene, 2)
             p = Candidate.of(candidate.name, candidate.view, peaks.means).parameters
             starts.append(replace(p, smoothing=survey.width or p.smoothing))
+        if len(common := _common(candidate)) < len(candidate.means) > 2 and not s.means:
+            pins = tuple(None if mean in common else mean for mean in candidate.parameters.means)
+            s = s.for_classes(len(pins), pins)
         trials = [_trial(scene, start, s) for start in starts]
         model = self.asked.for_greys(scene, trials[0], s)
 
@@ -186,12 +192,18 @@ class Refiner:
 
 
 def _without_the_unexplained(candidate: Candidate) -> Scene:
-    """Return the view without the outliers, but for those that are one of the classes."""
+    """Return the view without the outliers, but for those that a common class explains."""
     view = candidate.view
     if view.bulk is view.scene:
         return view.scene
-    p = replace(candidate.parameters, sigmas=(candidate.sigma,))
+    p = replace(candidate.parameters, means=_common(candidate), sigmas=(candidate.sigma,))
     return without_outliers(view.scene, [grey_limits(p)])
+
+
+def _common(candidate: Candidate) -> tuple[float, ...]:
+    """Return the greys of the classes that are more than outliers."""
+    sizes = class_sizes(candidate.labels * candidate.view.bulk.inside, len(candidate.means))
+    return tuple(candidate.means[sizes > 0].tolist())
 
 
 def _as_proposed(scene: Scene, candidate: Candidate) -> Fitted:

@@ -79,6 +79,9 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Note.MORE_MATERIALS: "The image seems to have more than {0} materials, at greys of about "
     "{greys}, so a class holds several. Ask for more classes, or paint strokes to say which belong "
     "together.",
+    Note.SATURATED: "A material is cut off at the end of the grey range, so its true grey is "
+    "unknown, and its edges may be misplaced by more than the error bars say. If you can, export "
+    "the image with a wider range.",
     Note.RINGS_LEFT: "There may be rings, but streaks can pass for them, so they were left in. If "
     "they are real, turn on 'Remove rings'.",
     Note.GREY_ONLY: "Rings and fringes can be removed from grey images only.",

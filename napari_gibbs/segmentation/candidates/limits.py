@@ -7,6 +7,8 @@ Clarity is in nats a sample (see `Levels`), and gain and cost in nats a cell (se
 CLEARER = 0.06
 # Labels pay clearly if they gain this many times their cost. Labels that trace noise do not.
 CLEAR_RETURN = 1.25
+# Labels that gain this share of their cost follow edges. Those that cut through shading do not.
+EDGED = 0.65
 # A material that nobody asked for must pay for itself, and add this share to the gain.
 FAIR_RETURN, FURTHER = 1.0, 0.1
 # A class that has a peak of its own, and is no rim, need only gain this share of its cost.
@@ -27,6 +29,8 @@ LOST = 0.2
 # Where a rare class begins, in standard deviations of the class beside it: one that must also pay,
 # and one that only fills a free class. Either lies this share of the range of classes beyond them.
 TAIL, OUTLYING, APART = 3.0, 5.0, 0.25
+# A rare class that widens the range of the classes this many times has no say in their fit.
+FAR = 3.0
 # A blemish yields less profit than this, so it takes no class from materials that the greys show.
 BLEMISH = 0.02
 # Thresholds only split noise if this share of the image lies within the noise of one.

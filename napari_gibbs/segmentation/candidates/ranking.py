@@ -56,8 +56,13 @@ class Ranked:
 
 def rank(study: Study, count: int) -> Generator[None, None, list[Ranked]]:
     """Rank the candidates of the best view; or of the corrected one, if only there does one pay."""
-    ranked = yield from Ranking(study.best).ranked(count)
-    if not ranked[0].pays_clearly and study.best is not study.views[-1]:
+    plain, view = study.views[0], study.best
+    if view.is_gaussian and not plain.is_gaussian and "seams" not in view.shading.corrections():
+        # The field has taken off all structure. That was no shading if it has edges.
+        split = Ranking(plain).judged(main_split(plain, count))
+        view = plain if split.gain > limits.EDGED * split.cost else view
+    ranked = yield from Ranking(view).ranked(count)
+    if not ranked[0].pays_clearly and view is study.best and view is not study.views[-1]:
         even = yield from Ranking(study.views[-1]).ranked(count)
         return even if even[0].pays_clearly else ranked
     return ranked

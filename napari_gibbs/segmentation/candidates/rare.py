@@ -50,9 +50,11 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     while len(candidate.means) < count:
         if not (found := [c for name in names if (c := _outlying(candidate, name))]):
             break
-        candidate = max(found, key=_bodies)
+        span, candidate = np.ptp(candidate.means), max(found, key=_bodies)
         names.remove(candidate.name)
-        candidate = replace(candidate, view=replace(candidate.view, bulk=candidate.view.scene))
+        # The model must see the outliers to fit their grey, unless they would swamp all else.
+        if not span or np.ptp(candidate.means) < limits.FAR * span:
+            candidate = replace(candidate, view=replace(candidate.view, bulk=candidate.view.scene))
     return candidate
 
 
