@@ -22,7 +22,7 @@ from napari_gibbs.lattice.windows import Window, around
 _TERMS = ((2 / 3, 0.25), (1 / 3, 2.5))
 # How far an edge must overshoot, as a share of its step.
 _LEAST_OVERSHOOT = 0.06
-_STRONGEST, _ROUNDS = 16.0, 4
+_STRONGEST, _ROUNDS = 16.0, 5
 # Taking fringes off also smooths, so it must be this many nats clearer than a blur as wide.
 _LEAST_GAIN = 0.03
 NO_FRINGES = (0.0, 0.0)
@@ -111,9 +111,11 @@ def find_fringes(
         if explained < 0.95 * most_explained:
             break
         most_explained = max(most_explained, explained)
-        if fringes[0] and levels.clarity > clearest:
+        # Taking too much off smooths the labels, whose edges then seem to need still more.
+        settled = abs(found[0] - fringes[0]) < 0.2 * (1 + fringes[0])
+        if fringes[0] and (settled or wanted) and levels.clarity > clearest:
             best, clearest = (fringes, levels), levels.clarity
-        if not found[0] or abs(found[0] - fringes[0]) < 0.2 * (1 + fringes[0]):
+        if settled or not found[0]:
             break
         if not (fringes[0] or wanted):
             blurred = (Levels.of(scene, count, share * found[1]) for share in (0.5, 1))
