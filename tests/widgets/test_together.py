@@ -26,6 +26,8 @@ DOCKS = {
     "Synthesise": SynthesisDock,
 }
 
+pytestmark = pytest.mark.slow
+
 
 def test_all_docks_are_tabs_that_fit_a_small_screen(make_napari_viewer, qtbot):
     viewer = make_napari_viewer(show=True)

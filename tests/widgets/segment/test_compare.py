@@ -9,6 +9,8 @@ from napari_gibbs.widgets.layers.arrays import Arrays
 from napari_gibbs.widgets.layers.section import LazyArray
 from napari_gibbs.widgets.segment.compare import jobs
 
+pytestmark = pytest.mark.slow
+
 
 def lazy(array):
     return LazyArray(array.shape, array.dtype, array.__getitem__)

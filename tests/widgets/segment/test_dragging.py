@@ -12,6 +12,8 @@ from napari_gibbs.widgets.segment.plotting.census import take_census
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def viewer(make_napari_viewer):

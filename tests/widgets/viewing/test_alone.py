@@ -11,6 +11,8 @@ from napari_gibbs.widgets.viewing import reduction, tiles
 from napari_gibbs.widgets.viewing.alone import usual_visibility
 from napari_gibbs.widgets.viewing.shadows import shade
 
+pytestmark = pytest.mark.slow
+
 
 def state_of(viewer):
     dims, camera = viewer.dims, viewer.scene.camera

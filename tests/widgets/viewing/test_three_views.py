@@ -14,6 +14,8 @@ NO_BUTTON, LEFT = Qt.MouseButton.NoButton, Qt.MouseButton.LeftButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def viewer(make_napari_viewer):
