@@ -233,6 +233,6 @@ def _loses_meaning(scene: Scene, fitted: Fitted, candidate: Candidate) -> bool:
     moved = np.abs(after - before).max() > limits.MOVED * before.sum()
     # Where the greys are a Gaussian's, the thresholds were only a guess at the shares.
     if moved and not candidate.view.is_gaussian:
-        return True
+        return bool(loss > -limits.LOST)
     # Smoother labels may lose a little. Labels that have bred specks may lose nothing.
     return bool(loss > (0 if new_cost > 2 * cost else (1 - limits.KEPT) * abs(profit)))

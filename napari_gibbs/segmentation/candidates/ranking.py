@@ -165,9 +165,14 @@ class Ranking:
 
     def _keeps_its_class(self, more: Ranked, fewer: Ranked) -> bool:
         """Say whether the further class is more than blur or noise."""
-        has_peak = len(more.candidate.means) <= self._materials
+        means = more.candidate.means
+        own_peaks = np.abs(means[:, None] - self._view.levels.materials.means).argmin(axis=1)
+        has_peak = len(set(own_peaks)) == len(means)
         is_rim = any(middle.is_rim for middle in more.middles)
         if any(middle.is_offshoot for middle in more.middles) or (is_rim and not has_peak):
             return False
+        # In heavy noise no labels pay, so only the histogram can say how many materials there are.
+        if has_peak and not is_rim and len(means) > 2 and not fewer.pays_clearly:
+            return True
         plausible = has_peak and not (more.splits_noise or is_rim)
         return more.adds(fewer, limits.LEAST_RETURN if plausible else limits.CLEAR_RETURN)

@@ -9,7 +9,7 @@ from napari_gibbs.corrections.greys.levels import Levels
 from napari_gibbs.corrections.greys.plateaus import off_the_rim
 from napari_gibbs.segmentation.candidates import limits
 from napari_gibbs.segmentation.candidates.candidate import Candidate
-from napari_gibbs.segmentation.estimation.criterion import Judge
+from napari_gibbs.segmentation.estimation.criterion import LEAST_SAVING, Judge
 
 SIDES = {"rare-dark": -1, "rare-bright": 1}
 _FEWEST = 10  # pixels
@@ -48,7 +48,7 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     """Give each class that is free to outliers. A material has many bodies, and a blemish few."""
     names = list(SIDES)
     while len(candidate.means) < count:
-        if not (found := [c for name in names if (c := _outlying(candidate, name))]):
+        if not (found := _further_classes(candidate, names)):
             break
         span, candidate = np.ptp(candidate.means), max(found, key=_bodies)
         names.remove(candidate.name)
@@ -58,16 +58,30 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     return candidate
 
 
-def _outlying(common: Candidate, name: str) -> Candidate | None:
-    if len(common.means) > 1 or not common.view.levels.width:
-        return rare(common, name, limits.OUTLYING)
+def _further_classes(common: Candidate, names: list[str]) -> list[Candidate]:
+    """Return rare classes that pay, even if blur keeps them near. Failing that, any far out."""
+    if len(common.means) == 1 and common.view.levels.width:
+        return [found for name in names if (found := _beside_one_material(common, name))]
+    far, near = (
+        [found for name in names if (found := rare(common, name, sigmas))]
+        for sigmas in (limits.OUTLYING, limits.TAIL)
+    )
+    judge = Judge(common.view.scene)
+    least = judge.profit(common.labels, common.means) + LEAST_SAVING
+    for some in (far, near):
+        if paying := [found for found in some if judge.profit(found.labels, found.means) > least]:
+            return paying
+    return far
+
+
+def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
     # The greys of one material cannot say how much smoothing a rare one needs, nor whether it is
     # more than the tail of their noise.
     wide = replace(common.view, levels=Levels.of(common.view.bulk, 2, _WIDE))
     judge, best, most = Judge(wide.scene), None, 0.0
     for view in (common.view, wide):
         found = rare(Candidate.of(name, view, common.means), name, limits.OUTLYING)
-        if found and (profit := np.subtract(*judge.balance(found.labels, found.means))) > most:
+        if found and (profit := judge.profit(found.labels, found.means)) > most:
             best, most = found, profit
     return best
 

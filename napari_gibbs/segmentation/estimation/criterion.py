@@ -24,7 +24,7 @@ _MOST_CELLS = 60_000
 _FEWEST_CELLS = 100
 # Labels that trace noise save less than this share of what they cost, in 2D and in 3D, where a
 # surface has more ways to follow it. Or they save next to nothing at all.
-_LEAST_RETURN, _LEAST_SAVING = {2: 0.4, 3: 0.6}, 0.006
+_LEAST_RETURN, LEAST_SAVING = {2: 0.4, 3: 0.6}, 0.006
 # Below 1, this lets more boundary weigh against cleaner boundary.
 _COST_POWER = 0.65
 
@@ -132,6 +132,9 @@ class Judge:
         balances = [scale.balance(labels, means) for scale in self._scales]
         return np.mean(balances or [(0.0, 0.0)], axis=0)
 
+    def profit(self, labels: np.ndarray, means: Sequence[float] | np.ndarray) -> float:
+        return float(np.subtract(*self.balance(labels, means)))
+
 
 def worth(saved: float, spent: float) -> float:
     """Return what decides between labellings with as many classes."""
@@ -144,4 +147,4 @@ def follow_edges(
     """Say whether the boundaries of the labels have steps across them, pixel for pixel."""
     scale = Scale(scene, 1)
     saved, spent = scale.balance(labels, means)
-    return not scale or saved > strictness * max(_LEAST_RETURN[labels.ndim] * spent, _LEAST_SAVING)
+    return not scale or saved > strictness * max(_LEAST_RETURN[labels.ndim] * spent, LEAST_SAVING)

@@ -33,7 +33,7 @@ class Threshold(Model):
         smooth, (order, cuts) = filtered(scene, p), thresholds_of(p)
         costs = np.zeros((len(p.means), *scene.shape), np.float32)
         for darker, brighter, cut in zip(order, order[1:], cuts, strict=False):
-            slope = 2 * _ODDS / max(p.means[brighter] - p.means[darker], 1e-6)
+            slope = _ODDS / max(min(p.means[brighter] - cut, cut - p.means[darker]), 1e-6)
             costs[brighter] = costs[darker] - np.float32(slope) * (smooth - np.float32(cut))
         return costs, Stencil.empty(len(scene.shape))
 
