@@ -8,6 +8,7 @@ import numpy as np
 from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.lattice.regions import class_sizes, interior, smallest_gap
 from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.candidates.candidate import mean_the_same
 from napari_gibbs.segmentation.diagnostics.pairs import weak_pairs
 from napari_gibbs.segmentation.estimation import spe
 from napari_gibbs.segmentation.estimation.criterion import Scale
@@ -117,6 +118,8 @@ class NoiseCheck:
         if not (unclear or rare):
             if not own or self._contrast(own.parameters) < _OVERRULING_CONTRAST:
                 return None
+            if self.shows_peaks and not (self.asked_for or mean_the_same(own.labels, even.labels)):
+                return None  # other classes than the histogram's are for a suggestion to offer
             # Labels that the greys alone have drawn are a fair witness of the grain.
             sharp = p.tolerance and p.blur <= _SHARP
             if sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
