@@ -118,8 +118,8 @@ class NoiseCheck:
         if not (unclear or rare):
             if not own or self._contrast(own.parameters) < _OVERRULING_CONTRAST:
                 return None
-            if self.shows_peaks and not (self.asked_for or mean_the_same(own.labels, even.labels)):
-                return None  # other classes than the histogram's are for a suggestion to offer
+            if not (self.asked_for or self.numbered or mean_the_same(own.labels, even.labels)):
+                return self._if_it_pays(own, even)
             # Labels that the greys alone have drawn are a fair witness of the grain.
             sharp = p.tolerance and p.blur <= _SHARP
             if sharp and self._contrast(self._grains(even.labels)) > _PLAIN_CONTRAST:
@@ -128,9 +128,15 @@ class NoiseCheck:
         other = yield from self._refined(texture_classes(scene, self.settings.n_classes))
         if not (fits := [fit for fit in (own, other) if fit]):
             return None
-        profit, best = max(((self._profit(f, _LEAST_LEAD), f) for f in fits), key=lambda x: x[0])
-        pays = (self.asked_for and unclear) or profit > max(self._profit(even), 0)
-        return replace(best, by_grain_alone=True) if pays else None
+        best = max(fits, key=lambda fit: self._profit(fit, _LEAST_LEAD))
+        if self.asked_for and unclear:
+            return replace(best, by_grain_alone=True)
+        return self._if_it_pays(best, even)
+
+    def _if_it_pays(self, other: Fitted, even: Fitted) -> Fitted | None:
+        """Return classes that are not those of the greys, if they describe the image better."""
+        pays = self._profit(other, _LEAST_LEAD) > max(self._profit(even), 0)
+        return replace(other, by_grain_alone=True) if pays else None
 
     def _profit(self, fit: Fitted, surcharge: float = 0.0) -> float:
         saved, spent = Scale(self.scene, 1).balance(fit.labels, fit.parameters.means, by_class=True)

@@ -82,3 +82,37 @@ def test_few_pixels_are_wrong(kind):
         truth, image = kind(np.random.default_rng(seed))
         wrong.append(100 * np.mean(segment(image, int(truth.max())).labels != truth))
     assert np.mean(wrong) < MOST_WRONG[kind], wrong
+
+
+def test_heavy_noise_seldom_costs_a_class():
+    wrong = []
+    for rng in map(np.random.default_rng, range(3)):
+        truth = multiphase_rock(PLANE, (0.2, 0.3, 0.3, 0.2), grain_size=16, rng=rng)
+        noise = 1.5 * ndimage.gaussian_filter(rng.standard_normal(PLANE), 0.8)
+        labels = segment(ndimage.gaussian_filter(1.0 * truth, 1) + noise, 4).labels
+        wrong.append(np.mean(labels != truth))
+    assert np.median(wrong) < 0.33, wrong
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_grains_that_blur_brings_near_another_class_get_their_own(seed):
+    rng = np.random.default_rng(seed)
+    field = ndimage.gaussian_filter(rng.standard_normal(PLANE), 4)
+    truth = 2 + (field > np.quantile(field, 0.1))
+    truth[ndimage.distance_transform_edt(rng.random(PLANE) > 2e-4) < 2.5] = 1
+    image = ndimage.gaussian_filter(np.choose(truth - 1, [0, 1, 2.6]), 0.8)
+    labels = segment(image + 0.14 * rng.standard_normal(PLANE), 3).labels
+    assert np.mean(labels != truth) < 0.005
+    assert np.mean(labels[truth == 1] == 1) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_prior_spares_the_deepest_parts_of_faint_cracks(seed):
+    rng = np.random.default_rng(seed)
+    height = ndimage.gaussian_filter(rng.standard_normal(PLANE), 25)
+    cracks = np.abs(height) < 0.5 * np.hypot(*np.gradient(height))
+    noise = 0.5 * ndimage.gaussian_filter(rng.standard_normal(PLANE), 0.8)
+    image = ndimage.gaussian_filter(1.0 - cracks, 0.6) + noise
+    labels = segment(image, 2, suggestion="rare-dark").labels
+    assert np.mean(labels[cracks] == 1) > 0.15
+    assert np.mean(labels[~cracks] == 1) < 0.005

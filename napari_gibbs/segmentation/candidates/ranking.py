@@ -171,8 +171,8 @@ class Ranking:
         is_rim = any(middle.is_rim for middle in more.middles)
         if any(middle.is_offshoot for middle in more.middles) or (is_rim and not has_peak):
             return False
-        # In heavy noise no labels pay, so only the histogram can say how many materials there are.
-        if has_peak and not is_rim and len(means) > 2 and not fewer.pays_clearly:
+        # In heavy noise no labels pay, and then the number of classes that was asked for stands.
+        if min(len(means), self._materials) > 2 and not (is_rim or fewer.pays_clearly):
             return True
         plausible = has_peak and not (more.splits_noise or is_rim)
         return more.adds(fewer, limits.LEAST_RETURN if plausible else limits.CLEAR_RETURN)

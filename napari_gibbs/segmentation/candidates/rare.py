@@ -68,7 +68,8 @@ def _further_classes(common: Candidate, names: list[str]) -> list[Candidate]:
     )
     judge = Judge(common.view.scene)
     least = judge.profit(common.labels, common.means) + LEAST_SAVING
-    for some in (far, near):
+    # Greys that have a tail on both sides are those of a texture.
+    for some in (far,) if common.name in SIDES else (far, near):
         if paying := [found for found in some if judge.profit(found.labels, found.means) > least]:
             return paying
     return far
