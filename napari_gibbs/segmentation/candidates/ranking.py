@@ -154,7 +154,7 @@ class Ranking:
         return other.profit > max(limits.CLOSE * main.profit / favour, least)
 
     def _challengers(self, count: int) -> list[Candidate]:
-        """Return the other candidates. A very rare class has to wait until one is free."""
+        """Return the other candidates. Of three classes or more, none may be very rare."""
         if count < 2:
             return []
         found = peaks(self._view, count)

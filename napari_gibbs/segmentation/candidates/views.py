@@ -74,6 +74,11 @@ class Study:
             forms.append(("none", shading.without_bias()))
         for form, taken_off in forms:
             self.views.insert(0, (yield from during(self._view(taken_off, form, remove), FINDING)))
+        plain, even = self.views[0].bulk, self.views[-1].levels.materials
+        # Shading widens the range of the greys. A field that widens it further has run wild.
+        is_smooth = len(forms) > 1 and "seams" not in shading.corrections()
+        if is_smooth and np.ptp(even.means) > np.ptp(plain.grey[plain.inside]):
+            self.views.pop()
 
     @property
     def best(self) -> View:
