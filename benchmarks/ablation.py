@@ -38,7 +38,6 @@ SWITCHES = {
     ),
     "clear return": ("candidates.limits.CLEAR_RETURN", 0),
     "dark before bright": ("candidates.ranking._PRIORS", {}),
-    "blemish profit": ("candidates.limits.BLEMISH", 0),
     "absent classes": ("candidates.ranking.Ranking._keeps_its_class", lambda *_: True),
     "rims and offshoots": ("candidates.ranking.middle_classes", lambda *_: []),
     "collapsed classes": ("pipeline.without_collapsed", lambda *_: None),

@@ -31,7 +31,5 @@ LOST = 0.2
 TAIL, OUTLYING, APART = 3.0, 5.0, 0.25
 # A rare class that widens the range of the classes this many times has no say in their fit.
 FAR = 3.0
-# A blemish yields less profit than this, so it takes no class from materials that the greys show.
-BLEMISH = 0.02
 # Thresholds only split noise if this share of the image lies within the noise of one.
 NOISE_SPLIT = 0.2

@@ -149,9 +149,8 @@ class Ranking:
         # A class is free for what is rare, so that need not take one of the common materials.
         if is_fewer and not main.splits_noise and other.gain < limits.CLOSE * main.gain:
             return False
-        least = 0 if self._view.is_gaussian else limits.BLEMISH
         favour = max(_PRIORS.get(other.candidate.name, 1), 1)
-        return other.profit > max(limits.CLOSE * main.profit / favour, least)
+        return other.profit > limits.CLOSE * main.profit / favour
 
     def _challengers(self, count: int) -> list[Candidate]:
         """Return the other candidates. Of three classes or more, none may be very rare."""

@@ -50,7 +50,7 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     while len(candidate.means) < count:
         if not (found := _further_classes(candidate, names)):
             break
-        span, candidate = np.ptp(candidate.means), max(found, key=_bodies)
+        span, candidate = np.ptp(candidate.means), max(found, key=_claim)
         names.remove(candidate.name)
         # The model must see the outliers to fit their grey, unless they would swamp all else.
         if not span or np.ptp(candidate.means) < limits.FAR * span:
@@ -87,6 +87,8 @@ def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
     return best
 
 
-def _bodies(candidate: Candidate) -> int:
-    label = len(candidate.means) if SIDES[candidate.name] > 0 else 1
-    return int(scipy.ndimage.label(candidate.labels == label)[1])
+def _claim(candidate: Candidate) -> int:
+    """Count the bodies. A dark class renumbers the others, so a near tie goes to the bright."""
+    count, is_bright = len(candidate.means), SIDES[candidate.name] > 0
+    bodies = int(scipy.ndimage.label(candidate.labels == (count if is_bright else 1))[1])
+    return 2 * bodies if is_bright and count > 2 else bodies
