@@ -17,7 +17,7 @@ from napari_gibbs.segmentation.candidates.main_split import main_split
 from napari_gibbs.segmentation.candidates.middle_classes import MiddleClass, middle_classes
 from napari_gibbs.segmentation.candidates.peaks import peaks
 from napari_gibbs.segmentation.candidates.views import Study, View
-from napari_gibbs.segmentation.estimation.criterion import Judge
+from napari_gibbs.segmentation.estimation.criterion import LEAST_SAVING, Judge
 
 # What the score of a candidate is multiplied by. Pores and cracks are dark, and glints are bright.
 _PRIORS = {"rare-dark": 1.5, "rare-bright": 0.25}
@@ -149,8 +149,8 @@ class Ranking:
         # A class is free for what is rare, so that need not take one of the common materials.
         if is_fewer and not main.splits_noise and other.gain < limits.CLOSE * main.gain:
             return False
-        favour = max(_PRIORS.get(other.candidate.name, 1), 1)
-        return other.profit > limits.CLOSE * main.profit / favour
+        prior = _PRIORS.get(other.candidate.name, 1)
+        return other.profit > max(limits.CLOSE * main.profit / max(prior, 1), LEAST_SAVING / prior)
 
     def _challengers(self, count: int) -> list[Candidate]:
         """Return the other candidates. Of three classes or more, none may be very rare."""

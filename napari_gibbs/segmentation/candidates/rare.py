@@ -79,7 +79,7 @@ def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
     # The greys of one material cannot say how much smoothing a rare one needs, nor whether it is
     # more than the tail of their noise.
     wide = replace(common.view, levels=Levels.of(common.view.bulk, 2, _WIDE))
-    judge, best, most = Judge(wide.scene), None, 0.0
+    judge, best, most = Judge(wide.scene), None, LEAST_SAVING
     for view in (common.view, wide):
         found = rare(Candidate.of(name, view, common.means), name, limits.OUTLYING)
         if found and (profit := judge.profit(found.labels, found.means)) > most:
