@@ -88,7 +88,7 @@ def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
 
 
 def _claim(candidate: Candidate) -> int:
-    """Count the bodies. A dark class renumbers the others, so a near tie goes to the bright."""
-    count, is_bright = len(candidate.means), SIDES[candidate.name] > 0
-    bodies = int(scipy.ndimage.label(candidate.labels == (count if is_bright else 1))[1])
-    return 2 * bodies if is_bright and count > 2 else bodies
+    """Count the bodies. A near tie goes to the dark class, since pores are dark."""
+    is_dark = SIDES[candidate.name] < 0
+    label = 1 if is_dark else len(candidate.means)
+    return int(scipy.ndimage.label(candidate.labels == label)[1]) * (2 if is_dark else 1)
