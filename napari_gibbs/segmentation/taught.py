@@ -25,6 +25,7 @@ from napari_gibbs.segmentation.classifier.teaching import teach
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.diagnostics.matching import match_classes
 from napari_gibbs.segmentation.estimation.colours import needs_mixtures
+from napari_gibbs.segmentation.findings import Doubt, Finding
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
 from napari_gibbs.segmentation.parameters import Parameters
@@ -137,6 +138,10 @@ class Teaching:
         enough = min(error_of(painted, found) / 2, _SEPARABLE) if complete else _SEPARABLE / 2
         if error_of(painted, theirs) > max(enough, _ALL_RIGHT):
             return fit, found
+        # The greys show one material, and strokes on one class cannot show that there are more.
+        if left_out is None and len(fit.parameters.absent) == self._count - 1:
+            doubted = any(finding.code is Doubt.ONE_MATERIAL for finding in other.findings)
+            other = other if doubted else other.finding(Finding(Doubt.ONE_MATERIAL, (1, 2)))
         # It has seen the strokes, so where the first fit is mostly right it may only refine that.
         if complete and least > _MOSTLY:
             views = []
