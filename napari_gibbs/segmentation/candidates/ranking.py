@@ -165,7 +165,7 @@ class Ranking:
     def _keeps_its_class(self, more: Ranked, fewer: Ranked) -> bool:
         """Say whether the further class is more than blur or noise."""
         means = more.candidate.means
-        own_peaks = np.abs(means[:, None] - self._view.levels.materials.means).argmin(axis=1)
+        own_peaks = nearest_class(means, self._view.levels.materials.means)
         has_peak = len(set(own_peaks)) == len(means)
         is_rim = any(middle.is_rim for middle in more.middles)
         if any(middle.is_offshoot for middle in more.middles) or (is_rim and not has_peak):

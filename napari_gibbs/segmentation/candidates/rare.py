@@ -50,7 +50,7 @@ def with_outliers(candidate: Candidate, count: int) -> Candidate:
     while len(candidate.means) < count:
         if not (found := _further_classes(candidate, names)):
             break
-        span, candidate = np.ptp(candidate.means), max(found, key=_claim)
+        span, candidate = np.ptp(candidate.means), max(found, key=_weighted_body_count)
         names.remove(candidate.name)
         # The model must see the outliers to fit their grey, unless they would swamp all else.
         if not span or np.ptp(candidate.means) < limits.FAR * span:
@@ -62,17 +62,23 @@ def _further_classes(common: Candidate, names: list[str]) -> list[Candidate]:
     """Return rare classes that pay, even if blur keeps them near. Failing that, any far out."""
     if len(common.means) == 1 and common.view.levels.width:
         return [found for name in names if (found := _beside_one_material(common, name))]
-    far, near = (
-        [found for name in names if (found := rare(common, name, sigmas))]
-        for sigmas in (limits.OUTLYING, limits.TAIL)
-    )
+
+    def beyond(sigmas: float) -> list[Candidate]:
+        return [found for name in names if (found := rare(common, name, sigmas))]
+
+    far = beyond(limits.OUTLYING)
+    # Greys that have a tail on both sides are those of a texture.
+    if (paying := _that_pay(far, common)) or common.name in SIDES:
+        return paying or far
+    return _that_pay(beyond(limits.TAIL), common) or far
+
+
+def _that_pay(candidates: list[Candidate], common: Candidate) -> list[Candidate]:
+    if not candidates:
+        return []
     judge = Judge(common.view.scene)
     least = judge.profit(common.labels, common.means) + LEAST_SAVING
-    # Greys that have a tail on both sides are those of a texture.
-    for some in (far,) if common.name in SIDES else (far, near):
-        if paying := [found for found in some if judge.profit(found.labels, found.means) > least]:
-            return paying
-    return far
+    return [found for found in candidates if judge.profit(found.labels, found.means) > least]
 
 
 def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
@@ -87,7 +93,7 @@ def _beside_one_material(common: Candidate, name: str) -> Candidate | None:
     return best
 
 
-def _claim(candidate: Candidate) -> int:
+def _weighted_body_count(candidate: Candidate) -> int:
     """Count the bodies. A near tie goes to the dark class, since pores are dark."""
     is_dark = SIDES[candidate.name] < 0
     label = 1 if is_dark else len(candidate.means)
