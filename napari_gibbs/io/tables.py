@@ -15,11 +15,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def write_csv(path: str | Path, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table atomically, over any file that is there. None and NaN are empty cells."""
+    with replacing(Path(path), rescue=True) as partial:
+        dump_csv(partial, header, rows)
+
+
+def dump_csv(path: Path, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     # Without the byte order mark, Excel misreads "µm".
-    with (
-        replacing(Path(path)) as partial,
-        partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
-    ):
+    with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
         _write(csv.writer(file), header, rows)
 
 

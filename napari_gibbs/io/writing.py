@@ -78,7 +78,7 @@ def save(path: Path, scan: Scan, record: dict[str, Any], overwrite: bool) -> Non
     if "T" in scan.axes:
         require_series_format(path)
     require_savable(path, overwrite, scan.axes == "YX" and is_labels(record))
-    with replacing(path) as partial:
+    with replacing(path, rescue=True) as partial:
         _writer(path)(partial, scan, with_grid(record, scan))
 
 

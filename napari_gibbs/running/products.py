@@ -11,7 +11,8 @@ from napari_gibbs.io.atomic import claimed, move_into_place, remove
 from napari_gibbs.io.grids import GRID, recalibrated, with_grid
 from napari_gibbs.io.guarding import holds_only, require_no_part
 from napari_gibbs.io.reading import checked_spacing
-from napari_gibbs.io.records import UNFINISHED, new_record
+from napari_gibbs.io.records import new_record
+from napari_gibbs.io.refusals import BLOCKS_KEPT, FileInUseError, naming_refusals
 from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.io.writing import require_savable, savable, save, suffix_of, usual_spelling
 from napari_gibbs.jobs.arrays import given_image, is_result
@@ -145,19 +146,24 @@ def deliver(
         and suffix_of(path).endswith(".zarr")
         and path.parent.stat().st_dev == stored.folder.stat().st_dev
     }
+    held = []
     for kind, path in targets.items():
-        if kind in moved:
-            require_savable(path, overwrite)
-        else:
-            save_product(path, outcome, kind, overwrite, **facts)
+        try:
+            if kind in moved:
+                require_savable(path, overwrite)
+            else:
+                save_product(path, outcome, kind, overwrite, **facts)
+        except FileInUseError as error:  # which must not cost the other products
+            held.append(str(error))
+    if held:
+        raise FileInUseError(" ".join(held))
     if stored is None:
         return outcome
-    # From here on the folder can no longer be resumed.
-    (stored.folder / UNFINISHED).unlink()
     scan = savable(outcome.scan)
     for kind, path in moved.items():
-        stored.pyramids[kind].finish(scan, with_grid(record_of(outcome, kind, **facts), scan))
-        move_into_place(stored.pyramids[kind].path, path)
+        with naming_refusals(path, BLOCKS_KEPT):
+            stored.pyramids[kind].finish(scan, with_grid(record_of(outcome, kind, **facts), scan))
+    move_into_place({stored.pyramids[k].path: path for k, path in moved.items()}, BLOCKS_KEPT)
     pyramids = {
         kind: replace(stored.pyramids[kind], path=p.absolute()) for kind, p in moved.items()
     }

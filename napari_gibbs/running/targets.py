@@ -5,7 +5,8 @@ from pathlib import Path
 
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.guarding import Guard
-from napari_gibbs.io.writing import require_savable
+from napari_gibbs.io.refusals import require_closed
+from napari_gibbs.io.writing import files_written, require_savable
 from napari_gibbs.running.report.subject import REPORT, require_reportable
 
 _TEXTS = ("recipe", "phases", "profiles", "pores", "thickness", "parts")
@@ -28,3 +29,5 @@ def check_targets(
             require_reportable(path, overwrite)
         else:
             require_savable(path, overwrite, flat and kind == "labels")
+        for file in files_written(path):
+            require_closed(file)

@@ -10,7 +10,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_gibbs.io.atomic import naming_a_full_disk, remove
+from napari_gibbs.io.atomic import remove
+from napari_gibbs.io.refusals import BLOCKS_KEPT, naming_refusals
 from napari_gibbs.io.writers.ome_zarr import CHUNK_SIDES, Pyramid
 from napari_gibbs.jobs.arrays import real_array
 from napari_gibbs.jobs.frames import Frame, portion
@@ -25,8 +26,6 @@ from napari_gibbs.running.blocks.sample import take_sample
 from napari_gibbs.running.blocks.staging import is_read_by_slices, staged
 from napari_gibbs.running.blocks.tasks import Part, connected
 from napari_gibbs.running.blocks.workshop import CannotResumeError, Workshop
-
-KEPT = "The finished blocks are kept, and the same job goes on from them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def blocks_job(order: Order) -> Generator[Frame, None, Stored]:
     for name in ("mask", "seeds"):
         if getattr(inputs, name, None) is not None:
             require_shape(name, getattr(inputs, name), shape)
-    with connected(order.scheduler) as runner, naming_a_full_disk(order.folder, KEPT):
+    with connected(order.scheduler) as runner, naming_refusals(order.folder, BLOCKS_KEPT):
         shop = Workshop(order.folder.absolute(), runner, order.upgraded)
         identity = {
             "recipe": order.recipe,

@@ -52,7 +52,7 @@ def report_job(
     warnings = [_OTHER_SCAN] if scan and subject.origin.is_of(scan) is False else []
     page = page_of(subject, found, views, warnings)
     yield Frame("Saving the report", 1.0)
-    with replacing(path) as partial:
+    with replacing(path, rescue=True) as partial:
         # A path that is not UTF-8 comes with surrogates.
         partial.write_text(page, encoding="utf-8", errors="backslashreplace")
     return (*warnings, *found.omissions)

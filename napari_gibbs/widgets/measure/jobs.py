@@ -190,8 +190,4 @@ def _only(thickness: np.ndarray, labels: LazyArray, phase: int) -> Job:
 def save_job(path: Path, table: Table) -> Job:
     """Write a table, which may have millions of pores."""
     yield Frame("Saving")
-    try:
-        write_csv(path, *table)
-    except OSError as error:
-        reason = error.strerror or error
-        raise ValueError(f"{path} was not saved: {reason}. Choose another place.") from error
+    write_csv(path, *table)
