@@ -48,7 +48,7 @@ def batch(
     A file that fails is named, the rest go on, and the exit status is 1. One whose result is in
     doubt is written, and has the status "doubtful". Run a stopped batch again, and it goes on.
     """
-    from napari_gibbs.running.batch import SUMMARY, Batch, batch_job, tally
+    from napari_gibbs.running.batch.job import Batch, batch_job
 
     def told(frame: Frame) -> Frame:
         if (row := frame.step) and "error" in row:
@@ -75,7 +75,10 @@ def batch(
         job = batch_job(
             Batch(plan, sources, output, *how, reports=REPORT in save, recipe_file=recipe)
         )
-        rows = with_progress(relay(job, told))
-    click.echo(f"{tally(rows)}. The table is {output / SUMMARY}")
-    if failed := sum("error" in row for row in rows):
-        raise click.ClickException(f"{failed} of {len(rows)} files failed.")
+        done = with_progress(relay(job, told))
+    for line in (*done.notes, f"{done.tally()}. The table is {done.table}"):
+        click.echo(line)
+    failed = sum("error" in row for row in done.rows)
+    errors = [f"{failed} of {len(done.rows)} files failed." * bool(failed), done.table_error]
+    if any(errors):
+        raise click.ClickException(" ".join(filter(None, errors)))

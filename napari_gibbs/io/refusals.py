@@ -68,10 +68,12 @@ def _reason(error: OSError, path: Path) -> tuple[str, str] | None:
         return "The disk takes no file this large", "Choose another disk, or save as .zarr."
     if error.errno not in (errno.EROFS, errno.EACCES, errno.EPERM):
         return None
-    refused = Path(os.fsdecode(error.filename or path)).absolute()
-    if path.absolute() in refused.parents:
+    refused, folder = Path(os.fsdecode(error.filename or path)).absolute(), path.absolute().parent
+    if folder / path.name in refused.parents:
         return f"{refused} is read-only or open in another program", "Try again when it is free."
-    if refused.parent == path.absolute().parent or refused in path.absolute().parents:
+    # Our temporary files are hidden ones. Any other file there may be an input.
+    is_ours = any(p.name.startswith(".") for p in (refused, *refused.parents) if p.parent == folder)
+    if is_ours or refused in (folder / path.name, folder, *folder.parents):
         return "The folder is read-only", "Choose another folder."
     return None
 

@@ -1,12 +1,13 @@
 """Tables as text that spreadsheets open rightly."""
 
+import codecs
 import csv
 import io
 import math
 import numbers
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from napari_gibbs.io.atomic import replacing
 
@@ -15,14 +16,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def write_csv(path: str | Path, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table atomically, over any file that is there. None and NaN are empty cells."""
-    with replacing(Path(path), rescue=True) as partial:
-        dump_csv(partial, header, rows)
+    with replacing(Path(path), rescue=True) as partial, partial.open("wb") as file:
+        _encode(file, header, rows)
 
 
-def dump_csv(path: Path, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+def csv_bytes(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> bytes:
+    """Return what `write_csv` would write."""
+    _encode(file := io.BytesIO(), header, rows)
+    return file.getvalue()
+
+
+def _encode(file: BinaryIO, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     # Without the byte order mark, Excel misreads "µm".
-    with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
-        _write(csv.writer(file), header, rows)
+    _write(csv.writer(codecs.getwriter("utf-8-sig")(file, "backslashreplace")), header, rows)
 
 
 def tab_separated(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -164,7 +164,7 @@ def test_a_batch_refits_on_request_and_replaces_nothing_unasked():
     succeed(f"batch {VERSION_1} a.tif -o out --refit")
     assert float(summary("out")[0]["class 2 grey"]) == pytest.approx(180, abs=8)
     before = Path("out/a-labels.tif").read_bytes()
-    assert "summary.csv exists" in run(f"batch {VERSION_1} a.tif -o out").output
+    assert "results of another recipe" in run(f"batch {VERSION_1} a.tif -o out").output
     Path("out/summary.csv").unlink()
     assert "a-labels.tif exists" in run(f"batch {VERSION_1} a.tif -o out").output
     assert Path("out/a-labels.tif").read_bytes() == before

@@ -11,7 +11,7 @@ import pytest
 
 from napari_gibbs import Recipe, read_scan, segment, write_scan
 from napari_gibbs.jobs.frames import drain
-from napari_gibbs.running.batch import Batch, batch_job, tally
+from napari_gibbs.running.batch.job import Batch, batch_job
 from napari_gibbs.segmentation.settings import SegmentSettings
 
 RECIPE = Recipe.from_dict({"version": 1, "job": "segment", "settings": {"sweeps": 4}})
@@ -33,7 +33,7 @@ def table(folder="out"):
 
 
 def kept(batch):
-    return ["kept" in row for row in drain(batch_job(batch))]
+    return ["kept" in row for row in drain(batch_job(batch)).rows]
 
 
 @pytest.mark.parametrize("format", ["tif", "zarr", "nrrd"])
@@ -46,7 +46,7 @@ def test_it_ends_as_if_it_had_never_stopped(batch, format):
     with pytest.raises(ValueError, match="Another run"):
         drain(batch_job(batch))
     running.close()
-    assert tally(drain(batch_job(batch))) == "3 of 3 done (1 by an earlier run)"
+    assert drain(batch_job(batch)).tally() == "3 of 3 done (1 by an earlier run)"
     assert table() == table("whole")
 
 
@@ -58,7 +58,7 @@ def test_rows_of_other_files_stay_and_lost_ones_come_back(batch):
     Path("out/summary.csv").unlink()
     Path("out/b-labels.tif").unlink()
     assert kept(batch) == [True, False, True]
-    assert table() == whole
+    assert sorted(table(), key=lambda row: row["file"]) == whole
 
 
 def test_a_missing_product_is_made_and_overwrite_does_all_again(batch):
@@ -71,12 +71,12 @@ def test_a_missing_product_is_made_and_overwrite_does_all_again(batch):
 def test_results_of_another_recipe_or_scan_are_neither_taken_nor_replaced(batch):
     drain(batch_job(batch))
     before = Path("out/a-labels.tif").read_bytes()
-    with pytest.raises(ValueError, match="not that of a batch with this recipe"):
+    with pytest.raises(ValueError, match="results of another recipe"):
         drain(batch_job(replace(batch, recipe=replace(RECIPE, rng=1))))
     image = read_scan("a.tif").data
     image[0, 0] += 1  # in no row of the fingerprint
     write_scan("a.tif", image, overwrite=True)
-    assert "exists" in drain(batch_job(batch))[0]["error"]
+    assert "exists" in drain(batch_job(batch)).rows[0]["error"]
     assert Path("out/a-labels.tif").read_bytes() == before
 
 

@@ -41,7 +41,7 @@ class BatchFold(Fold):
         self.format_choice = Choice(FORMATS)
         self.overwrite_box = check_box(
             "Replace results that exist",
-            "Otherwise a stopped batch goes on, and other results are left as they are.",
+            "Do these files again. The results and rows of other files always stay.",
         )
         self.reports_box = check_box(
             "Reports", "Also write an HTML page on each scan, with slices, sizes and the methods."

@@ -317,18 +317,20 @@ class RecipeDock(ImageDock):
             draft = replace(draft, recipe=replace(draft.recipe, parameters=parameters))
 
         def batching() -> Job:
-            from napari_gibbs.running.batch import Batch, batch_job
+            from napari_gibbs.running.batch.job import Batch, batch_job
 
             recipe = with_refit((yield from draft.finished()), refit)
             return (yield from batch_job(Batch(recipe, sources, folder, **how)))
 
-        def use(rows: list[dict[str, Any]]) -> None:
-            from napari_gibbs.running.batch import tally
-
+        def use(done: Any) -> None:
+            rows = done.rows
             fold.show_rows(rows)
             failed = [f"{Path(r['file']).name} failed: {r['error']}" for r in rows if "error" in r]
-            done = f"{tally(rows)}. See summary.csv in {folder}."
-            self.status.say(" ".join([done, *failed[:2]]), any(r["status"] != "ok" for r in rows))
+            where = done.table_error or f"See {done.table.name} in {folder}."
+            is_amiss = bool(done.table_error) or any(r["status"] != "ok" for r in rows)
+            self.status.say(
+                " ".join([f"{done.tally()}.", where, *done.notes, *failed[:2]]), is_amiss
+            )
 
         self._batching = True
         fold.show_rows(())

@@ -1,6 +1,7 @@
 """Interrupted runs, full disks, and clusters."""
 
 import errno
+import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from napari_gibbs import read_scan
+from napari_gibbs.io import refusals
 from napari_gibbs.io.scan import as_scan
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.running.blocks import job
@@ -173,3 +175,21 @@ def test_worker_processes_give_the_same_result_though_one_is_killed(rock, recipe
     np.testing.assert_array_equal(outcome.result.labels, expected.labels)
     np.testing.assert_array_equal(outcome.result.sampled_counts, expected.sampled_counts)
     np.testing.assert_array_equal(with_client.uncertainty, expected.uncertainty)
+
+
+def test_a_refused_rename_of_the_last_store_loses_no_block(rock, recipe, solved, monkeypatch):
+    def refusing(source, target, usual=os.replace):
+        if Path(target) == Path("a-uncertainty.zarr"):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        usual(source, target)
+
+    with monkeypatch.context() as held:
+        held.setattr(os, "replace", refusing)
+        held.setattr(refusals, "PAUSES", ())
+        with pytest.raises(OSError, match=r"open in another program.*blocks are kept"):
+            recipe.run(rock[1], output="a.zarr")
+    solved.clear()
+    labels = recipe.run(rock[1], output="a.zarr").labels
+    assert not solved
+    assert not FOLDER.exists()
+    np.testing.assert_array_equal(labels, recipe.run(rock[1]).labels)

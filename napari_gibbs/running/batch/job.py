@@ -1,27 +1,36 @@
-"""One recipe on many files, with one table of what came of each."""
+"""Running a recipe on each file of a batch."""
 
 import collections
-import itertools
 import logging
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gibbs.io.atomic import claimed
+from napari_gibbs.io.atomic import claimed, require_writable
 from napari_gibbs.io.guarding import Guard
 from napari_gibbs.io.reading import read_scan
+from napari_gibbs.io.refusals import in_use, naming_refusals
 from napari_gibbs.io.scan import Scan, noted
 from napari_gibbs.jobs.frames import Frame, portion, relay
 from napari_gibbs.jobs.memory import Budget
 from napari_gibbs.recipes.recipe import StoredRecipe
-from napari_gibbs.running.ledger import SUMMARY, Ledger, is_whole, storable
+from napari_gibbs.running.batch.ledger import Ledger
+from napari_gibbs.running.batch.marks import (
+    Mark,
+    is_whole,
+    require_mark,
+    row_in,
+    scan_digest,
+    storable,
+)
+from napari_gibbs.running.batch.rows import Row, summary_of
+from napari_gibbs.running.batch.table import SUMMARY
 from napari_gibbs.running.products import PRODUCTS, deliver
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import recipe_job
 from napari_gibbs.running.series.series import time_count
-from napari_gibbs.running.summary import summary_of
 from napari_gibbs.running.targets import check_targets
 
 _RUN_SHARE = 0.8  # of the time for a file that gets a report
@@ -42,29 +51,32 @@ class Batch:
     reports: bool = False  # whether to write one for each file
     recipe_file: Path | None = None  # which may be a result, and must not be replaced
 
-    def targets(self, earlier: Mapping[Path, str]) -> list[dict[str, Path]]:
-        """Return the files to write for each source. Like names are told apart by a number.
-
-        A scan keeps the name that it has in `earlier`.
-        """
-        main, left = next(iter(PRODUCTS[self.recipe.job])), dict(earlier)
-        taken, targets = {stem.casefold() for stem in earlier.values()}, []
-        for source in self.sources:
-            base = _stem(source)
-            names = itertools.chain([base], (f"{base}-{n}" for n in itertools.count(2)))
-            stem = left.pop(source.resolve(), "") or next(
-                n for n in names if n.casefold() not in taken
-            )
-            taken.add(stem.casefold())
-            others = "tif" if self.format == "png" else self.format
-            formats = {main: self.format} | dict.fromkeys(self.extras, others)
-            formats |= {REPORT: "html"} if self.reports else {}
-            targets.append({k: self.folder / f"{stem}-{k}.{form}" for k, form in formats.items()})
-        return targets
+    def targets(self, stem: str) -> dict[str, Path]:
+        """Return the files to write for one source, the main result first."""
+        main = next(iter(PRODUCTS[self.recipe.job]))
+        others = "tif" if self.format == "png" else self.format
+        formats = {main: self.format} | dict.fromkeys(self.extras, others)
+        formats |= {REPORT: "html"} if self.reports else {}
+        return {kind: self.folder / f"{stem}-{kind}.{form}" for kind, form in formats.items()}
 
 
-def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
-    """Return a row for each file. One that fails has an "error", which a frame's step tells too."""
+@dataclass(frozen=True)
+class BatchResult:
+    rows: list[Row]  # one for each source; those that failed have an "error"
+    table: Path
+    notes: list[str]
+    table_error: str  # why the table is not in its usual place
+
+    def tally(self) -> str:
+        statuses = collections.Counter(row["status"] for row in self.rows)
+        doubtful = f", {statuses['doubtful']} of them doubtful" if statuses["doubtful"] else ""
+        kept, count = sum("kept" in row for row in self.rows), len(self.rows)
+        earlier = f" ({kept} by an earlier run)" if kept else ""
+        return f"{count - statuses['failed']} of {count} done{earlier}{doubtful}"
+
+
+def batch_job(batch: Batch) -> Generator[Frame, None, BatchResult]:
+    """Run each file. The frame that ends one has its row as its step."""
     unknown = set(batch.extras) - set(PRODUCTS[batch.recipe.job])
     if unknown:
         known = ", ".join(PRODUCTS[batch.recipe.job])
@@ -83,19 +95,31 @@ def batch_job(batch: Batch) -> Generator[Frame, None, list[dict[str, Any]]]:
     if batch.folder.is_file():
         raise ValueError(f"{batch.folder} is a file. Name a folder for the results.")
     Budget.of(batch.memory)
-    batch.folder.mkdir(parents=True, exist_ok=True)
+    with naming_refusals(batch.folder):
+        batch.folder.mkdir(parents=True, exist_ok=True)
+    require_writable(batch.folder / SUMMARY, overwrite=True)
     with claimed(batch.folder / SUMMARY):
-        return (yield from _all(batch, Ledger(batch.folder, batch.recipe, batch.overwrite)))
+        ledger = Ledger(batch.folder, batch.recipe, batch.overwrite)
+        rows = yield from _all(batch, ledger)
+        table, error = ledger.table.path, ""
+        if not ledger.save(wait=True):
+            table = ledger.save_spare_table()
+            error = str(in_use(ledger.table.path, f"The results are saved, and so is {table}."))
+    notes = [
+        f"{SUMMARY} had been saved by another program. That version is kept as {copy.name}."
+        for copy in ledger.table.copies
+    ]
+    return BatchResult(rows, table, notes, error)
 
 
-def _all(batch: Batch, ledger: Ledger) -> Generator[Frame, None, list[dict[str, Any]]]:
+def _all(batch: Batch, ledger: Ledger) -> Generator[Frame, None, list[Row]]:
     guard = Guard([*batch.sources, batch.recipe_file])
-    rows: list[dict[str, Any]] = []
-    count, named_targets = len(batch.sources), batch.targets(ledger.stems())
-    for done, (source, targets) in enumerate(zip(batch.sources, named_targets, strict=True)):
+    rows: list[Row] = []
+    count = len(batch.sources)
+    for done, source in enumerate(batch.sources):
         title = f"{done + 1} of {count}, {source.name}"
         named = relay(
-            _one(batch, source, targets, ledger, guard),
+            _one(batch, source, ledger, guard),
             lambda frame, title=title: Frame(f"{title}: {frame.stage}", frame.fraction),  # type: ignore[misc]
         )
         try:
@@ -105,15 +129,15 @@ def _all(batch: Batch, ledger: Ledger) -> Generator[Frame, None, list[dict[str, 
         except Exception as error:  # a fault of ours must not cost the other files either
             _log.exception("%s failed", source)
             row = {"status": "failed", "error": f"Unexpected {type(error).__name__}: {error}"}
+        if "output" not in row:
+            ledger.add_failure(source, row["error"])
+        ledger.save()
         rows.append({"file": str(source)} | row)
-        ledger.add(rows[-1])
         yield replace(Frame(title, (done + 1) / count), step=rows[-1])
     return rows
 
 
-def _one(
-    batch: Batch, source: Path, targets: dict[str, Path], ledger: Ledger, guard: Guard
-) -> Generator[Frame, None, dict[str, Any]]:
+def _one(batch: Batch, source: Path, ledger: Ledger, guard: Guard) -> Generator[Frame, None, Row]:
     yield Frame("Reading the image")
     scan = batch.read(source)
     times, time = time_count(scan), batch.recipe.time
@@ -124,15 +148,19 @@ def _one(
         )
     if times > 1:
         scan = noted(scan, f"Only time point {time}, of 0 to {times - 1}, was run.")
+    mark = Mark(ledger.recipe, scan_digest(scan))
+    targets = batch.targets(ledger.stem_for(source, mark))
     products = {kind: path for kind, path in targets.items() if kind != REPORT}
     main, share = next(iter(products.values())), _RUN_SHARE if batch.reports else 1.0
-    mark = ledger.mark(scan)
-    earlier = {kind: ledger.row_in(path, mark) for kind, path in products.items()}
+    earlier = {kind: row_in(path, mark) for kind, path in products.items()}
     row = next(iter(earlier.values()))
     is_done = all(earlier.values()) and all(map(Path.exists, targets.values()))
     if row and is_done and not batch.overwrite and all(map(is_whole, products.values())):
+        ledger.add_result(source, mark, row)
         return row | {"kept": True}
     guard.require_apart(targets.values())
+    if not batch.overwrite:
+        require_mark(main, mark)
     # What a stopped run left of this very job may be replaced.
     others = {
         k: path for k, path in targets.items() if not (earlier.get(k, row) or _is_empty(path))
@@ -145,36 +173,24 @@ def _one(
         doubts = getattr(outcome.result, "doubts", ())
         row = {"status": "doubtful" if doubts else "ok", "output": main.name, "doubts": doubts}
         row |= summary_of(outcome)
-        check_targets(others, (), batch.overwrite)  # again, as a run takes a while
-        deliver(outcome, products, overwrite=True, batch=mark | {"row": storable(row)})
+        if not batch.overwrite:
+            check_targets(others, (), overwrite=False)  # again, as a run takes a while
+        deliver(outcome, products, overwrite=True, batch=mark._asdict() | {"row": storable(row)})
+    ledger.add_result(source, mark, row)
     if batch.reports:
         from napari_gibbs.running.report.job import report_of_run
 
+        ledger.save()  # the batch may be stopped during the report
         try:
             reporting = report_of_run(outcome, source, main, targets[REPORT], batch.memory)
             left_out = yield from portion(reporting, share, 1)
+            row["notes"] = " ".join(filter(None, (row["notes"], *left_out)))
         except (ValueError, MemoryError, OSError) as error:
             told = f"The labels were saved, but not the report. {error}"
-            return row | {"status": "failed", "error": told}
-        row["notes"] = " ".join(filter(None, (row["notes"], *left_out)))
+            row |= {"status": "failed", "error": told}
+        ledger.add_result(source, mark, row)
     return row
-
-
-def tally(rows: Sequence[dict[str, Any]]) -> str:
-    statuses = collections.Counter(row["status"] for row in rows)
-    doubtful = f", {statuses['doubtful']} of them doubtful" if statuses["doubtful"] else ""
-    kept = sum("kept" in row for row in rows)
-    earlier = f" ({kept} by an earlier run)" if kept else ""
-    return f"{len(rows) - statuses['failed']} of {len(rows)} done{earlier}{doubtful}"
 
 
 def _is_empty(path: Path) -> bool:
     return path.is_file() and not path.stat().st_size
-
-
-def _stem(source: Path) -> str:
-    name = source.resolve().name
-    if source.is_dir() and not name.lower().endswith(".zarr"):
-        return name
-    stem = Path(name).stem
-    return Path(stem).stem if stem.lower().endswith((".ome", ".nii")) else stem

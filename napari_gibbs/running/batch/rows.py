@@ -10,6 +10,7 @@ from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.restoration.parameters import PINNABLE
 from napari_gibbs.running.run import Outcome
 
+Row = dict[str, Any]
 _COMMON = ("shape", "voxel size", "unit")
 _OF_CLASS = ("fraction", "size", "posterior fraction", "95% low", "95% high", "grey", "noise")
 _ESTIMATE = "estimate"  # with it, the 95% columns hold its error bar, or nothing
@@ -25,12 +26,12 @@ def columns_of(recipe: StoredRecipe) -> list[str]:
     return [*_COMMON, *each, "model", "smoothness", "notes"]
 
 
-def summary_of(outcome: Outcome) -> dict[str, Any]:
+def summary_of(outcome: Outcome) -> Row:
     """Return the row. A class's size is its volume, or in 2D its area, in powers of the unit."""
     result, scan, p = outcome.result, outcome.scan, outcome.result.parameters
     shape = [size for size, name in zip(scan.data.shape, scan.axes, strict=True) if name != "C"]
     steps = scan.spacing or (1.0,) * len(shape)
-    row: dict[str, Any] = {
+    row: Row = {
         "shape": " x ".join(map(str, shape)),
         "voxel size": " x ".join(f"{step:g}" for step in steps),
         "unit": scan.unit or "pixel",

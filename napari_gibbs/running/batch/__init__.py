@@ -1,0 +1,1 @@
+"""One recipe on many files, with one table of what came of each."""
