@@ -1,7 +1,10 @@
 """The command line. Only the viewer needs Qt."""
 
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -14,11 +17,18 @@ from napari_gibbs.cli.segment import segment
 from napari_gibbs.cli.suggest import suggest
 from napari_gibbs.cli.surface import surface
 from napari_gibbs.cli.synthesize import synthesize
+from napari_gibbs.cli.terminal import expand_wildcards, tolerate_any_code_page
 from napari_gibbs.cli.texture import texture
 from napari_gibbs.cli.viewer import SAMPLES, launch
 
 
 class _Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        tolerate_any_code_page()
+        if args is None and sys.platform == "win32":
+            args = expand_wildcards(sys.argv[1:])
+        return super().main(args, *more, **options)
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:

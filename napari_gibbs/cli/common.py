@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 
 from napari_gibbs.jobs.frames import drain
@@ -86,8 +87,9 @@ def with_progress(job: Generator[Any, None, R]) -> R:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Starting", total=1)
+        # A stage may name a file, whose brackets would be taken for markup.
         return drain(
-            job, lambda f: progress.update(task, description=f.stage, completed=f.fraction)
+            job, lambda f: progress.update(task, description=escape(f.stage), completed=f.fraction)
         )
 
 
