@@ -42,7 +42,7 @@ def measured(name: str, side: int) -> tuple[float, float]:
     """Return the seconds, and the rise of the resident size in bytes."""
     JOBS[name](*volume(72))  # imports, and loads the kernels
     given = volume(side)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # resets the peak
     before, start = resident("VmRSS"), time.perf_counter()
     JOBS[name](*given)
     return time.perf_counter() - start, resident("VmHWM") - before

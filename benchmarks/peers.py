@@ -110,7 +110,7 @@ METHODS: dict[str, Method] = {
 
 
 def resident(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
+    lines = Path("/proc/self/status").read_text(encoding="utf-8").splitlines()
     return 1024 * int(next(line for line in lines if line.startswith(field)).split()[1])
 
 
@@ -118,7 +118,7 @@ def measured(name: str, side: int, runs: int) -> tuple[float, float, float]:
     """Return the median seconds, the percentage wrong and the peak bytes a voxel."""
     METHODS[name](*volume(48))  # imports, and loads the kernels
     image, truth = volume(side)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # resets the peak
     before, times, peak = resident("VmRSS"), [], 0
     while len(times) < runs and sum(times) < 8:
         start = time.perf_counter()

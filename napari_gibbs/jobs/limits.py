@@ -52,6 +52,6 @@ def _held(folder: Path, use: str, prefix: str) -> int:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text()
+        return path.read_text(encoding="utf-8")
     except OSError:
         return ""

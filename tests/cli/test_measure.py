@@ -52,9 +52,9 @@ def test_saved_labels_keep_their_interval(tmp_path):
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):
-    (tmp_path / "t.csv").write_text("old")
+    (tmp_path / "t.csv").write_text("old", encoding="utf-8")
     assert "--overwrite" in run("measure labels.tif -o t.csv").output
-    assert (tmp_path / "t.csv").read_text() == "old"
+    assert (tmp_path / "t.csv").read_text(encoding="utf-8") == "old"
     assert run("measure labels.tif -o t.csv --overwrite").exit_code == 0
     assert len(rows(tmp_path / "t.csv")) == 2
 

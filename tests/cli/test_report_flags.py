@@ -53,7 +53,9 @@ def test_error_bars_are_printed_saved_and_reported():
 @pytest.mark.parametrize("output", ["l.tif", "l.zarr"])
 def test_a_run_in_blocks_is_reported_from_its_saved_labels(output):
     run(f"segment scan.tif -o first.tif {QUICK} --save-recipe r.json")
-    Path("r.json").write_text(page("r.json").replace('"scan": {', '"scan": {"block": [32, 32],'))
+    Path("r.json").write_text(
+        page("r.json").replace('"scan": {', '"scan": {"block": [32, 32],'), encoding="utf-8"
+    )
     done = run(f"segment scan.tif -o {output} --recipe r.json --save-report r.html")
     assert done.exit_code == 0, done.output
     assert "overlapping blocks of 32 × 32" in page("r.html")
@@ -64,7 +66,7 @@ def test_a_batch_writes_one_for_each_file_and_replaces_none():
     run(f"segment scan.tif -o l.tif {QUICK} --save-recipe r.json")
     tifffile.imwrite("other.tif", tifffile.imread("scan.tif")[::-1])
     Path("out").mkdir()
-    Path("out/other-report.html").write_text("old")
+    Path("out/other-report.html").write_text("old", encoding="utf-8")
     assert run("batch r.json scan.tif other.tif -o out --save report").exit_code == 1
     with Path("out/summary.csv").open(encoding="utf-8-sig") as file:
         assert [row["status"] for row in csv.DictReader(file)] == ["ok", "failed"]
@@ -92,7 +94,7 @@ def test_a_batch_writes_one_for_each_file_and_replaces_none():
 )
 def test_bad_targets_are_refused_before_any_work(line, message):
     tifffile.imwrite("mask.tif", np.tri(8, dtype=np.uint8))
-    Path("old.html").write_text("old")
+    Path("old.html").write_text("old", encoding="utf-8")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     done = run(line)
     assert (done.exit_code, message in done.output) == (1, True)

@@ -91,11 +91,11 @@ def test_an_example_and_strokes():
     ],
 )
 def test_errors_name_the_cause_and_touch_nothing(arguments, cause):
-    Path("old.tif").write_text("old")
+    Path("old.tif").write_text("old", encoding="utf-8")
     done = run(*arguments)
     assert done.exit_code == 1
     assert cause in done.output
-    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in Path().iterdir()] == ["old"]
 
 
 def test_doubts_end_the_report_and_an_absent_class_has_no_grey():

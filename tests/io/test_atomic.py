@@ -15,16 +15,16 @@ from napari_gibbs.running.targets import check_targets
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "a.tif"
-    path.write_text("old")
+    path.write_text("old", encoding="utf-8")
 
     def fail():
         with replacing(path) as partial:
-            partial.write_text("half")
+            partial.write_text("half", encoding="utf-8")
             raise OSError("disk full")
 
     with pytest.raises(OSError, match="disk full"):
         fail()
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+    assert [p.read_text(encoding="utf-8") for p in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.fixture
@@ -47,12 +47,12 @@ def hold(monkeypatch):
 
 def write(path, text, **how):
     with replacing(path, **how) as partial:
-        partial.write_text(text)
+        partial.write_text(text, encoding="utf-8")
 
 
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
+    return {path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8") for path in files}
 
 
 def test_a_file_that_is_held_for_a_moment_is_replaced(tmp_path, hold):
@@ -68,7 +68,7 @@ def test_work_for_a_file_that_stays_open_is_kept_beside_it(tmp_path, hold):
     for text, name in (("second", "1.5um-new.ome.tif"), ("third", "1.5um-new-2.ome.tif")):
         with pytest.raises(OSError, match=f"open in another program.*{name}"):
             write(path, text, rescue=True)
-        assert (tmp_path / name).read_text() == text
+        assert (tmp_path / name).read_text(encoding="utf-8") == text
     with pytest.raises(OSError, match="Nothing was changed"):
         write(path, "fourth")
     assert sorted(contents(tmp_path).values()) == ["old", "second", "third"]

@@ -99,7 +99,7 @@ def test_an_upright_origin_is_where_other_programs_look(tmp_path):
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert [file.imagej_metadata[f"{axis}origin"] for axis in "zyx"] == [-2, 5, -6]
     segment(scan, 2, sweeps=4, output=tmp_path / "a.zarr")
-    image = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["multiscales"][0]
+    image = json.loads((tmp_path / "a.zarr/.zattrs").read_text(encoding="utf-8"))["multiscales"][0]
     assert image["datasets"][0]["coordinateTransformations"][1]["translation"] == [8, -10, 3]
     assert image["axes"][0]["unit"] == "micrometer"
 

@@ -96,7 +96,7 @@ def test_headings_give_the_order(tmp_path, heading, mark):
     "above", ["Scan 7", "V1,V2,V3", "u,v,height", "# The x, y and z of a tile"]
 )
 def test_a_line_that_names_no_other_order_is_passed_over(tmp_path, above):
-    (tmp_path / "a.csv").write_text(f"{above}\n{ROWS}")
+    (tmp_path / "a.csv").write_text(f"{above}\n{ROWS}", encoding="utf-8")
     assert read_points(tmp_path / "a.csv").heights.tolist() == [3, -6]
 
 
@@ -112,7 +112,7 @@ def test_the_command_grids_a_weighted_table_with_a_tear(tmp_path, monkeypatch):
     table = np.column_stack([x, y, y + 50 * (x > 117), np.ones(len(x))])
     np.savetxt("a.csv", [*table, (101, 1, 999, 0)], delimiter=",", header="x,y,z,weight")
     shapes = "index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,-1,117.5\n0,line,1,20,117.5\n"
-    (tmp_path / "t.csv").write_text(shapes)
+    (tmp_path / "t.csv").write_text(shapes, encoding="utf-8")
     line = "surface a.csv -o a.tif --size 31 --tears t.csv --save-std s.tif --save-sample f.tif"
     done = CliRunner().invoke(main, line, catch_exceptions=False)
     assert "x = 100, y = 0; the step is 1" in done.output

@@ -19,7 +19,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (tmp_path / "t.csv").write_text("old")
+    (tmp_path / "t.csv").write_text("old", encoding="utf-8")
     with pytest.raises(ZeroDivisionError):
         write_csv(tmp_path / "t.csv", ["a"], ([1 / n] for n in (1, 0)))
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]

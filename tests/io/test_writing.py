@@ -76,10 +76,10 @@ def test_imagej_files_carry_the_format_version(tmp_path):
 
 def test_a_folder_that_is_no_zarr_is_never_replaced(tmp_path):
     (tmp_path / "a.zarr").mkdir()
-    (tmp_path / "a.zarr/notes.txt").write_text("mine")
+    (tmp_path / "a.zarr/notes.txt").write_text("mine", encoding="utf-8")
     with pytest.raises(ValueError, match="is a folder"):
         write_scan(tmp_path / "a.zarr", LABELS, overwrite=True)
-    assert (tmp_path / "a.zarr/notes.txt").read_text() == "mine"
+    assert (tmp_path / "a.zarr/notes.txt").read_text(encoding="utf-8") == "mine"
 
 
 @pytest.mark.parametrize("labels", [False, True])
@@ -89,21 +89,21 @@ def test_the_pyramid_averages_images_picks_labels_and_spares_thick_slices(tmp_pa
     coarse = zarr.open_array(tmp_path / "a.zarr/1", mode="r")[:, :, :65]
     means = data[..., :130].reshape(3, 150, 2, 65, 2).mean(axis=(2, 4))
     np.testing.assert_array_equal(coarse, data[:, ::2, :130:2] if labels else means)
-    image = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["multiscales"][0]
+    image = json.loads((tmp_path / "a.zarr/.zattrs").read_text(encoding="utf-8"))["multiscales"][0]
     assert image["datasets"][1]["coordinateTransformations"][0]["scale"] == [5, 2, 2]
     assert {axis["unit"] for axis in image["axes"]} == {"millimeter"}
 
 
 def test_a_full_disk_is_named_and_leaves_the_old_file(tmp_path, monkeypatch):
     def fail(path, *_):
-        path.write_text("half")
+        path.write_text("half", encoding="utf-8")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    (tmp_path / "a.tif").write_text("old")
+    (tmp_path / "a.tif").write_text("old", encoding="utf-8")
     monkeypatch.setattr(tiff, "write_imagej", fail)
     with pytest.raises(OSError, match="disk is full"):
         write_scan(tmp_path / "a.tif", LABELS, overwrite=True)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_failed_folder_leaves_nothing(tmp_path):
@@ -223,10 +223,10 @@ def test_a_long_record_fits_in_a_header(tmp_path, suffix, monkeypatch):
 
 
 def test_a_header_s_values_never_replace_a_stranger(tmp_path):
-    (tmp_path / "a.raw").write_text("mine")
+    (tmp_path / "a.raw").write_text("mine", encoding="utf-8")
     with pytest.raises(ValueError, match="in the way"):
         write_scan(tmp_path / "a.mhd", LABELS, overwrite=True)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["mine"]
     sitk.WriteImage(sitk.GetImageFromArray(LABELS), tmp_path / "a.mhd", useCompression=True)
     for name, cause in (("a.mhd", "in the way"), ("50% pores.mhd", "list of files")):
         with pytest.raises(ValueError, match=cause):

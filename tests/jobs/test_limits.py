@@ -22,10 +22,10 @@ V1 |= {"memory.stat": "inactive_file 1\ntotal_inactive_file 2000\ntotal_active_f
     ],
 )
 def test_a_control_group_limits_the_budget(tmp_path, monkeypatch, line, folder, files):
-    (tmp_path / "cgroup").write_text(line)
+    (tmp_path / "cgroup").write_text(line, encoding="utf-8")
     (tmp_path / folder).mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
-        (tmp_path / folder / name).write_text(text)
+        (tmp_path / folder / name).write_text(text, encoding="utf-8")
     monkeypatch.setattr(limits, "PROCESS", tmp_path)
     monkeypatch.setattr(limits, "CGROUPS", tmp_path)
     assert limits.free_bytes() == 5000

@@ -63,7 +63,8 @@ def test_a_kernel_works_where_no_cache_can_be_written(tmp_path):
         "from napari_gibbs.lattice.vector_math import kernel\n"
         "@kernel\n"
         "def doubled(x): return 2 * x\n"
-        "print(doubled(21), doubled.stats.cache_path)"
+        "print(doubled(21), doubled.stats.cache_path)",
+        encoding="utf-8",
     )
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     run = subprocess.run(

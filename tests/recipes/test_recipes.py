@@ -122,7 +122,9 @@ def test_flags_override_a_recipe_and_a_kernel_is_kept():
     ],
 )
 def test_a_faulty_recipe_is_explained(change, cause):
-    Path("r.json").write_text(json.dumps(json.loads(VERSION_1.read_bytes()) | change))
+    Path("r.json").write_text(
+        json.dumps(json.loads(VERSION_1.read_bytes()) | change), encoding="utf-8"
+    )
     with pytest.raises(ValueError, match=cause):
         Recipe.load("r.json")
 
@@ -131,7 +133,7 @@ def test_a_faulty_recipe_is_explained(change, cause):
     ("text", "cause"), [('{\n"a": 1,\n}', "line 3"), ('{"a": 1, "a": 2}', "twice"), ("[]", "not a")]
 )
 def test_faulty_json_is_explained(text, cause):
-    Path("r.json").write_text(text)
+    Path("r.json").write_text(text, encoding="utf-8")
     with pytest.raises(ValueError, match=cause):
         Recipe.load("r.json")
 
@@ -140,7 +142,7 @@ def test_a_batch_names_the_bad_file_and_does_the_rest():
     Path("other").mkdir()
     write_scan("=a.tif", noisy(), spacing=(0.5, 0.5), unit="mm")
     write_scan("other/=a.tif", noisy(seed=1) + 9)
-    Path("bad.tif").write_text("no image")
+    Path("bad.tif").write_text("no image", encoding="utf-8")
     done = run(
         f"batch {VERSION_1} =a.tif bad.tif other/=a.tif -o out --format png --save uncertainty"
     )

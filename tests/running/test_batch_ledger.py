@@ -149,7 +149,7 @@ def test_a_table_of_something_else_and_a_newer_ledger_are_refused():
     with pytest.raises(ValueError, match="not that of a batch"):
         run(A, folder=Path("other"))
     assert Path("other/summary.csv").read_bytes() == b"sample,weight\n1,2\n"
-    (OUT / LEDGER).write_text(json.dumps({"version": 2}))
+    (OUT / LEDGER).write_text(json.dumps({"version": 2}), encoding="utf-8")
     with pytest.raises(ValueError, match="newer napari-gibbs"):
         run(A, overwrite=True)
 

@@ -284,8 +284,10 @@ def test_every_model_and_estimator_has_its_words():
 
 
 def test_a_report_that_is_cancelled_leaves_the_old_one(labels, tmp_path):
-    (path := tmp_path / "r.html").write_text("old")
+    (path := tmp_path / "r.html").write_text("old", encoding="utf-8")
     job = report_job(Subject("a", Inputs(labels)), path, MeasureSettings())
     assert any(frame.stage == "Saving the report" for frame in job)
     job.close()
-    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("r.html", "old")]
+    assert [(p.name, p.read_text(encoding="utf-8")) for p in tmp_path.iterdir()] == [
+        ("r.html", "old")
+    ]

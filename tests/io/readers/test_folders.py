@@ -36,7 +36,7 @@ def test_slices_are_in_natural_order_without_the_clutter(tmp_path, save, stack, 
     save(pattern)
     save("preview{}.png", range(5), stack[:, :2])
     for name in (".DS_Store", "Thumbs.db", "._" + pattern.format(9), "scan.log"):
-        (tmp_path / name).write_text("clutter")
+        (tmp_path / name).write_text("clutter", encoding="utf-8")
     notes = " ".join(reads_as(tmp_path, stack, "ZYX").notes)
     assert "preview0.png" in notes
     assert "scan.log" in notes
@@ -101,7 +101,7 @@ def test_skyscan_slices_win_over_projections(tmp_path, save, stack, reads_as):
 def test_a_skyscan_log_of_any_name(tmp_path, save, stack, log, pattern, reads_as):
     save(pattern)
     (tmp_path / log).write_text(LOG, "utf-8")
-    (tmp_path / "other.log").write_text("[Reconstruction]\nPixel Size (um)=1")
+    (tmp_path / "other.log").write_text("[Reconstruction]\nPixel Size (um)=1", encoding="utf-8")
     files = reads_as(tmp_path, stack, "ZYX", (6.25,) * 3, "µm").files
     assert [file.name for file in files if file.suffix.lower() == ".log"] == [log]
 

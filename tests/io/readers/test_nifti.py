@@ -138,6 +138,6 @@ def test_analyze_with_a_unit_a_scale_and_a_later_type(tmp_path, volume, reads_as
     ],
 )
 def test_a_header_of_another_format(tmp_path, text, message):
-    (tmp_path / "a.hdr").write_text(text)
+    (tmp_path / "a.hdr").write_text(text, encoding="utf-8")
     with pytest.raises(ValueError, match=message):
         read_scan(tmp_path / "a.hdr")

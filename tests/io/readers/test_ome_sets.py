@@ -27,7 +27,7 @@ def save(folder, volume, kind, stem="z", images=None, **how):
     images = images or described(stem)
     holder, uuid = (f"{stem}0.ome.tif", f"{stem}0") if kind == "first" else ("a.companion.ome", "a")
     if kind == "companion":
-        (folder / holder).write_text(OME.format(uuid, images))
+        (folder / holder).write_text(OME.format(uuid, images), encoding="utf-8")
     files = [folder / f"{stem}{z}.ome.tif" for z in range(5)]
     for z, file in enumerate(files):
         whole = kind == "every" or file.name == holder

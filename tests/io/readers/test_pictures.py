@@ -51,6 +51,6 @@ def test_damage_is_named(path, cut):
     Image.fromarray(np.random.default_rng(0).integers(0, 255, (40, 40), np.uint8)).save(path)
     with pytest.raises(ValueError, match=r"a\.png cannot be read.*truncated"):
         read_scan(cut(path))
-    path.write_text("no picture")
+    path.write_text("no picture", encoding="utf-8")
     with pytest.raises(ValueError, match="no format that is known"):
         read_scan(path)

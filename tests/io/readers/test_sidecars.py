@@ -36,7 +36,7 @@ def describe(tmp_path):
         text = HEADERS[path.suffix].format(stem)
         for old, new in changes:
             text = text.replace(old, new)
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8")
         return path
 
     return write

@@ -111,9 +111,11 @@ def test_bioformats2raw_may_keep_the_size_in_xml(path, volume, reads_as):
     zarr.open_group(path, mode="w", zarr_format=2).attrs["bioformats2raw.layout"] = 3
     save(path / "0", volume, [[]], "0.2")
     (path / "OME").mkdir()
-    (path / "OME/.zgroup").write_text('{"zarr_format": 2}')
+    (path / "OME/.zgroup").write_text('{"zarr_format": 2}', encoding="utf-8")
     pixels = '<Pixels PhysicalSizeX="1" PhysicalSizeY="2" PhysicalSizeZ="3"/>'
-    (path / "OME/METADATA.ome.xml").write_text(f"<OME><Image>{pixels}</Image></OME>")
+    (path / "OME/METADATA.ome.xml").write_text(
+        f"<OME><Image>{pixels}</Image></OME>", encoding="utf-8"
+    )
     reads_as(path, volume, "ZYX", (3, 2, 1), "µm")
 
 

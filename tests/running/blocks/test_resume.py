@@ -133,10 +133,10 @@ def test_a_refused_run_leaves_even_a_barely_begun_one_alone(rock, recipe):
 
 def test_a_folder_of_the_user_s_is_left_alone(rock, recipe):
     FOLDER.mkdir()
-    (FOLDER / "notes.txt").write_text("mine")
+    (FOLDER / "notes.txt").write_text("mine", encoding="utf-8")
     with pytest.raises(ValueError, match="in the way"):
         recipe.run(rock[1], output="a.zarr")
-    assert (FOLDER / "notes.txt").read_text() == "mine"
+    assert (FOLDER / "notes.txt").read_text(encoding="utf-8") == "mine"
 
 
 def test_a_full_disk_is_named_and_keeps_the_finished_blocks(rock, recipe, monkeypatch):

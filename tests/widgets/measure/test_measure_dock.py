@@ -81,7 +81,7 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeyp
         wait(dock)
         return (tmp_path / "t.csv").read_text(encoding="utf-8-sig")
 
-    (tmp_path / "t.csv").write_text("old")
+    (tmp_path / "t.csv").write_text("old", encoding="utf-8")
     assert answer(False) == "old"
     assert answer(True).startswith("Pore,Voxels,Volume (µm³)")
 

@@ -87,7 +87,7 @@ def test_a_restoration_is_copied_as_a_plain_call(viewer, open_dock, faint, wait)
 
 def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
     tifffile.imwrite(tmp_path / "good.tif", image.data)
-    (tmp_path / "<b>bad.tif").write_text("no image")
+    (tmp_path / "<b>bad.tif").write_text("no image", encoding="utf-8")
     batch = dock.batch_fold
     press(batch.run_button)
     assert "no files" in dock.status.text()
