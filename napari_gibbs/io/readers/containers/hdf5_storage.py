@@ -145,12 +145,13 @@ def _require_part(path: Path, part: _Part, depth: int = 0) -> None:
 def _source_file(part: _Part) -> Path | None:
     """Return the file that HDF5 will open, by looking where it does."""
     named = Path(part.file)
-    relative = Path(named.name) if named.is_absolute() else named
+    is_full = bool(named.root)  # on Windows also a path from Linux, which has no drive
+    relative = Path(named.name) if is_full else named
     beside = part.holder.parent
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(beside))
     folders = [*map(Path, filter(None, prefixes.split(os.pathsep))), beside, Path.cwd()]
     places = [folder / relative for folder in (*folders, part.holder.resolve().parent)]
-    return next((file for file in [named] * named.is_absolute() + places if file.is_file()), None)
+    return next((file for file in [named] * is_full + places if file.is_file()), None)
 
 
 def _require_raw_files(path: Path, dataset: Any, folder: Path) -> None:
