@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import click
@@ -22,7 +23,7 @@ TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 @pytest.fixture
 def beside_the_samples(tmp_path, monkeypatch):
-    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
 
 

@@ -35,7 +35,7 @@ def test_napari_opens_the_sample_with_only_its_image_showing(key, npe2pm):
 
 @pytest.mark.parametrize("key", [*SIMULATED, "alloy"])
 def test_simulated_samples_say_so(key):
-    entries = PluginManifest.from_file(ROOT / "napari.yaml").contributions.sample_data
+    entries = PluginManifest.from_file(ROOT / "napari_gibbs/napari.yaml").contributions.sample_data
     assert "simulated" in next(entry.display_name for entry in entries if entry.key == key)
     assert all("simulated" in keywords["name"] for _, keywords, _ in layers_of(key))
 
