@@ -9,6 +9,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_gibbs.widgets.controls.fields import DropDown
 from napari_gibbs.widgets.layers.placement import TRANSIENT, made_as, transform_events
+from napari_gibbs.widgets.layers.undo import report_undo
 
 _REVISIONS = itertools.count(1)
 _RESULTS = ("labels", "restored", "textures")
@@ -90,6 +91,8 @@ class LayerChoice(DropDown):
         for event, slot in self._subscriptions():
             event.disconnect(slot)
         self.layer, self._view = layer, self._current_view()
+        if isinstance(layer, Labels):
+            report_undo(layer)
         for event, slot in self._subscriptions():
             event.connect(slot)
         self.revision = 0 if layer is None else next(_REVISIONS)
@@ -126,7 +129,7 @@ class LayerChoice(DropDown):
         self._reports.described.emit()
 
     def _on_redraw(self) -> None:
-        # Undo and redo emit nothing but this event. So does a change of slice, which is no edit.
+        # A script that changes the values in place only redraws them. So does a change of slice.
         before, self._view = self._view, self._current_view()
         if before == self._view:
             self._on_edit()

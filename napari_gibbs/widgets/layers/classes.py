@@ -9,8 +9,9 @@ import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_gibbs.io.palette import CLASS_COLOURS
+from napari_gibbs.widgets.layers.undo import is_undo, report_undo
 
-# In the labels' metadata; None once they have been edited.
+# In the labels' metadata; None for as long as they are edited.
 SAMPLED_COUNTS, ERROR_BARS = "sampled_counts", "error_bars"
 # Also there: a name for each class, "" for none, and each class's label after merging.
 CLASS_NAMES, CLASS_LEADS = "class_names", "class_leads"
@@ -18,6 +19,8 @@ DOUBTS = "doubts"  # of the run; missing if they are not known
 CHECKSUM = "checksum"  # of the values as they were made or read
 
 _HIDDEN: "weakref.WeakKeyDictionary[Any, frozenset[int]]" = weakref.WeakKeyDictionary()
+# The statistics of edited labels, for when the edits are undone.
+_SET_ASIDE: "weakref.WeakKeyDictionary[Any, dict[str, Any]]" = weakref.WeakKeyDictionary()
 
 
 def class_colormap(hidden: Collection[int] = ()) -> Any:
@@ -58,6 +61,7 @@ def keep_statistics(layer: Any, result: Any) -> None:
     """Give labels their doubts, and until they are edited, their samples and error bars."""
     kept = {SAMPLED_COUNTS: result.sampled_counts, ERROR_BARS: result.error_bars}
     layer.metadata.update(kept | {DOUBTS: list(result.doubts), CHECKSUM: checksum_of(layer.data)})
+    _SET_ASIDE.pop(layer, None)
     forget_on_edit(layer)
 
 
@@ -70,14 +74,26 @@ def has_changed(layer: Any) -> bool:
     return CHECKSUM in layer.metadata and layer.metadata[CHECKSUM] != checksum_of(layer.data)
 
 
+def is_as_made(layer: Any) -> bool:
+    """Say whether the values are known to be those of their run or file."""
+    return layer.metadata.get(CHECKSUM) is not None and not has_changed(layer)
+
+
 def forget_on_edit(layer: Any) -> None:
+    report_undo(layer)
     layer.events.paint.connect(_on_edit)
     layer.events.data.connect(_on_edit)
 
 
 def forget_statistics(layer: Any) -> None:
-    layer.metadata.update({SAMPLED_COUNTS: None, ERROR_BARS: None})
+    kept = {key: layer.metadata.get(key) for key in (SAMPLED_COUNTS, ERROR_BARS)}
+    _SET_ASIDE.setdefault(layer, kept)
+    layer.metadata.update(dict.fromkeys(kept))
 
 
 def _on_edit(event: Any) -> None:
-    forget_statistics(event.source)
+    layer = event.source
+    if not is_undo(event) or has_changed(layer):
+        forget_statistics(layer)
+    elif is_as_made(layer):
+        layer.metadata.update(_SET_ASIDE.pop(layer, {}))

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from napari_gibbs.widgets.layers.classes import has_changed, is_as_made
 from napari_gibbs.widgets.layers.files import FILES
-from napari_gibbs.widgets.layers.grids import TILT
+from napari_gibbs.widgets.layers.grids import unshown
+from napari_gibbs.widgets.layers.undo import is_undo, report_undo
 
 PREVIEW, DIFFERENCE, RING = "preview", "difference", "next stroke"
 TRANSIENT = "transient"  # in the metadata of a layer that no dock offers and no project keeps
@@ -33,6 +35,7 @@ class _Record:
 
 # Not kept in a dock, so that a dock that is opened anew finds the layers of the last one.
 _RECORDS: "weakref.WeakKeyDictionary[Any, _Record]" = weakref.WeakKeyDictionary()
+_OURS_BUT_FOR_EDITS: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 def role_of(layer: Any) -> str | None:
@@ -88,6 +91,7 @@ def hand_over(layer: Any) -> None:
     """Never overwrite or remove this layer from now on."""
     if layer in _RECORDS:
         _RECORDS[layer].ours = False
+        _OURS_BUT_FOR_EDITS.discard(layer)
 
 
 def place(
@@ -119,7 +123,7 @@ def place(
         return layer
     keywords = {"name": f"{source.name} {role}", **_position(source, origin, step), **style}
     layer = Layer.create(data, ({"rgb": False} if kind == "image" else {}) | keywords, kind)
-    _take_tilt(layer, source)
+    layer.metadata.update(unshown(source))
     # Above the images that would hide it, and below what the user draws on.
     # One that would hide labels goes above the scans only.
     below = [
@@ -155,6 +159,7 @@ def tie(
     layer.events.data.connect(_on_edit)
     layer.events.name.connect(_on_rename)
     if isinstance(layer, Labels):
+        report_undo(layer)
         layer.events.paint.connect(_on_edit)
 
 
@@ -248,9 +253,19 @@ def _on_rename(event: Any) -> None:
 
 
 def _on_edit(event: Any) -> None:
-    hand_over(event.source)
-    if event.source in _RECORDS:
-        _RECORDS[event.source].edited = True
+    layer = event.source
+    if (record := _RECORDS.get(layer)) is None:
+        return
+    if not is_undo(event) or has_changed(layer):
+        if record.ours:
+            _OURS_BUT_FOR_EDITS.add(layer)
+        record.ours, record.edited = False, True
+    elif record.edited and is_as_made(layer):
+        is_replaced = any(
+            other.ours and other.role == record.role and other.source() is record.source()
+            for other in list(_RECORDS.values())
+        )
+        record.ours, record.edited = layer in _OURS_BUT_FOR_EDITS and not is_replaced, False
 
 
 def _position(source: Any, origin: tuple[float, ...], step: Any) -> dict[str, Any]:
@@ -266,14 +281,9 @@ def _position(source: Any, origin: tuple[float, ...], step: Any) -> dict[str, An
     }
 
 
-def _take_tilt(layer: Any, source: Any) -> None:
-    if TILT in source.metadata:
-        layer.metadata[TILT] = source.metadata[TILT]
-
-
 def _align(layer: Any, source: Any) -> None:
     record = _RECORDS[layer]
-    _take_tilt(layer, source)
+    layer.metadata.update(unshown(source))
     for name, value in _position(source, record.origin, record.step).items():
         now = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         # Each assignment redraws the layer.

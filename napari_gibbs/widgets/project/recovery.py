@@ -21,6 +21,7 @@ from napari_gibbs.recipes.project import SUFFIX
 from napari_gibbs.widgets.controls.basic import one_shot
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.files import file_of
+from napari_gibbs.widgets.layers.undo import report_undo
 from napari_gibbs.widgets.project.saving import Snapshot
 
 _SOONEST_SECONDS = 10
@@ -129,6 +130,7 @@ class Recovery(QObject):
 
     def _watch(self, layer: Any) -> None:
         if isinstance(layer, Labels):
+            report_undo(layer)
             layer.events.paint.connect(self._on_paint)
         if isinstance(layer, Labels | Shapes | Points):
             layer.events.data.connect(self._on_new_data)

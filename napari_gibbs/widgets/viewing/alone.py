@@ -13,6 +13,7 @@ from napari_gibbs.widgets.background.worker import Progress, Worker
 from napari_gibbs.widgets.controls.basic import one_shot
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import Section, section_of, to_data
+from napari_gibbs.widgets.layers.undo import report_undo
 from napari_gibbs.widgets.viewing.reduction import Solid, solid_job
 from napari_gibbs.widgets.viewing.shadows import shades_of
 from napari_gibbs.widgets.viewing.space import no_volume
@@ -115,6 +116,7 @@ class ClassAlone(QObject):
             self._labels.events.paint.disconnect(self._on_edit)
         self._labels = labels
         if labels is not None:
+            report_undo(labels)
             labels.events.data.connect(self._on_edit)
             labels.events.paint.connect(self._on_edit)
 
