@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_gibbs.io.parsing.units import METRES, spacing_in_words
 from napari_gibbs.io.records import OMITTED
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, during
@@ -18,6 +19,7 @@ from napari_gibbs.running.methods import method_of
 from napari_gibbs.running.resources import Resources
 
 R = TypeVar("R", bound=StoredRecipe)
+_SAME_SIZE = 0.03  # relative; well above what files round a voxel size by
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ def recipe_job(
 ) -> Generator[Frame, None, Outcome]:
     yield Frame("Reading the image")
     resources = resources or Resources()
-    recipe, scan, notes = adapted(recipe, scan)
+    taught, (recipe, scan, notes) = recipe, adapted(recipe, scan)
     in_blocks = resources.go_to_blocks(recipe, scan.data.shape, scan.channel_axis)
     if isinstance(recipe.mask, str):
         yield Frame("Finding the mask")
@@ -64,7 +66,29 @@ def recipe_job(
             inputs, recipe.settings, given, recipe.rng
         )
     result = replace(result, notes=(*result.notes, *notes))
+    if recipe.job == "segment" and recipe.seeds is None:
+        result = _doubting_other_size(result, taught, scan)
     return Outcome(result, replace(recipe, parameters=given or result.parameters), scan, stored)
+
+
+def _doubting_other_size(result: Any, taught: StoredRecipe, scan: Scan) -> Any:
+    """Add a doubt if the recipe's classifier was applied to voxels of another size."""
+    if taught.parameters is None or result.parameters.classifier is None:
+        return result
+    sizes = [(each.spacing, each.unit) for each in (taught, scan)]
+    old, new = (np.multiply(size or np.nan, METRES.get(unit or "", np.nan)) for size, unit in sizes)
+    if old.shape != new.shape or not (abs(new / old - 1) > _SAME_SIZE).any():
+        return result
+    from napari_gibbs.segmentation.findings import Doubt, Finding
+    from napari_gibbs.segmentation.sentences import sentence
+
+    found = Finding(Doubt.OTHER_VOXEL_SIZE, values=tuple(spacing_in_words(*s) for s in sizes))
+    return replace(
+        result,
+        findings=(*result.findings, found),
+        doubts=(*result.doubts, sentence(found)),
+        notes=(*result.notes, sentence(found)),
+    )
 
 
 def _wants_error_bars(recipe: StoredRecipe) -> bool:

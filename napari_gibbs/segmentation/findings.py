@@ -36,6 +36,7 @@ class Doubt(Enum):
     SINGLE_STROKE = auto()
     UNSURE_CLASSIFIER = auto()
     UNFAMILIAR = auto()
+    OTHER_VOXEL_SIZE = auto()
     ONE_SIDED_EVIDENCE = auto()
 
 

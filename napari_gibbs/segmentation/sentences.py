@@ -68,6 +68,8 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Doubt.UNFAMILIAR: "The image is unlike the one that taught the classifier, so its classes "
     "cannot be matched with confidence. Check the voxel size and the contrast, or paint strokes "
     "on it.",
+    Doubt.OTHER_VOXEL_SIZE: "The classifier was taught at a voxel size of {0}, and this scan has "
+    "{1}. It works in pixels, so textures look different to it. Paint strokes on this scan.",
     Doubt.ONE_SIDED_EVIDENCE: "The probabilities favour class 2 nowhere. A single map of whole "
     "numbers is read as shares of its full range, such as 255. Convert labels or percentages to "
     "0 to 1.",
