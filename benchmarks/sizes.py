@@ -1,7 +1,7 @@
 """Accuracy and speed of local thickness and of splitting pores.
 
     python benchmarks/sizes.py balls|splitting
-    NAPARI_GIBBS_DATA=FOLDER python benchmarks/sizes.py growth|porespy [PYTHON]
+    NAPARI_GIBBS_DATA=FOLDER python benchmarks/sizes.py edges|growth|porespy [PYTHON]
 
 PYTHON is an interpreter that has porespy, if this one does not. All runs have one thread.
 """
@@ -102,6 +102,25 @@ def berea(side: int) -> np.ndarray:
     return tifffile.imread(path)[:side, :side, :side].copy()
 
 
+def edges() -> None:
+    """The error of the mean thickness in cuts from a rock, against the same voxels in the whole."""
+    whole, rng = 1 + (berea(300) > 0).astype(np.uint8), np.random.default_rng(1)
+    truth = measure_labels(whole, thickness=True).thickness
+    core = np.hypot(*np.ogrid[-31.5:32, -31.5:32]) < 28
+    cuts = {"cube": (64, 1), "core": (64, core), "slices": (4, 1)}
+    for name, (depth, mask) in cuts.items():
+        errors = []
+        for z, y, x in rng.integers(30, 206, (20, 3)):
+            box = np.s_[z : z + depth, y : y + 64, x : x + 64]
+            labels = whole[box] * mask
+            found = measure_labels(labels, thickness=True, zero="outside").thickness
+            errors.append(
+                [found[labels == k].mean() / truth[box][labels == k].mean() for k in (1, 2)]
+            )
+        pores, solid = np.mean(errors, axis=0) - 1
+        print(f"{name}: pores {pores:+.1%}, solid {solid:+.1%}")
+
+
 def growth() -> None:
     """Time and memory at ten times the voxels, with small balls and with huge ones."""
 
@@ -172,4 +191,5 @@ def porespy(python: str = sys.executable, repeats: int = 5) -> None:
 if __name__ == "__main__":
     os.environ.update(NAPARI_GIBBS_THREADS="1", NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1")
     parts = {"balls": balls, "splitting": splitting, "growth": growth, "porespy": porespy}
+    parts["edges"] = edges
     parts[sys.argv[1]](*sys.argv[2:])

@@ -107,6 +107,7 @@ def measure(
             Classes(() if names == () else known.names, known.leads) if known else Classes(),
             names or None,
             error_bars=known.error_bars if known else None,
+            direction=labels.direction,
         )
         paths = {"Scan": scan, "Labels": source, "Reference": reference}
         sources = {kind: str(path) for kind, path in paths.items() if path}

@@ -8,6 +8,7 @@ import numpy as np
 from napari_gibbs.jobs.arrays import computed, drawing
 
 MAX_CHANNELS = 16
+_LEAST_SHEAR = 0.5  # in degrees; files round their directions
 
 
 def read_pixels(image: Any, mask: Any, channel_axis: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -89,3 +90,24 @@ def relative_spacing(spacing: Sequence[float] | None, ndim: int) -> tuple[float,
         raise ValueError(f"spacing is {spacing}. Give {ndim} positive numbers, one for each axis.")
     # Rounded, so that a change of length unit changes nothing.
     return tuple(np.round(steps / steps.min(), 4).tolist())
+
+
+def unsheared(spacing: Sequence[float], direction: Any) -> tuple[tuple[float, ...], list[str]]:
+    """Return the distances between slices, rows and columns, and a note if the grid is sheared.
+
+    Their product is the volume of a voxel. `direction` is as a `Scan` has it.
+    """
+    steps = tuple(map(float, spacing))
+    if direction is None or np.shape(direction)[1] != len(steps):
+        return steps, []
+    axes = np.array(direction, float)[:, ::-1]
+    upright = np.abs(np.linalg.qr(axes / np.linalg.norm(axes, axis=0)).R.diagonal())[::-1]
+    tilt = np.degrees(np.arccos(min(upright.min(), 1)))
+    if tilt < _LEAST_SHEAR:
+        return steps, []
+    note = (
+        f"The grid is sheared by {tilt:.3g}°. Volumes and fractions allow for that. Surfaces, "
+        "thicknesses, shapes and positions are those of the slices stacked straight: for true "
+        "ones, resample the scan first."
+    )
+    return tuple(float(f"{step:.10g}") for step in upright * steps), [note]

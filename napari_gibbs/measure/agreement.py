@@ -1,10 +1,11 @@
 """Labels against a reference, which may be numbered in another way."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from napari_gibbs.measure.classes import listed
 from napari_gibbs.measure.result import Agreement
 
 
@@ -81,7 +82,3 @@ def _matches(values: list[int], phases: Sequence[int]) -> list[int]:
         f"The reference has the classes {listed(values)}, and the labels {listed(phases)}. "
         "Number them alike, or set 'zero' and 'reference zero' to say what 0 is in each."
     )
-
-
-def listed(values: Iterable[int]) -> str:
-    return ", ".join(map(str, values))

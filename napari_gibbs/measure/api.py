@@ -69,6 +69,7 @@ def measure_labels(
         Classes(known.names, known.leads) if known else Classes(),
         names,
         error_bars=known and known.error_bars,
+        direction=labels.direction if is_scan(labels) else None,
     )
     return drain(measurement_job(inputs, MeasureSettings(**settings), memory))
 

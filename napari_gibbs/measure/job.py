@@ -10,13 +10,14 @@ import numpy as np
 from napari_gibbs.jobs.arrays import on_grid, real_array
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, portion
-from napari_gibbs.jobs.inputs import relative_spacing
+from napari_gibbs.jobs.inputs import relative_spacing, unsheared
 from napari_gibbs.measure import fractions
-from napari_gibbs.measure.agreement import compare, listed
+from napari_gibbs.measure.agreement import compare
 from napari_gibbs.measure.census import MOST_VALUES, Census, coded, take_census
-from napari_gibbs.measure.classes import Classes, phase_names
+from napari_gibbs.measure.classes import Classes, phase_names, pores_among
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import MeasureSettings
+from napari_gibbs.measure.sizes.distributions import thickness_notes
 from napari_gibbs.measure.sizes.job import Sizes, bytes_for_sizes, sizes_job
 from napari_gibbs.measure.sizes.numbering import ConnectedNumbering
 from napari_gibbs.measure.sizes.pore_space import PoreSpace
@@ -47,6 +48,7 @@ class Inputs:
     classes: Classes = field(default_factory=Classes)
     names: Any = None  # as the user gave them
     error_bars: ErrorBars | None = field(default=None, kw_only=True)
+    direction: Any = field(default=None, kw_only=True)  # as a `Scan` has it
 
 
 def measurement_job(
@@ -68,9 +70,9 @@ def measurement_job(
     phases = tuple(phase for phase in phases if phase not in merged)
     names = phase_names(phases, inputs.classes, inputs.names)
     notes += inputs.classes.notes(merged)
-    pore_class = phases[0] if settings.pore_class is None else settings.pore_class
-    if pore_class not in phases:
-        raise ValueError(f"The pore class is {pore_class}. Choose from {listed(phases)}.")
+    pore_class, remarks = pores_among(names, settings.pore_class, census.counts)
+    notes += remarks
+    phases = tuple(sorted({*names, pore_class}))
     if len(found := [phase for phase in phases if census.counts[phase]]) == 1:
         pores_too = " It was taken as the pores. If it is the solid, there are none."
         notes.append(
@@ -124,12 +126,13 @@ def measurement_job(
     room = slabs.spare + for_sizes - kept
     connected = ConnectedNumbering(space, pores, settings.connectivity, surroundings, spacing, room)
     notes += _shape_notes(counts, surroundings, settings.thickness)
+    notes += thickness_notes(phases, sizes.distributions) if sizes.distributions else []
     notes += [] if sizes.pores else connected.notes
     volumes, areas = counts * math.prod(spacing), surface.areas()
     quoted = fractions.quoted(counts, phases, samples, inputs.error_bars)
     return Measurement(
         phases=phases,
-        names=names,
+        names=tuple(names.get(phase, "") for phase in phases),
         counts=counts,
         fractions=counts / counts.sum(),
         volumes=volumes,
@@ -187,7 +190,8 @@ def _calibration(inputs: Inputs, ndim: int) -> tuple[tuple[float, ...], str, lis
         return (1.0,) * ndim, "px", ["The voxel size is unknown, so lengths are in pixels."]
     relative_spacing(inputs.spacing, ndim)  # for its checks
     notes = [] if inputs.unit else ["The voxel size has no unit, so lengths are in its own."]
-    return tuple(map(float, inputs.spacing)), str(inputs.unit or "unit"), notes
+    spacing, sheared = unsheared(inputs.spacing, inputs.direction)
+    return spacing, str(inputs.unit or "unit"), notes + sheared
 
 
 def _samples(sampled_counts: Any) -> np.ndarray | None:
@@ -220,8 +224,9 @@ def _phases(
         values.discard(0)
     if not values:
         raise ValueError("The labels are all 0, which is outside the mask. Choose other labels.")
-    if samples is not None:
-        values.update(range(1, samples.shape[1] + 1))  # also a class that came out empty
-    elif inputs.error_bars is not None and inputs.error_bars.exist:
-        values.update(range(1, min(len(inputs.error_bars.counts), MOST_VALUES) + 1))
+    # A class that came out empty is still one, and may be the pores.
+    bars = inputs.error_bars
+    known = [len(inputs.classes.leads), len(bars.counts) if bars and bars.exist else 0]
+    count = max(known) if samples is None else samples.shape[1]
+    values.update(range(1, min(count, MOST_VALUES) + 1))
     return tuple(sorted(values))

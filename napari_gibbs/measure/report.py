@@ -45,7 +45,7 @@ def quantities(m: Measurement) -> list[Quantity]:
         found += [estimated_volume, least, most, volume._replace(brief="  as counted")]
     else:
         found = [found[0], found[4]]
-    found += [*_surfaces_and_counts(m), *_structure(m), *_scores(m)]
+    found += [*_surfaces_and_counts(m), *_structure(m), *_uncertain_thickness(m), *_scores(m)]
     return [q for q in found if not np.isnan(q.values).all()]
 
 
@@ -161,6 +161,16 @@ def _structure(m: Measurement) -> list[Quantity]:
     return found
 
 
+def _uncertain_thickness(m: Measurement) -> list[Quantity]:
+    if m.thickness_distributions is None:
+        return []
+    edge, thin = np.transpose([(d.edge_share, d.thin_share) for d in m.thickness_distributions])
+    return [
+        Quantity("Share with its thickness at the edge", edge, True, "  at the edge"),
+        Quantity("Share too thin to measure well", thin, True, "  too thin"),
+    ]
+
+
 def _scores(m: Measurement) -> list[Quantity]:
     if m.agreement is None:
         return []
@@ -197,6 +207,7 @@ def phase_table(m: Measurement) -> Table:
         columns[f"Share joining the faces along {axis}"] = only(pore_row, share)
     if m.pores.split:
         columns["Pores after splitting"] = only(pore_row, len(m.pores.each.numbers))
+    columns |= {q.name: q.values.tolist() for q in _uncertain_thickness(m)}
     return list(columns), zip(*columns.values(), strict=True)
 
 

@@ -43,6 +43,8 @@ class Distribution:
     median: float
     deviation: float
     largest: float
+    edge_share: float  # of the phase, in balls that meet the image's border or the mask's edge
+    thin_share: float  # of the phase, too thin for the voxels to measure well
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,8 @@ class Measurement:
         The diameter of the largest ball within a voxel's own phase that covers it; 0 outside the
         mask, and NaN if one phase fills the image.
     thickness_distributions : tuple, or None
-        For each phase: ``edges``, ``shares``, ``mean``, ``median``, ``deviation`` and ``largest``.
+        For each phase: ``edges``, ``shares``, ``mean``, ``median``, ``deviation`` and ``largest``;
+        and the ``edge_share`` and ``thin_share`` of its volume, whose thickness is uncertain.
     profiles : dict
         For "z" (in 3D), "y", "x" and "radius": ``positions``, ``counts`` and ``fractions``.
     pores

@@ -14,7 +14,7 @@ class MeasureSettings:
     pore_class: int | None = option(
         None,
         "Pore class",
-        "Which class is the pores; by default the lowest.",
+        "Which class is the pores; by default the one that is named so, or else the lowest.",
         int,
         0,
         HIGHEST_LABEL,

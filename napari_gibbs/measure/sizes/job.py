@@ -19,7 +19,7 @@ from napari_gibbs.measure.sizes.splitting import split
 from napari_gibbs.measure.sizes.thickness import local_thickness
 from napari_gibbs.measure.tallies.contacts import Surroundings
 
-# For each voxel: its code and distance, the result, and at worst as much again as those two.
+# For each voxel: its code, its ball's radius and flag, the result, and at worst 8 for its ball.
 _BYTES_PER_VOXEL, _BYTES_FOR_BOTH = 18, 22
 _HELD_WHILE_SPLITTING = 9
 _SCRATCH_PER_VOXEL, _MOST_SCRATCH = 100, 30_000_000
@@ -83,5 +83,5 @@ def sizes_job(
         return sizes
     painting = local_thickness(codes, counts, squares, weights, step)
     thickness = yield from portion(painting, middle, 0.95)
-    shares = yield from portion(distributions(thickness, codes, len(counts), step), 0.95, 1)
+    shares = yield from portion(distributions(thickness, codes, len(counts), spacing), 0.95, 1)
     return Sizes(thickness.reshape(surroundings.shape), shares, sizes.pores)

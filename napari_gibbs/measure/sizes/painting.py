@@ -94,6 +94,7 @@ def _reached(
 def paint(
     keys: np.ndarray,
     boxes: np.ndarray,
+    cut: np.ndarray,
     weights: np.ndarray,
     scale: float,
     bare: Bare,
@@ -102,6 +103,7 @@ def paint(
 ) -> int:
     """Paint `scale` times the radius, from the last key down. Return how many are left.
 
+    The balls that are `cut` paint its negative.
     It stops after `effort` steps, also within a ball, which may then simply be painted again.
     """
     _, height, width = painted.shape
@@ -118,6 +120,7 @@ def paint(
         limit, value = limit_of(square, exact), float32(scale * np.sqrt(np.float64(square)))
         if z0 > z1 or y0 > y1 or x0 > x1:
             continue
+        value = -value if cut[cz + first, cy, cx] else value
         level, top = 0, 0
         while max(z1 - z0, y1 - y0, x1 - x0) > 4 << 2 * level:
             level += 1

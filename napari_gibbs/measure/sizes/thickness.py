@@ -1,7 +1,4 @@
-"""Local thickness (Hildebrand and Rüegsegger 1997), exactly.
-
-Each voxel has the open ball that reaches to the centre of the nearest voxel of another code.
-"""
+"""Local thickness (Hildebrand and Rüegsegger 1997): the largest ball that covers each voxel."""
 
 import itertools
 from collections.abc import Generator
@@ -14,29 +11,31 @@ from napari_gibbs.lattice.threads import share_out, thread_count
 from napari_gibbs.measure.sizes.balls import boxes_of, needed_balls
 from napari_gibbs.measure.sizes.ordering import largest_first
 from napari_gibbs.measure.sizes.painting import Bare, mark_bare, paint
+from napari_gibbs.measure.sizes.radii import ball_radii
 from napari_gibbs.measure.slabs import stretches
 
 _STAGE = "Local thickness"
 _EFFORT = 2_000_000
-_FINDING_SHARE = 0.1
+_RADII_SHARE, _FINDING_SHARE = 0.15, 0.1
 _Tasks = list[tuple[Bare, int]]  # each band, and how many balls it has still to paint
 
 
 def local_thickness(
     codes: np.ndarray, counts: np.ndarray, squares: np.ndarray, weights: np.ndarray, step: float
 ) -> Generator[Frame, None, np.ndarray]:
-    """Return the diameters. `counts` are those of the codes 1..K, and `step` the unit of length."""
-    painted, endless = np.empty(codes.shape, np.float32), np.isinf(squares.flat[0])
-    # Filled here, or the first balls would wait for the system to hand over all its pages.
-    for start, stop in stretches(painted.size):
-        painted.ravel()[start:stop] = np.nan if endless else 0
-        yield Frame(_STAGE)
-    if endless:
-        return painted
-    ends = (counts.cumsum() / counts.sum()).tolist()
+    """Return the diameters, written over `squares`. Those of balls at the edge are negative.
+
+    `counts` are those of the codes 1..K, and `step` is the unit of length.
+    """
+    if np.isinf(squares.flat[0]):
+        squares.fill(np.nan)
+        return squares
+    radii, cut = yield from portion(ball_radii(codes, counts, squares, weights), 0, _RADII_SHARE)
+    painted = squares  # which is 0 outside the mask, and is painted everywhere else
+    ends = np.interp(counts.cumsum(), (0, counts.sum()), (_RADII_SHARE, 1)).tolist()
     for k in np.flatnonzero(counts):
-        job = _of_phase(codes, int(k + 1), squares, weights, 2 * step, painted)
-        yield from portion(job, ends[k - 1] if k else 0, ends[k])
+        job = _of_phase(codes, int(k + 1), radii, cut, weights, 2 * step, painted)
+        yield from portion(job, ends[k - 1] if k else _RADII_SHARE, ends[k])
     return painted
 
 
@@ -44,6 +43,7 @@ def _of_phase(
     codes: np.ndarray,
     code: int,
     squares: np.ndarray,
+    cut: np.ndarray,
     weights: np.ndarray,
     scale: float,
     painted: np.ndarray,
@@ -62,7 +62,7 @@ def _of_phase(
         return np.sort(needed_balls(codes, code, squares, weights, rows))
 
     def paint_on(keys: np.ndarray, boxes: np.ndarray, tasks: _Tasks) -> _Tasks:
-        rest = (paint(keys[:n], boxes, weights, scale, b, painted, _EFFORT) for b, n in tasks)
+        rest = (paint(keys[:n], boxes, cut, weights, scale, b, painted, _EFFORT) for b, n in tasks)
         return [(band, left) for (band, _), left in zip(tasks, rest, strict=True) if left]
 
     runs: list[np.ndarray] = []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.inputs import unsheared
 from napari_gibbs.measure.fractions import fraction_intervals, posterior_fractions
 from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.restoration.parameters import PINNABLE
@@ -41,6 +42,7 @@ def summary_of(outcome: Outcome) -> Row:
         return row | {name: getattr(p, name) for name in PINNABLE}
     counts, bars = result.counts, result.error_bars
     row["notes"] = f"{row['notes']} {bars.note}".strip() if bars else row["notes"]
+    steps = unsheared(steps, scan.direction)[0]
     table = np.column_stack([
         counts / counts.sum(),
         counts * math.prod(steps),

@@ -73,6 +73,7 @@ def report_of_run(
         segmented=True,
         classes=Classes(result.names, result.leads),
         error_bars=result.error_bars,
+        direction=scan.direction,
     )
     if memory is not None:
         room = Budget.of(memory).room

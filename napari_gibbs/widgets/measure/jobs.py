@@ -20,6 +20,7 @@ from napari_gibbs.measure.settings import MeasureSettings
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job, message_of
 from napari_gibbs.widgets.layers.classes import CLASS_LEADS, CLASS_NAMES, ERROR_BARS, SAMPLED_COUNTS
+from napari_gibbs.widgets.layers.grids import grid_of
 from napari_gibbs.widgets.layers.section import (
     CHANNEL_NAMES,
     LazyArray,
@@ -73,6 +74,7 @@ class Request:
     settings: MeasureSettings
     classes: Classes
     error_bars: ErrorBars | None
+    direction: Any  # as a `Scan` has it
 
     @property
     def place(self) -> str:
@@ -96,7 +98,8 @@ def request_for(viewer: Any, labels: Any, reference: Any, settings: MeasureSetti
     names, leads = (tuple(labels.metadata.get(key) or ()) for key in (CLASS_NAMES, CLASS_LEADS))
     spacing, unit = _calibration(labels, section)
     told = Classes(names, leads), labels.metadata.get(ERROR_BARS)
-    request = Request(labels, reference, section, spacing, unit, settings, *told)
+    direction = grid_of(labels, section.axes)["direction"]
+    request = Request(labels, reference, section, spacing, unit, settings, *told, direction)
     # A mask may be repeated along the axes that it lacks, but a reference may not.
     if reference is not None:
         shape = tuple(finest_data(reference).shape)
@@ -134,7 +137,7 @@ def inputs_of(request: Request) -> Callable[[], Any]:
         from napari_gibbs.measure.job import Inputs
 
         known = request.spacing, request.unit, reference, samples, ours, theirs, request.classes
-        return Inputs(labels, *known, error_bars=request.error_bars)
+        return Inputs(labels, *known, error_bars=request.error_bars, direction=request.direction)
 
     return inputs
 

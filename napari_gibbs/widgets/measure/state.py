@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.jobs.inputs import unsheared
 from napari_gibbs.measure.classes import Classes
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.layers.arrays import Checksum
@@ -49,7 +50,11 @@ class Watch:
             at_hand = array is None or isinstance(finest_data(choice.layer), np.ndarray)
             revision = choice.revision, request.section.point
             contents.append(checksum.of(array, revision, "blank") if at_hand else revision)
-        asked = request.spacing, request.unit, request.settings
+        asked = (
+            unsheared(request.spacing or (), request.direction)[0],
+            request.unit,
+            request.settings,
+        )
         told = request.classes, request.error_bars
         # Its spacing is in the viewer's unit, which any other layer may change.
         section = replace(request.section, spacing=())

@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
 
 from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.dialogs import ask_destination
+from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.measure.measuring import NO_LABELS, OUT_OF_DATE
 
@@ -154,3 +155,45 @@ def test_no_control_moves_when_tables_and_plots_appear(viewer, truth, wait, qtbo
     dock.table_choice.value = "profiles"
     assert places() == before
     assert dock.rows.model().headerData(3, Qt.Orientation.Horizontal) == "Fraction\nof class 1"
+
+
+@pytest.mark.parametrize("visible", [True, False])
+def test_an_undone_stroke_is_no_edit(viewer, dock, image, press, wait, visible):
+    measure = MeasureDock(viewer)
+    viewer.window.add_dock_widget(measure, name="Measure")
+    press(dock.run_button)
+    wait(dock)
+    labels = viewer.layers["scan labels"]
+    measure.measure(labels)
+    wait(measure)
+    before, facts = cells(measure), dict(labels.metadata)
+    assert facts["sampled_counts"] is not None
+    labels.paint((40, 5), 2)
+    labels.visible = visible
+    measure.measure(labels)
+    wait(measure)
+    assert cells(measure) != before
+
+    labels.undo()
+    wait(measure)
+    assert measure.status.text() == OUT_OF_DATE or cells(measure) == before
+    assert all(labels.metadata[key] is facts[key] for key in ("sampled_counts", "error_bars"))
+    assert (placement.was_edited(labels), placement.role_of(labels)) == (False, "labels")
+    measure.measure(labels)
+    wait(measure)
+    assert cells(measure) == before
+
+    labels.redo()
+    wait(measure)
+    assert measure.status.text() == OUT_OF_DATE
+    assert labels.metadata["sampled_counts"] is None
+    assert (placement.was_edited(labels), placement.role_of(labels)) == (True, None)
+
+
+def test_a_sheared_layer_has_its_true_area(viewer, truth, wait):
+    measure = MeasureDock(viewer)
+    viewer.window.add_dock_widget(measure)
+    measure.measure(viewer.add_labels(truth, affine=[[2, 0, 0], [1.5, 2, 0], [0, 0, 1]]))
+    wait(measure)
+    assert measure.result.volumes.sum() == pytest.approx(4 * truth.size)
+    assert "sheared" in " ".join(measure.result.notes)
