@@ -18,6 +18,8 @@ def describe(scan: Scan) -> list[str]:
         f"Type: {scan.data.dtype}, {in_words(bytes_of(scan.data))}",
         f"Voxel size: {spacing_in_words(scan.spacing, scan.unit)}",
     ]
+    if scan.frame_interval and "T" in scan.axes:
+        lines.append(f"Frame interval: {scan.frame_interval:.7g} s")
     if scan.origin and scan.direction:
         lines.append(f"Origin: {_listed(scan.origin)}")
         if not np.array_equal(scan.direction, np.eye(len(scan.origin))):

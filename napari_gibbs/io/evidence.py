@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gibbs.io.parsing.axes import GUESSED, in_standard_order
+from napari_gibbs.io.parsing.axes import in_standard_order
 from napari_gibbs.io.parsing.errors import DatasetNeeded, naming_failures, some_of
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Bytes, as_dask, is_large, rearranged, shape_in_words
@@ -72,7 +72,7 @@ def _unread(path: Path) -> tuple[Any, str]:
     if path.suffix.lower() == ".npy":
         return _npy(path), ""
     scan = _opened(path)
-    if scan.format == "TIFF" or any(note.startswith(GUESSED) for note in scan.notes):
+    if scan.format == "TIFF" or scan.guessed_axes:
         return scan.data, ""
     scan = in_standard_order(scan)
     return scan.data, scan.axes

@@ -62,7 +62,7 @@ def as_recorded(scan: Scan, record: dict[str, Any] | None) -> Scan:
         saved = replace(found, spacing=spacing, unit=unit, origin=origin, direction=direction)
         if found.space_shape == shape and _agree(found, saved):
             # What a reader had to assume of units no longer holds.
-            return replace(saved, notes=tuple(n for n in scan.notes if " unit" not in n))
+            return replace(saved, notes=tuple(n for n in scan.notes if n not in scan.unit_notes))
     return scan
 
 

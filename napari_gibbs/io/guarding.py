@@ -100,8 +100,7 @@ def holds_only(path: Path, shape: Iterable[int]) -> bool:
         whole = read_scan(path, labels=True, lazy=True)
     except (ValueError, MemoryError):
         return False
-    is_all = not any("passed over the next" in note or "frames" in note for note in whole.notes)
-    return is_all and math.prod(whole.data.shape) == math.prod(shape)
+    return not whole.partial and math.prod(whole.data.shape) == math.prod(shape)
 
 
 def _slices_in(folder: Path) -> list[Path]:

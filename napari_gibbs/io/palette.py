@@ -7,7 +7,11 @@ CLASS_COLOURS = (
 )
 
 
+def label_colour(label: int) -> bytes:
+    """Return red, green and blue. The classes' colours come over and over."""
+    return bytes.fromhex(CLASS_COLOURS[(label - 1) % len(CLASS_COLOURS)][1:])
+
+
 def label_palette() -> bytes:
-    """Return 256 RGB triples: black for 0, and then the classes' colours over and over."""
-    colours = [CLASS_COLOURS[k % len(CLASS_COLOURS)] for k in range(255)]
-    return bytes(3) + bytes.fromhex("".join(colour[1:] for colour in colours))
+    """Return 256 RGB triples: black for 0, and then the labels' colours."""
+    return bytes(3) + b"".join(map(label_colour, range(1, 256)))

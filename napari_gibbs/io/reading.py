@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.data_bars import without_bar
 from napari_gibbs.io.grids import as_recorded, recalibrated
 from napari_gibbs.io.parsing.axes import in_standard_order
 from napari_gibbs.io.parsing.errors import naming_failures
@@ -34,6 +35,7 @@ def read_scan(
     unit: str | None = None,
     labels: bool = False,
     lazy: bool | None = None,
+    keep_data_bar: bool = False,
 ) -> Scan:
     """Read an image, a volume or a folder of slices, with its voxel size.
 
@@ -58,6 +60,8 @@ def read_scan(
         Whether a picture with a palette gives its indices, and not its colours.
     lazy : bool, optional
         Whether the data is a dask array, read as it is sliced. By default, if it is over 512 MiB.
+    keep_data_bar : bool
+        Whether the data bar at the foot of an electron microscope's image stays in it.
 
     Returns
     -------
@@ -76,15 +80,17 @@ def read_scan(
         request = Request(path, shape, dtype, offset, dataset or None, labels)
         scan = in_standard_order(open_scan(request))
         record = _record(path) or _record_beside(path, scan, files)
-        scan = as_recorded(scan, record)
+        scan = as_recorded(scan, record) if record else without_bar(scan, keep_data_bar)
         steps = scan.spacing if spacing is None else checked_spacing(spacing, scan.axes)
         if unit and steps is None:
             raise ValueError(f"{path} has no voxel size for the unit {unit}. Give a spacing too.")
         scan = recalibrated(scan, steps, unit if unit_given else scan.unit)
         lazy = is_large(scan.data) if lazy is None else lazy
+        as_array = as_dask if lazy else _in_memory
         return replace(
             scan,
-            data=as_dask(scan.data) if lazy else _in_memory(scan.data),
+            data=as_array(scan.data),
+            bar=None if scan.bar is None else as_array(scan.bar),
             levels=tuple(as_dask(level) for level in scan.levels),
             classes=saved_classes(record),
             files=(path.absolute(), *files),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.data_bars import with_bar
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.scan import Scan
 
@@ -26,10 +27,10 @@ def reference_to(
     """
     keywords = {name: keywords[name] for name in _HOW_TO_READ if name in keywords}
     try:
-        stored = read_scan(file, **keywords).data
+        stored = read_scan(file, **keywords)
         signature = _signature(data)
         checksum = _checksum(data) if isinstance(data, np.ndarray) else None
-        if not _is_same(stored, signature, checksum):
+        if _same_as(stored, signature, checksum) is None:
             return None
     except (ValueError, OSError):
         return None
@@ -56,8 +57,8 @@ def find(
     for file in dict.fromkeys(_candidates(reference, folder, hint)):
         with contextlib.suppress(ValueError, OSError):
             scan = read_scan(file, **reference["keywords"], lazy=lazy)
-            if _is_same(scan.data, reference["signature"], reference["checksum"]):
-                return file, scan
+            if same := _same_as(scan, reference["signature"], reference["checksum"]):
+                return file, same
     return None
 
 
@@ -98,5 +99,11 @@ def _checksum(data: Any) -> int:
     return checksum
 
 
-def _is_same(data: Any, signature: str, checksum: int | None) -> bool:
-    return _signature(data) == signature and (checksum is None or _checksum(data) == checksum)
+def _same_as(scan: Scan, signature: str, checksum: int | None) -> Scan | None:
+    """Return the scan if it has these pixels, be it only with its data bar."""
+    for each in dict.fromkeys((scan, with_bar(scan))):
+        if _signature(each.data) == signature and (
+            checksum is None or _checksum(each.data) == checksum
+        ):
+            return each
+    return None

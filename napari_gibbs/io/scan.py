@@ -37,6 +37,8 @@ class Scan:
     direction : tuple of tuples, or None
         A matrix with a row for each number of `origin`, and for each axis of space a column: its
         unit vector. Voxel ``i`` lies at ``origin + direction @ (spacing * i)``.
+    frame_interval : float or None
+        The seconds from one time point to the next. `at_time` keeps that of its series.
     """
 
     data: Any
@@ -53,6 +55,17 @@ class Scan:
     # Private: what it was read from, and the record of a file that we saved.
     files: tuple[Path, ...] = field(default=(), repr=False)
     record: dict[str, Any] | None = field(default=None, repr=False)
+    frame_interval: float | None = None
+    # Private: what notes also say, for code to decide by.
+    partial: bool = field(default=False, repr=False)  # the file holds more than `data`
+    guessed_axes: bool = field(default=False, repr=False)
+    unit_notes: tuple[str, ...] = field(default=(), repr=False)  # those that a known unit settles
+    # Private: of a 2D image, the distance to the next slice, in `unit`.
+    slice_step: float | None = field(default=None, repr=False)
+    # Private: how many of the last rows of `data` are a data bar, or None if some may be.
+    # Once it is cut off, `bar` has its pixels.
+    bar_rows: int | None = field(default=0, repr=False)
+    bar: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # Whoever makes one by hand may give arrays, or one number as the spacing.
@@ -88,11 +101,21 @@ class Scan:
             return self
         where = (slice(None),) * self.axes.index("T") + (index or 0,)
         levels = tuple(level[where] for level in self.levels)
-        return replace(self, data=self.data[where], axes=self.axes.replace("T", ""), levels=levels)
+        bar, axes = None if self.bar is None else self.bar[where], self.axes.replace("T", "")
+        return replace(self, data=self.data[where], axes=axes, levels=levels, bar=bar)
 
 
 def noted(scan: Scan, note: str) -> Scan:
     return replace(scan, notes=(*scan.notes, note))
+
+
+def noted_of_unit(scan: Scan, note: str) -> Scan:
+    return replace(noted(scan, note), unit_notes=(*scan.unit_notes, note))
+
+
+def in_part(scan: Scan, note: str) -> Scan:
+    """Return the scan as one that leaves out some of its file, as the note tells."""
+    return replace(noted(scan, note), partial=True)
 
 
 def without_axis(scan: Scan, letter: str) -> Scan:

@@ -90,6 +90,8 @@ def savable(scan: Scan) -> Scan:
     steps = scan.spacing or (1.0,) * count
     if len(steps) != count or not all(0 < step < math.inf for step in steps):
         raise ValueError(f"spacing is {steps}. Give {count} positive numbers, one an axis.")
+    if scan.frame_interval is not None and not 0 < scan.frame_interval < math.inf:
+        raise ValueError(f"frame_interval is {scan.frame_interval}. Give seconds above 0, or None.")
     origin, direction = checked_geometry(scan.origin, scan.direction, count)
     unit = usual_spelling(scan.unit)
     spacing = tuple(map(float, steps)) if scan.spacing or unit else None

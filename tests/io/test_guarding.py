@@ -1,5 +1,6 @@
 """--overwrite never costs an input."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import tifffile
 import zarr
 from click.testing import CliRunner
+from PIL import Image
 
 from napari_gibbs import Recipe, read_scan, write_scan
 from napari_gibbs.cli import main
@@ -98,6 +100,32 @@ def test_a_part_of_a_file_does_not_replace_the_whole():
     for path in ("t.tif", "project.zarr"):
         with pytest.raises(ValueError, match="input"):
             write_scan(path, read_scan(path).at_time(0), overwrite=True)
+    assert contents() == before
+
+
+@pytest.mark.parametrize("more", ["page", "image", "frame", "opacity", "pyramid"])
+def test_a_file_with_more_than_was_read_is_not_replaced(more):
+    plane, path = (
+        VOLUME[0].astype(np.uint8),
+        {"frame": "m.png", "pyramid": "m.zarr"}.get(more, "m.tif"),
+    )
+    if more == "frame":
+        Image.fromarray(plane).save(
+            path, append_images=[Image.fromarray(plane // 2)], save_all=True
+        )
+    elif more == "opacity":
+        tifffile.imwrite(path, np.dstack([plane] * 2), photometric="minisblack", extrasamples=[2])
+    elif more == "pyramid":
+        write_scan(path, plane)
+        described = json.loads(Path(path, ".zattrs").read_text())
+        Path(path, ".zattrs").write_text(json.dumps({"multiscales": described["multiscales"] * 2}))
+    else:
+        with tifffile.TiffWriter(path, ome=more == "image") as tiff:
+            tiff.write(plane)
+            tiff.write(plane.astype(np.float32))
+    before = contents()
+    with pytest.raises(ValueError, match="input"):
+        write_scan(path, read_scan(path), labels=True, overwrite=True)
     assert contents() == before
 
 

@@ -240,3 +240,10 @@ def test_a_zarr_keeps_time_and_channels_apart_at_each_level(tmp_path):
     assert saved.axes == "TCYX"
     assert np.array_equal(saved.data, values)
     assert np.array_equal(saved.levels[0], values[..., ::2, ::2])
+
+
+def test_a_zarr_has_a_colour_for_each_label(tmp_path):
+    write_scan(tmp_path / "a.zarr", np.array([[0, 1], [2, 1000]]), labels=True)
+    colours = json.loads((tmp_path / "a.zarr/.zattrs").read_text())["image-label"]["colors"]
+    assert [colour["label-value"] for colour in colours] == [1, 2, 1000]
+    assert colours[0]["rgba"] == [0x00, 0x72, 0xB2, 255]

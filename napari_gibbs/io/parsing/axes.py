@@ -7,8 +7,6 @@ from pathlib import Path
 from napari_gibbs.io.parsing.sources import rearranged, shape_in_words
 from napari_gibbs.io.scan import Scan
 
-GUESSED = "The file does not name all its axes."
-
 
 def named_axes(path: Path, shape: Sequence[int], given: str = "") -> tuple[str, tuple[str, ...]]:
     """Return a letter for each axis, and a note if a guess was more than that a stack is space.
@@ -34,7 +32,7 @@ def named_axes(path: Path, shape: Sequence[int], given: str = "") -> tuple[str, 
             "is no image or volume. Export one with at most time, channels, z, y and x."
         )
     if unnamed and set(axes) - set(given.upper()) - set("ZYX"):
-        return axes, (f"{GUESSED} They were taken as {axes}.",)
+        return axes, (f"The file does not name all its axes. They were taken as {axes}.",)
     return axes, ()
 
 

@@ -1,7 +1,7 @@
 """Errors that name the file, and those that a front end can answer with a question."""
 
 import contextlib
-import traceback
+import dis
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,7 @@ def naming_failures(path: Path) -> Iterator[None]:
     try:
         yield
     except MemoryError as error:
-        if str(path) in str(error):
+        if _is_ours(error):
             raise
         raise MemoryError(f"{path}: {error}") from error
     except (PermissionError, FileNotFoundError) as error:
@@ -69,5 +69,10 @@ def naming_failures(path: Path) -> Iterator[None]:
 
 def _is_ours(error: Exception) -> bool:
     """Whether it came from a `raise` in this package, and so already says what to do."""
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return frame.f_globals["__name__"].startswith("napari_gibbs.") and str(error).endswith(".")
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not last.tb_frame.f_globals["__name__"].startswith("napari_gibbs."):
+        return False
+    # A built-in that fails, such as float(), has no frame of its own.
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"

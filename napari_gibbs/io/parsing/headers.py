@@ -132,18 +132,34 @@ class Header:
 
 def find_file(folder: Path, name: str) -> Path | None:
     """Find a file that a header names, though its case or its folder may have changed since."""
-    for direct in (folder / name.replace("\\", "/"), folder / PureWindowsPath(name).name):
-        if direct.is_file():
-            return direct
-    wanted = caseless(PureWindowsPath(name).name)
+    written, named = PureWindowsPath(name), folder / name.replace("\\", "/")
+    if (not written.anchor or named.parent == folder.absolute()) and _is_file(named):
+        return named
+    # In a copied folder a full path still leads to the original, so it comes last.
+    parts = written.parts[1:] if written.anchor else (written.name,)
+    for start in range(len(parts)):
+        if (near := folder.joinpath(*parts[start:])).is_file():
+            return near
+    wanted = caseless(written.name)
     files = sorted(folder.iterdir()) if folder.is_dir() else []
-    return next((f for f in files if caseless(f.name) == wanted and f.is_file()), None)
+    alike = (file for file in files if caseless(file.name) == wanted and file.is_file())
+    return next(alike, None) or (named if _is_file(named) else None)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # another user's folder, or another computer's
+        return False
 
 
 def data_file(header: Path, name: str, about: str) -> tuple[Path, tuple[str, ...]]:
-    """Return the file that holds a header's values, with a note if it was renamed."""
+    """Return the file that holds a header's values, with a note if it is not the one named."""
     if found := find_file(header.parent, name):
         note_file(found)
+        named = header.parent / name.replace("\\", "/")
+        if _is_file(named) and not named.samefile(found):
+            return found, (f"The header names {name}. Read the {found.name} beside it instead.",)
         return found, ()
     suffixes = PureWindowsPath(name).suffixes[-2 if name.lower().endswith(".gz") else -1 :]
     found = find_file(header.parent, header.stem + "".join(suffixes))

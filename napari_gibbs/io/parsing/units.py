@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from napari_gibbs.io.scan import Scan, noted
+from napari_gibbs.io.scan import Scan, noted, noted_of_unit
 
 # Each is spelled in a way that napari accepts.
 METRES = {
@@ -66,16 +66,32 @@ def calibrated(
     known = [standard_unit(unit) for unit in units]
     if None in known:
         strange = {str(u) for u in units if not standard_unit(u) and _folded(u) not in _NO_UNIT}
-        notes = [
-            f"The file's unit {unit!r} is not known. Set the unit." for unit in sorted(strange)
-        ]
-        return replace(scan, spacing=tuple(map(float, steps)), notes=(*scan.notes, *notes))
+        for unit in sorted(strange):
+            scan = noted_of_unit(scan, f"The file's unit {unit!r} is not known. Set the unit.")
+        return replace(scan, spacing=tuple(map(float, steps)))
     factors = [METRES[str(unit)] / METRES[str(known[-1])] for unit in known]
     spacing = tuple(
         float(step if factor == 1 else f"{step * factor:.12g}")
         for step, factor in zip(steps, factors, strict=True)
     )
     return replace(scan, spacing=spacing, unit=known[-1])
+
+
+def with_depth(
+    scan: Scan, steps: Sequence[float], units: Sequence[str], depth: float | None, depth_unit: str
+) -> Scan:
+    """Return the scan with a pixel's height and width, and any distance between its slices."""
+    if "Z" in scan.axes and not depth:
+        scan = noted(
+            scan, "The file has no distance between slices. It was taken as a pixel's width."
+        )
+        depth, depth_unit = steps[-1], units[-1]
+    deep = calibrated(scan, [abs(depth), *steps], [depth_unit, *units]) if depth else scan
+    if "Z" in scan.axes:
+        return deep
+    flat = calibrated(scan, steps, units)
+    fits = depth and deep.spacing and deep.unit == flat.unit
+    return replace(flat, slice_step=deep.spacing[0] if fits and deep.spacing else None)
 
 
 def to_digits(number: Any, digits: int) -> float:

@@ -49,7 +49,7 @@ def read(request: Request) -> Scan:
         )
     chosen = slices.chosen_series(folder, series, request.dataset)
     scan, _ = slices.stacked(chosen, request.labels)
-    notes = scan.notes + ((_NO_DEPTH,) if scan.spacing else ())
+    notes = scan.notes + ((_NO_DEPTH,) if scan.spacing and not scan.slice_step else ())
     for suffix in sorted({file.suffix.lower() for file in files} & {".xtekct", ".pca", ".pcr"}):
         notes += (f"There is a {suffix} file here, so these may be projections and not slices.",)
     if any(skyscan.are_projections(log, chosen) for log in logs):

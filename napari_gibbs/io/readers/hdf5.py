@@ -25,7 +25,12 @@ def read(request: Request) -> Scan:
         described = nexus.axes_of(groups[0], dataset)
         axes, guessed = named_axes(path, data.shape, _axis_letters(dataset, described))
         notes = (f"Read the dataset {name}.", *remarks, *unsaved, *guessed)
-        scan = nexus.with_geometry(Scan(data, axes, notes=notes, format="HDF5"), described)
+        # Beside its image, such a file may hold anything.
+        scan = Scan(
+            data, axes, notes=notes, format="HDF5", partial=True, guessed_axes=bool(guessed)
+        )
+        scan = attributes.with_interval(nexus.with_interval(scan, described), dataset.attrs)
+        scan = nexus.with_geometry(scan, described)
         if scan.spacing:
             return scan
         return attributes.with_size(scan, [item.attrs for item in (dataset, *groups)])

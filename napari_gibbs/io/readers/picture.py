@@ -11,7 +11,9 @@ from napari_gibbs.io.parsing.colours import plain_colours
 from napari_gibbs.io.parsing.errors import truncated
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Box, Source, require_plausible
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.readers.microscopes import text_files
+from napari_gibbs.io.readers.microscopes.acquisition import as_acquired
+from napari_gibbs.io.scan import Scan, in_part
 
 _LABEL_MARK = "napari_gibbs_format"
 _PNG_DEPTH_AT, _PNG_COLOUR_TYPE_AT, _PNG_GREY_WITH_ALPHA = 24, 25, 4
@@ -66,6 +68,8 @@ def read_stored(path: Path, labels: bool) -> Scan:
         orientation = Image.Image.getexif(picture).get(ExifTags.Base.Orientation, 1)
         shape = picture.size if orientation in (5, 6, 7, 8) else picture.size[::-1]
         frames = getattr(picture, "n_frames", 1)
+        has_opacity = picture.has_transparency_data
+        is_ours = _LABEL_MARK in picture.info
     deep = False
     if kind == "PNG":
         head = _checked_png_head(path, shape)
@@ -78,8 +82,10 @@ def read_stored(path: Path, labels: bool) -> Scan:
         None if deep else mode,
         orientation,
     )
-    notes = (f"Read the first of the file's {frames} frames.",) if frames > 1 else ()
-    return Scan(data, "YXC" if colour else "YX", notes=notes, format=str(kind))
+    scan = Scan(data, "YXC" if colour else "YX", format=str(kind), partial=has_opacity)
+    if frames > 1:
+        scan = in_part(scan, f"Read the first of the file's {frames} frames.")
+    return scan if is_ours else as_acquired(scan, text_files.beside(path))
 
 
 def _mode_to_read(picture: Any, labels: bool) -> str:

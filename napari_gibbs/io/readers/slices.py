@@ -63,7 +63,7 @@ def passed_over(entries: list[Path], used: list[Path]) -> tuple[str, ...]:
 
 
 def stacked(files: list[Path], labels: bool) -> tuple[Scan, int]:
-    """Return the volume, with the first slice's pixel size, and the step of its numbers."""
+    """Return the volume, with the first slice's voxel size, and the step of its numbers."""
     step = numbering_step(files)
     slices = [_slice(file, labels) for file in files]
     kinds = [f"{shape_in_words(each.data.shape)} of {each.data.dtype}" for each in slices]
@@ -81,9 +81,19 @@ def stacked(files: list[Path], labels: bool) -> tuple[Scan, int]:
         notes.append(f"Their numbers rise in steps of {step}.")
     notes += _notes_of(files, slices)
     kind = f"Folder of {first.format} slices"
-    scan = Scan(data, "Z" + first.axes, notes=tuple(notes), format=kind)
+    bars = [each.bar_rows for each in slices]
+    scan = Scan(
+        data,
+        "Z" + first.axes,
+        notes=tuple(notes),
+        format=kind,
+        partial=any(each.partial for each in slices),
+        slice_step=first.slice_step,
+        bar_rows=max(filter(None, bars), default=first.bar_rows),
+    )
     if first.spacing:
-        scan = replace(scan, spacing=(step * first.spacing[-1], *first.spacing), unit=first.unit)
+        depth = step * (first.slice_step or first.spacing[-1])
+        scan = replace(scan, spacing=(depth, *first.spacing), unit=first.unit)
     if first.origin:
         scan = placed(scan, (*first.origin[::-1], 0)[:3])
     return plain_colours(scan) if first.axes == "YXC" else scan, step
@@ -97,6 +107,11 @@ def _notes_of(files: list[Path], slices: list[Scan]) -> list[str]:
         notes.append(
             f"The pixel size is {sizes[0]} in {files[0].name}, but {sizes[odd]} in "
             f"{files[odd].name}. Check the voxel size."
+        )
+    if len(steps := sorted({each.slice_step for each in slices if each.slice_step})) > 1:
+        notes.append(
+            f"The slices say that they are from {steps[0]:g} to {steps[-1]:g} apart. "
+            "Check the voxel size."
         )
     return notes
 

@@ -1,7 +1,7 @@
 """OME-Zarr (NGFF up to 0.6) with its pyramid, and plain Zarr arrays."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from napari_gibbs.io.parsing.sources import Box, Source, shape_in_words
 from napari_gibbs.io.parsing.trail import note_file
 from napari_gibbs.io.readers.containers import attributes, ngff
 from napari_gibbs.io.readers.tiffs import ome
-from napari_gibbs.io.scan import Scan
+from napari_gibbs.io.scan import Scan, in_part
 
 _DEEPEST_LEVEL = 3  # folders below its image
 _BIOFORMATS_XML = "OME/METADATA.ome.xml"
@@ -60,9 +60,12 @@ def read(request: Request) -> Scan:
             raise dataset_needed(path, request.dataset, images)
         node = root[next(iter(images))]
     _require_complete(path, node)
-    if not isinstance(node, zarr.Array):
-        return _multiscale(path, node)
-    return _as_level(path, node) or _plain(path, node)
+    if isinstance(node, zarr.Array):
+        scan = _as_level(path, node) or _plain(path, node)
+    else:
+        scan = _multiscale(path, node)
+    # The group around an image may hold anything.
+    return scan if node is root else replace(scan, partial=True)
 
 
 def _folder(node: Any) -> Path:
@@ -106,8 +109,9 @@ def _images_in(group: Any) -> dict[str, str]:
 def _plain(path: Path, array: Any) -> Scan:
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     axes, notes = named_axes(path, array.shape, "".join(map(ngff.letter, names or ())))
-    scan = Scan(_Array(path, array.shape, array.dtype, array), axes, notes=notes, format="Zarr")
-    return attributes.with_size(scan, [array.attrs])
+    data = _Array(path, array.shape, array.dtype, array)
+    scan = Scan(data, axes, notes=notes, format="Zarr", guessed_axes=bool(notes))
+    return attributes.with_size(attributes.with_interval(scan, array.attrs), [array.attrs])
 
 
 def _as_level(path: Path, array: Any) -> Scan | None:
@@ -138,13 +142,16 @@ def _multiscale(path: Path, group: Any, number: int = 0, first: int = 0) -> Scan
             raise truncated(path, f"its level {level['path']!r} is missing")
         levels.append(_Array(path, array.shape, array.dtype, array))
     described = ngff.axes_of(image, levels[0].ndim)
-    axes, notes = named_axes(path, levels[0].shape, "".join(map(ngff.letter, described)))
-    notes += ngff.version_notes(group.attrs.get("ome", image).get("version"))
+    axes, guessed = named_axes(path, levels[0].shape, "".join(map(ngff.letter, described)))
+    notes = guessed + ngff.version_notes(group.attrs.get("ome", image).get("version"))
+    scan = Scan(levels[0], axes, notes=notes, format="OME-Zarr", guessed_axes=bool(guessed))
+    scan = replace(scan, levels=tuple(levels[1:]))
     if len(images) > 1:
-        notes += (f"Read image {number + 1} of the {len(images)} that the file describes.",)
+        scan = in_part(
+            scan, f"Read image {number + 1} of the {len(images)} that the file describes."
+        )
     if first:
-        notes += (f"This is level {first} of a pyramid, and not the finest.",)
-    scan = Scan(levels[0], axes, notes=notes, format="OME-Zarr", levels=tuple(levels[1:]))
+        scan = in_part(scan, f"This is level {first} of a pyramid, and not the finest.")
     scan = ngff.with_geometry(scan, group, image, first)
     return scan if scan.spacing or first else _with_bioformats_size(scan, _folder(group))
 
@@ -155,4 +162,5 @@ def _with_bioformats_size(scan: Scan, folder: Path) -> Scan:
     if not folder.name.isdigit() or not xml.is_file():
         return scan
     note_file(xml)
-    return ome.with_geometry(scan, xml.read_bytes(), int(folder.name))
+    described, image = xml.read_bytes(), int(folder.name)
+    return ome.with_geometry(ome.with_interval(scan, described, image), described, image)

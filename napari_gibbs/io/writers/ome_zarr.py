@@ -1,7 +1,7 @@
 """OME-Zarr 0.4 with a pyramid. Nothing here holds more than a few chunks in memory."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import zarr
 
 from napari_gibbs.io.atomic import remove
 from napari_gibbs.io.grids import upright_origin
+from napari_gibbs.io.palette import label_colour
 from napari_gibbs.io.records import KEY, is_labels, saved_classes, stored_bytes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.arrays import filled
@@ -18,6 +19,7 @@ from napari_gibbs.lattice.windows import Window, boxes_of, crop
 
 CHUNK_SIDES = {2: 512, 3: 64}
 _COARSEST = 256
+_MOST_COLOURS = 4096  # every reader parses the whole list
 _UNITS = {"pm": "picometer", "Å": "angstrom", "nm": "nanometer", "µm": "micrometer"}
 _UNITS |= {"mm": "millimeter", "cm": "centimeter", "m": "meter"}
 _UNITS |= {"inch": "inch", "km": "kilometer"}
@@ -104,15 +106,20 @@ class Pyramid:
         rounded = part.dtype.kind == "f" and np.dtype(self.dtype).kind != "f"
         return part.round() if rounded else part
 
-    def finish(self, scan: Scan, record: dict[str, Any]) -> None:
-        """Write the metadata that make the folder an image, with the scan's unit and origin."""
+    def finish(self, scan: Scan, record: dict[str, Any], present: Iterable[int] = ()) -> None:
+        """Write the metadata that make the folder an image, with the scan's unit and origin.
+
+        Labels get a colour for each class of the record, and for the values that are `present`.
+        """
         named = {"unit": _UNITS[scan.unit]} if scan.unit in _UNITS else {}
         axes = [{"name": name, "type": "space", **named} for name in "zyx"[-len(self.shape) :]]
-        lead = [] if self.times is None else [{"name": "t", "type": "time"}]
+        timed = {"unit": "second"} if scan.frame_interval else {}
+        lead = [] if self.times is None else [{"name": "t", "type": "time", **timed}]
         lead += [] if self.channels is None else [{"name": "c", "type": "channel"}]
+        steps = [float(scan.frame_interval or 1) if axis["name"] == "t" else 1.0 for axis in lead]
         datasets = []
         for level, factors in enumerate(self._factors()):
-            scale = [1.0] * len(lead) + (factors * self.spacing).tolist()
+            scale = steps + (factors * self.spacing).tolist()
             # A mean lies between the pixels that it is of; a picked label lies on the first.
             shift = (factors - 1) / 2 * self.spacing * (not self.is_labels) + upright_origin(scan)
             moves = [
@@ -129,7 +136,7 @@ class Pyramid:
         state = {"complete": True, "stored_bytes": stored_bytes(self.path)}
         attributes = {"multiscales": [image], KEY: record | state}
         if self.is_labels:
-            attributes["image-label"] = {"version": "0.4"} | _label_properties(record)
+            attributes["image-label"] = _image_label(record, present)
         zarr.open_group(self.path, mode="r+", zarr_format=2).attrs.put(attributes)
 
     def _factors(self) -> list[np.ndarray]:
@@ -142,12 +149,15 @@ class Pyramid:
         return levels
 
 
-def _label_properties(record: dict[str, Any]) -> dict[str, Any]:
-    """Return the names of the classes where other programs look for them."""
+def _image_label(record: dict[str, Any], present: Iterable[int]) -> dict[str, Any]:
+    """Return the colours and names of the classes as other programs look for them."""
     classes = saved_classes(record)
     pairs = enumerate(zip(classes.names, classes.leads, strict=True), 1) if classes else ()
     named = [{"label-value": k, "name": name} for k, (name, lead) in pairs if name and lead == k]
-    return {"properties": named} if named else {}
+    values = sorted({*present, *(classes.leads if classes else ())} - {0})[:_MOST_COLOURS]
+    colours = [{"label-value": k, "rgba": [*label_colour(k), 255]} for k in values]
+    lists = {"colors": colours, "properties": named}
+    return {"version": "0.4"} | {name: entries for name, entries in lists.items() if entries}
 
 
 def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
@@ -160,13 +170,16 @@ def write_zarr(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     pyramid = Pyramid(path, shape, channels, dtype.str, spacing, is_labels(record), times)
     pyramid.create()
     finest = pyramid.level(0)
+    present: set[int] = set()
     for time in pyramid.moments():
         for box, part in _parts(scan.at_time(*time) if time else scan, pyramid.boxes(0)):
             finest[*time, ..., *box] = part
+            if pyramid.is_labels and len(present) <= _MOST_COLOURS:
+                present |= {int(value) for value in np.unique(part).tolist() if value % 1 == 0}
     for level in range(1, pyramid.depth):
         for box in pyramid.boxes(level):
             pyramid.shrink(level, box)
-    pyramid.finish(scan, record)
+    pyramid.finish(scan, record, present)
 
 
 def _parts(scan: Scan, boxes: list[Window]) -> Iterator[tuple[Window, np.ndarray]]:

@@ -40,6 +40,8 @@ def write_imagej(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     metadata: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "Info": text}
     if "C" in scan.axes and record["kind"] in ("image", "restored", "std", "lines"):
         metadata["mode"] = "composite"
+    if scan.frame_interval and "T" in scan.axes:
+        metadata["finterval"] = float(scan.frame_interval)
     resolution = None
     if scan.spacing:
         resolution = 1 / scan.spacing[-1], 1 / scan.spacing[-2]
@@ -64,6 +66,8 @@ def write_ome(path: Path, scan: Scan, record: dict[str, Any]) -> None:
     for axis, step in zip("XYZ", (scan.spacing or ())[::-1], strict=False):
         metadata[f"PhysicalSize{axis}"] = step
         metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(scan.unit or "", "pixel")
+    if scan.frame_interval and "T" in scan.axes:
+        metadata |= {"TimeIncrement": float(scan.frame_interval), "TimeIncrementUnit": "s"}
     big = _bytes_needed(scan, dtype, text) > MOST_CLASSIC_BYTES // 2
     _write(path, scan, record, dtype, metadata, ome=True, bigtiff=big)
 

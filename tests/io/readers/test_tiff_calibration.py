@@ -38,6 +38,14 @@ def as_imagej(path, data, lines, resolution=1, per="NONE", **more):
         ("unit=cm\nspacing=0.2", 20, "CENTIMETER", (0.2, 0.05, 0.05), "cm", ""),
         ("unit=inch\nspacing=0.02", 100, "INCH", (0.02, 0.01, 0.01), "inch", ""),
         ("unit=inch", 72, "INCH", None, None, "screen"),
+        ("unit=inch", 100, "INCH", None, None, "254 µm wide"),
+        ("unit=inch\nspacing=1.0", 299.9994, "INCH", None, None, "printer"),
+        ("unit=cm", 39.37, "CENTIMETER", None, None, "printer"),
+        ("unit=cm", 100, "CENTIMETER", (0.01,) * 3, "cm", "a pixel's width"),
+        ("unit=inch", 123.4, "INCH", (1 / 123.4,) * 3, "inch", "a pixel's width"),
+        ("unit=inch", 2400, "INCH", (1 / 2400,) * 3, "inch", "a pixel's width"),
+        ("", 1200, "INCH", None, None, "21.1667 µm wide"),
+        ("", 72, "INCH", None, None, ""),
         ("unit=\\u212B\nspacing=-3", 2, "NONE", (3, 0.5, 0.5), "Å", ""),
         ("unit=um\nyunit=nm\nzunit=mm\nspacing=0.004", 2, "NONE", (4, 5e-4, 0.5), "µm", ""),
         ("unit=um", 4, "NONE", (1, 0.25, 0.25), "µm", "to ImageJ means 1 µm"),
@@ -53,6 +61,24 @@ def test_voxel_size(path, volume, lines, resolution, per, spacing, unit, note):
     scan = read_scan(path)
     assert (scan.spacing, scan.unit) == (spacing and pytest.approx(spacing), unit)
     assert note in " ".join(scan.notes) if note else not scan.notes
+
+
+@pytest.mark.parametrize(
+    ("lines", "numbers", "spacing", "note"),
+    [
+        ("spacing=3", (0, 1, 2), (3, 0.5, 0.5), ""),
+        ("spacing=3\nzunit=mm", (0, 1, 2), (3000, 0.5, 0.5), ""),
+        ("spacing=3", (0, 2, 4), (6, 0.5, 0.5), "steps of 2"),
+        ("spacing={}", (1, 2, 3), (1, 0.5, 0.5), "from 1 to 3 apart"),
+        ("", (0, 1, 2), (0.5, 0.5, 0.5), "a pixel's width"),
+    ],
+)
+def test_slices_in_a_folder_keep_their_distance(tmp_path, volume, lines, numbers, spacing, note):
+    for z in numbers:
+        as_imagej(tmp_path / f"s{z}.tif", volume[z], "unit=um\n" + lines.format(z), 2)
+    scan = read_scan(tmp_path)
+    assert scan.spacing == spacing
+    assert note in scan.notes[1] if note else len(scan.notes) == 1
 
 
 @pytest.mark.parametrize(("size", "spacing"), [(0.65, (1.5, 0.65, 0.65)), (0, None)])

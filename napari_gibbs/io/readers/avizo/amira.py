@@ -9,7 +9,7 @@ from napari_gibbs.io.parsing.sources import shape_in_words
 from napari_gibbs.io.parsing.units import calibrated, to_digits
 from napari_gibbs.io.readers.avizo.header import MeshHeader, read_header
 from napari_gibbs.io.readers.avizo.streams import values_of
-from napari_gibbs.io.scan import Scan, noted
+from napari_gibbs.io.scan import Scan, in_part, noted
 
 
 def read(request: Request) -> Scan:
@@ -33,12 +33,13 @@ def read(request: Request) -> Scan:
     if field is None:
         raise dataset_needed(path, request.dataset, {f.name: f.type for f in fields})
     others = some_of([other.name for other in fields if other is not field])
-    notes = (f"Read the field {field.name}, and passed over {others}.",) if others else ()
     sizes = sizes[:2] if sizes[2:] == (1,) else sizes
     shape, axes = sizes[::-1], "ZYX"[-len(sizes) :]
     if field.components > 1:
         shape, axes = (*shape, field.components), axes + "C"
-    scan = Scan(values_of(header, field, shape), axes, notes=notes, format="Avizo/Amira lattice")
+    scan = Scan(values_of(header, field, shape), axes, format="Avizo/Amira lattice")
+    if others:
+        scan = in_part(scan, f"Read the field {field.name}, and passed over {others}.")
     return _in_space(scan, header, sizes)
 
 

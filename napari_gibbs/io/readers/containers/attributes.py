@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.parsing.times import timed
 from napari_gibbs.io.parsing.units import calibrated, to_digits
 from napari_gibbs.io.scan import Scan, noted
 
@@ -42,18 +43,29 @@ def with_size(scan: Scan, holders: Sequence[Mapping[str, Any]]) -> Scan:
                     stated = next((attributes[names[key]] for key in keys if key in names), None)
                     units = [ending] if ending else texts(stated)
                     return _sized(scan, name, attributes[name], units, stem + ending == _FIJI)
-        if steps := _ilastik_steps(attributes):
-            found = [steps.get(axis, 0.0) for axis in "ZYX" if axis in scan.axes]
-            if all(found) and set(found) != {1}:
-                return calibrated(scan, found, None)
+        if axes := _ilastik_axes(attributes):
+            found = [axes.get(axis, (0.0, "")) for axis in "ZYX" if axis in scan.axes]
+            # ilastik has a resolution of 0 or 1, and no unit, for a size that it does not know.
+            if all(step for step, _ in found) and set(found) != {(1, "")}:
+                return calibrated(scan, *zip(*found, strict=True))
     return scan
 
 
-def _ilastik_steps(attributes: Mapping[str, Any]) -> dict[str, float]:
+def with_interval(scan: Scan, attributes: Mapping[str, Any]) -> Scan:
+    """Return a series with the frame interval that ilastik gave it."""
+    return timed(scan, *_ilastik_axes(attributes).get("T", (None, None)))
+
+
+def _ilastik_axes(attributes: Mapping[str, Any]) -> dict[str, tuple[float, str]]:
+    """Return the step and the unit of each axis."""
     try:
         tags = json.loads(text(attributes.get("axistags")))["axes"]
-        return {tag["key"].upper(): float(tag["resolution"]) for tag in tags}
-    except (ValueError, KeyError, TypeError):
+        units = json.loads(text(attributes.get("axis_units")) or "{}")
+        return {
+            tag["key"].upper(): (float(tag["resolution"]), units.get(tag["key"]) or "")
+            for tag in tags
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):
         return {}
 
 

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from napari_gibbs.io.parsing.geometry import placed
+from napari_gibbs.io.parsing.times import seconds_in, timed_by_stamps
 from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit
 from napari_gibbs.io.readers.containers.attributes import text, texts
 from napari_gibbs.io.readers.containers.hdf5_links import reached
@@ -16,7 +17,6 @@ from napari_gibbs.io.scan import Scan, noted
 _LONGEST_CHAIN = 8  # of `default` attributes
 _UNEVEN = 0.1  # of a step: more than rounding moves a coordinate
 _LETTERS = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T", "c": "C", "channel": "C"}
-_OF_TIME = ("s", "ms", "us", "ns", "sec", "second", "seconds", "min", "h")
 _OF_INDICES = ("", "1", "pixel", "pixels", "px", "index")
 
 
@@ -30,7 +30,7 @@ class Axis:
     def letter(self) -> str:
         words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name).lower())
         named = {_LETTERS[word] for word in words if word in _LETTERS}
-        return "T" if self.unit in _OF_TIME else named.pop() if len(named) == 1 else "?"
+        return "T" if seconds_in(self.unit) else named.pop() if len(named) == 1 else "?"
 
 
 def default_signal(group: Any, prefix: str = "") -> str | None:
@@ -119,6 +119,14 @@ def with_geometry(scan: Scan, axes: list[Axis]) -> Scan:
         return scan
     signs = [-1 if step < 0 else 1 for step in steps]
     return placed(scan, (starts * factors)[::-1], np.diag(signs[::-1]))
+
+
+def with_interval(scan: Scan, axes: list[Axis]) -> Scan:
+    """Return a series with the frame interval of its coordinates."""
+    axis = axes[scan.axes.index("T")] if "T" in scan.axes else None
+    if axis is None or axis.values is None:
+        return scan
+    return timed_by_stamps(scan, axis.values, axis.unit)
 
 
 def _only_counts(axis: Axis) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.parsing.geometry import placed
+from napari_gibbs.io.parsing.times import timed
 from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
 from napari_gibbs.io.scan import Scan, noted
 
@@ -71,7 +72,11 @@ def with_geometry(scan: Scan, group: Any, image: dict[str, Any], level: int) -> 
         scan = noted(scan, f"{_in_words(error)} The voxel size and origin are those before it.")
     rows = [letters.index(axis) for axis in "ZYX" if axis in letters]
     columns = [scan.axes.index(axis) for axis in "ZYX" if axis in scan.axes]
-    units = [axes[row].get("unit") if isinstance(axes[row], dict) else None for row in rows]
+    every_unit = [axis.get("unit") if isinstance(axis, dict) else None for axis in axes]
+    units = [every_unit[row] for row in rows]
+    if "T" in letters and "T" in scan.axes:
+        row = letters.index("T")
+        scan = timed(scan, matrix[row, scan.axes.index("T")], every_unit[row])
     if len(rows) == len(columns) == 3 and scan.data.shape[columns[0]] == 1:
         units[0] = units[0] or units[-1]  # a single slice is often given no thickness
     return _placed(scan, matrix[np.ix_(rows, columns)], matrix[rows, -1], units)

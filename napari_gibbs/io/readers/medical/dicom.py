@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_gibbs.io.parsing.errors import some_of
 from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import Rescaled, Source, Stack, shape_in_words
+from napari_gibbs.io.parsing.times import timed_by_stamps
 from napari_gibbs.io.parsing.units import calibrated, spacing_in_words
 from napari_gibbs.io.readers.medical.dicoms.frames import Frame
 from napari_gibbs.io.readers.medical.dicoms.order import in_order
@@ -21,11 +23,12 @@ def read(request: Request) -> Scan:
 
 
 def read_series(path: Path, files: list[Path], dataset: str | None) -> Scan:
-    frames, notes = chosen_frames(path, files, dataset)
+    frames, others = chosen_frames(path, files, dataset)
+    notes = [f"Passed over {some_of(others)}."] if others else []
     _require_alike(frames)
     shape, steps = frames[0].pixels.shape, list(frames[0].spacing)
     axes, depth = "YXC"[: len(shape)], None
-    if len(frames) > 1 and frames[0].is_film and len({frame.position for frame in frames}) == 1:
+    if len(frames) > 1 and frames[0].delays and len({frame.position for frame in frames}) == 1:
         axes = "T" + axes
     elif len(frames) > 1:
         frames, depth = in_order(path, frames, notes)
@@ -36,7 +39,8 @@ def read_series(path: Path, files: list[Path], dataset: str | None) -> Scan:
     dtype, first = _type_of(frames), frames[0]
     planes = [_plane(frame, dtype) for frame in frames]
     data = Stack(path, (len(planes), *shape), dtype, planes) if len(planes) > 1 else planes[0]
-    scan = Scan(data, axes, notes=(*notes, *first.notes), format="DICOM")
+    scan = Scan(data, axes, notes=(*notes, *first.notes), format="DICOM", partial=bool(others))
+    scan = timed_by_stamps(scan, np.cumsum(first.delays), "ms")
     scan = calibrated(scan, steps, "mm") if steps else scan
     if first.position is None and first.orientation is None:
         return scan

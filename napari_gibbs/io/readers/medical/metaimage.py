@@ -9,10 +9,11 @@ from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.headers import Header, data_file, find_file
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
+from napari_gibbs.io.parsing.times import timed
 from napari_gibbs.io.parsing.units import TAKEN_AS_MM, calibrated
 from napari_gibbs.io.readers.medical import text_header
 from napari_gibbs.io.readers.medical.values import AT_END, GZIP_MARK, Storage, stored_values
-from napari_gibbs.io.scan import Scan, noted
+from napari_gibbs.io.scan import Scan, noted_of_unit
 
 _TYPES = {
     "MET_UCHAR": "u1",
@@ -63,11 +64,9 @@ def _data_files(
         return text_header.listed_files(path, name, lines[at + 1 :], shape), ()
     if text_header.is_pattern(path, name):
         return text_header.numbered_files(path, name, shape), ()
-    for ending in ("", *_PACKED):
-        if found := find_file(path.parent, name + ending):
-            return [found], ()
-    renamed, notes = data_file(path, name, f"{shape_in_words(shape)} voxels")
-    return [renamed], notes
+    name += next((end for end in ("", *_PACKED) if find_file(path.parent, name + end)), "")
+    file, notes = data_file(path, name, f"{shape_in_words(shape)} voxels")
+    return [file], notes
 
 
 def _storage(header: Header, file: Path, start: int) -> Storage:
@@ -110,8 +109,9 @@ def _in_space(scan: Scan, header: Header, count: int) -> Scan:
         if len(steps) < count:
             raise header.wrong(key, None, f"{count} numbers between spaces")
         unit = header.get("DistanceUnits").strip("?")
-        scan = scan if unit else noted(scan, TAKEN_AS_MM)
+        scan = scan if unit else noted_of_unit(scan, TAKEN_AS_MM)
         scan = calibrated(scan, np.abs(steps)[:3][::-1].tolist(), unit or "mm")
+        scan = timed(scan, steps[-1], None)
     origin = _numbers(header, _ORIGIN_KEYS, count)
     matrix = _numbers(header, _MATRIX_KEYS, count**2)
     if matrix is None or not matrix.any():

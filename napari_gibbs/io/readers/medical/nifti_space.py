@@ -7,10 +7,12 @@ import numpy as np
 from nibabel.quaternions import quat2mat
 
 from napari_gibbs.io.parsing.geometry import placed
+from napari_gibbs.io.parsing.times import timed
 from napari_gibbs.io.parsing.units import TAKEN_AS_MM, calibrated, standard_unit, to_digits
-from napari_gibbs.io.scan import Scan, noted
+from napari_gibbs.io.scan import Scan, noted_of_unit
 
 _UNITS = {1: "m", 2: "mm", 3: "µm"}  # by the lowest three bits of xyzt_units
+_TIME_UNITS = {1: "s", 2: "ms", 3: "µs"}  # by the next three
 _SCANNER = 1  # the code of a transform that leads to the scanner's coordinates
 _RAS_TO_LPS = np.array([-1, -1, 1])
 _NOISE = 1e-4
@@ -19,6 +21,8 @@ _NOISE = 1e-4
 def in_space(scan: Scan, header: Any) -> Scan:
     """Return the scan with its voxel size and geometry."""
     steps, unit = _pixdim(scan, header), _UNITS.get(int(header["xyzt_units"]) % 8)
+    time_unit = _TIME_UNITS.get(int(header["xyzt_units"]) // 8 % 8)
+    scan = timed(scan, _as_typed(header["pixdim"])[4], time_unit)
     name, transform, notes = _chosen_transform(header)
     if transform is None:
         return _unturned(scan, steps, unit)
@@ -38,8 +42,8 @@ def in_analyze_space(scan: Scan, header: Any) -> Scan:
     """Do as `in_space`. Programs disagree on where an Analyze volume lies, so it lies nowhere."""
     unit = standard_unit(header["vox_units"].item().decode("latin-1").split("\0")[0].strip("."))
     if unit is None:
-        note = TAKEN_AS_MM
-        scan = noted(scan, note)
+        scan = noted_of_unit(scan, TAKEN_AS_MM)
+    scan = timed(scan, _as_typed(header["pixdim"])[4], None)
     return _unturned(scan, _pixdim(scan, header), unit or "mm")
 
 

@@ -47,7 +47,8 @@ def read(request: Request) -> Scan:
     if "C" in axes and any(re.match(r"Segment\d+_Layer:=[1-9]", line) for line in lines):
         notes += (_LAYERS,)
     data = stored_values(files, shape, _storage(header, end if files == [path] else 0))
-    return nrrd_space.in_space(Scan(data, axes, notes=guessed + notes, format="NRRD"), header)
+    scan = Scan(data, axes, notes=guessed + notes, format="NRRD", guessed_axes=bool(guessed))
+    return nrrd_space.in_space(nrrd_space.in_time(scan, header), header)
 
 
 def _data_files(

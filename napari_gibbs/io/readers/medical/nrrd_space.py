@@ -11,6 +11,7 @@ from nrrd import NRRDError, parse_optional_vector_list
 
 from napari_gibbs.io.parsing.geometry import placed
 from napari_gibbs.io.parsing.headers import Header
+from napari_gibbs.io.parsing.times import timed
 from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
 from napari_gibbs.io.scan import Scan
 
@@ -54,6 +55,18 @@ def in_space(scan: Scan, header: Header) -> Scan:
     scan = calibrated(scan, steps[::-1], units[::-1])
     factors = factors * _signs(header)[: len(world)]
     return placed(scan, _space_origin(header, factors), vectors * factors)
+
+
+def in_time(scan: Scan, header: Header) -> Scan:
+    """Return a series with its frame interval: a fourth coordinate's, or its own axis's."""
+    if "T" not in scan.axes:
+        return scan
+    axis, directions = scan.axes.index("T"), _directions(header, len(scan.axes))
+    if directions is not None and directions.shape[1] == 4:
+        units = _quoted(header, "space units")[3:]
+        scan = timed(scan, directions[axis, 3], next(iter(units), None))
+    units = _axis_units(header, scan, [axis])
+    return timed(scan, _spacings(header, scan.data.shape)[axis], next(iter(units), None))
 
 
 def _along_axes(scan: Scan, header: Header, space: list[int]) -> Scan:

@@ -1,10 +1,8 @@
 """GE and Waygate (phoenix datos|x): the ``.pcr`` of a reconstruction, and its ``.vol``."""
 
-from pathlib import PureWindowsPath
-
 import numpy as np
 
-from napari_gibbs.io.parsing.headers import Header, data_file, find_file
+from napari_gibbs.io.parsing.headers import Header, data_file
 from napari_gibbs.io.parsing.request import Request
 from napari_gibbs.io.parsing.sources import shape_in_words
 from napari_gibbs.io.parsing.units import calibrated
@@ -22,9 +20,6 @@ def read(request: Request) -> Scan:
     if code is None:
         raise header.wrong("Format", section, "1 for uint8, 5 for uint16 or 10 for float32")
     name = header.get("VOL_File", section, f"{path.stem}.vol")
-    # The name is a full path, which in a copied folder still leads to the original.
-    if find_file(path.parent, PureWindowsPath(name).name):
-        name = PureWindowsPath(name).name
     volume, notes = data_file(path, name, f"{shape_in_words(shape)} voxels")
     data = described_values(volume, shape, np.dtype(code), 0)
     scan = Scan(data, "ZYX", notes=notes, format="GE/Waygate volume")

@@ -22,8 +22,8 @@ def read(request: Request) -> Scan:
     steps = [header.number(f"VoxelSize{axis}", _SECTION) for axis in "ZYX"]
     unit = header.get("Units", _SECTION, "mm")
     name = header.get("Name", _SECTION, path.stem) + ".vol"
-    output = path.parent / header.get("OutputFolderName", _SECTION).replace("\\", "/")
-    volume = find_file(output, name) or find_file(path.parent, name)
+    output = header.get("OutputFolderName", _SECTION, ".").replace("\\", "/")
+    volume = find_file(path.parent, f"{output}/{name}") or find_file(path.parent / output, name)
     notes: tuple[str, ...] = ()
     if volume is None:
         about = f"{shape_in_words(shape)} voxels of {spacing_in_words(steps, unit)}"

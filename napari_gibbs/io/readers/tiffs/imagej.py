@@ -1,4 +1,4 @@
-"""The voxel size and origin in ImageJ's description and the resolution tags."""
+"""The voxel size, origin and frame interval in ImageJ's description and the resolution tags."""
 
 import math
 from typing import Any
@@ -6,13 +6,15 @@ from typing import Any
 import tifffile
 
 from napari_gibbs.io.parsing.geometry import placed
-from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
+from napari_gibbs.io.parsing.times import timed
+from napari_gibbs.io.parsing.units import METRES, standard_unit, to_digits, with_depth
 from napari_gibbs.io.records import FORMAT_KEY
 from napari_gibbs.io.scan import Scan, noted
 
 _TAG_UNITS = {tifffile.RESUNIT.INCH: "inch", tifffile.RESUNIT.CENTIMETER: "cm"}
-_SCREEN_DPI, _PRINTER_DPI = (72, 96), (150, 200, 300, 600, 1200)
-_FINER_THAN_PRINT = 1000  # pixels per cm
+_LEAST_DPI, _MOST_SCREEN_DPI, _MOST_PRINT_DPI = 50, 96, 1200
+_DPI_STEPS = (10, 24, 25)  # usual resolutions are multiples of these
+_DPI_ROUNDING = 0.03  # that of formats which count whole pixels per metre
 _MOST_PIXELS_PER_MICRON = 50
 _NO_RESOLUTION = 2**31 - 1  # or more: what Micro-Manager makes of a pixel size of 0
 _TIFFFILE_VERSION = "1.11a"  # what it calls itself in a description
@@ -43,16 +45,10 @@ def number(described: dict[str, Any], key: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def with_depth(
-    scan: Scan, steps: list[float], units: list[str], depth: float | None, depth_unit: str
-) -> Scan:
-    """Return the scan with a pixel's height and width, and any distance between its slices."""
-    if "Z" not in scan.axes:
-        return calibrated(scan, steps, units)
-    if depth:
-        return calibrated(scan, [abs(depth), *steps], [depth_unit, *units])
-    note = "The file has no distance between slices. It was taken as a pixel's width."
-    return calibrated(noted(scan, note), [steps[-1], *steps], [units[-1], *units])
+def with_interval(scan: Scan, tiff: Any) -> Scan:
+    """Return a series with its frame interval. ImageJ's `fps` is only how fast it plays."""
+    described = tiff.imagej_metadata or {}
+    return timed(scan, number(described, "finterval"), str(described.get("tunit") or "sec"))
 
 
 def _with_size(scan: Scan, described: dict[str, Any], page: Any) -> Scan:
@@ -61,27 +57,22 @@ def _with_size(scan: Scan, described: dict[str, Any], page: Any) -> Scan:
     if not 0 < min(across, down) <= max(across, down) < _NO_RESOLUTION:
         return scan
     if "unit" not in described:
-        if tag_unit == "cm" and across > _FINER_THAN_PRINT:
-            return noted(
-                scan,
-                f"The file's print resolution would make a pixel {1e4 / across:.6g} µm wide. "
-                "If that is true, set the voxel size.",
-            )
-        return scan
+        return _without_dpi(scan, across, tag_unit) if tag_unit else scan
     unit, depth = str(described["unit"]), number(described, "spacing")
     if unit in ("pixel", "pixels") and across == down == (depth or 1) == 1:
         return scan
-    if standard_unit(unit) == "inch" and not depth and FORMAT_KEY not in described:
-        # ImageJ keeps the dpi of a picture that it opened, as if they were a calibration.
-        if round(across, 1) in _SCREEN_DPI:
-            return noted(scan, f"Passed over {across:.4g} dpi, which is a screen's resolution.")
-        if round(across, 1) in _PRINTER_DPI:
-            scan = noted(scan, f"The voxel size is {across:.4g} dpi, which may be a printer's.")
+    # ImageJ keeps the resolution of a picture that it opened, as if it were a calibration.
+    known = str(standard_unit(unit))
+    inherited = known in _TAG_UNITS.values() and depth in (None, 1) and FORMAT_KEY not in described
+    if inherited and _is_for_print(across, known):
+        return _without_dpi(scan, across, known, always_noted=True)
     scan, length = _length_of_resolution(scan, unit, tag_unit, across)
     depth_unit = str(described.get("zunit") or unit)
     # ImageJ leaves out a distance of 1. Others leave out one that they do not know.
     by_imagej = str(described.get("ImageJ")) != _TIFFFILE_VERSION and not page.is_micromanager
-    if depth is None and "Z" in scan.axes and by_imagej:
+    if inherited and (depth is None or known == "inch"):
+        depth = None
+    elif depth is None and "Z" in scan.axes and by_imagej:
         depth = 1.0
         scan = noted(
             scan,
@@ -90,6 +81,28 @@ def _with_size(scan: Scan, described: dict[str, Any], page: Any) -> Scan:
         )
     units = [str(described.get("yunit") or unit), unit]
     return with_depth(scan, [length / down, length / across], units, depth, depth_unit)
+
+
+def _is_for_print(resolution: float, per: str) -> bool:
+    """Whether it is a round number of dpi, as a measured scale hardly ever is."""
+    dpi = resolution * METRES["inch"] / METRES[per]
+    whole = round(dpi)
+    is_usual = per == "inch" or any(whole % step == 0 for step in _DPI_STEPS)
+    return is_usual and abs(dpi - whole) < _DPI_ROUNDING and _LEAST_DPI <= whole <= _MOST_PRINT_DPI
+
+
+def _without_dpi(scan: Scan, resolution: float, per: str, always_noted: bool = False) -> Scan:
+    """Pass over a resolution. Tell what it would give, unless it is any file's default."""
+    metres = METRES[per] / resolution
+    dpi = METRES["inch"] / metres
+    if round(dpi) <= _MOST_SCREEN_DPI and not always_noted:
+        return scan
+    return noted(
+        scan,
+        f"Passed over {dpi:.6g} dpi, which may be a screen's or a printer's resolution. It would "
+        f"make a pixel {1e6 * metres:.6g} µm wide. If that is true, as of a flat-bed scan, set the "
+        "voxel size.",
+    )
 
 
 def _length_of_resolution(

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from napari_gibbs.io.parsing.errors import truncated
-from napari_gibbs.io.readers.tiffs.imagej import number, with_depth
+from napari_gibbs.io.parsing.times import timed
+from napari_gibbs.io.parsing.units import with_depth
+from napari_gibbs.io.readers.tiffs.imagej import number
 from napari_gibbs.io.scan import Scan, noted
 
 _PIXEL_KEYS = ("PixelSizeUm", "PixelSize_um")
@@ -13,8 +15,7 @@ _PIXEL_KEYS = ("PixelSizeUm", "PixelSize_um")
 
 def with_size(scan: Scan, tiff: Any) -> Scan | None:
     """Return the scan with Micro-Manager's voxel size, or None if the file says nothing of one."""
-    of_page = tiff.pages.first.tags.valueof("MicroManagerMetadata")
-    return _sized(scan, tiff, _summary(tiff) | _flat(of_page))
+    return _sized(scan, tiff, _described(tiff))
 
 
 def with_remembered_size(scan: Scan, tiff: Any) -> Scan:
@@ -26,13 +27,26 @@ def with_remembered_size(scan: Scan, tiff: Any) -> Scan:
     return _sized(scan, tiff, _flat(described)) or scan
 
 
+def with_interval(scan: Scan, tiff: Any) -> Scan:
+    """Return a series with the interval that was asked for, unless each frame had its own."""
+    described = _described(tiff)
+    if described.get("CustomIntervals_ms"):
+        return scan
+    return timed(scan, number(described, "Interval_ms"), "ms")
+
+
 def require_every_slice(path: Path, tiff: Any) -> None:
     """Refuse a stack that lacks some of its files, of which tifffile would give the rest."""
     series = tiff.series[0]
     if series.kind == "mmstack":
-        found, planned = series.sizes.get("depth", 1), number(_summary(tiff), "Slices") or 1
+        found = series.shape[series.axes.index("Z")] if "Z" in series.axes else 1
+        planned = number(_summary(tiff), "Slices") or 1
         if found < planned:
             raise truncated(path, f"it and the files beside it have {found} of {planned:g} slices")
+
+
+def _described(tiff: Any) -> dict[str, Any]:
+    return _summary(tiff) | _flat(tiff.pages.first.tags.valueof("MicroManagerMetadata"))
 
 
 def _summary(tiff: Any) -> dict[str, Any]:

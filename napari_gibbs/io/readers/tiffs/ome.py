@@ -1,11 +1,13 @@
-"""The voxel size and origin in OME-XML."""
+"""The voxel size, origin and frame interval in OME-XML."""
 
 from xml.etree import ElementTree
 
 import numpy as np
 
 from napari_gibbs.io.parsing.geometry import placed
-from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits
+from napari_gibbs.io.parsing.times import seconds_in, timed, timed_by_stamps
+from napari_gibbs.io.parsing.units import METRES, calibrated, standard_unit, to_digits, with_depth
+from napari_gibbs.io.readers.tiffs.imagej import number
 from napari_gibbs.io.scan import Scan, noted
 
 _FARTHEST_OFF = 0.5  # of a voxel: how far a plane may lie from where the voxel size puts it
@@ -13,18 +15,42 @@ _FARTHEST_OFF = 0.5  # of a voxel: how far a plane may lie from where the voxel 
 
 def with_geometry(scan: Scan, xml: str | bytes | None, image: int = 0) -> Scan:
     """Return the scan with the voxel size and origin of one of the images that are described."""
-    every = ElementTree.fromstring(xml or "<OME/>").findall(".//{*}Pixels")
-    if image >= len(every):
+    if (pixels := _pixels(xml, image)) is None:
         return scan
-    given = every[image].attrib
+    given = pixels.attrib
     keys = [f"PhysicalSize{axis}" for axis in "ZYX" if axis in scan.axes]
     if missing := [key for key in keys if key not in given]:
         found = ", ".join(f"{key} {given[key]}" for key in keys if key in given)
         note = f"The file has {found} but no {missing[0]}. Set the voxel size."
         return noted(scan, note) if found else scan
     steps = [float(given[key].replace(",", ".")) for key in keys]
-    scan = calibrated(scan, steps, [given.get(f"{key}Unit", "µm") for key in keys])
-    return _with_origin(scan, every[image]) if scan.spacing else scan
+    units = [given.get(f"{key}Unit", "µm") for key in keys]
+    if "Z" in scan.axes:
+        scan = calibrated(scan, steps, units)
+    else:
+        depth_unit = given.get("PhysicalSizeZUnit", "µm")
+        scan = with_depth(scan, steps, units, number(given, "PhysicalSizeZ"), depth_unit)
+    return _with_origin(scan, pixels) if scan.spacing else scan
+
+
+def with_interval(scan: Scan, xml: str | bytes | None, image: int = 0) -> Scan:
+    """Return a series with the interval that is stated, or else with that of its planes."""
+    if "T" not in scan.axes or (pixels := _pixels(xml, image)) is None:
+        return scan
+    scan = timed(scan, number(pixels.attrib, "TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    stamps = {
+        int(plane.get("TheT", 0)): stamp * seconds
+        for plane in pixels.findall("{*}Plane")
+        if int(plane.get("TheC", 0)) == int(plane.get("TheZ", 0)) == 0
+        if (stamp := number(plane.attrib, "DeltaT")) is not None
+        if (seconds := seconds_in(plane.get("DeltaTUnit", "s")))
+    }
+    return timed_by_stamps(scan, [stamps.get(time, np.nan) for time in range(len(stamps))], "s")
+
+
+def _pixels(xml: str | bytes | None, image: int) -> ElementTree.Element | None:
+    every = ElementTree.fromstring(xml or "<OME/>").findall(".//{*}Pixels")
+    return every[image] if image < len(every) else None
 
 
 def _with_origin(scan: Scan, pixels: ElementTree.Element) -> Scan:

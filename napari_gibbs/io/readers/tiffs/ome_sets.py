@@ -4,7 +4,7 @@ import functools
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from napari_gibbs.io.parsing.errors import naming_failures, some_of
+from napari_gibbs.io.parsing.headers import find_file
 from napari_gibbs.io.parsing.trail import note_file
 
 _TIFF_ENDINGS = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
@@ -23,6 +24,7 @@ class OmeSet:
     members: tuple[Path, ...]
     xml: str  # of the one image, with each file known by its path
     notes: tuple[str, ...]
+    partial: bool  # other images are described too
 
 
 def is_companion(path: Path) -> bool:
@@ -91,7 +93,8 @@ def set_of(path: Path, tiff: Any) -> OmeSet | None:
     notes = [f"Read the {len(members)} files of an OME-TIFF set."] if len(members) > 1 else []
     if len(images) > 1:
         notes.append(f"Read image {chosen + 1} of the {len(images)} that the file describes.")
-    return OmeSet(members, _of_one_image(root, images[chosen], files[chosen], path), tuple(notes))
+    xml = _of_one_image(root, images[chosen], files[chosen], path)
+    return OmeSet(members, xml, tuple(notes), len(images) > 1)
 
 
 def _description(
@@ -146,11 +149,9 @@ def _finder(folder: Path) -> Callable[[str | None, str | None], Path | None]:
 
     @functools.cache
     def find(name: str | None, uuid: str | None) -> Path | None:
-        written = PureWindowsPath(name or "")
-        for file in (folder / written.as_posix(), folder / written.name):
-            if file.is_file():
-                return file
-        return by_uuid().get(uuid) if uuid else None
+        return (find_file(folder, name) if name else None) or (
+            by_uuid().get(uuid) if uuid else None
+        )
 
     return find
 

@@ -2,7 +2,6 @@
 
 import math
 import struct
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ import tifffile
 
 from napari_gibbs.io.parsing import sources
 from napari_gibbs.io.parsing.errors import truncated
-from napari_gibbs.io.parsing.sources import Box, Bytes, Source, Stack
+from napari_gibbs.io.parsing.sources import Bytes, Source, Stack
+from napari_gibbs.io.readers.tiffs.decoding import EncodedPage
 
 _COMPRESSION = tifffile.COMPRESSION
 _BOUNDED_COMPRESSIONS = (
@@ -20,26 +20,6 @@ _BOUNDED_COMPRESSIONS = (
     _COMPRESSION.DEFLATE,
     _COMPRESSION.PACKBITS,
 )
-
-
-@dataclass(eq=False)
-class _Page(Source):
-    """A compressed page, found by its offset so that the others need not be parsed."""
-
-    offset: int
-
-    def read(self, box: Box) -> np.ndarray:
-        with tifffile.TiffFile(self.path) as tiff:
-            tiff.filehandle.seek(self.offset)
-            page = tifffile.TiffPage(tiff, index=0)
-            in_pieces = page.is_tiled or page.nbytes > sources.LARGEST_CHUNK_BYTES
-            if in_pieces and len(page.dataoffsets) > 1 and sources.box_shape(box) != self.shape:
-                import zarr
-
-                with page.aszarr() as store:
-                    return np.asarray(zarr.open(store, mode="r")[box])
-            sources.require_memory(self.path, page.nbytes)
-            return page.asarray()[box]
 
 
 def unlisted_stack(path: Path, tiff: Any) -> Source | None:
@@ -77,13 +57,21 @@ def require_every_plane(path: Path, tiff: Any) -> None:
 
 def unread(path: Path, series: Any) -> Any:
     key = series.keyframe
-    if not series.is_multifile and series.dataoffset is not None and key.parent is series.parent:
+    pages = list(series.pages)
+    if any(
+        page is not None and (page.shape, page.dtype) != (key.shape, key.dtype) for page in pages
+    ):
+        raise ValueError(
+            f"{path} describes one image, but its pages differ in size or type. Export it again."
+        )
+    is_plain = all(page is not None and page.keyframe.is_final for page in pages)
+    in_one_file = not series.is_multifile and key.parent is series.parent
+    if is_plain and in_one_file and series.dataoffset is not None:
         stored = series.dtype.newbyteorder(series.parent.byteorder)
         return Bytes(path, series.shape, stored, series.dataoffset)
-    pages = list(series.pages)
     if missing := sum(page is None for page in pages):
         raise truncated(path, f"{missing} of its {len(pages)} planes, or their files, are missing")
-    planes = [_unread_page(page) for page in pages]
+    planes = [unread_page(page) for page in pages]
     if series.shape == key.shape:
         return planes[0]
     if series.shape[-key.ndim :] == key.shape and len(pages) * key.size == series.size:
@@ -92,7 +80,7 @@ def unread(path: Path, series: Any) -> Any:
     return series.asarray()
 
 
-def _unread_page(page: Any) -> Source:
+def unread_page(page: Any) -> Source:
     key, handle = page.keyframe, page.parent.filehandle
     path, counts = Path(handle.path), page.databytecounts
     end = max(map(sum, zip(page.dataoffsets, counts, strict=False)), default=0)
@@ -107,4 +95,4 @@ def _unread_page(page: Any) -> Source:
         )
     if key.compression in (_COMPRESSION.NONE, *_BOUNDED_COMPRESSIONS) and all(counts):
         sources.require_plausible(path, key.size * int(np.min(key.bitspersample)) // 8, sum(counts))
-    return _Page(path, key.shape, key.dtype, page.offset)
+    return EncodedPage(path, key.shape, key.dtype, page.offset)

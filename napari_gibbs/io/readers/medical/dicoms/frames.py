@@ -30,7 +30,7 @@ class Frame:
     instance: float | None
     phases: tuple[Any, ...]  # whatever may tell apart frames that are at one position
     is_scout: bool
-    is_film: bool
+    delays: tuple[float, ...]  # of a film: the ms before each frame, or only its first two
     spacing: tuple[float, ...]  # between rows and between columns, or empty
     depth: float | None  # between slices, as stated. It is often their thickness instead.
     position: tuple[float, ...] | None
@@ -59,7 +59,9 @@ def frames_in(path: Path) -> list[Frame]:
             raise truncated(path, "it ends before its pixels")
         stream.seek(-1, 1)
         sources = dicom_pixels.frames_of(path, tags, stream, start)
-        return [_frame(tags, index, pixels) for index, pixels in enumerate(sources)]
+        step = number(tags, "FrameTime")
+        delays = (0.0, step) if step else numbers(tags, "FrameTimeVector")
+        return [_frame(tags, index, pixels, delays) for index, pixels in enumerate(sources)]
 
 
 def _is_no_image(tags: Any) -> bool:
@@ -71,7 +73,7 @@ def _is_no_image(tags: Any) -> bool:
     return "Image" not in name
 
 
-def _frame(tags: Any, index: int, pixels: dicom_pixels.Pixels) -> Frame:
+def _frame(tags: Any, index: int, pixels: dicom_pixels.Pixels, delays: tuple[float, ...]) -> Frame:
     def group(name: str) -> Any:
         """Return the tags of a functional group, which a file of one frame has at its top."""
         for key, at in (("PerFrame", index), ("Shared", 0)):
@@ -106,7 +108,7 @@ def _frame(tags: Any, index: int, pixels: dicom_pixels.Pixels) -> Frame:
             text(tags, "ImageType"),
         ),
         is_scout="LOCALIZER" in text(tags, "ImageType").upper(),
-        is_film=bool(number(tags, "FrameTime") or numbers(tags, "FrameTimeVector")),
+        delays=delays,
         spacing=spacing,
         depth=number(measures, "SpacingBetweenSlices") or number(measures, "SliceThickness"),
         position=position if len(position) == 3 else None,

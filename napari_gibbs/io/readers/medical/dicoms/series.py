@@ -43,7 +43,7 @@ def _on_disc(folder: Path, name: str) -> Path | None:
 def chosen_frames(
     path: Path, files: list[Path], dataset: str | None
 ) -> tuple[list[Frame], list[str]]:
-    """Return the frames of the only volume, or of the one asked for, and notes."""
+    """Return the frames of the only volume, or of the one asked for, and what else there is."""
     by_file = {file: frames_in(file) for file in natsorted(files)}
     frames = [frame for held in by_file.values() for frame in held]
     if not frames:
@@ -57,7 +57,7 @@ def chosen_frames(
         raise dataset_needed(path, dataset, about)
     others = [file.name for file, held in by_file.items() if not held]
     others += [_in_words(other, stacks[other]) for other in stacks if other != name]
-    return stacks[name], [f"Passed over {some_of(others)}."] if others else []
+    return stacks[name], others
 
 
 def _in_words(name: str, stack: list[Frame]) -> str:

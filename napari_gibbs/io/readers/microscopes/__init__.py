@@ -1,0 +1,1 @@
+"""What microscopes write into a picture, or beside it."""
