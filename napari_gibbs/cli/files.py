@@ -33,6 +33,7 @@ class Reading:
     time: Any = None  # a number, or for `segment` also ALL
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
+    keep_data_bar: bool | None = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -77,6 +78,12 @@ _READING_FLAGS = (
     ),
     spacing_flag,
     click.option("--unit", metavar="UNIT", help="That of the voxel size, such as um or mm."),
+    click.option(
+        "--keep-data-bar",
+        is_flag=True,
+        default=None,
+        help="Of an electron microscope's image: do not cut off its data bar.",
+    ),
 )
 
 

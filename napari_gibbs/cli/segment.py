@@ -10,6 +10,7 @@ import click
 from napari_gibbs.cli import cut_outs, files, running, series
 from napari_gibbs.cli.common import echo_doubt, rng_flag, setting_flags, user_errors, write_report
 from napari_gibbs.cli.files import FILE
+from napari_gibbs.io.data_bars import above_bar
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.arrays import on_grid
 from napari_gibbs.jobs.frames import drain
@@ -168,7 +169,8 @@ def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
 
     other = read_scan(image).at_time(None)
     taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)
-    return drain(parameters_from_example(taught, files.read_labels(labels), settings))
+    known = above_bar(files.read_labels(labels), other)
+    return drain(parameters_from_example(taught, known, settings))
 
 
 def _print(settings: SegmentSettings, result: Any) -> None:

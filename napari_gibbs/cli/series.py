@@ -102,9 +102,8 @@ def run_and_save(
             echo_doubt(doubt)
         save(targets["labels"], done.scan, record, overwrite)
     click.echo(f"Wrote the labels to {targets['labels']}")
-    steps = done.scan.spacing or (1.0,) * len(done.scan.space_shape)
     writers: dict[str, Any] = {
-        "fractions": lambda path: write_table(path, found, steps, done.scan.unit),
+        "fractions": lambda path: write_table(path, found, done.scan),
         "plot": lambda path: write_plot(path, found),
         "recipe": lambda path: save_recipe(done.recipe, path, overwrite),
     }

@@ -1,16 +1,20 @@
-"""Making a recipe and a scan agree: time point, channel, voxel size and strokes."""
+"""Making a recipe and a scan agree: time point, channel, data bar, voxel size and strokes."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from napari_gibbs.io.data_bars import above_bar, with_bar
 from napari_gibbs.io.grids import recalibrated
 from napari_gibbs.io.parsing.units import METRES, spacing_in_words
 from napari_gibbs.io.scan import Scan, without_axis
 from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
 
+R = TypeVar("R", bound=StoredRecipe)
+
 _OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
+_WITH_BAR = "The recipe was made on this scan with its data bar, so the bar was kept after all."
 _RENUMBERED = " Without them a new fit may number the classes otherwise: save it after a run."
 
 
@@ -20,8 +24,11 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
     On the scan that it was made on, the recipe's voxel size holds, as it may be a correction. On
     others it only stands in for one that is missing.
     """
-    scan = _channel(scan.at_time(recipe.time if "T" in scan.axes else None), recipe.channel)
-    fingerprint, notes = fingerprint_of(scan.data, scan.channel_axis), []
+    notes = []
+    if is_made_with_bar(recipe, scan):
+        scan, notes = with_bar(scan), [_WITH_BAR]
+    recipe, scan = _cut_to(recipe, scan), replace(_seen(recipe, scan), bar=None)
+    fingerprint = fingerprint_of(scan.data, scan.channel_axis)
     same = recipe.fingerprint in (None, fingerprint)
     if same and recipe.spacing and len(recipe.spacing) < len(scan.axes.replace("C", "")):
         scan = _without_flat_axes(scan)
@@ -40,6 +47,21 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
         recipe = replace(recipe, block=None)
     facts = {"fingerprint": fingerprint, "spacing": scan.spacing, "unit": scan.unit}
     return replace(recipe, **facts), scan, notes  # type: ignore[arg-type]
+
+
+def is_made_with_bar(recipe: StoredRecipe, scan: Scan) -> bool:
+    """Say whether the recipe was made on this scan before its data bar was cut off."""
+    if scan.bar is None or recipe.fingerprint is None:
+        return False
+    whole = _seen(recipe, with_bar(scan))
+    return recipe.fingerprint == fingerprint_of(whole.data, whole.channel_axis)
+
+
+def moved_off_bar(recipe: R, scan: Scan) -> R:
+    """Return the recipe as if it had been made without the scan's data bar."""
+    if is_made_with_bar(recipe, scan):
+        recipe = replace(recipe, fingerprint=None, block=None)
+    return _cut_to(recipe, scan)
 
 
 def with_voxel_size(recipe: StoredRecipe, spacing: Any, unit: str | None) -> StoredRecipe:
@@ -61,6 +83,14 @@ def _overruling_notes(own: Scan, used: Scan) -> list[str]:
         f"The recipe was made on this scan with a voxel size of {ours}, which was used in place of "
         f"the file's {theirs}. If the file is right, give its size with --spacing."
     ]
+
+
+def _cut_to(recipe: R, scan: Scan) -> R:
+    return replace(recipe, mask=above_bar(recipe.mask, scan), seeds=above_bar(recipe.seeds, scan))
+
+
+def _seen(recipe: StoredRecipe, scan: Scan) -> Scan:
+    return _channel(scan.at_time(recipe.time if "T" in scan.axes else None), recipe.channel)
 
 
 def _channel(scan: Scan, index: int | None) -> Scan:

@@ -103,7 +103,8 @@ def _placed_like(scan: Scan, like: Any) -> Scan:
             f"The data have shape {scan.space_shape}, and like has {like.space_shape}. Give the "
             "scan that they were made from, and name any axis of classes with channel_axis."
         )
-    return replace(scan, **{name: getattr(like, name) for name in (*GRID, "files")})
+    names = (*GRID, "frame_interval", "files")
+    return replace(scan, **{name: getattr(like, name) for name in names})
 
 
 def run_to(

@@ -20,7 +20,7 @@ def gibbs(line, *more):
 
 
 def write_series(name, values):
-    metadata = {"axes": "TYX", "unit": "um"}
+    metadata = {"axes": "TYX", "unit": "um", "finterval": 2, "tunit": "min"}
     tifffile.imwrite(name, values.astype("u1"), imagej=True, resolution=(2, 2), metadata=metadata)
 
 
@@ -40,9 +40,18 @@ def test_all_time_points_go_into_one_file(truth, name):
     saved = napari_gibbs.read_scan(name)
     assert (saved.axes, saved.spacing, saved.unit) == ("TYX", (0.5, 0.5), "µm")
     assert (saved.data == truth).all()
+    assert "Frame interval: 120 s" in gibbs(f"info {name}").output
     assert saved.classes.names == ("melt", "crystal")
     assert len(saved.levels) == name.endswith("zarr")
     assert all((level == truth[:, ::2, ::2]).all() for level in saved.levels)
+
+
+def test_the_table_ends_with_the_time_if_that_is_known():
+    tifffile.imwrite("bare.tif", tifffile.imread("in.tif"), imagej=True, metadata={"axes": "TYX"})
+    for name, last in (("in", ["Time (s)", "0.0", "120.0", "240.0"]), ("bare", ["Doubts"])):
+        gibbs(f"segment {name}.tif -o {name}.zarr --time all {QUICK} --save-fractions {name}.csv")
+        rows = list(csv.reader(Path(f"{name}.csv").read_text("utf-8-sig").splitlines()))
+        assert [row[-1] for row in rows][: len(last)] == last
 
 
 def test_the_table_the_plot_and_the_recipe(truth):

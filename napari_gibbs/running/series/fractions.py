@@ -11,6 +11,7 @@ import numpy as np
 from napari_gibbs.io.atomic import replacing
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.io.records import saved_classes
+from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.lattice.windows import read, slabs_of
@@ -90,9 +91,10 @@ def doubts_in_words(doubts: Sequence[str], by_time: Sequence[Sequence[str]]) -> 
     return [*doubts, *lines]
 
 
-def write_table(path: Path, found: Fractions, spacing: Sequence[float], unit: str | None) -> None:
+def write_table(path: Path, found: Fractions, labels: Scan) -> None:
     """A class's size is its volume, or in 2D its area."""
-    power = f"{unit or 'pixel'}{'²³'[len(spacing) - 2]}"
+    spacing = labels.spacing or (1.0,) * len(labels.space_shape)
+    power = f"{labels.unit or 'pixel'}{'²³'[len(spacing) - 2]}"
     header = ["Time point"]
     header += [f"Fraction of class {title}" for title in found.titles]
     header += [f"Size of class {title} ({power})" for title in found.titles]
@@ -103,7 +105,11 @@ def write_table(path: Path, found: Fractions, spacing: Sequence[float], unit: st
             zip(np.hstack([found.shares, sizes]), found.doubts_by_time, strict=True)
         )
     ]
-    write_csv(path, [*header, "Doubts"], rows)
+    header.append("Doubts")
+    if interval := labels.frame_interval:
+        header.append("Time (s)")
+        rows = [[*row, float(f"{time * interval:.10g}")] for time, row in enumerate(rows)]
+    write_csv(path, header, rows)
 
 
 def write_plot(path: Path, found: Fractions) -> None:

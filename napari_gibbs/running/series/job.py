@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.data_bars import with_bar
 from napari_gibbs.io.records import new_record
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, portion, relay
@@ -17,7 +18,7 @@ from napari_gibbs.jobs.memory import LEAST_KEPT, Budget
 from napari_gibbs.lattice.windows import read, slabs_of
 from napari_gibbs.recipes.encoding import encode
 from napari_gibbs.recipes.recipe import MOST_KEPT, StoredRecipe, kept_mask
-from napari_gibbs.running.adapting import adapted
+from napari_gibbs.running.adapting import adapted, is_made_with_bar
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import inputs_of, recipe_job
 from napari_gibbs.running.series.drift import LOST, Course, Drift, course_of
@@ -94,7 +95,10 @@ def series_job(
             f"The recipe was made at time point {reference}, and the series has {series.count}. "
             "Change the recipe's time."
         )
-    recipe, first, notes = adapted(recipe, series.scan_at(reference))
+    scan_at = series.scan_at
+    if is_made_with_bar(recipe, own := scan_at(reference)):
+        series = replace(series, scan_at=lambda time: with_bar(scan_at(time)))
+    recipe, first, notes = adapted(recipe, own)
     labels, resources = _room_for_labels(series.count, first.space_shape, resources or Resources())
     recipe = replace(recipe, time=reference, settings=replace(recipe.settings, error_bars=False))
     points = yield from _points_of(recipe, series, first.space_shape, notes)

@@ -72,12 +72,14 @@ def _complete(viewer: Any, layer: Any, path: Path) -> None:
     # Which formats napari reads depends on what else is installed, such as SimpleITK.
     if not ours and format_of(path) in (None, "picture"):
         return
-    scan, shown = read_scan(path, lazy=True), finest_data(layer)
+    scan, shown = read_scan(path, lazy=True, keep_data_bar=True), finest_data(layer)
     # napari takes a palette for colours.
     if ours and isinstance(layer, Image) and (layer.rgb or _is_same(shown, scan.data)):
         viewer.layers.remove(layer)
         load(path).add_to(viewer).name = layer.name
         return
+    if scan.bar_rows:
+        show_warning(f"'{layer.name}' has a data bar. To leave that out, open it in the Load dock.")
     style = style_of(scan)
     if shown.shape != scan.data.shape or layer.ndim != len(style["scale"]):
         if scan.spacing:

@@ -12,6 +12,7 @@ from napari_gibbs.io.writing import files_written
 
 # In a layer's metadata: the paths that it is read from, and the record of a file of ours.
 FILES, RECORD = "files", "record"
+BAR_CUT = "data_bar_cut"  # also there: true if the file has a data bar that the layer lacks
 
 
 def file_of(layer: Any) -> Path | None:

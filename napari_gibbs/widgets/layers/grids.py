@@ -13,6 +13,9 @@ from napari_gibbs.widgets.layers.section import CHANNEL_NAMES, finest_data, line
 # napari would paint in other slices than it shows if it were turned out of their plane.
 TILT = "tilt"
 HOLDS_LENGTHS = "holds_lengths"  # also there: true if its values depend on the voxel size
+# Also there: the seconds between time points. As the scale of the axis of time, they would part
+# a series from every mask and result whose file has none.
+FRAME_INTERVAL = "frame_interval"
 _UPRIGHT = 1e-8  # as napari judges it
 
 
@@ -26,6 +29,8 @@ def style_of(scan: Scan) -> dict[str, Any]:
         "axis_labels": tuple(axes.lower()),
         "metadata": {},
     }
+    if scan.frame_interval and "T" in axes:
+        style["metadata"][FRAME_INTERVAL] = scan.frame_interval
     if not (scan.origin and scan.direction):
         return style
     direction, turn = np.array(scan.direction), np.eye(len(axes))
@@ -35,7 +40,8 @@ def style_of(scan: Scan) -> dict[str, Any]:
     if len(direction) == count and is_square and (count == 2 or across < _UPRIGHT):
         turn[others:, others:] = direction
         return style | {"rotate": turn}
-    return style | {"metadata": {TILT: {"direction": scan.direction, "z": scan.origin[:-count]}}}
+    style["metadata"][TILT] = {"direction": scan.direction, "z": scan.origin[:-count]}
+    return style
 
 
 def grid_of(layer: Any, axes: Sequence[int]) -> dict[str, Any]:
@@ -78,7 +84,21 @@ def scan_of(layer: Any) -> Scan:
         )
     if len(long) < layer.ndim:
         data = data[tuple(slice(None) if axis in long else 0 for axis in range(layer.ndim))]
-    return Scan(data, letters, **grid_of(layer, axes))
+    interval = next((_interval_of(layer, axis) for axis in long if names[axis] == "T"), None)
+    return Scan(data, letters, **grid_of(layer, axes), frame_interval=interval)
+
+
+def _interval_of(layer: Any, axis: int) -> float | None:
+    """A scale that the user gave in a unit of time goes before the file's interval."""
+    if layer.units[axis].is_compatible_with("second"):
+        return float(f"{abs(layer.scale[axis] * layer.units[axis]).m_as('second'):.12g}")
+    interval: float | None = layer.metadata.get(FRAME_INTERVAL)
+    return interval
+
+
+def unshown(layer: Any) -> dict[str, Any]:
+    """Return the part of a layer's calibration that is in its metadata."""
+    return {key: layer.metadata[key] for key in (TILT, FRAME_INTERVAL) if key in layer.metadata}
 
 
 def inherit_tilt(layer: Any, others: Iterable[Any]) -> None:

@@ -25,7 +25,7 @@ from napari_gibbs.widgets.layers.classes import (
     forget_statistics,
     has_changed,
 )
-from napari_gibbs.widgets.layers.files import FILES, RECORD
+from napari_gibbs.widgets.layers.files import BAR_CUT, FILES, RECORD
 from napari_gibbs.widgets.layers.grids import style_of
 
 _CONTRAST_SIDE = 1024
@@ -59,6 +59,8 @@ def load(path: Path, **keywords: Any) -> Loaded:
     style: dict[str, Any] = style_of(scan) | {"name": _name_of(path, keywords.get("dataset"))}
     facts = style["metadata"]
     facts |= {"read_scan": {"path": str(path.absolute()), **keywords}, FILES: scan.files}
+    if scan.bar is not None:
+        facts[BAR_CUT] = True
     if record:
         facts |= {RECORD: record, CHECKSUM: checksum_of(scan.data)}
     if not labels:

@@ -49,6 +49,9 @@ class LoadDock(Dock):
         self.file_button = button("File…", "Choose a scan, or its header or log.")
         self.folder_button = button("Folder…", "Choose a folder of slices, DICOM or OME-Zarr.")
         self.labels_box = check_box("As labels", "Load a mask or segmentation as a Labels layer.")
+        self.bar_box = check_box(
+            "Keep data bar", "Do not cut the data bar off an electron microscope's image."
+        )
         self.voxel_size = VoxelSize(self._viewer)
         self.question: Any = None  # the dialog that is open
         self._facts: dict[Any, Facts] = {}  # of the layers that were loaded here
@@ -56,8 +59,8 @@ class LoadDock(Dock):
         self._telling: tuple[Any, Callable[[], str], str] | None = None
         self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
         main = QWidget()
-        choosers = row(self.file_button, self.folder_button, self.labels_box, stretch=(1, 1))
-        column(main, choosers, self.path_field)
+        choosers = row(self.file_button, self.folder_button, stretch=(1, 1))
+        column(main, choosers, self.path_field, row(self.labels_box, self.bar_box))
         self._lay_out(main, first=(self.voxel_size,))
         self.file_button.clicked.connect(self._choose_file)
         self.folder_button.clicked.connect(self._choose_folder)
@@ -96,7 +99,13 @@ class LoadDock(Dock):
 
     def _obstacles(self) -> dict[Control, str]:
         empty = "" if self.path_field.value.strip() else "Choose a file or folder first."
-        free = (self.file_button, self.folder_button, self.labels_box, self.path_field)
+        free = (
+            self.file_button,
+            self.folder_button,
+            self.labels_box,
+            self.bar_box,
+            self.path_field,
+        )
         return {**dict.fromkeys(free, ""), self.run_button: empty, **self.project_bar.obstacles()}
 
     def _foot(self) -> list[QWidget]:
@@ -109,7 +118,8 @@ class LoadDock(Dock):
             super()._run()
 
     def _plan_run(self) -> Plan:
-        return self._plan(self._path(), {"labels": True} if self.labels_box.value else {})
+        boxes = {"labels": self.labels_box, "keep_data_bar": self.bar_box}
+        return self._plan(self._path(), {name: True for name, box in boxes.items() if box.value})
 
     def _plan(self, path: Path, keywords: dict[str, Any]) -> Plan:
         return _loading(path, keywords), lambda outcome: self._use(path, keywords, outcome)

@@ -1,5 +1,6 @@
 """An image dock whose work can be saved, repeated, and applied to many files."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QApplication
 
+from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.recipes.recipe import fingerprint_of
 from napari_gibbs.recipes.script import python_script
+from napari_gibbs.running.adapting import moved_off_bar
 from napari_gibbs.running.products import PRODUCTS, stores_beside
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.run import Outcome, with_refit
@@ -23,7 +26,7 @@ from napari_gibbs.widgets.controls.option_form import OptionForm
 from napari_gibbs.widgets.dock import Plan, Setup
 from napari_gibbs.widgets.image_dock import ImageDock, Target
 from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.files import require_spared
+from napari_gibbs.widgets.layers.files import BAR_CUT, require_spared
 from napari_gibbs.widgets.layers.grids import grid_of
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat import runs
@@ -249,15 +252,19 @@ class RecipeDock(ImageDock):
             self._start(lambda: (saving(self._draft(), path), lambda _: self.status.say(told)))
 
     def _load_recipe(self) -> None:
-        def loading(path: Path, arrays: Any) -> Job:
+        def loading(path: Path, source: Any, _: Section, arrays: Any) -> Job:
             yield Frame("Reading the recipe")
             recipe = Recipe.load(path)
             if recipe.job != self.JOB:
                 raise ValueError(f"That recipe is for the {recipe.job.capitalize()} dock.")
+            if source.metadata.get(BAR_CUT):
+                with contextlib.suppress(ValueError):  # the file is gone
+                    scan = read_scan(**source.metadata["read_scan"], lazy=True)
+                    recipe = moved_off_bar(recipe, scan)
             return recipe, fingerprint_of(arrays.image, arrays.channel_axis)
 
         if (path := dialogs.ask_recipe(self)) is not None:
-            self._start(lambda: (loading(path, self._image()[2]), lambda got: self._adopt(*got)))
+            self._start(lambda: (loading(path, *self._image()), lambda got: self._adopt(*got)))
 
     def _adopt(self, recipe: Recipe, fingerprint: str, said: str = "Loaded the recipe.") -> None:
         source, section, _ = self._image()

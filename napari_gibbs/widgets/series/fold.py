@@ -167,7 +167,7 @@ class SeriesFold(Fold):
             return
 
         def saving(counting: Job, scan: Any) -> Job:
-            write_table(path, (yield from counting), scan.spacing, scan.unit)
+            write_table(path, (yield from counting), scan)
 
         def plan() -> Plan:
             require_spared(self._viewer.layers, [path])

@@ -8,6 +8,7 @@ from napari.layers import Labels
 from napari_gibbs import read_scan
 from napari_gibbs.io.parsing import sources
 from napari_gibbs.io.parsing.units import METRES
+from napari_gibbs.widgets.layers.grids import scan_of
 from napari_gibbs.widgets.layers.placement import place
 from napari_gibbs.widgets.layers.section import section_of
 from napari_gibbs.widgets.load.dock import LoadDock
@@ -39,7 +40,7 @@ def load(dock, wait):
 
 def test_a_large_time_series_is_lazy_and_calibrated(viewer, dock, load, tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "LARGE_BYTES", 100)
-    data, metadata = np.stack([VOLUME[0]] * 4), {"axes": "TYX", "unit": "um"}
+    data, metadata = np.stack([VOLUME[0]] * 4), {"axes": "TYX", "unit": "um", "finterval": 3}
     tifffile.imwrite(tmp_path / "a.tif", data, imagej=True, resolution=(4, 2), metadata=metadata)
     load(tmp_path / "a.tif")
     (layer,) = viewer.layers
@@ -47,6 +48,8 @@ def test_a_large_time_series_is_lazy_and_calibrated(viewer, dock, load, tmp_path
     assert [str(unit) for unit in layer.units] == ["pixel", "micrometer", "micrometer"]
     assert section_of(viewer, layer).axes == (1, 2)
     assert "stays on disk" in dock.findings.text()
+    assert "Frame interval: 3 s" in dock.findings.text()
+    assert scan_of(place(viewer, layer, "labels", "labels", data, (0, 0, 0))).frame_interval == 3
     assert not dock.voxel_size.fields["z"].enabled
 
 

@@ -95,6 +95,7 @@ def test_what_is_saved_comes_back_with_its_plot(
     rows = list(csv.DictReader((tmp_path / "f.csv").read_text("utf-8-sig").splitlines()))
     assert rows[0]["Fraction of class 2 (crystal)"] == "0.125"
     assert rows[0]["Size of class 2 (crystal) (µm²)"] == "1536.0"
+    assert rows[2]["Time (s)"] == "10.0"
     saved = napari_gibbs.read_scan(tmp_path / "labels.zarr")
     assert (saved.axes, saved.spacing, saved.record["edited"]) == ("TYX", (2, 2), True)
 
