@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gibbs.io.parsing.units import standard_unit
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.jobs.frames import Frame, portion
@@ -120,7 +121,7 @@ def _calibration(layer: Any, section: Section) -> tuple[tuple[float, ...] | None
     steps = np.linalg.norm(linear_part(layer) * np.array(factors)[:, None], axis=0)
     spacing = tuple(float(f"{steps[axis]:.10g}") for axis in section.axes)
     if unit.is_compatible_with("meter"):
-        return spacing, f"{unit:~}"
+        return spacing, standard_unit(f"{unit:~}") or f"{unit:~}"  # pint has two signs for micro
     return (None if set(spacing) == {1} else spacing), None
 
 
