@@ -1,5 +1,6 @@
 """--overwrite never costs an input."""
 
+import contextlib
 import json
 from pathlib import Path
 
@@ -30,7 +31,6 @@ def inputs(tmp_path, monkeypatch):
     tifffile.imwrite("a.tif", VOLUME)
     tifffile.imwrite("project.zarr/mask.tif", VOLUME)
     Path("hard.tif").hardlink_to("a.tif")
-    Path("soft.zarr").symlink_to("project.zarr")
     write_scan("pair.mhd", VOLUME)
     Path("other.mhd").write_bytes(Path("pair.mhd").read_bytes())
     Recipe.from_dict({"version": 1, "job": "segment", "settings": {"sweeps": 4}}).save("r.json")
@@ -45,7 +45,6 @@ def contents():
     [
         "segment project.zarr/raw --classes 2 -o project.zarr",
         "segment project.zarr/zarr.json --classes 2 -o project.zarr",
-        "segment soft.zarr/raw --classes 2 -o project.zarr",
         "segment nest.zarr --classes 2 -o nest.zarr/inner.zarr",
         "segment slices --classes 2 -o slices/s2.tif",
         "segment slices --classes 2 -o l.tif --save-uncertainty slices/s0.tif",
@@ -70,6 +69,16 @@ def test_an_output_that_holds_or_is_part_of_an_input_is_refused(command):
     assert done.exit_code == 1
     assert "input" in done.output or "another output" in done.output
     assert contents() == before
+
+
+def test_an_input_is_known_through_a_symbolic_link():
+    with contextlib.suppress(OSError):
+        Path("soft.zarr").symlink_to("project.zarr", target_is_directory=True)
+    if not Path("soft.zarr").is_symlink():
+        pytest.skip("Windows lets few users make symbolic links, and Wine 8 makes none")
+    test_an_output_that_holds_or_is_part_of_an_input_is_refused(
+        "segment soft.zarr/raw --classes 2 -o project.zarr"
+    )
 
 
 def test_a_batch_spares_the_store_that_holds_a_later_input():
