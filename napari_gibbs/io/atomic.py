@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 import shutil
+import sys
 import uuid
 import zlib
 from collections.abc import Iterator, Mapping
@@ -14,10 +15,19 @@ from napari_gibbs.io import refusals
 from napari_gibbs.io.refusals import UNCHANGED, FileInUseError, in_use, naming_refusals, patiently
 
 _ENDING = re.compile(r"(\.ome|\.nii)?(\.[^.]*)?$", re.IGNORECASE)
+# Devices, and signs. After a colon, Windows would write a hidden stream of another file.
+_NOT_ON_WINDOWS = re.compile(
+    r'^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)|[<>:"|?*]', re.IGNORECASE
+)
 
 
 def require_writable(path: Path, overwrite: bool, may_be_folder: bool = False) -> None:
     """Refuse, before any work is done, a destination that would fail or lose a file."""
+    if sys.platform == "win32" and _NOT_ON_WINDOWS.search(path.name):
+        raise ValueError(
+            f'Windows allows no file named {path.name}. Choose a name without < > : " | ? *, '
+            "and not that of a device, such as con or aux."
+        )
     if path.is_dir() and not may_be_folder:
         raise ValueError(f"{path} is a folder. Name a file to write.")
     if path.exists() and not overwrite:

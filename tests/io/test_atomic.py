@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from napari_gibbs.io import refusals
+from napari_gibbs.io import atomic, refusals
 from napari_gibbs.io.atomic import move_into_place, replacing, require_writable
 from napari_gibbs.running.targets import check_targets
 
@@ -127,3 +127,11 @@ def test_the_cause_is_named(tmp_path, monkeypatch, number, words):
 def test_an_unreadable_input_is_not_blamed_on_the_output(tmp_path):
     with pytest.raises(PermissionError), replacing(tmp_path / "a.tif"):
         raise PermissionError(errno.EACCES, "Permission denied", str(tmp_path / "scan.tif"))
+
+
+@pytest.mark.parametrize("name", ["con.tif", "AUX.ome.zarr", "com1.csv", "at 12:30.tif", "a?.tif"])
+def test_a_name_that_windows_forbids_is_refused_before_the_work(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(ValueError, match="Windows allows no file named"):
+        require_writable(tmp_path / name, overwrite=True)
+    require_writable(tmp_path / "con-labels.tif", overwrite=False)
