@@ -22,6 +22,7 @@ def make_compact(table: QTableView) -> None:
     table.setStyleSheet(
         f"QTableView, QHeaderView {{ font-size: {_FONT}px }}"
         "QHeaderView::section { padding: 0 1px }"
+        "QTableCornerButton::section { background: transparent; border: none }"  # white on Windows
     )
     rows, height = table.verticalHeader(), _FONT + 7
     rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
