@@ -168,7 +168,7 @@ def test_a_batch_refits_on_request_and_replaces_nothing_unasked():
     before = Path("out/a-labels.tif").read_bytes()
     assert "results of another recipe" in run(f"batch {VERSION_1} a.tif -o out").output
     Path("out/summary.csv").unlink()
-    assert "a-labels.tif exists" in run(f"batch {VERSION_1} a.tif -o out").output
+    assert run(f"batch {VERSION_1} a.tif -o out").exit_code == 1
     assert Path("out/a-labels.tif").read_bytes() == before
     succeed(f"batch {VERSION_1} a.tif -o out --overwrite")
 

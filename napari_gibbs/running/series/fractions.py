@@ -14,6 +14,7 @@ from napari_gibbs.io.records import saved_classes
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.io.tables import write_csv
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.jobs.inputs import unsheared
 from napari_gibbs.lattice.windows import read, slabs_of
 from napari_gibbs.measure.classes import Classes, titled
 from napari_gibbs.running.series.series import Series, times_in_words
@@ -93,7 +94,7 @@ def doubts_in_words(doubts: Sequence[str], by_time: Sequence[Sequence[str]]) -> 
 
 def write_table(path: Path, found: Fractions, labels: Scan) -> None:
     """A class's size is its volume, or in 2D its area."""
-    spacing = labels.spacing or (1.0,) * len(labels.space_shape)
+    spacing, _ = unsheared(labels.spacing or (1.0,) * len(labels.space_shape), labels.direction)
     power = f"{labels.unit or 'pixel'}{'²³'[len(spacing) - 2]}"
     header = ["Time point"]
     header += [f"Fraction of class {title}" for title in found.titles]
