@@ -1,5 +1,7 @@
 """Saving, repeating and batching from the docks."""
 
+import sys
+
 import numpy as np
 import pytest
 import tifffile
@@ -87,16 +89,17 @@ def test_a_restoration_is_copied_as_a_plain_call(viewer, open_dock, faint, wait)
 
 def test_a_batch_goes_on_past_a_bad_file(dock, image, press, tmp_path):
     tifffile.imwrite(tmp_path / "good.tif", image.data)
-    (tmp_path / "<b>bad.tif").write_text("no image", encoding="utf-8")
+    bad = "&amp;bad.tif" if sys.platform == "win32" else "<b>bad.tif"  # as markup would be
+    (tmp_path / bad).write_text("no image", encoding="utf-8")
     batch = dock.batch_fold
     press(batch.run_button)
     assert "no files" in dock.status.text()
-    batch.add([tmp_path / "<b>bad.tif", tmp_path / "good.tif"])
+    batch.add([tmp_path / bad, tmp_path / "good.tif"])
     batch.folder_edit.value = str(tmp_path / "out")
     press(batch.run_button)
     assert [batch.table.item(row, 1).text() for row in (0, 1)] == ["failed", "ok"]
     assert dock.status.is_problem
-    assert "<b>bad.tif failed" in dock.status.text()
+    assert f"{bad} failed" in dock.status.text()
     assert read_scan(tmp_path / "out/good-labels.tif").data.max() == 2
 
 
