@@ -90,6 +90,7 @@ class SteadyArea(QScrollArea):
         assert self._anchor is not None
         (part, top), bar = self._anchor, self.verticalScrollBar()
         above, below = self._room
+        self._add_room(above, below)  # on Windows the timer comes before the layout has settled
         wanted = bar.value() + part.mapToGlobal(QPoint()).y() - top - above
         spare = self._column.totalHeightForWidth(self.viewport().width()) - above - below
         self._add_room(max(-wanted, 0), max(wanted + self.viewport().height() - spare, 0))

@@ -65,6 +65,7 @@ def test_one_layer_whose_plot_follows_clicks_and_edits(viewer, fold, labels, gro
     crystals = (growing == 2).sum(axis=(1, 2)).tolist()
     assert fold.plot.fractions.counts[:, 1].tolist() == crystals
 
+    fold.setMinimumWidth(300)  # as in a dock; by itself its width depends on the font
     fold.heading.click()
     qtbot.waitUntil(lambda: fold.plot.plot.width() > 200)
     plot = fold.plot.plot
