@@ -36,12 +36,9 @@ def prepare() -> None:
     binding = qt_binding()
     # With both bindings in one environment, qtpy and pytest-qt would each pick their own.
     os.environ.update(QT_API=binding, PYTEST_QT_API=binding)
-    stamp, checksum = (
-        VENV / "napari-gibbs.stamp",
-        zlib.crc32((ROOT / "pyproject.toml").read_bytes()),
-    )
+    checksum = zlib.crc32((ROOT / "pyproject.toml").read_bytes())
     state = os.fsencode(f"{ROOT} {binding} {checksum}")
-    python = program("python")
+    python, stamp = program("python"), VENV / "napari-gibbs.stamp"
     if python.exists() and stamp.exists() and stamp.read_bytes() == state:
         return
     has_uv = python.exists() and program("uv").exists()
