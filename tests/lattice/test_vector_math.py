@@ -54,6 +54,7 @@ def test_normal_numbers_are_standard_normal():
     assert stats.kstest([normal(*pair) for pair in pairs], "norm").pvalue > 0.01
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="no variable moves the cache folder there")
 def test_a_kernel_works_where_no_cache_can_be_written(tmp_path):
     # Files where the folders would be: unlike permissions, they also stop root.
     (tmp_path / "__pycache__").touch()
