@@ -186,7 +186,7 @@ def time_restore():
             control = dock.form.controls[setting]
             times = [first_and_last(partial(control.set_value, value)) for value in values]
             print("{:10.2f}{:6.2f}".format(*np.median(times, axis=0)), end="")
-        dock.form.reset(["texture"])
+        dock.settings.reset(["texture"])
         print()
     viewer.close()
 
@@ -227,7 +227,7 @@ def time_stalls():
     beats, timer, nudges = [], QTimer(), itertools.cycle((0.99, 1.0))
 
     def beat():
-        beats.append((time.perf_counter(), dock.status.text()))
+        beats.append((time.perf_counter(), dock.status.text))
         if len(beats) % 20 == 0:
             viewer.layers[0].opacity = next(nudges)  # so that the canvas is drawn meanwhile
 

@@ -51,22 +51,22 @@ def tutorial() -> None:
 
     segment = viewer.window.add_plugin_dock_widget("napari-gibbs", "Segment")[1]
     wait_until(lambda: segment.idle)
-    for row, name in zip(segment.table.rows, ("pore", "grain"), strict=True):
+    for row, name in zip(segment.classes.table.rows, ("pore", "grain"), strict=True):
         row.name.setText(name)
-    press(segment, segment.outline_button)
+    press(segment, segment.drawn.outline_button)
     press(segment, segment.run_button)
     save(viewer, "dock")
 
     compare = segment.compare_fold
     press(segment, compare.keep_button)
-    segment.histogram.grabbed.emit()
-    segment.form.controls["means"].value = (None, 200)
+    thresholds = segment.model.thresholds
+    thresholds.move(0, thresholds.cuts[0] + 25)
     wait_until(lambda: segment.idle)
     compare.open()
     save(viewer, "tutorial-compare")
     press(segment, compare.back_button)
     press(segment, segment.run_button)
-    compare.other_choice.choose(None)
+    segment.model.comparison.other.choose(None)
     compare.heading.setChecked(False)
 
     views = segment.view_fold
@@ -83,11 +83,11 @@ def tutorial() -> None:
     wait_until(lambda: segment.idle and measure.idle)
     save(viewer, "tutorial-measure")
 
-    measure.form.set_values({"thickness": True, "split_pores": True})
+    measure.settings.set({"thickness": True, "split_pores": True})
     measure.table_choice.value = "pores"
     press(measure, measure.run_button)
     labels.visible = False
-    measure.rows.selectRow(2)
+    measure.results.rows.selectRow(2)
     wait_until(lambda: measure.idle)
     save(viewer, "measure-dock")
     viewer.close()
@@ -99,9 +99,9 @@ def textures() -> None:
     viewer.window.resize(1366, 768)
     viewer.open_sample("napari-gibbs", "alloy")
     wait_until(lambda: dock.idle)
-    for row, name in zip(dock.table.rows, ("lamellae", "speckle", "mottle"), strict=True):
+    for row, name in zip(dock.classes.table.rows, ("lamellae", "speckle", "mottle"), strict=True):
         row.name.setText(name)
-    press(dock, dock.table.rows[0].brush)
+    press(dock, dock.classes.table.rows[0].brush)
     press(dock, dock.run_button)
     viewer.layers["simulated alloy labels"].opacity = 0.3  # for the textures to show
     viewer.reset_view()

@@ -60,9 +60,9 @@ def open_viewer(paths: list[Path], sample: str | None, name: str = "Segment") ->
             dock.image_choice.choose(image)
         for layer in viewer.layers:
             if layer.name == f"{image.name} mask" and name == "Segment":
-                dock.mask_choice.choose(layer)
+                dock.model.drawings.mask.choose(layer)
             elif layer.name == f"{image.name} strokes":
-                dock.strokes_choice.choose(layer)
+                dock.model.drawings.strokes.choose(layer)
         dock.start_preview()
     _fit_view(viewer)
     for path in projects:

@@ -259,6 +259,10 @@ def with_pins(parameters: Parameters, settings: SegmentSettings) -> Parameters:
     """Return the parameters with each value that `settings` pins put in."""
     names = ("smoothness", "detail", "noise_range", "noise_floor", "blur")
     pins = {name: value for name in names if (value := getattr(settings, name)) is not None}
+    if settings.smoothness is not None and parameters.smoothing:
+        # The prior cannot bring back thin parts that the blur before the thresholds has lost.
+        growth = math.sqrt((settings.smoothness + 0.05) / (parameters.smoothness + 0.05))
+        pins["smoothing"] = min(growth * parameters.smoothing, 10.0)
     if settings.means is not None:
         pairs = zip(parameters.means, settings.means, strict=True)
         pins["means"] = tuple(fitted if pin is None else pin for fitted, pin in pairs)

@@ -38,7 +38,7 @@ from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.pipeline import fit_greys
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
-from napari_gibbs.segmentation.settings import PINS, SegmentSettings
+from napari_gibbs.segmentation.settings import METHOD, PINS, SegmentSettings
 from napari_gibbs.segmentation.units import standard_settings, to_image_units
 
 T = TypeVar("T")
@@ -91,7 +91,7 @@ class _Shared(Generic[T]):
 
 
 @dataclass(frozen=True, eq=False)
-class _Image:
+class FittedRegion:
     """What outlasts a stroke."""
 
     revision: Hashable
@@ -124,7 +124,7 @@ class Previewer:
     """
 
     def __init__(self) -> None:
-        self._image: _Image | None = None
+        self._image: FittedRegion | None = None
         self._key: Hashable = None
         # What was fitted before the view left its region, and on which revision of the image.
         self._elsewhere: dict[Hashable, Elsewhere] = {}
@@ -136,13 +136,12 @@ class Previewer:
     def job(self, request: PreviewRequest) -> Generator[Frame, None, Segmentation]:
         """Return the result for the window. Frames have snapshots of it, the first one at once."""
         settings, rng = request.settings, np.random.default_rng(request.rng)
-        shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
-        image, revision = self._image, _revision(request)
+        image, revision = self._image, revision_of(request)
         if image and not image.serves(request, revision):
             self._elsewhere = image.left_behind() if image.revision == revision else {}
             self._left_revision = revision
             self._image = image = self._fit = None
-        steering = _steering(request)
+        steering = steering_of(request)
         key = steering, request.strokes_revision, settings.merge if _learns(request) else None
         like = None if request.parameters else request.inputs.like
         earlier = like.means if like else None
@@ -152,55 +151,62 @@ class Previewer:
         if wants_sketch and (sketch := _sketch(request, rng)) is not None:
             yield Frame("First guess", 0.0, sketch.copy)
         if image is None:
-            region = _fit_region(shape, request.window)
-            self._image = image = yield from _read(request, revision, region)
+            self._image = image = yield from read_region(request)
             image.elsewhere.update(self._elsewhere if revision == self._left_revision else {})
         if self._fit is None:
             self._key, self._greys = key, [earlier]
-            self._fit = _Shared(functools.partial(_fit_job, request, image))
+            self._fit = _Shared(functools.partial(fit_job, request, image))
         whole, fit = yield from self._fit()
         self._greys[1:] = [to_image_units(whole, fit.parameters).means]
-
-        fit = fit.with_pins(standard_settings(whole, settings))
-        fit = fit.finding(*[Finding(Note.PADDING)] * bool(image.padding and not image.is_padded))
-        p = fit.parameters
-        window = within(request.window, image.region)
-        wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
-        if p.classifier and not fit.model.uses_greys:
-            # Its features have seen the slices around, which would take seven times as long.
-            wider = tuple(
-                w if w.stop - w.start == 1 else x for w, x in zip(window, wider, strict=True)
-            )
-        part, core = whole.part(wider), within(window, wider)
-        if p.classifier:
-            costs = classifier_costs(p.classifier, _tiles(whole, image), wider)
-            part = replace(part, evidence=(yield from during(costs, Frame("Classifying"))))
-        first = _first_labels(part.part(core), window, fit)
-        yield Frame("Labelling", 0.0, by_lead(first, settings.leads).copy)
-
-        done = yield from label(part, fit, settings, rng, wider, core)
-        seen = overview_window(done.labels.shape)
-        overview = whole.part(window).part(seen)
-        told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)
-        return replace(
-            told,
-            labels=done.labels,
-            probabilities=done.probabilities,
-            uncertainty=done.uncertainty,
-            bias=done.bias,
-            notes=told.notes if whole.shape == shape else (_FITTED_NEARBY, *told.notes),
-        )
+        return (yield from labelled_window(request, image, whole, fit))
 
 
-def _revision(request: PreviewRequest) -> Hashable:
+def labelled_window(
+    request: PreviewRequest, image: FittedRegion, whole: Scene, fit: Fit
+) -> Generator[Frame, None, Segmentation]:
+    """Return the result for the window, under a fit of the region and the request's pins."""
+    settings, rng = request.settings, np.random.default_rng(request.rng)
+    shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
+    if (given := request.parameters) is not None:
+        fit = replace(fit, parameters=replace(fit.parameters, boundaries=given.boundaries))
+    fit = fit.with_pins(standard_settings(whole, settings))
+    fit = fit.finding(*[Finding(Note.PADDING)] * bool(image.padding and not image.is_padded))
+    p = fit.parameters
+    window = within(request.window, image.region)
+    wider = _with_halo(window, whole.shape, fringe_reach(p.fringes, p.fringe_width))
+    if p.classifier and not fit.model.uses_greys:
+        # Its features have seen the slices around, which would take seven times as long.
+        wider = tuple(w if w.stop - w.start == 1 else x for w, x in zip(window, wider, strict=True))
+    part, core = whole.part(wider), within(window, wider)
+    if p.classifier:
+        costs = classifier_costs(p.classifier, _tiles(whole, image), wider)
+        part = replace(part, evidence=(yield from during(costs, Frame("Classifying"))))
+    first = _first_labels(part.part(core), window, fit)
+    yield Frame("Labelling", 0.0, by_lead(first, settings.leads).copy)
+
+    done = yield from label(part, fit, settings, rng, wider, core)
+    seen = overview_window(done.labels.shape)
+    overview = whole.part(window).part(seen)
+    told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)
+    return replace(
+        told,
+        labels=done.labels,
+        probabilities=done.probabilities,
+        uncertainty=done.uncertainty,
+        bias=done.bias,
+        notes=told.notes if whole.shape == shape else (_FITTED_NEARBY, *told.notes),
+    )
+
+
+def revision_of(request: PreviewRequest) -> Hashable:
     p, classes = request.parameters, request.settings.n_classes
     leaves_padding = request.settings.padding and (p is None or p.robust)
     return request.revision, 0 if request.inputs.evidence is None else classes, leaves_padding
 
 
-def _read(
-    request: PreviewRequest, revision: Hashable, region: Window
-) -> Generator[Frame, None, _Image]:
+def read_region(request: PreviewRequest) -> Generator[Frame, None, FittedRegion]:
+    shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
+    region = _fit_region(shape, request.window)
     given = replace(request.inputs, seeds=None).cropped(region)
     # Once, as looking for the padding would read a lazy image again.
     given = replace(given, image=computed(given.image))
@@ -208,7 +214,7 @@ def _read(
     padding = None if inputs is given else inputs.mask
     painted = bool(padding and padding.is_painted(crop(request.inputs.seeds, region)))
     scene = (given if painted else inputs).scene(request.settings.n_classes)
-    return _Image(revision, region, scene, padding, painted)
+    return FittedRegion(revision_of(request), region, scene, padding, painted)
 
 
 def _first_labels(scene: Scene, place: Window, fit: Fit) -> np.ndarray:
@@ -231,7 +237,7 @@ def _learns(request: PreviewRequest) -> bool:
 
 
 def _needs_sketch(
-    request: PreviewRequest, image: _Image | None, fit: _Shared[tuple[Scene, Fit]] | None
+    request: PreviewRequest, image: FittedRegion | None, fit: _Shared[tuple[Scene, Fit]] | None
 ) -> bool:
     """Say whether the answer is some way off. After a mere stroke, a guess would only flicker."""
     p = request.parameters
@@ -239,36 +245,21 @@ def _needs_sketch(
         return False
     if not model_named(p.model if p else request.settings.model).uses_greys:
         return False
-    greys = image and image.unguided.get(_steering(request))
+    greys = image and image.unguided.get(steering_of(request))
     studied = image and (image.kept or (greys and greys.results))
     return not (studied and (_learns(request) or request.inputs.like))
 
 
-def _tiles(scene: Scene, image: _Image) -> Tiles:
+def _tiles(scene: Scene, image: FittedRegion) -> Tiles:
     return Tiles.of(scene, min(Budget.of(None).room // 4, _MOST_KEPT), image.kept)
 
 
-def _steering(request: PreviewRequest) -> Hashable:
+def steering_of(request: PreviewRequest) -> Hashable:
     """Return the settings that the fit depends on. Pins only override it, so sliders stay quick."""
-    s = request.settings
-    steering = (
-        s.n_classes,
-        s.model,
-        s.class_variances,
-        s.edge_scale,
-        s.bias,
-        s.rings,
-        s.fringes,
-        s.region_search,
-        s.suggestion,
-    )
-    return (
-        steering,
-        s.smoothness_estimator,
-        _steering_means(request),
-        request.parameters,
-        request.rng,
-    )
+    names = "n_classes", *METHOD, "edge_scale", "smoothness_estimator"
+    given = request.parameters and replace(request.parameters, boundaries=())
+    chosen = tuple(getattr(request.settings, name) for name in names)
+    return chosen, _steering_means(request), given, request.rng
 
 
 def _steering_means(request: PreviewRequest) -> Any:
@@ -276,10 +267,12 @@ def _steering_means(request: PreviewRequest) -> Any:
     return None if request.parameters else request.settings.means
 
 
-def _fit_job(request: PreviewRequest, image: _Image) -> Generator[Frame, None, tuple[Scene, Fit]]:
+def fit_job(
+    request: PreviewRequest, image: FittedRegion
+) -> Generator[Frame, None, tuple[Scene, Fit]]:
     pins: dict[str, Any] = dict.fromkeys(PINS) | {"means": _steering_means(request)}
     settings = replace(request.settings, **pins)
-    steering = _steering(request)
+    steering = steering_of(request)
 
     def unguided() -> Generator[Frame, None, Fit]:
         earlier = image.elsewhere.get(steering)

@@ -17,6 +17,8 @@ MAX_CLASSES = 16
 GREY_PINS = ("means", "sigma", "noise_range", "noise_floor", "blur", "detail")
 PINS = (*GREY_PINS, "smoothness")
 SHADINGS = ("bias", "rings", "fringes")
+# The settings that say how the classes are looked for.
+METHOD = ("model", "class_variances", *SHADINGS, "region_search", "suggestion", "padding")
 CHAINS = 4  # of parallel tempering
 ESTIMATORS = {
     "mpm": "Least error (MPM)",
@@ -58,7 +60,8 @@ class SegmentSettings:
     smoothness: float | None = option(
         None,
         "Smoothness",
-        "How strongly neighbours prefer the same class. More removes specks (β).",
+        "How strongly neighbours prefer the same class. More removes specks, and less keeps thin "
+        "structures (β).",
         float,
         0,
         3,

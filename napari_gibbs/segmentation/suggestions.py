@@ -4,6 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 
 from napari_gibbs.jobs.frames import Frame, during, relay
+from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.segmentation.candidates.candidate import look_alike
 from napari_gibbs.segmentation.candidates.table import BEST, TITLES
 from napari_gibbs.segmentation.candidates.views import FINDING
@@ -45,27 +46,42 @@ def suggestions_job(inputs: Inputs, n_classes: int) -> Generator[Frame, None, li
     scene = (yield from without_padding(inputs, settings, None)).scene(n_classes)
     offers: list[Suggestion] = []
 
-    def offered(fit: Fit) -> Frame:
+    def offered(frame: Frame) -> Frame:
+        if (fit := frame.step) is None:
+            return frame
         name = fit.suggestion or BEST
         offers.append(Suggestion(name, TITLES[name], to_image_units(scene, fit.parameters)))
-        return Frame("Looking for other classes", len(offers) / MOST, step=offers[-1])
+        return replace(frame, step=offers[-1])
+
+    yield from relay(suggested_fits(scene, settings), offered)
+    return offers
+
+
+def suggested_fits(scene: Scene, settings: SegmentSettings) -> Generator[Frame, None, None]:
+    """Yield the `Fit` of each suggestion as the `step` of a frame."""
+    names: list[str] = []
+
+    def offered(fit: Fit) -> Frame:
+        names.append(fit.suggestion or BEST)
+        return Frame("Looking for other classes", len(names) / MOST, step=fit)
 
     found = yield from relay(search(scene, settings), lambda f: Frame(f.stage, f.fraction / MOST))
     yield offered(found.fit)
-    shown = [found.sample]
-    if len(scene.values) > 1:
+    shown, from_colours = [found.sample], len(scene.values) > 1
+    if from_colours:
         # The others are of the grey image, whose excerpt is not that of the colours.
         shown = [found.fit.labels]
         found = yield from during(search(scene, replace(settings, suggestion="main")), FINDING)
     assert found.alternatives is not None
     study = found.alternatives.study
     for name in found.alternatives.order():
-        if len(offers) == MOST:
+        if len(names) == MOST:
             break
-        if name in (offer.name for offer in offers):
+        if name in names:
             continue
-        candidate = yield from found.alternatives.named(name)
+        candidate = yield from during(found.alternatives.named(name), FINDING)
         if candidate and not any(x is not None and look_alike(candidate.labels, x) for x in shown):
             shown.append(candidate.labels)
-            yield offered((yield from Refiner(settings).chosen(study, candidate)))
-    return offers
+            refiner = Refiner(study.settings, from_colours=from_colours)
+            fit = yield from during(refiner.chosen(study, candidate), FINDING)
+            yield offered(fit if study.is_whole else replace(fit, labels=None))

@@ -18,11 +18,12 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Control, PlainLabel, button, column, row, set_help
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Dock, Plan
+from napari_gibbs.widgets.dock import Dock
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import CHECKSUM, checksum_of, has_changed
-from napari_gibbs.widgets.layers.files import RECORD, require_spared
+from napari_gibbs.widgets.layers.files import RECORD, require_spared, result_filters
 from napari_gibbs.widgets.layers.grids import scan_of
+from napari_gibbs.widgets.model.session import Plan
 
 
 def keep_record(layer: Any, record: dict[str, Any]) -> None:
@@ -31,7 +32,7 @@ def keep_record(layer: Any, record: dict[str, Any]) -> None:
 
 
 class ToolDock(Dock):
-    """A subclass sets the constants, and gives `_choices` beside what a `Dock` asks for."""
+    """A subclass sets the constants, and gives `_choices`, `_check` and `_plan_run`."""
 
     PURPOSE = ""  # short enough for one line
     SAMPLE = ""  # its function in `samples`, which its first layer names in metadata["sample"]
@@ -41,13 +42,16 @@ class ToolDock(Dock):
 
     def __init__(self, viewer: Any, form: OptionForm) -> None:
         super().__init__(viewer, form)
+        session = self.session
+        session.check, session.subject = self._check, self._subject
+        session.inapplicable = self._inapplicable
         self.purpose = PlainLabel()
         self.purpose.setText(self.PURPOSE)
         self.try_button = button("Try a sample", "Open a sample, and set this dock up for it.")
         self.save_buttons = {
             role: button(f"Save {text}…", "") for role, (text, _) in self.RESULTS.items()
         }
-        self.try_button.clicked.connect(lambda: self._start(self._plan_try))
+        self.try_button.clicked.connect(lambda: self.session.start(self._plan_try))
         for role, save_button in self.save_buttons.items():
             save_button.clicked.connect(lambda _=False, role=role: self._ask_to_save(role))
 
@@ -55,8 +59,8 @@ class ToolDock(Dock):
         """Show at once what the dock makes of its input; a run is quick."""
         self._run()
 
-    def remembered_controls(self) -> dict[str, Any]:
-        return {f"layer_{k}": choice for k, choice in enumerate(self._choices(), 1)}
+    def remembered(self) -> dict[str, Any]:
+        return {f"layer_{k}": choice.input for k, choice in enumerate(self._choices(), 1)}
 
     # For subclasses to give
 
@@ -64,7 +68,15 @@ class ToolDock(Dock):
         """Return the lists of input layers, the main one first. Projects rely on the order."""
         raise NotImplementedError
 
+    def _check(self) -> None:
+        """Raise a ValueError if the controls cannot be run."""
+        raise NotImplementedError
+
     # For subclasses to extend
+
+    def _inapplicable(self) -> Mapping[str, str]:
+        """Return the settings that have no meaning now, and why. They take their defaults."""
+        return {}
 
     def _take_sample(self, layer: Any) -> None:
         """Turn to the sample, and let go of the layers that were chosen for other data."""
@@ -117,19 +129,19 @@ class ToolDock(Dock):
 
     def _begin(self) -> None:
         for choice in self._choices():
-            choice.chosen.connect(self._on_change)
-        self._choices()[0].moved.connect(self._on_move)
+            choice.input.chosen.connect(self.session.touch)
+        self._choices()[0].input.moved.connect(self._on_move)
         events = self._viewer.layers.events
         events.inserted.connect(self._on_insert)
         for event in (events.removed, events.renamed):
-            event.connect(self._on_change)  # for the Save buttons
+            event.connect(self.session.touch)  # for the Save buttons
         if self._is_sample(layer := self._choices()[0].layer):
             self._take_sample(layer)
-        super()._begin()
+        self.session.begin()
 
     def _on_move(self) -> None:
         placement.realign(self._viewer, self._choices()[0].layer)
-        self._on_change()
+        self.session.touch()
 
     # The sample
 
@@ -137,7 +149,7 @@ class ToolDock(Dock):
         return layer is not None and layer.metadata.get("sample") == self.SAMPLE
 
     def _on_insert(self, event: Any) -> None:
-        if self._is_sample(event.value) and not self._task.busy:
+        if self._is_sample(event.value) and not self.session.busy:
             self._take_sample(event.value)
 
     def _plan_try(self) -> Plan:
@@ -154,11 +166,11 @@ class ToolDock(Dock):
             if sample is None:
                 sample, *_ = [self._viewer.add_layer(Layer.create(*parts)) for parts in made]
             layers.selection.active, sample.visible = sample, True
-            self.form.reset(self.form.controls)
+            self.settings.reset(self.form.controls)
             self._take_sample(sample)
             _zoom_to(self._viewer, sample)
-            self._settle()
-            self.status.say(self._fault or f"{self.ABOUT_SAMPLE} Press Run.")
+            self.session.settle()
+            self.status.say(self.session.fault or f"{self.ABOUT_SAMPLE} Press Run.")
 
         return making(), use
 
@@ -168,9 +180,9 @@ class ToolDock(Dock):
         if (layer := self._result(role)) is None:
             return
         takes_png = isinstance(layer, Labels) and sum(n > 1 for n in layer.data.shape) == 2
-        filters = {k: v for k, v in dialogs.RESULT_FILTERS.items() if v != ".png" or takes_png}
+        filters = result_filters(takes_png)
         if path := dialogs.ask_destination(self, f"Save '{layer.name}'", layer.name, filters):
-            self._start(partial(self._plan_save, layer, path))
+            self.session.start(partial(self._plan_save, layer, path))
 
     def _plan_save(self, layer: Any, path: Path) -> Plan:
         require_spared(self._viewer.layers, [path], used=[one.layer for one in self._choices()])

@@ -10,7 +10,6 @@ from qtpy.QtCore import QPoint
 
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.widgets.controls import dialogs, steady
-from napari_gibbs.widgets.segment import jobs as segment_jobs
 from napari_gibbs.widgets.segment.dock import SegmentDock
 
 
@@ -76,15 +75,16 @@ def open_dock(qtbot):
     def make(viewer, kind=SegmentDock):
         dock = kind(viewer)
         viewer.window.add_dock_widget(dock, name=f"Dock {len(docks)}")
-        dock.form.controls["sweeps"].value = 8
-        dock.form.set_values({"error_bars": False})
+        dock.settings.set({"sweeps": 8, "error_bars": False})
+        if kind is SegmentDock:
+            dock.model.strip.mode.value = None
         docks.append(dock)
         return dock
 
     yield make
     for dock in docks:
         dock.cancel_button.click()
-        dock.live_box.value = False
+        dock.model.preview.live.value = False
         qtbot.waitUntil(lambda dock=dock: dock.idle, timeout=120_000)
 
 
@@ -156,14 +156,3 @@ def gate():
     made = Gate()
     yield made
     made.opened.set()
-
-
-@pytest.fixture
-def held_run(dock, image, gate, monkeypatch, qtbot):
-    """A run that has started, and goes on when the gate is opened."""
-    run_job = segment_jobs.run_job
-    monkeypatch.setattr(segment_jobs, "run_job", lambda *a: gate.before(run_job(*a)))
-    dock.run_button.click()
-    qtbot.waitUntil(gate.reached.is_set)
-    yield gate
-    gate.opened.set()

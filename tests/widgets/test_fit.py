@@ -99,7 +99,7 @@ def test_nothing_is_cut_off_and_a_result_moves_no_control(
         dock.run_button.click()
         wait(dock)
         lay_out()
-        assert dock.findings.text(), dock.status.text()
+        assert dock.findings.text(), dock.status.text
         assert cut_off(dock) == []
         assert heights(dock) == before
         viewer.window.remove_dock_widget(dock)

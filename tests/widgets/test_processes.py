@@ -29,11 +29,11 @@ def wait(done, meanwhile=lambda: None):
     loop.exec()
 
 viewer, dock = open_viewer([], "shape")
-assert dock.live_box.value
+assert dock.controls.live_box.value
 wide = viewer.add_labels(np.arange(256 * 256, dtype=np.int32).reshape(256, 256))
 viewer.window.resize(700, 500)
 wait(lambda: dock.idle, wide.refresh)
-assert "simulated shape preview" in viewer.layers, dock.status.text()
+assert "simulated shape preview" in viewer.layers, dock.status.text
 
 from napari_gibbs.segmentation.solving.gibbs_chain import Chain
 
@@ -42,7 +42,7 @@ Chain.sweep = lambda *given, **named: swept.append(1) or sweep(*given, **named)
 dock.form.controls["sweeps"].value = 1_000_000
 dock.run_button.click()
 wait(lambda: len(swept) > 3000 or dock.idle, wide.refresh)  # more than a fit takes
-assert not dock.idle, dock.status.text()
+assert not dock.idle, dock.status.text
 viewer.close()
 print("closed in mid-run")
 """

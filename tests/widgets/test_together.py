@@ -76,22 +76,22 @@ def test_labels_are_preferred_to_masks_and_strokes(viewer, dock, image, press, q
         return others
 
     others = opened() if early else ()
-    press(dock.field_button)
-    press(dock.paint_button)
+    press(dock.drawn.field_button)
+    press(dock.drawn.paint_button)
     press(dock.run_button)
     measure, synthesis = others or opened()
     assert measure.labels_choice.layer.name == synthesis.example_choice.layer.name == "scan labels"
 
 
 def test_a_loaded_scan_becomes_the_one_to_work_on(viewer, dock, image, press, wait, tmp_path):
-    press(dock.field_button)
+    press(dock.drawn.field_button)
     tifffile.imwrite(tmp_path / "next.tif", image.data[::-1])
     load = LoadDock(viewer)
     viewer.window.add_dock_widget(load, name="Load")
     load.open(tmp_path / "next.tif")
     wait(load)
-    assert (dock.image_choice.layer.name, dock.mask_choice.layer) == ("next", None)
-    assert "'scan field of view' is of another image" in dock.status.text()
+    assert (dock.image_choice.layer.name, dock.drawn.mask_choice.layer) == ("next", None)
+    assert "'scan field of view' is of another image" in dock.status.text
     # One number is enough for square pixels.
     load.voxel_size.fields["x"].value = "2.5"
     load.voxel_size.apply_button.click()
@@ -105,21 +105,21 @@ def test_a_result_can_be_saved_from_a_dock_that_was_opened_anew(
     viewer.window.remove_dock_widget(dock)
     again = open_dock(viewer)
     monkeypatch.setattr(dialogs, "ask_destination", lambda *_: tmp_path / "labels.tif")
-    again.save_button.click()
+    again.save_fold.save_button.click()
     wait(again)
     saved = tifffile.imread(tmp_path / "labels.tif")
     np.testing.assert_array_equal(saved, viewer.layers["scan labels"].data)
 
 
 def test_deleting_the_image_in_mid_run_is_reported_though_another_takes_over(
-    viewer, dock, image, held_run, wait
+    viewer, dock, image, wait
 ):
+    dock.run_button.click()
     viewer.add_image(image.data.copy(), name="other")
     viewer.layers.remove(image)
-    held_run.opened.set()
     wait(dock)
     assert dock.image_choice.layer.name == "other"
-    assert "deleted" in dock.status.text()
+    assert "deleted" in dock.status.text
 
 
 def test_only_lines_that_would_hide_the_image_count_as_crowded(truth):

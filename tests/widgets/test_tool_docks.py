@@ -38,7 +38,7 @@ def saved(dock, answer, press, tmp_path):
     def save(role, name):
         answer(name)
         press(dock.save_buttons[role])
-        assert not dock.status.is_problem, dock.status.text()
+        assert not dock.status.is_problem, dock.status.text
         return read_scan(tmp_path / name), read_record(tmp_path / name)
 
     return save
@@ -67,15 +67,15 @@ def test_a_sample_from_the_menu_is_taken_up_by_open_and_new_docks(
         wait(each)
         assert each._subject() is sample
         assert each.run_button.isEnabled()
-        assert getattr(each.setup().settings, "task", "classify") == "classify"
+        assert getattr(each.session.current_settings(), "task", "classify") == "classify"
 
 
 @of(SurfaceDock)
 def test_the_terrain_has_its_holes_filled_whatever_was_set_before(viewer, dock, press):
-    assert "Try a sample" in dock.status.text()
+    assert "Try a sample" in dock.status.text
     dock.std_box.value = False
     press(dock.try_button)
-    dock.form.set_values({"model": "membrane", "smoothness": 1e6})
+    dock.settings.set({"model": "membrane", "smoothness": 1e6})
     dock.missing_choice.choose(viewer.add_labels(np.ones((9, 9), int)))
     press(dock.try_button)
     assert len(viewer.layers) == 3
@@ -143,7 +143,7 @@ def test_classes_are_saved_with_their_edits_and_never_over_an_input(
     assert (record["kind"], record["edited"]) == ("labels", True)
     answer("wall.tif")
     press(dock.save_buttons["textures"])
-    assert "needs its file" in dock.status.text()
+    assert "needs its file" in dock.status.text
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "wall.tif"), image[32:96, 64:448])
 
 

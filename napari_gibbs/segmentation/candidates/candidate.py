@@ -10,12 +10,11 @@ from napari_gibbs.segmentation.candidates.limits import ALIKE, SAME_MEANING
 from napari_gibbs.segmentation.candidates.views import View
 from napari_gibbs.segmentation.models.base import model_of
 from napari_gibbs.segmentation.models.threshold import (
-    SMOOTHNESS,
     Threshold,
     thresholded,
-    thresholds_of,
 )
 from napari_gibbs.segmentation.parameters import SMALLEST_SIGMA, Parameters
+from napari_gibbs.segmentation.thresholds import SMOOTHNESS, thresholds_of
 
 _NO_SMOOTHING = 0.01  # pixels: this reaches no neighbour
 

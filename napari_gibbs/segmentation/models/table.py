@@ -10,15 +10,36 @@ class Row:
     has_class_variances: bool = True
     needs_strokes: bool = False
     has_edge_scale: bool = False
+    best_for: str = ""  # given for the models that are compared side by side
 
 
 AUTOMATIC, LEARNED = "auto", "learned"
 MODELS = {
     AUTOMATIC: Row("Automatic", "automatic.Automatic"),
-    "hmf": Row("Fine noise (HMF)", "hmf.Hmf"),
-    "pmf": Row("Follows edges (PMF)", "pmf.Pmf", has_edge_scale=True),
-    "hmf-cn": Row("Blur, blotchy noise (HMF-CN)", "hmf_cn.HmfCn", has_class_variances=False),
-    "gpmf": Row("Noise that varies (GPMF)", "gpmf.Gpmf", False, has_edge_scale=True),
+    "hmf": Row(
+        "Fine noise (HMF)",
+        "hmf.Hmf",
+        best_for="HMF is best where the noise changes from pixel to pixel, and edges are sharp.",
+    ),
+    "pmf": Row(
+        "Follows edges (PMF)",
+        "pmf.Pmf",
+        has_edge_scale=True,
+        best_for="PMF is best for photos, since it does not smooth across a step in brightness.",
+    ),
+    "hmf-cn": Row(
+        "Blur, blotchy noise (HMF-CN)",
+        "hmf_cn.HmfCn",
+        has_class_variances=False,
+        best_for="HMF-CN is best for most CT scans, with their soft edges and blotchy noise.",
+    ),
+    "gpmf": Row(
+        "Noise that varies (GPMF)",
+        "gpmf.Gpmf",
+        has_class_variances=False,
+        has_edge_scale=True,
+        best_for="GPMF is best where the materials differ in their noise, or metal leaves streaks.",
+    ),
     LEARNED: Row("Learned from strokes", "learned.Learned", False, needs_strokes=True),
 }
 UNTAUGHT = [name for name, row in MODELS.items() if not row.needs_strokes]

@@ -13,8 +13,8 @@ from napari_gibbs.lattice.stencil import Stencil
 from napari_gibbs.segmentation.models.base import Model
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.thresholds import thresholds_of
 
-SMOOTHNESS = {2: 0.5, 3: 0.25}
 _SURROUND = 3.0  # the width of the unsharp mask, in pixels
 # The log odds for a class against the next, at its own grey. Smoothed neighbours share their
 # noise, so the noise level would not tell them.
@@ -64,14 +64,6 @@ def filtered(scene: Scene, p: Parameters) -> np.ndarray:
     if p.sharpening:
         smooth += np.float32(p.sharpening) * (smooth - scene.blur(_SURROUND)(smooth))
     return smooth
-
-
-def thresholds_of(p: Parameters) -> tuple[np.ndarray, np.ndarray]:
-    """Return the classes that are present, from 0 and by rising grey, and the greys between."""
-    order = np.array([k for k in np.argsort(p.means) if k + 1 not in p.absent])
-    means = np.take(p.means, order)
-    shares = p.boundaries if len(p.boundaries) == len(order) - 1 else 0.5
-    return order, means[:-1] + np.diff(means) * shares
 
 
 def thresholded(scene: Scene, smooth: np.ndarray, p: Parameters) -> np.ndarray:

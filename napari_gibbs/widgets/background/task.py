@@ -3,30 +3,29 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from psygnal import Signal
 
+from napari_gibbs.widgets.background.loop import Loop
 from napari_gibbs.widgets.background.worker import Job, Worker
-from napari_gibbs.widgets.controls.basic import one_shot
 
 _BREATH_MS = 5
 
 
-class Task(QObject):
+class Task:
     """Is cancelled when its layer, if it has one, is deleted."""
 
     progressed = Signal(object)
     stopped = Signal(str, bool)  # a message, if it ended early, and whether that is a problem
 
-    def __init__(self, viewer: Any, parent: QObject) -> None:
-        super().__init__(parent)
+    def __init__(self, viewer: Any, loop: Loop) -> None:
         self._layer: Any = None
         self._use: Callable[[Any], Iterator[None] | None] | None = None
         self._showing: Iterator[None] | None = None
-        self._worker = Worker(self)
-        self._worker.progressed.connect(self.progressed)
+        self._worker = Worker(loop)
+        self._worker.progressed.connect(self.progressed.emit)
         self._worker.finished.connect(self._on_finish)
         self._worker.failed.connect(self._on_failure)
-        self._timer = one_shot(self, self._show_more)
+        self._timer = loop.timer(self._show_more)
         viewer.layers.events.removed.connect(self._on_removal)
 
     @property

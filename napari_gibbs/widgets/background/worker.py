@@ -12,8 +12,9 @@ from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from psygnal import Signal
 
+from napari_gibbs.widgets.background.loop import Loop
 from napari_gibbs.widgets.background.responsiveness import compiling, sharing_the_interpreter
 
 # Its frames have a stage, a fraction, and a snapshot and a step that may be None.
@@ -136,23 +137,18 @@ def message_of(error: Exception) -> str:
     return f"Unexpected {type(error).__name__}: {error}"
 
 
-class Worker(QObject):
+class Worker:
     """Emits `progressed`, and then either `finished` or `failed`, on the GUI thread."""
 
     progressed = Signal(object)
     finished = Signal(object)
     failed = Signal(str)
 
-    def __init__(self, parent: QObject | None = None) -> None:
-        super().__init__(parent)
+    def __init__(self, loop: Loop) -> None:
         self._runner = runner = _Runner()
         self._told: tuple[str, float, int] | None = None
-        self._timer = QTimer(self)
-        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
-        self._timer.setInterval(_POLL_MS)
-        self._timer.timeout.connect(self._deliver)
-        # No lambda: the garbage collector would gut it before Qt calls it, and crash.
-        self.destroyed.connect(runner.cancel)
+        self._timer = loop.timer(self._deliver)
+        loop.on_end(runner.cancel)
         weakref.finalize(self, runner.cancel)
 
     @property
@@ -169,7 +165,7 @@ class Worker(QObject):
         """Run a generator that has not begun. With `pictures`, some snapshots are taken."""
         self._told = None
         self._runner.submit(_Ticket(job, pictures))
-        self._timer.start()
+        self._timer.start(_POLL_MS)
 
     def cancel(self) -> None:
         """Emit nothing more for the current job, which stops at its next frame."""
@@ -188,6 +184,7 @@ class Worker(QObject):
             else:
                 self.failed.emit(message)
             return
+        self._timer.start(_POLL_MS)
         with self._runner.lock:
             progress = ticket.progress
             ticket.progress = replace(progress, picture=None)

@@ -2,11 +2,11 @@
 
 import html
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
-from magicgui.widgets import Widget
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import (
+    QApplication,
     QComboBox,
     QFormLayout,
     QHBoxLayout,
@@ -19,12 +19,18 @@ from qtpy.QtWidgets import (
 
 _LAYOUT_MS = 30  # for nested layouts to take a new size
 
-Control: TypeAlias = QWidget | Widget
+
+class _Wrapper(Protocol):
+    @property
+    def native(self) -> Any: ...
+
+
+Control: TypeAlias = QWidget | _Wrapper
 
 
 def native(widget: Control) -> QWidget:
-    """Return the Qt widget of a magicgui widget, and anything else as it is."""
-    return widget.native if isinstance(widget, Widget) else widget
+    """Return the Qt widget of a magicgui widget or a field, and anything else as it is."""
+    return getattr(widget, "native", widget)
 
 
 def one_shot(parent: QObject, slot: Callable[[], object]) -> QTimer:
@@ -48,6 +54,8 @@ def set_help(widget: Control, text: str) -> None:
 
 def set_obstacle(widget: Control, reason: str) -> None:
     """Disable a widget and say why in its tooltip; with no reason, enable it."""
+    if reason and native(widget).isAncestorOf(focused := QApplication.focusWidget()):
+        focused.clearFocus()  # or Qt would pass the focus on, and scroll to wherever that lands
     native(widget).setEnabled(not reason)
     set_tip(widget, reason or native(widget).accessibleDescription())
 

@@ -7,10 +7,9 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from napari_gibbs.io.writing import FORMATS, SUFFIXES
+from napari_gibbs.io.writing import SUFFIXES
 
-RESULT_FILTERS = {f"{name} (*.{ending})": f".{ending}" for ending, name in FORMATS.items()}
-RECIPE_FILTERS = {"Recipe (*.json)": ".json"}
+_ENDING = re.compile(r"\.[a-z][a-z0-9]{0,4}$", re.IGNORECASE)
 
 
 class _Last:
@@ -25,27 +24,37 @@ def remember_folder(path: Path) -> Path:
 
 def ask_destination(parent: QWidget, title: str, name: str, filters: dict[str, str]) -> Path | None:
     """Return where to save, with the chosen format's ending. What is there may be replaced."""
-    text, chosen = QFileDialog.getSaveFileName(
-        parent,
-        title,
-        str(_Last.folder / re.sub(r'[\\/:*?"<>|]', "_", name)),
-        ";;".join(filters),
-        options=QFileDialog.Option.DontConfirmOverwrite,
-    )
-    if not text:
-        return None
-    text = text.removesuffix(".partial")
+    start = str(_Last.folder / re.sub(r'[\\/:*?"<>|]', "_", name))
     endings = SUFFIXES if ".tif" in filters.values() else tuple(filters.values())
-    if not text.lower().endswith(endings):
-        text += filters.get(chosen) or next(iter(filters.values()))
+    while True:
+        text, chosen = QFileDialog.getSaveFileName(
+            parent,
+            title,
+            start,
+            ";;".join(filters),
+            options=QFileDialog.Option.DontConfirmOverwrite,
+        )
+        if not text:
+            return None
+        text, ending = (
+            text.removesuffix(".partial"),
+            filters.get(chosen) or next(iter(filters.values())),
+        )
+        if text.lower().endswith(endings):
+            break
+        # The suggested name may have a dot of its own.
+        other = Path(text).name != Path(start).name and _ENDING.search(text)
+        text = (text[: other.start()] if other else text) + ending
+        if not other or confirm(
+            parent,
+            f"This cannot be saved as {other[0]}, only as {', '.join(filters.values())}. "
+            f"Save it as {Path(text).name}?",
+        ):
+            break
+        start = text
     # Asked here, as Qt would ask of the name before it has its ending.
     path = remember_folder(Path(text))
     return path if not path.exists() or confirm(parent, f"{path} exists. Replace it?") else None
-
-
-def ask_store(parent: QWidget, name: str) -> Path | None:
-    title = "Where to keep the result? The name of an unfinished run resumes it"
-    return ask_destination(parent, title, f"{name}.zarr", {"OME-Zarr (*.zarr)": ".zarr"})
 
 
 def confirm(parent: QWidget, question: str) -> bool:
@@ -77,3 +86,19 @@ def ask_files(parent: QWidget) -> list[Path]:
 def ask_folder(parent: QWidget, title: str) -> Path | None:
     text = QFileDialog.getExistingDirectory(parent, title, str(_Last.folder))
     return remember_folder(Path(text)) if text else None
+
+
+class Questions:
+    """The dialogs, for a dock's model."""
+
+    def __init__(self, parent: QWidget) -> None:
+        self._parent = parent
+
+    def destination(self, title: str, name: str, filters: dict[str, str]) -> Path | None:
+        return ask_destination(self._parent, title, name, filters)
+
+    def recipe(self) -> Path | None:
+        return ask_recipe(self._parent)
+
+    def confirm(self, question: str) -> bool:
+        return confirm(self._parent, question)

@@ -1,73 +1,121 @@
-"""The magicgui widgets for one value each: read and set `value`, and connect to `changed`."""
+"""Controls for one value each: read and set `value`, and connect to `changed`.
+
+They are magicgui's where those will do. The others have the same few members.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit
-from magicgui.widgets.bases import CategoricalWidget, RangedWidget, ValueWidget
 from psygnal import Signal
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QLineEdit
 
 from napari_gibbs.jobs.options import Option
-from napari_gibbs.widgets.controls import backends
+from napari_gibbs.widgets.controls import boxes
 from napari_gibbs.widgets.controls.basic import set_help
 
 _LARGEST = 1e38
 
 
-class DropDown(CategoricalWidget[Any]):
-    """A `ComboBox` that long items do not widen, and that scrolling past does not change."""
+class Field:
+    changed = Signal()
 
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(widget_type=backends.DropDown, **kwargs)
+    def __init__(self, native: Any) -> None:
+        self.native = native
+
+    @property
+    def value(self) -> Any:
+        return self.get_value()
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.set_value(value)
+
+    def get_value(self) -> Any:
+        return self.native.value()
+
+    def set_value(self, value: Any) -> None:
+        self.native.setValue(value)
+
+    def _on_change(self, *_: Any) -> None:
+        self.changed.emit()
+
+
+class DropDown(Field):
+    """A list of the labels and values that `offer` gives."""
+
+    def __init__(self, offer: Callable[[], Sequence[tuple[str, Any]]]) -> None:
+        super().__init__(boxes.DropDown())
+        self._offer_now = offer
+        self._items: list[tuple[str, Any]] = []
+        self.reset_choices()
+        self.native.currentIndexChanged.connect(self._on_change)
+
+    @property
+    def choices(self) -> list[Any]:
+        return [value for _, value in self._items]
+
+    def get_value(self) -> Any:
+        return self.choices[self.native.currentIndex()] if self._items else None
+
+    def set_value(self, value: Any) -> None:
+        self.native.setCurrentIndex(self.choices.index(value))
+
+    def reset_choices(self) -> None:
+        """List what is on offer now, and keep the value if it is among that."""
+        before, items = self.value, list(self._offer_now())
+        if items == self._items:
+            return
+        self._items = items
+        with QSignalBlocker(self.native):
+            self.native.clear()
+            self.native.addItems([label for label, _ in items])
+            if before in self.choices:
+                self.value = before
+        if self.value != before:
+            self.changed.emit()
 
 
 class Choice(DropDown):
-    """A drop-down list of values, by their labels. None, if it is among them, comes first."""
+    """A list of fixed values, by their labels."""
 
-    def __init__(self, labels: Mapping[Any, str], **kwargs: Any) -> None:
-        self.null_string = labels.get(None, "")
-        choices = [(label, value) for value, label in labels.items() if value is not None]
-        super().__init__(choices=choices, nullable=None in labels, **kwargs)
-
-
-class _Clamped(RangedWidget[Any]):
-    def set_value(self, value: float) -> None:
-        # magicgui would raise, and values come from layers' metadata and from fits.
-        super().set_value(min(max(value, self.min), self.max))
+    def __init__(self, labels: Mapping[Any, str]) -> None:
+        items = [(label, value) for value, label in labels.items()]
+        super().__init__(items.copy)
 
 
-class WholeNumberBox(_Clamped):
-    """A `SpinBox` that scrolling past does not change. With `eager`, each key is a change."""
+class WholeNumberBox(Field):
+    """With `eager`, each key is a change."""
 
-    def __init__(self, low: float, high: float, *, eager: bool = False, **kwargs: Any) -> None:
-        low, high = max(low, -(2**31)), min(high, 2**31 - 1)
-        super().__init__(widget_type=backends.WholeNumber, min=low, max=high, step=1, **kwargs)
+    def __init__(self, low: float, high: float, *, eager: bool = False) -> None:
+        super().__init__(boxes.WholeNumber())
+        self.native.setRange(int(max(low, -(2**31))), int(min(high, 2**31 - 1)))
         self.native.setKeyboardTracking(eager)
+        self.native.valueChanged.connect(self._on_change)
+
+    def set_value(self, value: int) -> None:
+        self.native.setValue(int(min(max(value, self.native.minimum()), self.native.maximum())))
 
 
-class NumberBox(_Clamped):
+class NumberBox(Field):
     """Shows significant digits, as an image's unit may make its greys 1e-4 or 6e4."""
 
     shown_quietly = Signal()
 
-    def __init__(self, option: Option, **kwargs: Any) -> None:
-        span = option.high - option.low
-        step: float | None
-        if option.kind is int:
-            digits, decimals, step = 9, 0, 1
-        elif math.isfinite(span):
-            digits, decimals, step = 3, 40, 0.05 if span <= 5 else 0.5
-        else:
-            digits, decimals, step = 5, 40, None  # in proportion to the value
-        super().__init__(
-            widget_type=backends.SignificantDigits,
-            backend_kwargs={"digits": digits, "decimals": decimals},
-            min=max(option.low, -_LARGEST),
-            max=min(option.high, _LARGEST),
-            step=step,
-            **kwargs,
-        )
+    def __init__(self, option: Option) -> None:
+        super().__init__(box := boxes.SignificantDigits())
+        span, is_whole = option.high - option.low, option.kind is int
+        box.digits = 9 if is_whole else 3 if math.isfinite(span) else 5
+        box.setDecimals(0 if is_whole else 40)
+        box.setRange(max(option.low, -_LARGEST), min(option.high, _LARGEST))
+        if math.isfinite(span) and not is_whole:
+            box.setSingleStep(0.05 if span <= 5 else 0.5)
+        elif not is_whole:
+            box.setStepType(box.StepType.AdaptiveDecimalStepType)
+        box.setKeyboardTracking(False)
+        box.valueChanged.connect(self._on_change)
 
     @property
     def known(self) -> bool:
@@ -76,38 +124,37 @@ class NumberBox(_Clamped):
 
     def set_value(self, value: float) -> None:
         self.native.known = True
-        super().set_value(value)
+        self.native.setValue(value)
 
     def show_quietly(self, value: float | None) -> None:
         """Show a value, or that there is none yet, without it counting as a change."""
         self.native.known = value is not None
-        with self.changed.blocked():
+        with QSignalBlocker(self.native):
             # Rounded as shown, or merely leaving the box would count as a change.
-            super().set_value(float(f"{value or 0:.{self.native.digits}g}"))
+            self.native.setValue(float(f"{value or 0:.{self.native.digits}g}"))
         self.shown_quietly.emit()
 
 
-class TypedNumbers(ValueWidget[Any]):
-    """A list of any length. `changed` carries the text that was entered, as it may be no list."""
+class TypedNumbers(Field):
+    """A list of any length, which counts once it is entered. Other text raises a ValueError."""
 
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(widget_type=backends.EnteredText, **kwargs)
+    def __init__(self) -> None:
+        super().__init__(QLineEdit())
+        self._entry = ""
         self.native.setPlaceholderText("any, or such as 0, 128, 255")
+        self.native.editingFinished.connect(self._on_entry)
 
     def get_value(self) -> tuple[float, ...] | None:
-        try:
-            return tuple(map(float, self._words())) or None
-        except ValueError:
-            raise ValueError(f"{self.name} must be numbers between commas, or empty.") from None
+        return tuple(map(float, self._entry.replace(",", " ").split())) or None
 
     def set_value(self, value: Iterable[float] | None) -> None:
-        super().set_value(", ".join(str(float(v)).removesuffix(".0") for v in value or ()))
+        self.native.setText(", ".join(str(float(v)).removesuffix(".0") for v in value or ()))
+        self._on_entry()
 
-    def is_set(self) -> bool:
-        return bool(self._words())
-
-    def _words(self) -> list[str]:
-        return str(super().get_value()).replace(",", " ").split()
+    def _on_entry(self) -> None:
+        if self.native.text() != self._entry:
+            self._entry = self.native.text()
+            self.changed.emit()
 
 
 def check_box(text: str, help: str) -> CheckBox:
@@ -118,7 +165,8 @@ def check_box(text: str, help: str) -> CheckBox:
 
 
 def whole_number_box(low: int, high: int, value: int, help: str) -> WholeNumberBox:
-    box = WholeNumberBox(low, high, eager=True, value=value)
+    box = WholeNumberBox(low, high, eager=True)
+    box.value = value
     set_help(box, help)
     return box
 

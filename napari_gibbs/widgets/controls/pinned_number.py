@@ -1,51 +1,43 @@
 """Controls for numbers that are fitted unless the user pins them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from magicgui.widgets import CheckBox
-from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtWidgets import QAbstractSpinBox, QSizePolicy
+from qtpy.QtWidgets import QAbstractSpinBox, QSizePolicy, QWidget
 
 from napari_gibbs.jobs.options import Option
-from napari_gibbs.widgets.controls.basic import set_tip
-from napari_gibbs.widgets.controls.fields import NumberBox
+from napari_gibbs.widgets.controls.basic import column, row, set_tip
+from napari_gibbs.widgets.controls.fields import Field, NumberBox
 from napari_gibbs.widgets.controls.slider import Slider
 
 _BOX_WIDTH = 92
 
 
-class _Number(ValuedContainerWidget[Any]):
+class _Number(Field):
     """A box and a pin, after a slider if one is wanted."""
 
-    def __init__(self, option: Option, slider: bool, **kwargs: Any) -> None:
-        super().__init__(layout="horizontal", labels=False, **kwargs)
-        self.margins = (0, 0, 0, 0)
+    def __init__(self, option: Option, slider: bool) -> None:
         self.box, self.pin = NumberBox(option), CheckBox(text="Pin")
-        box, parts = self.box.native, [self.box, self.pin]
+        box = self.box.native
         if slider:
             self.slider = Slider(self.box, option)
-            parts.insert(0, self.slider)
             box.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
             box.setFixedWidth(_BOX_WIDTH)
         width = QSizePolicy.Policy.Fixed if slider else QSizePolicy.Policy.Ignored
         box.setSizePolicy(width, QSizePolicy.Policy.Fixed)
-        for index, part in enumerate(parts):
-            self._insert_widget(index, part)
-        self.native.layout().setSpacing(4)
-        self.native.layout().setStretch(0, 1)
+        super().__init__(row(*([self.slider] if slider else []), self.box, self.pin))
 
 
 class PlainNumber(_Number):
     """A number with a slider that is never fitted, in line with those that are."""
 
-    def __init__(self, option: Option, **kwargs: Any) -> None:
-        super().__init__(option, slider=True, **kwargs)
+    def __init__(self, option: Option) -> None:
+        super().__init__(option, slider=True)
         policy = self.pin.native.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.pin.native.setSizePolicy(policy)
         self.pin.hide()
-        self.box.changed.connect(self.changed)
+        self.box.changed.connect(self._on_change)
 
     def get_value(self) -> float:
         return float(self.box.value)
@@ -57,8 +49,8 @@ class PlainNumber(_Number):
 class PinnedNumber(_Number):
     """Shows the fitted value. Changing it pins it, and unpinning brings the fitted one back."""
 
-    def __init__(self, option: Option, slider: bool = False, **kwargs: Any) -> None:
-        super().__init__(option, slider, nullable=True, **kwargs)
+    def __init__(self, option: Option, slider: bool = False) -> None:
+        super().__init__(option, slider)
         self._kind = int if option.kind is int else float
         self._fitted: float | None = None
         set_tip(self.pin, "Hold this value instead of fitting it.")
@@ -86,7 +78,7 @@ class PinnedNumber(_Number):
 
     def _on_value(self) -> None:
         if self.pin.value:
-            self.changed.emit(self.value)
+            self.changed.emit()
         else:
             self.pin.value = True
 
@@ -100,30 +92,30 @@ class PinnedNumber(_Number):
             self.box.show_quietly(self._fitted)
         elif not self.box.known:
             self.box.show_quietly(self.box.value)
-        self.changed.emit(self.value)
+        self.changed.emit()
 
 
-class PinnedNumbers(ValuedContainerWidget[Any]):
+class PinnedNumbers(Field):
     """A list of numbers, each with its own pin."""
 
-    def __init__(self, option: Option, **kwargs: Any) -> None:
-        super().__init__(labels=False, nullable=True, **kwargs)
+    def __init__(self, option: Option) -> None:
+        super().__init__(QWidget())
         self._option = option
         self.numbers: list[PinnedNumber] = []
-        self.margins = (0, 0, 0, 0)
-        self.native.layout().setSpacing(3)
+        column(self.native).setSpacing(3)
 
     def set_count(self, count: int) -> None:
         """Lengthen or shorten the list."""
         while len(self.numbers) > count:
             gone = self.numbers.pop()
-            self._pop_widget(len(self.numbers))
+            self.native.layout().removeWidget(gone.native)
+            gone.native.hide()
             gone.native.deleteLater()  # or the garbage collector would, on any thread
         while len(self.numbers) < count:
             number = PinnedNumber(self._option)
             set_tip(number.box, f"Number {len(self.numbers) + 1}. {self._option.help}")
-            number.changed.connect(self._on_number)
-            self._insert_widget(len(self.numbers), number)
+            number.changed.connect(self._on_change)
+            self.native.layout().addWidget(number.native)
             self.numbers.append(number)
 
     def get_value(self) -> tuple[float | None, ...] | None:
@@ -140,9 +132,6 @@ class PinnedNumbers(ValuedContainerWidget[Any]):
         """Show the fitted values where nothing is pinned."""
         for number, value in zip(self.numbers, self._padded(values), strict=False):
             number.show_fitted(value)
-
-    def _on_number(self) -> None:
-        self.changed.emit(self.value)
 
     def _padded(self, values: Sequence[float | None] | None) -> list[float | None]:
         return [*(values or ()), *[None] * len(self.numbers)]

@@ -2,18 +2,18 @@
 
 import math
 
-from magicgui.widgets.bases import RangedWidget
+from qtpy.QtCore import QSignalBlocker, Qt
 
 from napari_gibbs.jobs.options import Option
-from napari_gibbs.widgets.controls import backends
-from napari_gibbs.widgets.controls.fields import NumberBox
+from napari_gibbs.widgets.controls import boxes
+from napari_gibbs.widgets.controls.fields import Field, NumberBox
 
 _STEPS = 200
 # A number with no upper limit slides up to this many times the fitted value.
 _REACH = 4
 
 
-class Slider(RangedWidget[int]):
+class Slider(Field):
     """Finer near its low end, where the useful values of a wide range are."""
 
     def __init__(self, box: NumberBox, option: Option) -> None:
@@ -22,10 +22,11 @@ class Slider(RangedWidget[int]):
         self._span = option.high - option.low if self._bounded else 0.0
         self._power = 1 if self._bounded and self._span <= 1 else 2
         self._sliding = False
-        first = 0 if self._bounded else 1
-        super().__init__(widget_type=backends.Slider, min=first, max=_STEPS, step=1)
-        self.min_width = 40
-        self.changed.connect(self._on_slide)
+        super().__init__(boxes.Slider())
+        self.native.setOrientation(Qt.Orientation.Horizontal)
+        self.native.setRange(0 if self._bounded else 1, _STEPS)
+        self.native.setMinimumWidth(40)
+        self.native.valueChanged.connect(self._on_slide)
         box.changed.connect(self._follow)
         box.shown_quietly.connect(self._on_fitted)
         self._follow()
@@ -47,7 +48,7 @@ class Slider(RangedWidget[int]):
         value = self._box.value - self._low
         if not self._bounded and value > self._span:
             self._span = _REACH * value
-        self.enabled = self._span > 0
+        self.native.setEnabled(self._span > 0)
         share = max(value, 0) / self._span if self._span else 0
-        with self.changed.blocked():
-            self.value = max(round(_STEPS * share ** (1 / self._power)), int(self.min))
+        with QSignalBlocker(self.native):
+            self.value = round(_STEPS * share ** (1 / self._power))

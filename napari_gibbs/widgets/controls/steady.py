@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QPoint, QRect, Qt
+from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
 
@@ -76,14 +76,15 @@ class SteadyArea(QScrollArea):
     def _is_pointed_at(self) -> bool:
         return bool(self.isVisible() and self.rect().contains(self.mapFromGlobal(QCursor.pos())))
 
-    def _note_move(self, parts: Any, event: Any) -> None:
+    def _note_move(self, moved: Any, event: Any) -> None:
         if self._anchor is not None or not self._is_pointed_at():
             return
-        back = QPoint(0, event.oldPos().y() - event.pos().y())
-        for part in parts:
-            before = QRect(part.mapToGlobal(back), part.size())
-            if part.isVisible() and before.contains(QCursor.pos()):
-                self._anchor = part, before.top()
+        back = event.oldPos().y() - event.pos().y()
+        # By their tops, since a part that moves may have its new height already.
+        for part in self._parts:
+            top = part.mapToGlobal(QPoint()).y() + (back if part in moved else 0)
+            if part.isVisible() and top <= QCursor.pos().y():
+                self._anchor = part, top
                 self._soon.start(0)
 
     def _put_back(self) -> None:

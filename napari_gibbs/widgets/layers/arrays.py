@@ -4,10 +4,12 @@ import math
 import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from napari_gibbs.widgets.layers.section import LazyArray
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.widgets.layers.section import LazyArray, Section
 
 _MOST_CHECKSUMMED = 32_000_000
 
@@ -24,6 +26,17 @@ class Arrays:
     def channel_axis(self) -> int | None:
         """The image's last axis, if that is not one of space."""
         return -1 if len(self.image.shape) > len(self.spacing) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The pixels that a job works on, and with which settings."""
+
+    source: Any
+    section: Section
+    window: Window
+    settings: Any
+    whole_view: bool = True
 
 
 class Checksum:

@@ -8,11 +8,17 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_gibbs.io.guarding import files_of, holds_only, require_no_part
-from napari_gibbs.io.writing import files_written
+from napari_gibbs.io.writing import FORMATS, files_written
 
 # In a layer's metadata: the paths that it is read from, and the record of a file of ours.
 FILES, RECORD = "files", "record"
 BAR_CUT = "data_bar_cut"  # also there: true if the file has a data bar that the layer lacks
+
+RESULT_FILTERS = {f"{name} (*.{ending})": f".{ending}" for ending, name in FORMATS.items()}
+
+
+def result_filters(takes_png: bool) -> dict[str, str]:
+    return {name: end for name, end in RESULT_FILTERS.items() if end != ".png" or takes_png}
 
 
 def file_of(layer: Any) -> Path | None:

@@ -17,17 +17,19 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Control, button, column, row
 from napari_gibbs.widgets.controls.fields import check_box, text_field
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Dock, Plan
-from napari_gibbs.widgets.image_dock import ImageDock
+from napari_gibbs.widgets.dock import Dock
 from napari_gibbs.widgets.layers.loading import Loaded, load
 from napari_gibbs.widgets.load.facts import Facts, corrected_in_words, loaded_in_words
 from napari_gibbs.widgets.load.questions import question_for
 from napari_gibbs.widgets.load.voxel_size import VoxelSize
+from napari_gibbs.widgets.model.session import Plan
+from napari_gibbs.widgets.model.values import Settings
 from napari_gibbs.widgets.neighbours import docks_of
 from napari_gibbs.widgets.project.bar import ProjectBar
 
 _PATTERNS = " ".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
 _PATTERNS += " *.aim?* *.isq?*"  # with the version after it, as in A.AIM;1
+_OF_A_LAYER = "layer"  # a topic of the status
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class LoadDock(Dock):
     RUN_HELP = "Read this file or folder into a new layer."
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, OptionForm(_NoSettings, {}))
+        super().__init__(napari_viewer, OptionForm(Settings(_NoSettings), {}))
         self.run_button.setText("Load")
         self.path_field = text_field("A scan, its header, or a folder of slices. Enter loads it.")
         self.path_field.native.setPlaceholderText("Path of a file or folder")
@@ -55,29 +57,30 @@ class LoadDock(Dock):
         self.voxel_size = VoxelSize(self._viewer)
         self.question: Any = None  # the dialog that is open
         self._facts: dict[Any, Facts] = {}  # of the layers that were loaded here
-        # The status while it tells of a layer: that layer, the wording, and its last outcome.
-        self._telling: tuple[Any, Callable[[], str], str] | None = None
-        self.project_bar = ProjectBar(self._viewer, self._start, self._then, self.status.say)
+        # The status while it tells of a layer: that layer, and the wording.
+        self._telling: tuple[Any, Callable[[], str]] | None = None
+        self.project_bar = ProjectBar(self.session)
         main = QWidget()
         choosers = row(self.file_button, self.folder_button, stretch=(1, 1))
         column(main, choosers, self.path_field, row(self.labels_box, self.bar_box))
         self._lay_out(main, first=(self.voxel_size,))
         self.file_button.clicked.connect(self._choose_file)
         self.folder_button.clicked.connect(self._choose_folder)
-        self.path_field.changed.connect(self._settle)
+        self.path_field.changed.connect(self.session.settle)
         self.path_field.native.returnPressed.connect(self.run_button.click)
         self.voxel_size.refused.connect(partial(self.status.say, problem=True))
         self.voxel_size.corrected.connect(self._on_correction)
         choice, events = self.voxel_size.layer_choice, self._viewer.layers.events
         for change in (
-            choice.chosen,
-            choice.moved,
+            choice.input.chosen,
+            choice.input.moved,
             events.renamed,
             events.removed,
             events.inserted,
         ):
-            change.connect(self._on_change)
-        self._begin()
+            change.connect(self.session.touch)
+        self.session.settled.connect(self._settle)
+        self.session.begin()
 
     def open(self, path: str | Path) -> None:
         """Load a file or folder, as if it had been chosen."""
@@ -106,7 +109,7 @@ class LoadDock(Dock):
             self.bar_box,
             self.path_field,
         )
-        return {**dict.fromkeys(free, ""), self.run_button: empty, **self.project_bar.obstacles()}
+        return {**dict.fromkeys(free, ""), self.run_button: empty}
 
     def _foot(self) -> list[QWidget]:
         return [self.project_bar]
@@ -132,7 +135,7 @@ class LoadDock(Dock):
         layer = outcome.add_to(self._viewer)
         self._viewer.reset_view()
         self.voxel_size.layer_choice.choose(layer)
-        for dock in docks_of(self._viewer, ImageDock):
+        for dock in docks_of(self._viewer, Dock):
             dock.offer(layer)
         dialogs.remember_folder(path)
         self._facts[layer] = Facts.of(layer, outcome.scan)
@@ -142,20 +145,19 @@ class LoadDock(Dock):
         self._tell(layers[0], partial(corrected_in_words, self._viewer, layers))
 
     def _tell(self, layer: Any, wording: Callable[[], str]) -> None:
-        self._telling = layer, wording, wording()
-        self.status.say(self._telling[2])
+        self._telling = layer, wording
+        self.status.say(wording(), topic=_OF_A_LAYER)
 
     def _settle(self) -> None:
         """Say what is true now, of the layer whose voxel size is shown."""
-        super()._settle()
         chosen, layers = self.voxel_size.layer_choice.layer, self._viewer.layers
         self._facts = {layer: facts for layer, facts in self._facts.items() if layer in layers}
         facts = self._facts.get(chosen)
         self.findings.setText("" if facts is None else facts.in_words(chosen))
         telling, self._telling = self._telling, None
-        if telling is not None and telling[2] == self.status.text():
+        if telling is not None and self.status.topic == _OF_A_LAYER:
             if telling[0] is chosen:
-                self._tell(*telling[:2])
+                self._tell(*telling)
             else:
                 self.status.say(self.READY)
 
@@ -165,7 +167,7 @@ class LoadDock(Dock):
         def on_answer(accepted: int) -> None:
             self.question = None
             if accepted:
-                self._start(lambda: self._plan(path, keywords | dialog.keywords()))
+                self.session.start(lambda: self._plan(path, keywords | dialog.keywords()))
             dialog.deleteLater()
 
         dialog.finished.connect(on_answer)

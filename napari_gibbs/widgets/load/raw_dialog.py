@@ -35,7 +35,7 @@ class RawDialog(QDialog):
         self.setWindowTitle("Layout of a raw file")
         self._path, self._size = path, path.stat().st_size
         self._suggestions: Sequence[Layout] = ()
-        self.suggestion = DropDown(choices=self._offered)
+        self.suggestion = DropDown(self._offered)
         set_help(self.suggestion, "Layouts that fit the file's size, the smoothest picture first.")
         self.sizes = {name: WholeNumberBox(1, 10**6) for name in ("Slices", "Rows", "Columns")}
         self.type = Choice({name: name for name in _TYPES})
@@ -93,7 +93,7 @@ class RawDialog(QDialog):
         self._suggestions = suggestions
         self.suggestion.reset_choices()
 
-    def _offered(self, _: Any) -> list[tuple[str, int]]:
+    def _offered(self) -> list[tuple[str, int]]:
         labels = (f"{shape_in_words(s.shape)}, {s.dtype}" for s in self._suggestions)
         return [(label, index) for index, label in enumerate(labels)]
 

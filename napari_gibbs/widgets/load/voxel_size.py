@@ -20,6 +20,7 @@ from napari_gibbs.widgets.controls.fields import Choice, text_field
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.layers.section import space_axes
 from napari_gibbs.widgets.load.recalibrating import set_voxel_size
+from napari_gibbs.widgets.model.inputs import LayerInput
 
 
 class VoxelSize(QWidget):
@@ -30,7 +31,7 @@ class VoxelSize(QWidget):
         super().__init__()
         self._viewer = viewer
         self.layer_choice = LayerChoice(
-            viewer, lambda layer: isinstance(layer, Image | Labels), optional=False
+            LayerInput(viewer, lambda layer: isinstance(layer, Image | Labels), optional=False)
         )
         set_help(self.layer_choice, "Any open image or labels, however it was opened.")
         self.fields = {
@@ -53,8 +54,8 @@ class VoxelSize(QWidget):
         form.addRow(row(*parts, stretch=(0, 1) * 3))
         form.addRow("Unit", self.unit)
         form.addRow(self.apply_button)
-        self.layer_choice.chosen.connect(self._show)
-        self.layer_choice.moved.connect(self._show)
+        self.layer_choice.input.chosen.connect(self._show)
+        self.layer_choice.input.moved.connect(self._show)
         self.apply_button.clicked.connect(self._apply)
         self._show()
 

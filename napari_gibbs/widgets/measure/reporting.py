@@ -17,10 +17,10 @@ from napari_gibbs.running.adapting import with_voxel_size
 from napari_gibbs.running.report.subject import Origin, Subject, require_reportable
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.image_dock import is_scan
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import has_changed
 from napari_gibbs.widgets.layers.files import file_of
+from napari_gibbs.widgets.layers.kinds import is_scan
 from napari_gibbs.widgets.layers.section import Section, finest_data, section_of
 from napari_gibbs.widgets.measure.jobs import Request, inputs_of
 from napari_gibbs.widgets.repeat import runs

@@ -9,10 +9,10 @@ import numpy as np
 
 from napari_gibbs.jobs.inputs import unsheared
 from napari_gibbs.measure.classes import Classes
-from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.layers.arrays import Checksum
 from napari_gibbs.widgets.layers.section import Section, finest_data
 from napari_gibbs.widgets.measure.jobs import Request
+from napari_gibbs.widgets.model.inputs import LayerInput
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class State:
 class Watch:
     """Keeps the checksums of the chosen labels and reference between looks at them."""
 
-    def __init__(self, labels: LayerChoice, reference: LayerChoice) -> None:
+    def __init__(self, labels: LayerInput, reference: LayerInput) -> None:
         self._watched = (labels, Checksum()), (reference, Checksum())
 
     def state_of(self, request: Request) -> State:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,10 +16,11 @@ from qtpy.QtWidgets import QLabel, QMainWindow, QWidget
 from napari_gibbs.recipes.project import SUFFIX
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls import dialogs
-from napari_gibbs.widgets.controls.basic import Control, PlainLabel, button, column, one_shot, row
-from napari_gibbs.widgets.dock import Plan
+from napari_gibbs.widgets.controls.basic import PlainLabel, button, column, one_shot, row
+from napari_gibbs.widgets.controls.binding import disable_when
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.files import file_of
+from napari_gibbs.widgets.model.session import Plan, Session
 from napari_gibbs.widgets.project import opening, recovery
 from napari_gibbs.widgets.project.saving import Saved, Snapshot
 
@@ -40,17 +41,10 @@ _SHARED: "weakref.WeakKeyDictionary[Any, _Shared]" = weakref.WeakKeyDictionary()
 
 
 class ProjectBar(QWidget):
-    """`start`, `then` and `say` are those of its dock."""
-
-    def __init__(
-        self,
-        viewer: Any,
-        start: Callable[[Callable[[], Plan]], None],
-        then: Callable[[Callable[[], Plan]], None],
-        say: Callable[..., None],
-    ) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._viewer, self._start, self._then, self._say = viewer, start, then, say
+        self._viewer = viewer = session.viewer
+        self._start, self._then, self._say = session.start, session.then, session.status.say
         self._shared = _SHARED.setdefault(viewer.layers, _Shared())
         self._offered: Path | None = None
         self.open_button = button("Open…", "Bring back a project, beside any layers that are open.")
@@ -70,14 +64,14 @@ class ProjectBar(QWidget):
         self.save_as_button.clicked.connect(self._save_as)
         self.recover_button.clicked.connect(self._recover)
         self.discard_button.clicked.connect(self._discard)
+        disable_when(session, str, self.open_button, self.recover_button)
+        disable_when(session, self._why_not_save, self.save_button, self.save_as_button)
         self.offer.hide()
         self._is_warned = False
         one_shot(self, self._arrive).start(0)  # napari has yet to put the dock in its window
 
-    def obstacles(self) -> dict[Control, str]:
-        empty = "" if self._viewer.layers else "There is nothing to save. Open an image first."
-        free = dict.fromkeys((self.open_button, self.recover_button), "")
-        return free | dict.fromkeys((self.save_button, self.save_as_button), empty)
+    def _why_not_save(self) -> str:
+        return "" if self._viewer.layers else "There is nothing to save. Open an image first."
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)

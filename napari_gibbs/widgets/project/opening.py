@@ -18,13 +18,14 @@ from napari_gibbs.running.products import PRODUCTS
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.run import Outcome
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.dock import BY_LAYER, Dock
+from napari_gibbs.widgets.dock import Dock
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import SAMPLED_COUNTS, forget_on_edit
 from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.grids import grid_of
 from napari_gibbs.widgets.layers.section import Section, finest_data
+from napari_gibbs.widgets.model.inputs import LayerInput
+from napari_gibbs.widgets.model.session import BY_LAYER
 from napari_gibbs.widgets.neighbours import docks_of, raise_dock
 from napari_gibbs.widgets.project.looks import layer_from
 from napari_gibbs.widgets.project.saving import DOCKS
@@ -165,15 +166,15 @@ def _dock(viewer: Any, kind: str, name: str) -> Any:
 def _resume(dock: Dock, stored: dict[str, Any], made: Mapping[int, Any]) -> None:
     # Twice, as another image changes the settings, and the settings say which controls there are.
     for _ in range(2):
-        for name, control in dock.remembered_controls().items():
+        for name, control in dock.remembered().items():
             if name not in stored["controls"]:
                 continue
             value = stored["controls"][name]
-            if not isinstance(control, LayerChoice):
+            if not isinstance(control, LayerInput):
                 control.value = value
-            elif made.get(value) in control.choices:
+            elif made.get(value) in (*control.choices, *[None] * control.optional):
                 control.choose(made.get(value))
-        dock.form.set_values(stored["settings"])
+        dock.settings.set(stored["settings"])
     by_layer = {made[k]: value for k, value in stored["state"][BY_LAYER].items() if k in made}
     dock.resume(stored["state"] | {BY_LAYER: by_layer})
 

@@ -13,11 +13,12 @@ from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.recipes.project import writing_job
 from napari_gibbs.recipes.values import Packer
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.controls.layer_choice import LayerChoice
-from napari_gibbs.widgets.dock import BY_LAYER, Dock
+from napari_gibbs.widgets.dock import Dock
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.files import FILES, file_of
 from napari_gibbs.widgets.layers.section import finest_data
+from napari_gibbs.widgets.model.inputs import LayerInput
+from napari_gibbs.widgets.model.session import BY_LAYER
 from napari_gibbs.widgets.neighbours import docks_of
 from napari_gibbs.widgets.project.looks import kind_of, look_of
 from napari_gibbs.widgets.repeat import runs
@@ -135,17 +136,17 @@ class Snapshot:
         )
 
     def _state_of(self, dock: Dock) -> Any:
-        remembered, state = dock.remembered_controls().items(), dock.state()
+        remembered, state = dock.remembered().items(), dock.state()
         by_layer = {self._index(layer): value for layer, value in state.get(BY_LAYER, {}).items()}
         return self._packer.pack(
             {
                 "controls": {
                     name: self._index(control.layer)
-                    if isinstance(control, LayerChoice)
+                    if isinstance(control, LayerInput)
                     else control.value
                     for name, control in remembered
                 },
-                "settings": dock.form.values(),
+                "settings": dock.settings.values(),
                 "state": state | {BY_LAYER: by_layer},
             }
         )

@@ -1,1 +1,1 @@
-"""Saving, repeating and batching, for the docks that have recipes."""
+"""Finished runs, their recipes and their files."""

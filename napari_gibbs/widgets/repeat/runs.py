@@ -35,11 +35,12 @@ def remember(
     _RUNS[layer] = Run(outcome, weakref.ref(source), section, first or outcome.result, layers)
 
 
-def revise(layer: Any, result: Any, settings: Any) -> None:
-    """Replace a run's result and its recipe's settings, after an edit of its classes."""
+def revise(layer: Any, result: Any, settings: Any, first: Any = None) -> None:
+    """Replace a run's result and its recipe's settings, after an edit or error bars."""
     run = _RUNS[layer]
     layer.metadata["recipe"] = recipe = replace(run.outcome.recipe, settings=settings)
-    _RUNS[layer] = replace(run, outcome=replace(run.outcome, result=result, recipe=recipe))
+    outcome = replace(run.outcome, result=result, recipe=recipe)
+    _RUNS[layer] = replace(run, outcome=outcome, first=first or run.first)
 
 
 def run_of(layer: Any) -> Run | None:

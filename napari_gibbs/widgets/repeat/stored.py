@@ -13,8 +13,8 @@ from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.run import Outcome, recipe_job
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.image_dock import Target
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.arrays import Target
 from napari_gibbs.widgets.layers.files import FILES
 from napari_gibbs.widgets.layers.section import finest_data
 from napari_gibbs.widgets.repeat.drafts import Draft

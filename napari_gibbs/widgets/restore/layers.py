@@ -8,7 +8,8 @@ from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.segmentation.settings import MAX_CLASSES
-from napari_gibbs.widgets.image_dock import RESTORED, Target
+from napari_gibbs.widgets.layers.arrays import Target
+from napari_gibbs.widgets.layers.kinds import RESTORED
 from napari_gibbs.widgets.layers.placement import made_from, place, place_blank, remove
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.restore.jobs import Outcome

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import Colormap
-from qtpy.QtCore import QObject
 
 from napari_gibbs.lattice.windows import Window, covers, padded, within
-from napari_gibbs.widgets.controls.basic import one_shot
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import Section, linear_part, world_per_unit
 from napari_gibbs.widgets.layers.view_window import shown_axes, view_events, visible_window
+from napari_gibbs.widgets.model.session import Session
 from napari_gibbs.widgets.restore.layers import LINES
 from napari_gibbs.widgets.restore.line_tile import Tile, line_tile
 
@@ -47,29 +46,23 @@ class Lines:
         return bool(np.mean(sample > 0.5) > _CROWDED)
 
 
-class LineOverlay(QObject):
+class LineOverlay:
     """Keeps the lines layer of one image. A preview's lines stand in for those of the result.
 
     Lines that the user has deleted, or taken by renaming them, come back only when asked for, and
     an image that is gone gets no layer.
     """
 
-    def __init__(self, viewer: Any, source: Any, mode: str, parent: QObject) -> None:
-        super().__init__(parent)
-        self._viewer, self._source, self._mode = viewer, source, mode
+    def __init__(self, session: Session, source: Any, mode: str) -> None:
+        self._viewer, self._source, self._mode = session.viewer, source, mode
         self._result: Lines | None = None
         self._preview: Lines | None = None
         self._drawn: tuple[Any, Window] | None = None
         self._layer: Any = None
         self._result_dismissed = False
-        self._soon = one_shot(self, self._follow_view)
+        self._soon = session.timer(self._follow_view)
         for event in self._events():
             event.connect(self._on_view)
-
-    @property
-    def idle(self) -> bool:
-        """Whether the layer is drawn for the view."""
-        return not self._soon.isActive()
 
     @property
     def layer(self) -> Any:
@@ -105,7 +98,6 @@ class LineOverlay(QObject):
         if self.layer is not None:
             self._draw(whole=True)
         self._result = None
-        self.deleteLater()
 
     def _events(self) -> list[Any]:
         return view_events(self._viewer) + placement.transform_events(self._source)

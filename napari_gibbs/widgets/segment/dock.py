@@ -1,219 +1,174 @@
-"""The Segment dock: what its controls do."""
+"""The Segment dock: the layout of its views. What they do is in `model`."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-from napari_gibbs.segmentation.parameters import Parameters
-from napari_gibbs.widgets.background.worker import Job
-from napari_gibbs.widgets.dock import Plan
-from napari_gibbs.widgets.image_dock import Target
-from napari_gibbs.widgets.layers import placement
-from napari_gibbs.widgets.layers.classes import (
-    keep_statistics,
-    name_classes,
-)
-from napari_gibbs.widgets.layers.section import Section
+from qtpy.compat import isalive
+from qtpy.QtWidgets import QLabel, QWidget
+
+from napari_gibbs.segmentation.candidates.table import TITLES
+from napari_gibbs.segmentation.models.table import MODELS
+from napari_gibbs.segmentation.settings import ESTIMATORS, SMOOTHNESS_FITS
+from napari_gibbs.widgets.controls.basic import Control, form_layout, row, set_help
+from napari_gibbs.widgets.controls.binding import action, disable_when
+from napari_gibbs.widgets.controls.option_form import OptionForm
+from napari_gibbs.widgets.dock import Dock
 from napari_gibbs.widgets.measure.dock import MeasureDock
 from napari_gibbs.widgets.neighbours import raise_dock
-from napari_gibbs.widgets.repeat.runs import run_of
-from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.segment import error_bars, jobs, layers
-from napari_gibbs.widgets.segment.classes.table import Entry
-from napari_gibbs.widgets.segment.cut_out import plan_cut_out
-from napari_gibbs.widgets.segment.dragging_dock import DraggingDock
-from napari_gibbs.widgets.segment.jobs import Outcome, SegmentArrays
-from napari_gibbs.widgets.segment.plotting.plots import fitted_values
-from napari_gibbs.widgets.viewing.alone import why_not_alone
+from napari_gibbs.widgets.project.bar import ProjectBar
+from napari_gibbs.widgets.segment.model.model import SegmentModel, segment_settings
+from napari_gibbs.widgets.segment.views.class_panel import ClassPanel
+from napari_gibbs.widgets.segment.views.compare_fold import CompareFold
+from napari_gibbs.widgets.segment.views.doubts import DoubtBox
+from napari_gibbs.widgets.segment.views.drawing_controls import DrawingControls
+from napari_gibbs.widgets.segment.views.histogram import GreyHistogram
+from napari_gibbs.widgets.segment.views.option_folds import OptionFolds
+from napari_gibbs.widgets.segment.views.plots import fitted_values
+from napari_gibbs.widgets.segment.views.series_fold import SeriesFold
+from napari_gibbs.widgets.segment.views.strip import StripView
+from napari_gibbs.widgets.viewing.fold import ViewFold
+from napari_gibbs.widgets.views.batch_fold import BatchFold
+from napari_gibbs.widgets.views.fit_controls import FitControls
+from napari_gibbs.widgets.views.save_fold import SaveFold
 
-_WITH_ERROR_BARS = "The shares are {}, ± their 95% intervals."
+_LABELS = {
+    "model": {name: model.label for name, model in MODELS.items()},
+    "estimator": ESTIMATORS,
+    "suggestion": TITLES,
+    "smoothness_estimator": SMOOTHNESS_FITS,
+}
 _SOME_DOUBTS = 60  # pixels of new doubts that are scrolled into view
 
 
-class SegmentDock(DraggingDock):
+class SegmentDock(Dock):
     """Segment an image layer with a Markov random field."""
 
+    READY = "Say how many classes there are, click the picture that looks right, and press Run."
+    RUN_HELP = "Segment the whole image."
+
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self._preview_jobs = jobs.PreviewJobs()
-        self.evidence_fold.changed.connect(self._on_evidence)
-        self.suggest_button.clicked.connect(self._suggest)
-        self.learn_button.clicked.connect(self._learn)
-        self.measure_button.clicked.connect(self._measure)
-        self._on_option("n_classes")
-        self._begin()
+        super().__init__(napari_viewer, OptionForm(segment_settings(), _LABELS, ("smoothness",)))
+        self.model = model = SegmentModel(session := self.session)
+        self.controls = FitControls(model.fitting, self.form, model.thresholds.in_words)
+        self.drawn = DrawingControls(model)
+        self.image_choice = self.controls.image_choice
+        self.suggest_button = action(
+            session,
+            "Guess",
+            "Guess the number of classes from the image.",
+            model.suggest_count,
+            lambda: session.fault or model.why_reused(),
+        )
+        self.measure_button = action(
+            session,
+            "Measure",
+            "Open the labels in the Measure dock.",
+            self._measure,
+            model.why_no_labels,
+        )
+        self.strip, self.histogram = StripView(session, model.strip), GreyHistogram(model)
+        self.view_fold, self.series_fold = ViewFold(self._viewer), SeriesFold(model)
+        self.classes = ClassPanel(model, self.view_fold, self.series_fold)
+        self.doubts, self.compare_fold = DoubtBox(self._viewer), CompareFold(model)
+        self.folds = OptionFolds(model, self.form, self.controls, self.drawn)
+        self.folds.plots.add_plot(self.histogram)
+        self.save_fold = SaveFold(model.fitting, model.repeating)
+        self.batch_fold = BatchFold(
+            model.fitting, model.batch, lambda: model.evidence.why_no_batch() or session.fault
+        )
+        self.project_bar = ProjectBar(session)
+        self._lay_out(
+            self._main_part(),
+            *(self.series_fold, self.compare_fold, self.view_fold, self.save_fold, self.batch_fold),
+            *(self.folds.parameters, self.folds.options, self.folds.advanced),
+            first=[self.strip, self.histogram, self._tweaks(), self.classes, self.doubts],
+        )
+        model.preview.live.changed.connect(self._on_live)
+        session.settled.connect(self._follow_labels)
+        session.updated.connect(self._show_fit)
+        model.strip.changed.connect(self._show_fitted_values)
+        session.closed.connect(self.view_fold.stop)
+        model.fitting.begin()
 
     @property
     def idle(self) -> bool:
-        parts = self.view_fold, self.series_fold
-        return super().idle and all(part.idle for part in parts)
+        return super().idle and self.view_fold.idle
+
+    def start_preview(self) -> None:
+        self.model.preview.start()
 
     def offer(self, layer: Any) -> None:
-        """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
-        if not self.evidence_fold.waiting:
-            super().offer(layer)
+        self.model.offer(layer)
 
-    def _inputs(self) -> tuple[Any, Section, SegmentArrays]:
-        source, section, arrays = self._image()
-        mask = self._region(self.mask_choice.layer, source, section)
-        strokes = self._region(self.strokes_choice.layer, source, section)
-        known = mask, strokes, self.evidence_fold.evidence(section), self._like
-        return source, section, SegmentArrays(arrays.image, arrays.spacing, *known)
+    def remembered(self) -> dict[str, Any]:
+        views = {"outlines": self.view_fold.outlines_box, "three_views": self.view_fold.three_box}
+        return self.model.remembered() | views
 
-    def _on_image(self) -> None:
-        self.evidence_fold.forget()
-        if self._reused is None:
-            source = self.image_choice.layer
-            count = None if source is None else source.metadata.get("n_classes")
-            if isinstance(count, int):
-                # A sample, whose materials are not those that were named.
-                self.form.set_values({"n_classes": count, "names": None, "merge": None})
-                self._new_sample = True
-        super()._on_image()
+    def state(self) -> dict[str, Any]:
+        return self.model.state()
 
-    def _on_live(self, live: bool) -> None:
-        if live:
-            self.view_fold.go_back()
-        super()._on_live(live)
+    def resume(self, state: Mapping[str, Any]) -> None:
+        self.model.resume(state)
 
-    def _style_layers(self) -> None:
-        super()._style_layers()
-        roster = self._shown_roster()
-        titles = {k: roster.title(k) for k in roster.titles()}
-        self.view_fold.follow(self.image_choice.layer, self._labels_on_show(), titles)
-
-    def _more_for(self, k: int) -> list[Entry]:
-        labels = self._labels_on_show()
-        other = "" if self._same_run() else "Press Run first, to have labels of these classes."
-        no_solid = why_not_alone(self.image_choice.layer, labels) or other
-        return [
-            ("Show alone in 3D", no_solid, partial(self.view_fold.show_alone, k)),
-            ("Export as PNG…", "" if self._shown_series() else other, partial(self._cut_out, k)),
-        ]
-
-    def _shown_series(self) -> Any:
-        layer = self.series_fold.layer
-        return layer if layer is not None and layer.visible else None
-
-    def _cut_out(self, k: int) -> None:
-        labels, group = self._shown_series() or self._result_layer(), self._roster().group(k)
-        try:
-            if plan := plan_cut_out(self, self._viewer, labels, group, self.status.say):
-                self._start(lambda: plan)
-        except ValueError as error:
-            self.status.say(str(error), problem=True)
-
-    def _on_evidence(self) -> None:
-        self._let_go()
-        self._forget_fit()
-        self._forget_numbers()  # the classifier has its own
-        self._on_change()
-
-    def _on_close(self) -> None:
-        self.view_fold.stop()
-        super()._on_close()
-
-    # Previews and runs
-
-    def _preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
-        image = self.image_choice.revision, target.section, self.evidence_fold.revision
-        mask, strokes = (self.mask_choice.revision, self._moves), self.strokes_choice.revision
-        return self._preview_jobs.job(
-            arrays, target.settings, self._given(), target.window, image, mask, strokes
-        )
-
-    def _run_job(self, arrays: SegmentArrays, settings: Any) -> Job:
-        labels_first = replace(settings, error_bars=False)
-        return jobs.run_job(arrays, labels_first, self._given(), self.seed_box.value)
-
-    def _draw(self, target: Target, picture: Any) -> None:
-        where = target.source, target.section, target.window
-        earlier = self._earlier_results(target)
-        layers.draw_preview(self._viewer, self._preview_layer, *where, picture, earlier)
-        self._style_layers()
-
-    def _picture_of(self, outcome: Outcome) -> Any:
-        return outcome.result.labels
-
-    def _fitted_values(self, parameters: Parameters) -> Mapping[str, Any]:
-        return fitted_values(parameters)
-
-    def _show_findings(self, result: Any) -> None:
-        super()._show_findings(result)
-        before = self.doubts.text()
-        self.doubts.show_doubts(result.doubts)
-        notes = [note for note in result.notes if note not in result.doubts]
-        self.findings.setText(" ".join([result.explanation, result.stop_reason, *notes]))
-        if result.doubts and self.doubts.text() != before:
-            self.scroll_area.keep_in_sight(self.doubts, _SOME_DOUBTS)
-
-    def _forget_fit(self) -> None:
-        super()._forget_fit()
-        self.doubts.show_doubts(())
-
-    def _remember(self, outcome: Any, source: Any, section: Section) -> Any:
-        layer = super()._remember(outcome, source, section)
-        name_classes(layer, outcome.result.names, outcome.result.leads)
-        keep_statistics(layer, outcome.result)
-        if outcome.recipe.settings.error_bars and outcome.result.error_bars is None:
-            self._then(partial(self._plan_error_bars, layer))
-        return layer
-
-    def _plan_error_bars(self, layer: Any) -> Plan:
-        run, said = run_of(layer), self.status.text()
-        if run is None:
-            raise ValueError("The labels were deleted before they had their error bars.")
-
-        def use(result: Any) -> None:
-            if run_of(layer) is not run or placement.was_edited(layer):
-                self.status.say("The labels were changed meanwhile, so they have no error bars.")
-                return
-            error_bars.attach(layer, run, result)
-            bars = result.error_bars
-            more = _WITH_ERROR_BARS.format("corrected for bias" if bars.corrected else "as counted")
-            self.status.say(f"{said} {more if bars.exist else bars.note}")
-
-        return error_bars.error_bars_job(run), use
-
-    def _publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
-        if series := self._shown_series():
-            series.visible = False  # it would tint these labels
-        probabilities = self.probabilities_box.value
-        yield from layers.publish(
-            self._viewer, target.source, target.section, outcome, probabilities
-        )
-
-    def _stored_looks(self, target: Target) -> dict[str, Look]:
-        return layers.stored_looks()
-
-    # The other buttons
-
-    def _suggest(self) -> None:
-        def use(count: int) -> None:
-            self.form.controls["n_classes"].value = count
-            self.status.say(f"{count} classes stand apart. Add any that are rare or faint.")
-
-        def prepare() -> Plan:
-            source, section, arrays = self._image()
-            mask = self._region(self.mask_choice.layer, source, section)
-            return jobs.suggestion_job(SegmentArrays(arrays.image, arrays.spacing, mask)), use
-
-        self._start(prepare)
-
-    def _learn(self) -> None:
-        def use(parameters: Parameters) -> None:
-            self._reuse(parameters)
-            self.status.say("Learned the parameters. They are reused until you untick that.")
-
-        def prepare() -> Plan:
-            _, section, arrays = self._inputs()
-            labels = section.of_labels(self.example_choice.layer)
-            return jobs.example_job(arrays, labels, self._settings()), use
-
-        self._start(prepare)
+    def _run(self) -> None:
+        self.model.runner.run()
 
     def _measure(self) -> None:
-        labels = self._shown_series() or layers.labels_of(self._viewer, self.image_choice.layer)
-        if labels is not None:
-            raise_dock(self._viewer, MeasureDock, "Measure").measure(labels)
+        labels = self.series_fold.shown or self.model.labels
+        raise_dock(self._viewer, MeasureDock, "Measure").measure(labels)
+
+    def _on_live(self) -> None:
+        if self.model.preview.live.value:
+            self.view_fold.go_back()
+
+    def _follow_labels(self) -> None:
+        roster = self.model.results.roster()
+        titles = {k: roster.title(k) for k in roster.titles()}
+        self.view_fold.follow(self.model.images.source, self.model.results.layer, titles)
+
+    def _show_fitted_values(self) -> None:
+        if isalive(self):  # napari's events outlive a window
+            parameters = self.model.strip.expected_fit
+            self.form.show_fitted({} if parameters is None else fitted_values(parameters))
+
+    def _show_fit(self) -> None:
+        self._show_fitted_values()
+        result = self.model.fit.result
+        for view in (self.strip, self.histogram, self.classes):
+            view.setVisible(self.model.images.source is not None)
+        doubts, before = result.doubts if result else (), self.doubts.text()
+        self.doubts.show_doubts(doubts)
+        told = [result.explanation, result.stop_reason, *result.notes] if result else []
+        self.findings.setText(" ".join(text for text in told if text not in doubts))
+        if doubts and self.doubts.text() != before:
+            self.scroll_area.keep_in_sight(self.doubts, _SOME_DOUBTS)
+
+    def _obstacles(self) -> dict[Control, str]:
+        settled = (self.form.controls[name] for name in ("n_classes", "model"))
+        return super()._obstacles() | dict.fromkeys(settled, self.model.why_reused())
+
+    def _actions(self) -> QWidget:
+        buttons = self.run_button, self.cancel_button, self.measure_button
+        return row(self.controls.live_box, *buttons, stretch=(2, 2, 1))
+
+    def _foot(self) -> list[QWidget]:
+        return [self.controls.pins_line, self.project_bar]
+
+    def _main_part(self) -> QWidget:
+        part = QWidget()
+        layout = form_layout(part)
+        layout.addRow("Image", self.image_choice)
+        self.form.add_row(layout, "n_classes", self.suggest_button)
+        layout.addRow("Mask", self.drawn.mask_row)
+        for button in (self.suggest_button, self.drawn.outline_button):
+            button.setMinimumWidth(64)
+        return part
+
+    def _tweaks(self) -> QWidget:
+        part, slider = QWidget(), self.form.controls["smoothness"].slider
+        set_help(slider, self.settings.options["smoothness"].help)
+        disable_when(self.session, self.model.images.why_none, slider)
+        layout = form_layout(part)
+        layout.addRow(row(QLabel("Thin parts"), slider, QLabel("No specks"), stretch=(0, 1)))
+        layout.addRow("Strokes", self.drawn.strokes_row)
+        return part

@@ -13,12 +13,13 @@ from napari_gibbs.widgets.layers.classes import (
     SAMPLED_COUNTS,
     class_colormap,
     keep_statistics,
+    name_classes,
 )
 from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
 from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat.stored import Look
-from napari_gibbs.widgets.segment.jobs import Outcome
+from napari_gibbs.widgets.segment.jobs.fitting import Outcome
 
 LABELS = "labels"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
@@ -126,6 +127,14 @@ def show_mask(viewer: Any, source: Any, section: Section, role: str, mask: np.nd
 def show_threshold(viewer: Any, source: Any, section: Section, labels: Any) -> Any:
     data, origin = section.embedded(labels), section.origin()
     return place(viewer, source, "threshold", "labels", data, origin, **overlay_style())
+
+
+def show_kept(viewer: Any, source: Any, section: Section, window: Window, preview: Any) -> Any:
+    """Add a hidden copy of a preview's labels."""
+    data, style = section.embedded(preview.labels.copy()), overlay_style() | {"visible": False}
+    layer = place(viewer, source, "kept preview", "labels", data, section.origin(window), **style)
+    name_classes(layer, preview.names, preview.leads)
+    return layer
 
 
 def add_strokes(viewer: Any, source: Any, section: Section) -> Any:

@@ -22,10 +22,12 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layo
 from napari_gibbs.widgets.controls.fields import check_box, decimal_box, whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Plan
-from napari_gibbs.widgets.image_dock import is_region, is_scan
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.files import RECORD
+from napari_gibbs.widgets.layers.kinds import is_region, is_scan
+from napari_gibbs.widgets.model.inputs import LayerInput
+from napari_gibbs.widgets.model.session import Plan
+from napari_gibbs.widgets.model.values import Settings
 from napari_gibbs.widgets.surface.mesh import mesh_of
 from napari_gibbs.widgets.surface.sources import HEIGHT, WEIGHT, Grid, surface_inputs
 from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
@@ -59,15 +61,19 @@ class SurfaceDock(ToolDock):
     }
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, OptionForm(SurfaceSettings, {"model": MODELS}))
+        super().__init__(napari_viewer, OptionForm(Settings(SurfaceSettings), {"model": MODELS}))
         viewer = self._viewer
         self._fitted: _Fitted | None = None
         self._heights = np.zeros(0)  # the smooth or the rough surface, whichever was made last
         self._mesh: Any = None
-        self.data_choice = LayerChoice(viewer, lambda x: is_scan(x) or isinstance(x, Points), False)
-        self.image_choice = LayerChoice(viewer, is_scan)
-        self.missing_choice = LayerChoice(viewer, is_region)
-        self.cut_choices = {n: LayerChoice(viewer, lambda x: isinstance(x, Shapes)) for n in _CUTS}
+        self.data_choice = LayerChoice(
+            LayerInput(viewer, lambda x: is_scan(x) or isinstance(x, Points), False)
+        )
+        self.image_choice = LayerChoice(LayerInput(viewer, is_scan))
+        self.missing_choice = LayerChoice(LayerInput(viewer, is_region))
+        self.cut_choices = {
+            n: LayerChoice(LayerInput(viewer, lambda x: isinstance(x, Shapes))) for n in _CUTS
+        }
         self.draw_buttons = {n: button("Draw", f"Draw {n} as paths.") for n in _CUTS}
         set_help(self.data_choice, "An image with no values (NaN) in its gaps, or points with z.")
         set_help(self.image_choice, "Read each point's height from this image, and use its grid.")
@@ -93,14 +99,14 @@ class SurfaceDock(ToolDock):
         )
         self._lay_out(self._main_part(), first=(self._sampling_part(), self.options_fold))
         for choice in self._choices():
-            choice.edited.connect(self._on_change)
-        self.data_choice.chosen.connect(self._on_data)
-        self.image_choice.chosen.connect(self._on_data)
+            choice.input.edited.connect(self.session.touch)
+        self.data_choice.input.chosen.connect(self._on_data)
+        self.image_choice.input.chosen.connect(self._on_data)
         for name, draw in self.draw_buttons.items():
             set_help(self.cut_choices[name], f"Shapes across which the {_CUTS[name][1]} may jump.")
             draw.clicked.connect(partial(self._draw, name))
         self.open_button.clicked.connect(self._ask_for_table)
-        self.sample_button.clicked.connect(lambda: self._start(self._plan_sample))
+        self.sample_button.clicked.connect(lambda: self.session.start(self._plan_sample))
         self.mesh_button.clicked.connect(self._show_in_3d)
         self._begin()
 
@@ -127,11 +133,11 @@ class SurfaceDock(ToolDock):
             self.findings.setText(f"Read {len(table.heights):,} points.{passed}")
             self.status.say(self.READY)
 
-        self._start(lambda: (reading(), use))
+        self.session.start(lambda: (reading(), use))
 
-    def remembered_controls(self) -> dict[str, Any]:
+    def remembered(self) -> dict[str, Any]:
         boxes = {"size": self.size_box, "roughness": self.roughness_box, "std": self.std_box}
-        return super().remembered_controls() | boxes
+        return super().remembered() | boxes
 
     def _choices(self) -> list[LayerChoice]:
         return [
@@ -164,7 +170,7 @@ class SurfaceDock(ToolDock):
         return part
 
     def _inapplicable(self) -> Mapping[str, str]:
-        blend = self.form.controls["model"].value == "blend"
+        blend = self.settings["model"] == "blend"
         return {} if blend else {"bending_length": "Set Kind to Blend to use this."}
 
     def _obstacles(self) -> dict[Control, str]:
@@ -197,11 +203,11 @@ class SurfaceDock(ToolDock):
 
     def _check(self) -> None:
         self._inputs()
-        super()._check()
+        self.session.current_settings()
 
     def _on_data(self) -> None:
         self._fitted = self._mesh = None
-        self.form.reset(("sigma", "smoothness"))
+        self.settings.reset(("sigma", "smoothness"))
         self.form.show_fitted({})
         self.findings.clear()
 
@@ -227,7 +233,7 @@ class SurfaceDock(ToolDock):
         self.status.say("Click along the line, double-click to end it, and press Run.")
 
     def _plan_run(self) -> Plan:
-        (inputs, grid), settings = self._inputs(), self._settings()
+        (inputs, grid), settings = self._inputs(), self.session.current_settings()
         with_std = self.std_box.value
 
         def fitting() -> Job:
@@ -247,9 +253,9 @@ class SurfaceDock(ToolDock):
                 )
                 yield
             self._show_heights(fitted, MEAN, fitted.surface.mean)
-            self._say_done("Fitted the surface")
+            self.session.say_done("Fitted the surface")
             if with_std:
-                self._then(partial(self._plan_std, fitted))
+                self.session.then(partial(self._plan_std, fitted))
 
         return fitting(), use
 
@@ -271,7 +277,7 @@ class SurfaceDock(ToolDock):
 
         def use(sample: np.ndarray) -> None:
             self._show_heights(fitted, ROUGH, sample).metadata[RECORD]["roughness"] = roughness
-            self._say_done("Made a rough surface", ". Press again for another")
+            self.session.say_done("Made a rough surface", ". Press again for another")
 
         return sample_job(fitted.surface, roughness), use
 

@@ -18,11 +18,13 @@ from napari_gibbs.widgets.controls.basic import Control, Fold, form_layout, row,
 from napari_gibbs.widgets.controls.fields import whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Plan
-from napari_gibbs.widgets.image_dock import is_labels
 from napari_gibbs.widgets.layers.files import RECORD
+from napari_gibbs.widgets.layers.kinds import is_labels
 from napari_gibbs.widgets.layers.placement import SYNTHETIC
 from napari_gibbs.widgets.layers.section import section_of, space_axes
+from napari_gibbs.widgets.model.inputs import LayerInput
+from napari_gibbs.widgets.model.session import Plan
+from napari_gibbs.widgets.model.values import Settings
 from napari_gibbs.widgets.synthesis.plots import SynthesisPlots
 from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
@@ -42,12 +44,16 @@ class SynthesisDock(ToolDock):
     RESULTS: ClassVar = {SYNTHETIC: ("new structure", "Press Run first.")}
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, OptionForm(SynthesisSettings, {"weighting": WEIGHTINGS}))
+        super().__init__(
+            napari_viewer, OptionForm(Settings(SynthesisSettings), {"weighting": WEIGHTINGS})
+        )
         self.sample_layer: Any = None
         self._example: Any = None  # that the sample is of
         self._finished: np.ndarray | None = None  # to put back if a run does not end
-        self.example_choice = LayerChoice(self._viewer, self._is_example, optional=False)
-        self.known_choice = LayerChoice(self._viewer, self._is_example)
+        self.example_choice = LayerChoice(
+            LayerInput(self._viewer, self._is_example, optional=False)
+        )
+        self.known_choice = LayerChoice(LayerInput(self._viewer, self._is_example))
         set_help(
             self.example_choice, "A segmented scan. Beside two or more classes, 0 is left out."
         )
@@ -65,13 +71,13 @@ class SynthesisDock(ToolDock):
             box.native.setStyleSheet("min-width: 30px; padding: 1px 4px")
         self.plots, self.options_fold = SynthesisPlots(self._viewer), Fold("More options")
         self._lay_out(self._main_part(), self.plots, first=(self.options_fold,))
+        self.session.progressed.connect(self._on_task_progress)
+        self.session.stopped.connect(self._on_task_stop)
         self._begin()
 
-    def remembered_controls(self) -> dict[str, Any]:
+    def remembered(self) -> dict[str, Any]:
         sizes = {"depth": self.depth_box, "height": self.height_box, "width": self.width_box}
-        return (
-            super().remembered_controls() | sizes | {"pore": self.pore_box, "seed": self.seed_box}
-        )
+        return super().remembered() | sizes | {"pore": self.pore_box, "seed": self.seed_box}
 
     def _choices(self) -> list[LayerChoice]:
         return [self.example_choice, self.known_choice]
@@ -127,14 +133,14 @@ class SynthesisDock(ToolDock):
         spacing = section_of(self._viewer, example).spacing
         if max(spacing[-2:]) > _CUBIC * min(spacing[-2:]):
             raise ValueError(f"The pixels of '{example.name}' are not square. Resample it first.")
-        super()._check()
+        self.session.current_settings()
 
     def _run(self) -> None:
-        self._start(self._plan_run, pictures=True)
+        self.session.start(self._plan_run, pictures=True)
 
     def _plan_run(self) -> Plan:
         self._check()
-        layer, settings = self.example_choice.layer, self._settings()
+        layer, settings = self.example_choice.layer, self.session.current_settings()
         section, pore, seed = (
             section_of(self._viewer, layer),
             self.pore_box.value,
@@ -184,7 +190,9 @@ class SynthesisDock(ToolDock):
             self.plots.show_steps(result.history)
             self.plots.show_comparison(compared)
             self.findings.setText(f"{name}: {compared[0].text()}.\nNew: {compared[1].text()}.")
-            self._say_done("Made a new structure", ". Check its connectivity, which is not matched")
+            self.session.say_done(
+                "Made a new structure", ". Check its connectivity, which is not matched"
+            )
 
         return making(), use
 
@@ -208,21 +216,19 @@ class SynthesisDock(ToolDock):
             self._viewer.dims.set_point(-3, layer.scale[0] * (len(labels) // 2))
 
     def _on_task_progress(self, progress: Progress) -> None:
-        super()._on_task_progress(progress)
         if progress.steps:  # saving has none, and leaves the plots
             self.plots.show_steps(progress.steps)
         if progress.picture is not None:
             self._show(progress.picture)
 
-    def _on_task_stop(self, message: str, problem: bool) -> None:
+    def _on_task_stop(self, early: bool) -> None:
         layer = self.sample_layer
-        if message and layer in self._viewer.layers and layer.metadata.get(SYNTHETIC):
+        if early and layer in self._viewer.layers and layer.metadata.get(SYNTHETIC):
             # Half a structure must not pass for one.
             if self._finished is None:
                 QTimer.singleShot(0, lambda: self._discard(layer))
             else:
                 layer.data = self._finished
-        super()._on_task_stop(message, problem)
 
     def _discard(self, layer: Any) -> None:
         if layer in self._viewer.layers:

@@ -14,11 +14,13 @@ from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.controls.basic import Control, Fold, button, form_layout, row, set_help
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.controls.option_form import OptionForm
-from napari_gibbs.widgets.dock import Plan
-from napari_gibbs.widgets.image_dock import is_labels, is_scan
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import class_colormap
+from napari_gibbs.widgets.layers.kinds import is_labels, is_scan
 from napari_gibbs.widgets.layers.section import Section, section_of
+from napari_gibbs.widgets.model.inputs import LayerInput
+from napari_gibbs.widgets.model.session import Plan
+from napari_gibbs.widgets.model.values import Settings
 from napari_gibbs.widgets.tool_dock import ToolDock, keep_record
 
 NO_IMAGE = "Open a grey 2D image, or press Try a sample."
@@ -50,10 +52,10 @@ class TextureDock(ToolDock):
 
     def __init__(self, napari_viewer: Any) -> None:
         labels = {"task": TASKS, "wavelet": WAVELETS}
-        super().__init__(napari_viewer, OptionForm(TextureSettings, labels))
+        super().__init__(napari_viewer, OptionForm(Settings(TextureSettings), labels))
         self._seeds = itertools.count()
-        self.image_choice = LayerChoice(self._viewer, is_scan, optional=False)
-        self.drawings = {name: LayerChoice(self._viewer, is_labels) for name in _ADVICE}
+        self.image_choice = LayerChoice(LayerInput(self._viewer, is_scan, optional=False))
+        self.drawings = {name: LayerChoice(LayerInput(self._viewer, is_labels)) for name in _ADVICE}
         self.paint_buttons = {name: button("Paint", help) for name, help in _ADVICE.items()}
         set_help(self.image_choice, "A grey 2D image. Pixels without a value (NaN) are gaps.")
         part = QWidget()
@@ -69,7 +71,7 @@ class TextureDock(ToolDock):
             if name != "task":
                 self.form.add_row(layout if name in _MAIN else self.options_fold.form, name)
         self._lay_out(part, first=(self.options_fold,))
-        self.image_choice.chosen.connect(self._on_image)
+        self.image_choice.input.chosen.connect(self._on_image)
         self._find_drawings()
         self._begin()
 
@@ -79,11 +81,11 @@ class TextureDock(ToolDock):
     def _take_sample(self, layer: Any) -> None:
         super()._take_sample(layer)
         self._find_drawings()
-        self.form.set_values({"task": "classify"})
+        self.settings.set({"task": "classify"})
 
     def _on_image(self) -> None:
         """Nothing that was drawn on the last image, or found in it, holds for this one."""
-        self.form.reset(("sigma",))
+        self.settings.reset(("sigma",))
         self.form.show_fitted({})
         self.findings.clear()
         for choice in self.drawings.values():
@@ -109,7 +111,7 @@ class TextureDock(ToolDock):
                 choice.choose(layer)
 
     def _inapplicable(self) -> Mapping[str, str]:
-        if self.form.controls["task"].value == "classify":
+        if self.settings["task"] == "classify":
             return {"texture": "All the marked classes are learned."}
         no_marks = "There are no marks, so the whole image is learned from."
         unmarked = {"texture": no_marks} if self.drawings["marks"].layer is None else {}
@@ -136,9 +138,9 @@ class TextureDock(ToolDock):
         self._section()
         for name in self.drawings:
             self._drawn(name)
-        if self.form.controls["task"].value == "classify" and self._drawn("marks") is None:
+        if self.settings["task"] == "classify" and self._drawn("marks") is None:
             raise ValueError(_NO_MARKS)
-        super()._check()
+        self.session.current_settings()
 
     def _paint(self, name: str) -> None:
         source, choice = self.image_choice.layer, self.drawings[name]
@@ -153,7 +155,11 @@ class TextureDock(ToolDock):
         self.status.say(_ADVICE[name])
 
     def _plan_run(self) -> Plan:
-        source, section, settings = self.image_choice.layer, self._section(), self._settings()
+        source, section, settings = (
+            self.image_choice.layer,
+            self._section(),
+            self.session.current_settings(),
+        )
         image, marks, gaps = section.of_image(source), self._drawn("marks"), self._drawn("gaps")
         seed, painted = next(self._seeds), self.drawings["marks"].layer
 
@@ -189,6 +195,6 @@ class TextureDock(ToolDock):
             if result.std is not None:
                 layer = show(_STD, "image", result.std, visible=False, colormap="inferno")
                 layer.contrast_limits_range = layer.contrast_limits = (0, float(result.std.max()))
-            self._say_done(f"Made '{shown.name}'")
+            self.session.say_done(f"Made '{shown.name}'")
 
         return working(), use

@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, Signal
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.widgets.background.worker import Progress, Worker
 from napari_gibbs.widgets.controls.basic import one_shot
+from napari_gibbs.widgets.controls.qt_loop import QtLoop
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import Section, section_of, to_data
 from napari_gibbs.widgets.layers.undo import report_undo
@@ -66,7 +67,7 @@ class ClassAlone(QObject):
         self._hidden: list[Any] = []
         self._reduced = ""
         self.layer: Any = None
-        self._worker = Worker(self)
+        self._worker = Worker(QtLoop(self))
         self._worker.progressed.connect(self._on_progress)
         self._worker.finished.connect(self._on_finish)
         self._worker.failed.connect(self.go_back)

@@ -47,7 +47,7 @@ class ViewFold(Fold):
             "Outlines",
             "Draw only the edges of the classes, in slices. Large slices then take longer to draw.",
         )
-        self.class_choice = DropDown(choices=self._classes)
+        self.class_choice = DropDown(self._classes)
         set_help(self.class_choice, "The class to show alone.")
         self.alone_button = button(SHOW, _HELP[SHOW])
         self.note = PlainLabel()
@@ -108,7 +108,7 @@ class ViewFold(Fold):
         self.three_box.value = self.outlines_box.value = False
         self.follow(None, None, {})
 
-    def _classes(self, _: Any) -> list[tuple[str, int]]:
+    def _classes(self) -> list[tuple[str, int]]:
         return [(f"Class {title}", k) for k, title in self._titles.items()]
 
     def _why_not_alone(self) -> str:

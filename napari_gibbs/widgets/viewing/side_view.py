@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 from napari_gibbs.jobs.frames import portion
 from napari_gibbs.widgets.background.worker import Job, Progress, Worker
 from napari_gibbs.widgets.controls.basic import column
+from napari_gibbs.widgets.controls.qt_loop import QtLoop
 from napari_gibbs.widgets.layers.placement import TRANSIENT
 from napari_gibbs.widgets.viewing.alone import usual_visibility
 from napari_gibbs.widgets.viewing.colouring import picture_of
@@ -51,7 +52,7 @@ class SideView(QWidget):
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setMinimumSize(60, 60)
         self.setCursor(Qt.CursorShape.CrossCursor)
-        self._worker = Worker(self)
+        self._worker = Worker(QtLoop(self))
         self._worker.progressed.connect(self._on_progress)
         self._worker.finished.connect(self._on_read)
         self._worker.failed.connect(self._on_failure)

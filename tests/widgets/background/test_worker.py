@@ -8,11 +8,13 @@ from qtpy.QtCore import QObject
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.widgets.background import responsiveness
 from napari_gibbs.widgets.background.worker import COMPILING, Worker
+from napari_gibbs.widgets.controls.qt_loop import QtLoop
 
 
 @pytest.fixture
 def worker(qapp):
-    made = Worker()
+    made = Worker(QtLoop(owner := QObject()))
+    made.owner = owner
     made.heard = {"progressed": [], "finished": [], "failed": []}
     for name, heard in made.heard.items():
         getattr(made, name).connect(heard.append)
@@ -104,7 +106,8 @@ def test_snapshots_are_taken_only_to_be_drawn_and_no_step_is_lost(
 
 def test_a_job_stops_when_its_widget_is_destroyed(qtbot, gate):
     ran, parent = [], QObject()
-    Worker(parent).start(gate.before(returning(lambda: ran.append(True))))
+    worker = Worker(QtLoop(parent))
+    worker.start(gate.before(returning(lambda: ran.append(True))))
     qtbot.waitUntil(gate.reached.is_set)
     threads = [t for t in threading.enumerate() if t.name == "napari-gibbs-worker"]
     with qtbot.waitSignal(parent.destroyed):

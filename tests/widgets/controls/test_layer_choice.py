@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QEvent
 
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.model.inputs import LayerInput
 
 
 @pytest.fixture
@@ -18,21 +19,21 @@ def model(qapp):
 
 
 def labels(choice):
-    return [choice.native.itemText(index) for index in range(len(choice))]
+    return [choice.native.itemText(index) for index in range(choice.native.count())]
 
 
 def test_the_choice_outlasts_renaming_and_moving(model, qtbot):
-    choice, layer = LayerChoice(model, lambda _: True), model.layers["b"]
-    choice.value = layer
-    with qtbot.assertNotEmitted(choice.chosen):
-        layer.name = "renamed"
-        model.layers.move(1, 0)
+    choice, layer = LayerChoice(LayerInput(model, lambda _: True)), model.layers["b"]
+    choice.native.activated.emit(2)
+    choice.input.chosen.connect(lambda: pytest.fail("It is the same layer."))
+    layer.name = "renamed"
+    model.layers.move(1, 0)
     assert labels(choice) == ["None", "renamed", "None", "c"]
     assert choice.layer is choice.value is layer
 
 
 def test_a_layer_named_none_is_a_layer(model):
-    choice = LayerChoice(model, lambda _: True)
+    choice = LayerChoice(LayerInput(model, lambda _: True))
     assert choice.layer is None
     choice.choose(model.layers["None"])
     assert choice.layer is model.layers["None"]
@@ -40,10 +41,10 @@ def test_a_layer_named_none_is_a_layer(model):
 
 @pytest.mark.parametrize("optional", [True, False])
 def test_a_deleted_layer_is_reported_once_and_let_go(model, optional):
-    choice, heard = LayerChoice(model, lambda _: True, optional), []
+    choice, heard = LayerChoice(LayerInput(model, lambda _: True, optional)), []
     choice.choose(model.layers["b"])
     gone = weakref.ref(choice.layer)
-    choice.changed.connect(heard.append)
+    choice.input.chosen.connect(lambda: heard.append(choice.value))
     model.layers.remove("b")
     gc.collect()
     assert heard == [choice.layer] == [None if optional else model.layers["c"]]
@@ -51,8 +52,10 @@ def test_a_deleted_layer_is_reported_once_and_let_go(model, optional):
 
 
 def test_a_slot_that_fails_does_not_break_off_naparis_work(model, qtbot):
-    first, second = (LayerChoice(model, lambda _: True, optional=False) for _ in range(2))
-    first.chosen.connect(lambda: 1 / 0)
+    first, second = (
+        LayerChoice(LayerInput(model, lambda _: True, optional=False)) for _ in range(2)
+    )
+    first.input.chosen.connect(lambda: 1 / 0)
     with qtbot.captureExceptions() as raised:
         model.layers.remove(first.layer)
     assert [kind for kind, *_ in raised] == [ZeroDivisionError]
@@ -60,7 +63,7 @@ def test_a_slot_that_fails_does_not_break_off_naparis_work(model, qtbot):
 
 
 def test_a_list_that_qt_has_deleted_is_harmless(model, qapp):
-    choice = LayerChoice(model, lambda _: True, optional=False)
+    choice = LayerChoice(LayerInput(model, lambda _: True, optional=False))
     choice.native.deleteLater()
     qapp.sendPostedEvents(choice.native, QEvent.Type.DeferredDelete)
     choice.layer.data = np.ones((4, 4))

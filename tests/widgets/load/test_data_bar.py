@@ -43,9 +43,11 @@ def test_a_recipe_brings_its_strokes_from_the_whole_image(viewer, dock, sem, pre
     strokes = np.zeros((48, 64), np.uint8)
     strokes[5, 5:15], strokes[18, 35:45] = 1, 2
     dock.image_choice.choose(whole)
-    dock.strokes_choice.choose(viewer.add_labels(strokes, scale=whole.scale, units=whole.units))
+    dock.drawn.strokes_choice.choose(
+        viewer.add_labels(strokes, scale=whole.scale, units=whole.units)
+    )
     answer("r.json")
-    press(dock.save_recipe_button)
+    press(dock.save_fold.save_recipe_button)
     dock.image_choice.choose(load(sem).add_to(viewer))
-    press(dock.load_recipe_button)
-    np.testing.assert_array_equal(dock.strokes_choice.layer.data, strokes[:40])
+    press(dock.save_fold.load_recipe_button)
+    np.testing.assert_array_equal(dock.drawn.strokes_choice.layer.data, strokes[:40])

@@ -113,7 +113,7 @@ def test_a_pyramid_is_a_multiscale_layer(viewer, load, tmp_path):
 def test_a_bad_file_is_explained(viewer, dock, load, tmp_path):
     load(tmp_path / "gone.tif")
     assert (dock.status.is_problem, len(viewer.layers)) == (True, 0)
-    assert "gone.tif does not exist" in dock.status.text()
+    assert "gone.tif does not exist" in dock.status.text
 
 
 def test_napari_opens_a_raw_file_through_the_dialog(viewer, tmp_path, monkeypatch):
@@ -135,7 +135,7 @@ def test_what_is_said_follows_the_voxel_size_the_name_and_deletion(
 ):
     def said():
         wait(dock)
-        return dock.status.text(), dock.findings.text()
+        return dock.status.text, dock.findings.text()
 
     for name in "ab":
         tifffile.imwrite(tmp_path / f"{name}.tif", VOLUME[0])

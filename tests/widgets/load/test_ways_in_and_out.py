@@ -60,9 +60,9 @@ def test_geometry_reaches_the_layer_and_what_is_saved(viewer, dock, press, answe
     np.testing.assert_allclose(layer.data_to_world((1, 2, 3)), scan.origin + shown @ (16, 16, 24))
     press(dock.run_button)
     for kind, name in (("labels", "l.nii.gz"), ("probabilities", "p.tif")):
-        dock.product_choice.value = kind
+        dock.save_fold.product_choice.value = kind
         answer(name)
-        press(dock.save_button)
+        press(dock.save_fold.save_button)
         assert_same_place(read_scan(name), scan)
     viewer.layers["scan uncertainty"].save("u.mha", plugin="napari-gibbs")
     viewer.layers.selection.active = layer
@@ -90,9 +90,9 @@ def test_save_as_writes_what_is_shown(viewer, dock, press, answer, scan_file, qt
     panel.apply_button.click()
 
     def saved(kind="labels"):
-        dock.product_choice.value = kind
+        dock.save_fold.product_choice.value = kind
         answer("a.tif")
-        press(dock.save_button)
+        press(dock.save_fold.save_button)
         return read_scan("a.tif")
 
     for found in (saved("probabilities"), saved()):
@@ -115,8 +115,8 @@ def test_saving_spares_the_scan(viewer, dock, press, answer, scan_file):
     viewer.open("scan.tif", plugin="napari-gibbs")
     press(dock.run_button)
     answer("scan.tif")
-    press(dock.save_button)
-    assert "is the input" in dock.status.text()
+    press(dock.save_fold.save_button)
+    assert "is the input" in dock.status.text
     with pytest.raises(OSError, match="is the input"):
         viewer.layers["scan labels"].save("scan.tif")
     np.testing.assert_array_equal(read_scan("scan.tif").data, scan.data)
@@ -152,10 +152,10 @@ def test_so_it_is_for_the_formats_that_it_reads_through_itk(viewer, dock, scan_f
 def test_labels_that_pass_for_an_image_at_first_leave_the_dock_without_one(
     viewer, dock, truth, lay_out
 ):
-    before = dock.status.text()
+    before = dock.status.text
     viewer.layers.remove(viewer.add_image(truth))
     lay_out()
-    assert dock.status.text() == before
+    assert dock.status.text == before
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.nrrd"])
@@ -222,15 +222,15 @@ def test_saving_spares_a_run_s_mask_and_its_stores(viewer, dock, press, answer, 
     viewer.open("scan.nrrd", plugin="napari-gibbs")
     (mask,) = viewer.open("mask.tif", plugin="napari-gibbs")
     wait(dock)
-    dock.mask_choice.choose(mask)
-    dock._block = (5, 32, 32)
+    dock.drawn.mask_choice.choose(mask)
+    dock.model.runner.block = (5, 32, 32)
     answer("b.zarr")
     press(dock.run_button)
-    dock.product_choice.value = "uncertainty"
+    dock.save_fold.product_choice.value = "uncertainty"
     for name in ("b.zarr", "mask.tif"):
         answer(name)
-        press(dock.save_button)
-        assert "needs its file" in dock.status.text()
+        press(dock.save_fold.save_button)
+        assert "needs its file" in dock.status.text
         assert read_scan(name).classes is not None
 
 

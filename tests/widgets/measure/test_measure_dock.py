@@ -7,11 +7,11 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.dialogs import ask_destination
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.measure.dock import MeasureDock
-from napari_gibbs.widgets.measure.measuring import NO_LABELS, OUT_OF_DATE
+from napari_gibbs.widgets.measure.model import NO_LABELS, OUT_OF_DATE
 
 
 def cells(dock):
-    table = dock.table
+    table = dock.results.table
     return {
         table.verticalHeaderItem(row).toolTip(): table.item(row, 0).text()
         for row in range(table.rowCount())
@@ -21,17 +21,17 @@ def cells(dock):
 def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, wait):
     measure = MeasureDock(viewer)
     viewer.window.add_dock_widget(measure, name="Measure")
-    assert (measure.status.text(), measure.run_button.isEnabled()) == (NO_LABELS, False)
+    assert (measure.status.text, measure.run_button.isEnabled()) == (NO_LABELS, False)
     assert not dock.measure_button.isEnabled()
     press(dock.run_button)
     press(dock.measure_button)
     wait(measure)
     wait(dock)
     wait(measure)
-    assert measure.headline.text().startswith(
-        f"Porosity (class 1): {measure.result.estimates[0]:.2%}"
+    assert measure.results.headline.text().startswith(
+        f"Porosity (class 1): {measure.model.result.estimates[0]:.2%}"
     )
-    assert ("Fraction, 95% low" in cells(measure)) == measure.result.has_error_bars
+    assert ("Fraction, 95% low" in cells(measure)) == measure.model.result.has_error_bars
 
     labels = viewer.layers["scan labels"]
     labels.visible = False
@@ -40,11 +40,11 @@ def test_from_a_segmentation_until_it_is_painted_on(viewer, dock, image, press, 
     assert not measure.status.is_problem
     labels.paint((40, 5), 2)
     wait(measure)
-    assert measure.status.text() == OUT_OF_DATE
+    assert measure.status.text == OUT_OF_DATE
     measure.run_button.click()
     wait(measure)
     assert "Fraction, 95% low" not in cells(measure)
-    assert measure.result.counts[1] == (labels.data == 2).sum()
+    assert measure.model.result.counts[1] == (labels.data == 2).sum()
 
 
 def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeypatch):
@@ -62,11 +62,11 @@ def test_units_a_reference_and_the_tables(viewer, truth, wait, tmp_path, monkeyp
     wait(dock)
     dock.run_button.click()
     wait(dock)
-    assert (dock.result.spacing, dock.result.unit) == (pytest.approx((4, 2, 2)), "µm")
+    assert (dock.model.result.spacing, dock.model.result.unit) == (pytest.approx((4, 2, 2)), "µm")
     assert cells(dock)["Voxels"] == f"{3 * (truth == 2).sum():,}"
     assert "Error rate: 0.000%" in dock.findings.text()
-    dock.plots.uniformity.choice.value = "z"
-    assert dock.plots.uniformity.plot.listDataItems()[1].xData.tolist() == [0, 4, 8]
+    dock.results.plots.uniformity.choice.value = "z"
+    assert dock.results.plots.uniformity.plot.listDataItems()[1].xData.tolist() == [0, 4, 8]
 
     dock.table_choice.value = "pores"
     wait(dock)
@@ -95,18 +95,18 @@ def test_names_and_merges_are_read_at_each_run_and_stay_text(viewer, truth, wait
     viewer.window.add_dock_widget(dock)
     dock.measure(labels)
     wait(dock)
-    shown = [dock.table.item(0, k).text() for k in range(dock.table.columnCount())]
+    shown = [dock.results.table.item(0, k).text() for k in range(dock.results.table.columnCount())]
     assert shown == ["<b>pore &\ncrack</b>", "=grain"]
-    assert dock.table.rowHeight(0) > 1.5 * dock.table.rowHeight(1)
-    assert "&lt;b&gt;pore &amp; crack" in dock.plots.legend.text()
-    assert "Class 3 (cement) was merged into class 2." in dock.notes.text()
+    assert dock.results.table.rowHeight(0) > 1.5 * dock.results.table.rowHeight(1)
+    assert "&lt;b&gt;pore &amp; crack" in dock.results.plots.legend.text()
+    assert "Class 3 (cement) was merged into class 2." in dock.results.notes.text()
     dock.copy_button.click()
     assert QApplication.clipboard().text().splitlines()[2].startswith("2\t'=grain\t")
 
     labels.metadata["class_names"] = ["air", "", ""]
     dock.measure(labels)
     wait(dock)
-    assert dock.result.names == ("air", "")
+    assert dock.model.result.names == ("air", "")
 
 
 def test_the_time_point_in_view_is_measured_and_named(viewer, truth, wait, monkeypatch):
@@ -116,21 +116,21 @@ def test_the_time_point_in_view_is_measured_and_named(viewer, truth, wait, monke
     viewer.window.add_dock_widget(dock)
     dock.run_button.click()
     wait(dock)
-    assert dock.result.counts[0] == 3 * (truth == 2).sum()
+    assert dock.model.result.counts[0] == 3 * (truth == 2).sum()
     monkeypatch.setattr(dialogs, "ask_destination", lambda *asked: names.append(asked[2]))
     dock.save_button.click()
     dock.report_button.click()
     dock.copy_button.click()
-    told = [*names, dock.headline.text().lower(), QApplication.clipboard().text()]
+    told = [*names, dock.results.headline.text().lower(), QApplication.clipboard().text()]
     assert ["at time point 1" in text for text in told] == [True] * 4
 
     viewer.dims.set_point(0, 0)
     wait(dock)
-    assert "measured at time point 1. Press Run" in dock.status.text()
+    assert "measured at time point 1. Press Run" in dock.status.text
     assert not dock.save_button.isEnabled()
     viewer.dims.set_point(0, 1)
     wait(dock)
-    assert dock.status.text().startswith("Measured 'core' at time point 1.")
+    assert dock.status.text.startswith("Measured 'core' at time point 1.")
 
 
 def test_no_control_moves_when_tables_and_plots_appear(viewer, truth, wait, qtbot):
@@ -143,18 +143,20 @@ def test_no_control_moves_when_tables_and_plots_appear(viewer, truth, wait, qtbo
         wait(dock)
         QApplication.processEvents()
         controls = dock.findChildren((QAbstractButton, QComboBox))
-        tables = dock.table, dock.rows
+        tables = dock.results.table, dock.results.rows
         shown = [c for c in controls if c.isVisible() and c.parent() not in tables]
         return {control: (control.mapTo(dock, QPoint()), control.size()) for control in shown}
 
     dock.form.controls["thickness"].value = True
     before = places()
-    assert dock.plots.sizes.choice.native in before
+    assert dock.results.plots.sizes.choice.native in before
     dock.run_button.click()
     assert places() == before
     dock.table_choice.value = "profiles"
     assert places() == before
-    assert dock.rows.model().headerData(3, Qt.Orientation.Horizontal) == "Fraction\nof class 1"
+    assert (
+        dock.results.rows.model().headerData(3, Qt.Orientation.Horizontal) == "Fraction\nof class 1"
+    )
 
 
 @pytest.mark.parametrize("visible", [True, False])
@@ -176,7 +178,7 @@ def test_an_undone_stroke_is_no_edit(viewer, dock, image, press, wait, visible):
 
     labels.undo()
     wait(measure)
-    assert measure.status.text() == OUT_OF_DATE or cells(measure) == before
+    assert measure.status.text == OUT_OF_DATE or cells(measure) == before
     assert all(labels.metadata[key] is facts[key] for key in ("sampled_counts", "error_bars"))
     assert (placement.was_edited(labels), placement.role_of(labels)) == (False, "labels")
     measure.measure(labels)
@@ -185,7 +187,7 @@ def test_an_undone_stroke_is_no_edit(viewer, dock, image, press, wait, visible):
 
     labels.redo()
     wait(measure)
-    assert measure.status.text() == OUT_OF_DATE
+    assert measure.status.text == OUT_OF_DATE
     assert labels.metadata["sampled_counts"] is None
     assert (placement.was_edited(labels), placement.role_of(labels)) == (True, None)
 
@@ -195,5 +197,5 @@ def test_a_sheared_layer_has_its_true_area(viewer, truth, wait):
     viewer.window.add_dock_widget(measure)
     measure.measure(viewer.add_labels(truth, affine=[[2, 0, 0], [1.5, 2, 0], [0, 0, 1]]))
     wait(measure)
-    assert measure.result.volumes.sum() == pytest.approx(4 * truth.size)
-    assert "sheared" in " ".join(measure.result.notes)
+    assert measure.model.result.volumes.sum() == pytest.approx(4 * truth.size)
+    assert "sheared" in " ".join(measure.model.result.notes)

@@ -8,7 +8,7 @@ from napari_gibbs.jobs.error_bars import ErrorBars
 from napari_gibbs.widgets.layers.classes import ERROR_BARS, SAMPLED_COUNTS, name_classes
 from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.measure.dock import MeasureDock
-from napari_gibbs.widgets.measure.measuring import OUT_OF_DATE
+from napari_gibbs.widgets.measure.model import OUT_OF_DATE
 from napari_gibbs.widgets.measure.rows import RowTable
 
 
@@ -58,21 +58,21 @@ def test_layers_lie_on_one_time_point_and_a_row_goes_to_its_pore(viewer, rock, m
     for layer in (thickness, pores):
         assert layer.units == labels.units
         assert layer.data_to_world((0, 1, 2, 3)) == labels.data_to_world((1, 1, 2, 3))
-    np.testing.assert_array_equal(thickness.data[0], measure.result.thickness * (rock == 1))
-    result, measure.thickness_choice.value = measure.result, 2
+    np.testing.assert_array_equal(thickness.data[0], measure.model.result.thickness * (rock == 1))
+    result, measure.thickness_choice.value = measure.model.result, 2
     do()
     np.testing.assert_array_equal(thickness.data[0], result.thickness * (rock == 2))
-    assert measure.result is result
+    assert measure.model.result is result
 
-    measure.rows.sortByColumn(1, Qt.SortOrder.AscendingOrder)
+    measure.results.rows.sortByColumn(1, Qt.SortOrder.AscendingOrder)
     viewer.dims.set_point(0, 0)
-    click_row(qtbot, measure.rows, 0)
+    click_row(qtbot, measure.results.rows, 0)
     do()
     assert (pores.selected_label, pores.show_selected_label, pores.visible) == (2, True, True)
     assert pores.get_value(viewer.dims.point, world=True) == 2
     assert viewer.scene.camera.center[-2:] == pytest.approx(viewer.dims.point[-2:])
     assert not measure.status.is_problem
-    click_row(qtbot, measure.rows, 0)
+    click_row(qtbot, measure.results.rows, 0)
     assert (pores.show_selected_label, pores.visible) == (False, False)
     np.testing.assert_array_equal(labels.data, series)
 
@@ -102,31 +102,33 @@ def test_pores_are_not_listed_from_labels_that_have_changed(viewer, rock, measur
     do(measure.run_button)
     labels.paint((25, 30), 1)
     do(table="pores")
-    assert (measure.hint.text(), len(viewer.layers)) == ("Press Run to list the pores.", 1)
+    assert (measure.results.hint.text(), len(viewer.layers)) == ("Press Run to list the pores.", 1)
     assert not measure.copy_button.isEnabled()
     do(measure.run_button)
-    assert measure.rows.model().rowCount() == 2
+    assert measure.results.rows.model().rowCount() == 2
     for name in ("profiles", "parts"):
         do(table=name)
-        assert measure.rows.model().rowCount() > 0
+        assert measure.results.rows.model().rowCount() > 0
 
 
 def test_error_bars_and_names_are_taken_up_as_they_arrive(viewer, rock, measure, do):
     labels = viewer.add_labels(rock, metadata={SAMPLED_COUNTS: None})
     do(measure.run_button)
-    assert measure.headline.text() == "Porosity (class 1): 3.64%."
-    bars = ErrorBars(measure.result.counts, np.array([0.05, 0.95]), np.eye(2) * 1e-4, "")
+    assert measure.results.headline.text() == "Porosity (class 1): 3.64%."
+    bars = ErrorBars(measure.model.result.counts, np.array([0.05, 0.95]), np.eye(2) * 1e-4, "")
     labels.metadata[ERROR_BARS] = bars
     labels.events.metadata()
     do()
-    assert measure.headline.text() == "Porosity (class 1): 5.00%, 95% interval 3.04% to 6.96%."
+    assert (
+        measure.results.headline.text() == "Porosity (class 1): 5.00%, 95% interval 3.04% to 6.96%."
+    )
     name_classes(labels, ("<i>air", ""), (1, 2))
     do()
-    assert measure.headline.text().startswith("Porosity (class 1, <i>air): 5.00%")
+    assert measure.results.headline.text().startswith("Porosity (class 1, <i>air): 5.00%")
     do(connectivity="corners")
     name_classes(labels, ("gas", ""), (1, 2))
     do()
-    assert (measure.status.text(), measure.result.names[0]) == (OUT_OF_DATE, "<i>air")
+    assert (measure.status.text, measure.model.result.names[0]) == (OUT_OF_DATE, "<i>air")
 
 
 def test_a_million_rows_are_shown_sorted_and_picked_at_once(qtbot):
@@ -150,7 +152,7 @@ def test_the_report_knows_where_labels_came_from(
         measure.labels_choice.choose(layer)
         answer("r.html")
         do(measure.report_button)
-        assert measure.status.text().startswith("Saved r.html")
+        assert measure.status.text.startswith("Saved r.html")
         return (tmp_path / "r.html").read_text(encoding="utf-8")
 
     press(dock.run_button)
@@ -159,7 +161,7 @@ def test_the_report_knows_where_labels_came_from(
     assert all(w in page for w in ("raised no doubt", "outlines on the scan", "Thickness of"))
     assert "edited by hand" not in page
     answer("saved.tif")
-    press(dock.save_button)
+    press(dock.save_fold.save_button)
     labels.paint((40, 5), 2)
     assert "The labels were then edited by hand" in report(labels)
 
@@ -170,6 +172,6 @@ def test_the_report_knows_where_labels_came_from(
     page = report(loaded)
     assert "no longer those in their file" in page
     assert "recipe.json" not in page
-    assert "choose their Scan" in measure.status.text()
+    assert "choose their Scan" in measure.status.text
     measure.scan_choice.choose(image)
     assert "outlines on the scan" in report(loaded)

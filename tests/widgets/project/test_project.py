@@ -32,7 +32,7 @@ def save(dock, answer, press):
     def to(name="day/work.gibbs"):
         answer(name)
         press(dock.project_bar.save_as_button)
-        assert dock.status.text().startswith("Saved"), dock.status.text()
+        assert dock.status.text.startswith("Saved"), dock.status.text
 
     return to
 
@@ -55,7 +55,7 @@ def test_all_comes_back_after_a_move(
     set_voxel_size(viewer, scan, (4, 2, 2), "µm")
     place = {"scale": scan.scale, "units": scan.units}
     corners = [[2, 3, 3], [2, 3, 60], [2, 44, 60], [2, 44, 3]]
-    dock.mask_choice.choose(viewer.add_shapes([corners], shape_type="polygon", **place))
+    dock.drawn.mask_choice.choose(viewer.add_shapes([corners], shape_type="polygon", **place))
     viewer.add_points(
         [[1, 2, 3]],
         features={"height": [2.5]},
@@ -65,22 +65,22 @@ def test_all_comes_back_after_a_move(
         **place,
     )
     viewer.add_shapes(ndim=3, name="empty", **place)
-    press(dock.paint_button)
-    dock.strokes_choice.layer.paint((2, 40, 8), 1)
-    dock.table.rows[0].name.setText("<pore>")
-    dock.form.set_values({"smoothness": 0.75, "error_bars": True})
-    dock.seed_box.value = 7
+    press(dock.drawn.paint_button)
+    dock.drawn.strokes_choice.layer.paint((2, 40, 8), 1)
+    dock.classes.table.rows[0].name.setText("<pore>")
+    dock.settings.set({"smoothness": 0.75, "error_bars": True})
+    dock.controls.seed_box.value = 7
     press(dock.run_button)
     press(dock.compare_fold.keep_button)
-    dock.form.set_values({"error_bars": False})
+    dock.settings.set({"error_bars": False})
     press(dock.run_button)
     viewer.layers["scan labels"].paint((2, 10, 10), 2)
-    dock.table.rows[1].shown.setChecked(False)
+    dock.classes.table.rows[1].shown.setChecked(False)
     save()
     (tmp_path / "day").rename(tmp_path / "moved")
 
     second, again = reopen(tmp_path / "moved" / "work.gibbs")
-    assert again.status.text() == "Opened work.gibbs."
+    assert again.status.text == "Opened work.gibbs."
     assert [layer.name for layer in second.layers] == [layer.name for layer in viewer.layers]
     for old, new in zip(viewer.layers, second.layers, strict=True):
         np.testing.assert_array_equal(new.data, old.data)
@@ -88,15 +88,24 @@ def test_all_comes_back_after_a_move(
         assert (tuple(new.scale), new.units) == ((4, 2, 2), scan.units)
     assert second.layers["Points"].features["height"].tolist() == [2.5]
     assert second.layers["Points"].text.values.tolist() == ["2.5"]
-    assert again.setup() == dock.setup()
-    assert (again.parameters, again.seed_box.value) == (dock.parameters, 7)
-    assert again.mask_choice.layer.name == "Shapes"
-    assert (again.table.rows[0].name.text(), again.table.rows[1].shown.isChecked()) == ("<pore>", 0)
+    assert (again.session.current_settings(), again.model.fit.given) == (
+        dock.session.current_settings(),
+        dock.model.fit.given,
+    )
+    assert (again.model.fit.parameters, again.controls.seed_box.value) == (
+        dock.model.fit.parameters,
+        7,
+    )
+    assert again.drawn.mask_choice.layer.name == "Shapes"
+    assert (
+        again.classes.table.rows[0].name.text(),
+        again.classes.table.rows[1].shown.isChecked(),
+    ) == ("<pore>", 0)
     kept, was = second.layers["scan kept 1"], viewer.layers["scan kept 1"]
     assert kept.metadata["error_bars"].stored() == was.metadata["error_bars"].stored()
 
     answer("labels.tif")
-    again.save_button.click()
+    again.save_fold.save_button.click()
     wait(again)
     saved = read_scan(tmp_path / "labels.tif")
     assert (saved.spacing, saved.record["edited"], saved.data[2, 10, 10]) == ((4, 2, 2), True, 2)
@@ -107,7 +116,7 @@ def test_all_comes_back_after_a_move(
     answer("unasked.gibbs")
     again.project_bar.save_button.click()
     wait(again)
-    assert again.status.text().startswith("Saved work.gibbs")
+    assert again.status.text.startswith("Saved work.gibbs")
 
 
 def test_a_scan_is_copied_only_if_its_file_lacks_it(viewer, dock, scan, save, reopen, tmp_path):
@@ -132,14 +141,14 @@ def test_another_scan_of_the_same_name_is_not_taken(
     viewer, _ = reopen(tmp_path / "day/work.gibbs")
     np.testing.assert_array_equal(viewer.layers["scan"].data, scan.data)
     viewer, without = reopen(tmp_path / "day/work.gibbs")
-    assert "Opened without 'scan.tif'" in without.status.text()
+    assert "Opened without 'scan.tif'" in without.status.text
     assert [layer.name for layer in viewer.layers] == ["scan labels", "scan uncertainty"]
 
 
 def test_a_run_in_blocks_stays_in_its_store(
     viewer, dock, scan, press, save, reopen, answer, tmp_path
 ):
-    dock._block = (16, 32, 32)
+    dock.model.runner.block = (16, 32, 32)
     answer("day/labels.zarr")
     press(dock.run_button)
     save()
@@ -148,7 +157,7 @@ def test_a_run_in_blocks_stays_in_its_store(
     second, again = reopen(tmp_path / "moved/work.gibbs")
     assert not isinstance(second.layers["scan labels"].data, np.ndarray)
     np.testing.assert_array_equal(second.layers["scan labels"].data, labels)
-    assert again.save_button.isEnabled()
+    assert again.save_fold.save_button.isEnabled()
 
 
 def test_save_asks_anew_once_the_window_holds_other_work(
@@ -171,19 +180,19 @@ def test_closing_with_unsaved_strokes_loses_nothing(
     viewer.add_image(noisy(truth))
     viewer.window.add_dock_widget(dock := SegmentDock(viewer))
     wait(dock)
-    dock.paint_button.click()
-    dock.strokes_choice.layer.paint((40, 8), 2)
-    strokes = dock.strokes_choice.layer.data.copy()
-    dock.strokes_choice.layer.fill((40, 8), 0)
+    dock.drawn.paint_button.click()
+    dock.drawn.strokes_choice.layer.paint((40, 8), 2)
+    strokes = dock.drawn.strokes_choice.layer.data.copy()
+    dock.drawn.strokes_choice.layer.fill((40, 8), 0)
     dock.project_bar._shared.spare._write()  # as its timer would
-    dock.strokes_choice.layer.undo()
+    dock.drawn.strokes_choice.layer.undo()
     wait(dock)
     viewer.close()
     again = open_dock(second)
     qtbot.waitUntil(lambda: not again.project_bar.offer.isHidden())
     again.project_bar.recover_button.click()
     wait(again)
-    np.testing.assert_array_equal(again.strokes_choice.layer.data, strokes)
+    np.testing.assert_array_equal(again.drawn.strokes_choice.layer.data, strokes)
     assert again.project_bar.offer.isHidden()
     assert len(recovery.abandoned()) == 1
     answer("work.gibbs")
@@ -196,12 +205,12 @@ def test_a_project_of_version_1_opens(reopen, tmp_path, wait):
     stored = Path(__file__).with_name("version-1")
     viewer, dock = reopen(shutil.copytree(stored, tmp_path / "day") / "work.gibbs")
     assert tuple(viewer.layers["scan"].scale) == (4, 2, 2)
-    assert dock.form.settings().names == ("<pore>", "")
-    assert dock.form.settings().smoothness == 0.75
-    assert dock.strokes_choice.layer.data[2, 40, 8] == 1
+    assert dock.settings.current().names == ("<pore>", "")
+    assert dock.settings.current().smoothness == 0.75
+    assert dock.drawn.strokes_choice.layer.data[2, 40, 8] == 1
     assert viewer.layers["scan labels"].data[2, 10, 10] == 2
     assert viewer.layers["scan kept 1"].metadata["error_bars"].exist
-    assert dock.save_button.isEnabled()
+    assert dock.save_fold.save_button.isEnabled()
     assert dock.compare_fold.back_button.isEnabled()
 
 
@@ -219,22 +228,25 @@ def test_a_restoration_comes_back_with_its_dock(
     second, _ = reopen(tmp_path / "day/work.gibbs")
     again = second.window.dock_widgets["Restore (napari-gibbs)"]
     wait(again)
-    assert again.setup() == restore.setup()
+    assert (again.session.current_settings(), again.model.fit.given) == (
+        restore.session.current_settings(),
+        restore.model.fit.given,
+    )
     assert again.damage_choice.layer.data[2, 9, 9] == 1
-    assert again.save_button.isEnabled()
+    assert again.save_fold.save_button.isEnabled()
     for name in ("scan restored", "scan lines"):
         assert (name in second.layers) == (name in viewer.layers)
     np.testing.assert_array_equal(*(v.layers["scan restored"].data for v in (viewer, second)))
 
 
 def test_deleted_strokes_are_offered_back(viewer, dock, scan, press, save, qtbot):
-    press(dock.paint_button)
-    dock.strokes_choice.layer.paint((2, 40, 8), 2)
+    press(dock.drawn.paint_button)
+    dock.drawn.strokes_choice.layer.paint((2, 40, 8), 2)
     viewer.layers.remove("scan strokes")
     qtbot.waitUntil(lambda: not dock.project_bar.offer.isHidden(), timeout=30_000)
     save()
     press(dock.project_bar.recover_button)
-    assert dock.strokes_choice.layer.data[2, 40, 8] == 2
+    assert dock.drawn.strokes_choice.layer.data[2, 40, 8] == 2
 
 
 def test_what_a_dock_made_is_no_unsaved_work_until_it_is_painted_on(viewer, dock, truth, wait):
@@ -256,14 +268,14 @@ def test_pins_and_guards_outlast_a_move(viewer, dock, scan, save, reopen, answer
     dock.form.controls["blur"].value = 0.5
     dock.image_choice.choose(viewer.add_image(scan.data + 1))
     write_scan(tmp_path / "day/mask.tif", np.ones_like(scan.data), labels=True)
-    dock.mask_choice.choose(load(tmp_path / "day/mask.tif").add_to(viewer))
+    dock.drawn.mask_choice.choose(load(tmp_path / "day/mask.tif").add_to(viewer))
     save()
     (tmp_path / "day").rename(tmp_path / "moved")
     second, again = reopen(tmp_path / "moved/work.gibbs")
     again.image_choice.choose(second.layers["scan"])
-    assert again.form.settings().blur == 0.5
+    assert again.settings.current().blur == 0.5
     again.run_button.click()
     wait(again)
     answer("moved/mask.tif")
-    again.save_button.click()
-    assert "needs its file" in again.status.text()
+    again.save_fold.save_button.click()
+    assert "needs its file" in again.status.text

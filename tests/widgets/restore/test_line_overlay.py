@@ -5,8 +5,12 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject
 
+from napari_gibbs.restoration.settings import RestoreSettings
+from napari_gibbs.widgets.controls.qt_loop import QtLoop
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.section import section_of
+from napari_gibbs.widgets.model.session import Session
+from napari_gibbs.widgets.model.values import Settings
 from napari_gibbs.widgets.restore.line_overlay import LineOverlay, Lines
 
 
@@ -22,7 +26,9 @@ def overlaid(qapp):
         last = [np.take(inside, [-1], axis) for axis in range(inside.ndim)]
         lines = np.abs([np.diff(inside, axis=a, append=end) for a, end in enumerate(last)])
         window = window or tuple(slice(0, size) for size in shape)
-        overlay = LineOverlay(viewer, image, "likely", parent)
+        session = Session(viewer, QtLoop(parent), Settings(RestoreSettings), None)
+        overlay = LineOverlay(session, image, "likely")
+        overlay.session = session
         overlay.show_result(Lines(section_of(viewer, image), window, lines[:, *window]))
         return viewer, image, overlay
 
@@ -57,7 +63,7 @@ def test_lines_are_thin_and_between_the_pixels(overlaid, wait, transform):
         viewer.scene.camera.center = image.data_to_world((20, 41))
         viewer.scene.camera.zoom = zoom
         image.translate = image.translate + 0.25
-        wait(overlay)
+        wait(overlay.session)
         assert off_outline(drawn(overlay, image), (19.5, 40.5), (29.5, 46.5)) < 1e-3
         assert zoom * np.abs(overlay.layer.scale).max() < 2.01
 
@@ -65,7 +71,7 @@ def test_lines_are_thin_and_between_the_pixels(overlaid, wait, transform):
 def test_zoomed_out_the_picture_is_small_and_loses_no_line(overlaid, wait):
     viewer, image, overlay = overlaid((1000, 1000), np.s_[203:700, 301:650])
     viewer.scene.camera.zoom = 0.2
-    wait(overlay)
+    wait(overlay.session)
     assert overlay.layer.data.shape == (125, 125)
     assert off_outline(drawn(overlay, image), (202.5, 300.5), (699.5, 649.5)) <= 4
     assert np.count_nonzero(overlay.layer.data) >= 2 * (497 + 349) // 8 - 4
@@ -82,17 +88,17 @@ def test_lines_follow_the_slice_and_rolled_axes(overlaid, viewer, wait):
     viewer.dims.point = image.data_to_world((5, 7, 11))
     for _ in range(3):
         viewer.reset_view()
-        wait(overlay)
+        wait(overlay.session)
         points, hidden = drawn(overlay, image), viewer.dims.order[0]
         assert points[:, hidden] == pytest.approx((5, 7, 11)[hidden])
         assert off_outline(points, low, high) < 1e-3
         assert viewer.dims.nsteps[hidden] == image.data.shape[hidden]
         viewer.dims.roll()
     viewer.dims.set_point(0, 4 * 10)
-    wait(overlay)
+    wait(overlay.session)
     assert not overlay.layer.data.any()
     viewer.dims.ndisplay = 3
-    wait(overlay)
+    wait(overlay.session)
     assert not overlay.layer.data.any()
     overlay.release()
     assert len(overlay.layer.data) == 12
@@ -125,7 +131,7 @@ def test_lines_that_the_user_took_are_left_alone_and_not_made_again(overlaid, wa
     placement.hand_over(kept)
     kept.visible, values = False, kept.data.copy()
     viewer.scene.camera.zoom *= 3
-    wait(overlay)
+    wait(overlay.session)
     overlay.show_preview(everywhere(viewer, image))
     assert len(viewer.layers) == 3
     overlay.show_preview(None)

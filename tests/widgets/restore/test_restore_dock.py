@@ -3,7 +3,6 @@ import pytest
 
 from napari_gibbs import RestoreParameters
 from napari_gibbs.restoration.settings import RestoreSettings
-from napari_gibbs.widgets.dock import Setup
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.neighbours import docks_of
 from napari_gibbs.widgets.restore import jobs
@@ -57,8 +56,8 @@ def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, p
     photo = np.stack([noisy(truth), noisy(truth[::-1])[::-1], noisy(truth.T).T], axis=-1)
     photo[39:42, 9:12] = 255
     image = viewer.add_image(photo, name="photo", rgb=True)
-    press(dock.live_box.native)
-    preview, fitted = viewer.layers["photo restored preview"], dock.parameters.sigma
+    press(dock.controls.live_box.native)
+    preview, fitted = viewer.layers["photo restored preview"], dock.model.fit.parameters.sigma
     assert (preview.rgb, preview.contrast_limits) == (True, [0, 255])
     assert preview.data[40, 10, 0] > 200
     press(dock.paint_button)
@@ -66,9 +65,9 @@ def test_the_preview_follows_sliders_and_the_brush(viewer, dock, truth, noisy, p
     wait(dock)
     assert preview.data[38:43, 8:13].mean() == pytest.approx(60, abs=10)
     slider = dock.form.controls["sigma"].slider
-    slider.value = slider.max
+    slider.value = slider.native.maximum()
     wait(dock)
-    assert dock.parameters.sigma == pytest.approx(4 * fitted, rel=0.1)
+    assert dock.model.fit.parameters.sigma == pytest.approx(4 * fitted, rel=0.1)
     image.contrast_limits = (10, 200)
     assert preview.contrast_limits == [10, 200]
     viewer.window.remove_dock_widget(dock)
@@ -98,13 +97,20 @@ def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press
     viewer.add_image(noisy(truth), name="few", metadata={"restore": given})
     kernel = viewer.add_image(np.zeros((3, 3)), name="few kernel")
     press(dock.run_button)
-    assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings(**given)), kernel)
-    assert "sums to 0" in dock.status.text()
-    assert "kernel layer" in dock.form.controls["blur"].tooltip
-    assert "no texture" in dock.form.controls["texture"].tooltip
+    assert ((dock.session.current_settings(), dock.model.fit.given), dock.kernel_choice.layer) == (
+        (RestoreSettings(**given), None),
+        kernel,
+    )
+    assert "sums to 0" in dock.status.text
+    assert "kernel layer" in dock.form.controls["blur"].native.toolTip()
+    assert "no texture" in dock.form.controls["texture"].native.toolTip()
 
     dock.image_choice.choose(viewer.add_image(truth, metadata={"restore": {"sigma": -1}}))
-    assert (dock.setup(), dock.kernel_choice.layer) == (Setup(RestoreSettings()), None)
+    assert ((dock.session.current_settings(), dock.model.fit.given), dock.kernel_choice.layer) == (
+        (RestoreSettings(), None),
+        None,
+    )
+    wait(dock)
     assert "sigma is -1" in dock.findings.text()
     levels = dock.form.controls["levels"].native
     levels.setText("1, two")
@@ -112,15 +118,20 @@ def test_settings_come_and_go_with_their_layer(viewer, dock, truth, noisy, press
     wait(dock)
     assert "'Grey levels' must be numbers" in dock.run_button.toolTip()
 
-    setup = Setup(RestoreSettings(blur=1.25, levels=(0.1, 7)), RestoreParameters(2, 0.5, 1, 1))
-    dock.apply(setup)
-    assert (dock.setup(), dock.reuse_box.value) == (setup, True)
+    setup = (RestoreSettings(blur=1.25, levels=(0.1, 7)), RestoreParameters(2, 0.5, 1, 1))
+    dock.settings.set(vars(setup[0]))
+    dock.model.fitting.use(setup[1])
+    dock.session.settle()
+    assert (
+        (dock.session.current_settings(), dock.model.fit.given),
+        dock.controls.reuse_box.value,
+    ) == (setup, True)
 
 
 def test_deleting_all_layers_during_a_preview_leaves_none(viewer, dock, image, press, wait):
     press(dock.run_button)
     viewer.layers.remove("scan lines")  # the preview has nothing to stay under
-    press(dock.live_box.native)
+    press(dock.controls.live_box.native)
     assert "scan lines" in names(viewer)
     viewer.layers.select_all()
     viewer.layers.remove_selected()
@@ -143,7 +154,10 @@ def test_the_preview_and_a_run_take_off_cupping_and_say_so(viewer, dock, press):
     squares = 60.0 * ((rows % 23 > 9) | (columns % 19 > 8))
     cup = ((rows - 48) ** 2 + (columns - 48) ** 2) / 120
     viewer.add_image(squares + cup + np.random.default_rng(0).normal(0, 4, cup.shape), name="cup")
-    for button, name in ((dock.live_box.native, "restored preview"), (dock.run_button, "restored")):
+    for button, name in (
+        (dock.controls.live_box.native, "restored preview"),
+        (dock.run_button, "restored"),
+    ):
         press(button)
         assert "Took off cupping" in dock.findings.text()
         assert np.std(viewer.layers[f"cup {name}"].data - squares) < 3

@@ -13,7 +13,6 @@ from napari_gibbs.io.writing import save
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.loading import load
 from napari_gibbs.widgets.measure.jobs import request_for
-from napari_gibbs.widgets.series.fold import Host, SeriesFold
 
 
 @pytest.fixture
@@ -30,32 +29,23 @@ def series(viewer, growing, noisy):
 
 @pytest.fixture
 def fold(viewer, dock, series, wait):
-    def drawings():
-        return dock.mask_choice.layer, dock.strokes_choice.layer
-
-    host = Host(dock._draft, drawings, dock._memory, dock._start, dock.status.say, lambda _: None)
-    made = SeriesFold(viewer, host)
-    dock.form.set_values({"model": "hmf", "names": ("melt", "crystal")})
+    dock.settings.set({"model": "hmf", "names": ("melt", "crystal")})
     wait(dock)
-    made.follow(series)
-    yield made
-    made.follow(None)
-    wait(made)
-    made.close()
+    return dock.series_fold
 
 
 @pytest.fixture
 def labels(fold, press, wait):
     press(fold.run_button)
-    wait(fold)
     return fold.layer
 
 
-def test_it_shows_only_for_an_axis_of_time(viewer, fold, growing):
+def test_it_shows_only_for_an_axis_of_time(viewer, dock, fold, growing, wait):
     assert not fold.isHidden()
-    assert fold.obstacles("")[fold.save_button] == "Run all time points first."
+    assert not fold.save_button.isEnabled()
     for keywords in ({}, {"axis_labels": "cyx"}):
-        fold.follow(viewer.add_image(growing, rgb=False, **keywords))
+        dock.offer(viewer.add_image(growing, rgb=False, **keywords))
+        wait(dock)
         assert fold.isHidden()
 
 
@@ -77,12 +67,12 @@ def test_one_layer_whose_plot_follows_clicks_and_edits(viewer, fold, labels, gro
 
     labels.fill((3, 18, 40), 1)
     assert "out of date" in fold.caption.text()
-    wait(fold)
+    wait(fold._session)
     assert fold.plot.fractions.counts[:, 1].tolist() == [*crystals[:3], 0]
     viewer.dims.set_current_step(0, 0)
-    assert fold.idle
+    assert fold.caption.text().startswith("Time point 0")
     labels.undo()
-    wait(fold)
+    wait(fold._session)
     assert fold.plot.fractions.counts[:, 1].tolist() == crystals
 
 
@@ -105,8 +95,9 @@ def test_what_is_saved_comes_back_with_its_plot(
     viewer.layers.remove(labels)
     place = {"scale": series.scale, "units": series.units, "axis_labels": series.axis_labels}
     viewer.add_labels(saved.data, metadata=stored, **place)
-    fold.follow(series)
-    wait(fold)
+    fold._model.offer(series)
+    wait(fold._session)
+    wait(fold._session)
     assert fold.plot.fractions.names == ["melt", "crystal"]
     assert fold.plot.fractions.shares[0, 1] == 0.125
 
@@ -116,8 +107,12 @@ def test_drawings_count_at_their_own_time_points(
 ):
     strokes = np.zeros_like(growing)
     strokes[3, 18, 30:50], strokes[0, 40] = 1, 2
-    dock.strokes_choice.choose(viewer.add_labels(strokes, scale=series.scale, units=series.units))
-    dock.mask_choice.choose(viewer.add_labels(np.tri(48, 64, 40, np.uint8), units=("um", "um")))
+    dock.drawn.strokes_choice.choose(
+        viewer.add_labels(strokes, scale=series.scale, units=series.units)
+    )
+    dock.drawn.mask_choice.choose(
+        viewer.add_labels(np.tri(48, 64, 40, np.uint8), units=("um", "um"))
+    )
     press(fold.run_button)
     assert np.array_equal(fold.layer.data, (3 - growing) * np.tri(48, 64, 40, np.uint8))
 
@@ -126,5 +121,6 @@ def test_drawings_count_at_their_own_time_points(
     save(tmp_path / "s.tif", Scan(series.data, "TYX"), {"kind": "image"}, False)
     viewer.layers.clear()
     opened = [load(tmp_path / name).add_to(viewer) for name in ("s.tif", "l.tif")]
-    fold.follow(opened[0])
+    fold._model.offer(opened[0])
+    wait(fold._session)
     assert fold.layer is opened[1]

@@ -44,7 +44,7 @@ def test_gaps_of_an_image_are_filled_and_points_pick_a_background(viewer, dock, 
     dock.data_choice.choose(points)
     dock.image_choice.choose(image)
     press(dock.run_button)
-    assert "needs three points" in dock.status.text()
+    assert "needs three points" in dock.status.text
     points.add([(4, 40)])
     viewer.layers.remove("map surface")
     press(dock.run_button)

@@ -21,7 +21,7 @@ def test_a_sample_appears_beside_its_example_and_is_replaced_by_the_next(viewer,
     viewer.add_labels(example, name="rock", scale=(2, 2))
     dock.pore_box.value = 5
     press(dock.run_button)
-    assert "no class 5" in dock.status.text()
+    assert "no class 5" in dock.status.text
     dock.pore_box.value = 1
     press(dock.run_button)
     layer = viewer.layers["rock synthetic"]

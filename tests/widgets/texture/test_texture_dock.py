@@ -20,7 +20,7 @@ def test_marks_are_painted_and_each_task_gives_its_layer(viewer, dock, press):
     dock.form.controls["task"].value = "classify"
     press(dock.paint_buttons["marks"])
     press(dock.run_button)
-    assert "mark 2 to" in dock.status.text()
+    assert "mark 2 to" in dock.status.text
     marks = viewer.layers["wall marks"].data
     marks[:40, :64], marks[:40, 64:] = 1, 2
     press(dock.run_button)
@@ -46,7 +46,7 @@ def test_the_sample_is_classified_in_its_marks_colours_and_the_last_result_shows
     found = viewer.layers["mosaic textures"]
     assert np.mean((found.data == truth[0])[marks[0] == 0]) > 0.85
     assert np.array_equal(found.get_color(2), painted.get_color(2))
-    dock.form.set_values({"task": "sample", "horizontal_order": 0, "vertical_order": 0})
+    dock.settings.set({"task": "sample", "horizontal_order": 0, "vertical_order": 0})
     press(dock.run_button)
     assert (found.visible, viewer.layers["mosaic new texture"].visible) == (False, True)
 

@@ -1,0 +1,1 @@
+"""What the docks know and do, without Qt. Their views subscribe to it."""

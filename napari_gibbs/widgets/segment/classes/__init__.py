@@ -1,1 +1,0 @@
-"""The table of classes, and what can be done to a class."""

@@ -1,1 +1,0 @@
-"""Keeping a result, and seeing where the next one differs."""

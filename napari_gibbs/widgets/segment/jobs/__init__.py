@@ -1,0 +1,1 @@
+"""The work that the Segment dock does off the GUI thread."""

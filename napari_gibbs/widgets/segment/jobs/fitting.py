@@ -1,0 +1,135 @@
+"""The Segment dock's jobs. Each imports the numerics itself, and so off the GUI thread."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.widgets.background.responsiveness import loading
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.layers.arrays import Arrays, Checksum, Target
+from napari_gibbs.widgets.layers.section import LazyArray
+from napari_gibbs.widgets.segment.jobs.census import Census, take_census
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentArrays(Arrays):
+    strokes: LazyArray | None = None
+    evidence: LazyArray | None = None
+    like: Parameters | None = None
+
+    def inputs(self) -> Any:
+        """Return the core's `Inputs`."""
+        from napari_gibbs.segmentation.inputs import Inputs
+
+        drawn = self.image, self.mask, self.strokes, self.spacing, self.channel_axis
+        return Inputs(*drawn, evidence=self.evidence, like=self.like)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A `Segmentation` or a `Preview`, and what is plotted of it."""
+
+    result: Any
+    census: Census
+    bias_limit: float = 0.0
+
+
+def run_job(
+    arrays: SegmentArrays, settings: SegmentSettings, parameters: Parameters | None, rng: int
+) -> Job:
+    """Segment the whole image, and return an `Outcome`."""
+    yield from loading()
+    from napari_gibbs.segmentation.job import segmentation_job
+
+    result = yield from segmentation_job(arrays.inputs(), settings, parameters, rng)
+    yield Frame("Counting the classes", 1.0)
+    whole = tuple(slice(0, size) for size in result.labels.shape)
+    census = take_census(arrays.image, whole, result.labels, settings.n_classes, result.bias)
+    limit = 0.0 if result.bias is None else max(result.bias.max(), -result.bias.min())
+    return Outcome(result, census, float(limit))
+
+
+class Requests:
+    """Makes `PreviewRequest`s. It keeps checksums, so use it on one thread at a time."""
+
+    def __init__(self) -> None:
+        self._mask_sum, self._strokes_sum = Checksum(), Checksum()
+
+    def job(
+        self,
+        arrays: SegmentArrays,
+        target: Target,
+        parameters: Parameters | None,
+        image_revision: Hashable,
+        mask_revision: Hashable,
+        strokes_revision: Hashable,
+    ) -> Job:
+        """Return one. The image's revision covers the evidence."""
+        yield from loading()
+        from napari_gibbs.segmentation.preview import PreviewRequest
+
+        mask = self._mask_sum.of(arrays.mask, (image_revision, mask_revision), blank="empty")
+        strokes = self._strokes_sum.of(arrays.strokes, (image_revision, strokes_revision))
+        wanted = arrays.inputs(), target.settings, target.window, (image_revision, mask)
+        return PreviewRequest(*wanted, parameters, strokes_revision=strokes)
+
+
+class PreviewJobs:
+    """Makes preview jobs that share one remembered fit. Run them on one thread at a time."""
+
+    def __init__(self) -> None:
+        self._previewer: Any = None
+
+    def job(self, requesting: Job) -> Job:
+        """Label the window of the request that `requesting` gives, and return an `Outcome`."""
+        request = yield from requesting
+        from napari_gibbs.segmentation.preview import Previewer
+
+        self._previewer = self._previewer or Previewer()
+        preview = yield from self._previewer.job(request)
+        image, count = request.inputs.image, request.settings.n_classes
+        census = take_census(image, request.window, preview.labels, count, preview.bias)
+        return Outcome(preview, census)
+
+
+def suggestion_job(arrays: SegmentArrays) -> Job:
+    """Return a number of classes."""
+    yield from loading()
+    from napari_gibbs.running.segmenting import manageable
+    from napari_gibbs.segmentation.candidates.class_count import suggested_classes
+
+    yield Frame("Looking for classes")
+    return (yield from suggested_classes((yield from manageable(arrays.inputs()))))
+
+
+def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSettings) -> Job:
+    """Return the `Parameters` of a labelled example."""
+    yield from loading()
+    from napari_gibbs.segmentation.example import parameters_from_example
+
+    return (yield from parameters_from_example(arrays.inputs(), labels, settings))
+
+
+def mask_job(arrays: Arrays, outline: bool, bridge: float | None) -> Job:
+    """Return the sample's outline, or else the field of view, as uint8."""
+    yield from loading()
+    yield (
+        frame := Frame("Finding the sample's outline" if outline else "Finding the field of view")
+    )
+    import dask.array as da
+
+    from napari_gibbs.masks.coarse import coarse_mask
+    from napari_gibbs.masks.named import named_mask
+    from napari_gibbs.running.segmenting import MOST_READ_WHOLE
+
+    given = "outline" if outline else "field-of-view", arrays.image, arrays.channel_axis, bridge
+    if math.prod(arrays.image.shape) > MOST_READ_WHOLE:
+        mask = yield from during(coarse_mask(*given), frame)
+        return da.from_array(mask, (*[1] * (mask.ndim - 2), 2048, 2048), name=False, fancy=False)
+    return (yield from during(named_mask(*given), frame)).view(np.uint8)

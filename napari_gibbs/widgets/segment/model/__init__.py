@@ -1,0 +1,1 @@
+"""What the Segment dock knows and does, without Qt. `model.py` puts the parts together."""

@@ -1,0 +1,274 @@
+"""The Segment dock's model: its parts, and what they share with Restore needs of it."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from napari_gibbs.lattice.windows import Window
+from napari_gibbs.running.recipe import Recipe
+from napari_gibbs.segmentation.candidates.table import BEST
+from napari_gibbs.segmentation.models.table import LEARNED, MODELS
+from napari_gibbs.segmentation.settings import GREY_PINS, SHADINGS, SegmentSettings
+from napari_gibbs.widgets.background.worker import Job
+from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.arrays import Target
+from napari_gibbs.widgets.layers.classes import keep_statistics, name_classes
+from napari_gibbs.widgets.layers.kinds import is_labels
+from napari_gibbs.widgets.layers.section import Section, place_in_words
+from napari_gibbs.widgets.model.batch import BatchModel
+from napari_gibbs.widgets.model.fitting import Fitting
+from napari_gibbs.widgets.model.repeating import Repeating
+from napari_gibbs.widgets.model.session import Plan, Session
+from napari_gibbs.widgets.model.values import Settings, Value
+from napari_gibbs.widgets.repeat.runs import run_of
+from napari_gibbs.widgets.repeat.stored import Look
+from napari_gibbs.widgets.segment import layers
+from napari_gibbs.widgets.segment.jobs import fitting as jobs
+from napari_gibbs.widgets.segment.jobs.census import Census
+from napari_gibbs.widgets.segment.jobs.fitting import Outcome, Requests, SegmentArrays
+from napari_gibbs.widgets.segment.model.classes import Classes
+from napari_gibbs.widgets.segment.model.comparison import Comparison
+from napari_gibbs.widgets.segment.model.drawings import Drawings
+from napari_gibbs.widgets.segment.model.error_bars import ErrorBarsModel
+from napari_gibbs.widgets.segment.model.evidence import Evidence
+from napari_gibbs.widgets.segment.model.guide import Guide
+from napari_gibbs.widgets.segment.model.keeping import Keeping
+from napari_gibbs.widgets.segment.model.naming import Naming
+from napari_gibbs.widgets.segment.model.results import Results
+from napari_gibbs.widgets.segment.model.splitting import Splitting
+from napari_gibbs.widgets.segment.model.staleness import Staleness
+from napari_gibbs.widgets.segment.model.strip import Strip
+from napari_gibbs.widgets.segment.model.thresholds import Thresholds
+
+REUSED = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
+_NO_GREYS = "Classes of several colours or shades have no one grey. Teach them by strokes."
+_NOT_LEARNED = "A classifier tells the classes apart, without this."
+
+
+def segment_settings() -> Settings:
+    settings = Settings(SegmentSettings, {"means": "n_classes"})
+    settings.set({"error_bars": True})  # in a dock, nobody has to wait for them
+    return settings
+
+
+class SegmentModel:
+    JOB, VERB, DONE = "segment", "segments", "Segmented"
+    SHOWS_RUN = False
+    PREVIEW_LAYER = placement.PREVIEW, "labels", layers.LABELS
+    OF_THE_IMAGE: tuple[str, ...] = ("names", "merge", "suggestion")
+
+    def __init__(self, session: Session) -> None:
+        self.session, self.settings, self._viewer = session, session.settings, session.viewer
+        self.fitting = fitting = Fitting(session, self)
+        self.images, self.fit = fitting.images, fitting.fit
+        self.preview, self.runner = fitting.preview, fitting.runner
+        self.repeating, self.batch = Repeating(fitting), BatchModel(fitting)
+        self.drawings, self.evidence = Drawings(fitting), Evidence(fitting)
+        self.example = self.images.add(is_labels)
+        self.adds_probabilities = Value(False)
+        self._preview_jobs, self._requests = jobs.PreviewJobs(), Requests()
+        session.inapplicable = self._inapplicable
+        self.settings.changed.connect(self._on_setting)
+        fitting.turned.connect(self._on_image)
+        self.runner.showing.connect(self._make_way)
+        self.runner.finished.connect(self._describe)
+        self.staleness = Staleness(fitting, self.drawings, self.evidence)
+        self.naming = Naming(self.settings, self.fit, self._is_numbered_by_grey)
+        self.results = results = Results(fitting)
+        self.classes = Classes(fitting, self.drawings, results, self.naming)
+        self.splitting = Splitting(fitting, self.classes, results, self.why_settled)
+        self.strip = Strip(fitting, self.drawings, self._request_without_fit, self.why_settled)
+        self.thresholds = Thresholds(fitting, results, self.staleness, self.strip)
+        self.guide = Guide(fitting, self.drawings, results)
+        self.error_bars = ErrorBarsModel(fitting, results)
+        self.comparison = Comparison(fitting, results)
+        inputs = self.drawings.mask, self.drawings.strokes, self.example, self.comparison.other
+        self.keeping = Keeping(fitting, self.repeating, results, self.comparison, inputs)
+        self.repeating.adopted.connect(self.naming.restart)
+
+    def offer(self, layer: Any) -> None:
+        """Turn to an image that was just loaded, unless it may be the awaited probabilities."""
+        if not self.evidence.waiting:
+            self.fitting.offer(layer)
+
+    def why_reused(self) -> str:
+        return REUSED if self.fit.reused else ""
+
+    def why_settled(self) -> str:
+        """Say why the classes cannot be others, if so."""
+        other = "The other classifier settles which classes there are."
+        return self.why_reused() or (other if self.evidence.way.value else "")
+
+    def why_no_labels(self) -> str:
+        return "Press Run first, to have labels." if self.labels is None else ""
+
+    @property
+    def labels(self) -> Any:
+        """The layer of the image's last run, even if that was in another dock; or None."""
+        return layers.labels_of(self._viewer, self.images.source)
+
+    def suggest_count(self) -> None:
+        def use(count: int) -> None:
+            self.settings.set({"n_classes": count})
+            self.session.status.say(f"{count} classes stand apart. Add any that are rare or faint.")
+
+        def plan() -> Plan:
+            arrays = self.inputs()[2]
+            return jobs.suggestion_job(
+                SegmentArrays(arrays.image, arrays.spacing, arrays.mask)
+            ), use
+
+        self.session.start(plan)
+
+    def learn(self) -> None:
+        def use(parameters: Any) -> None:
+            self.fitting.use(parameters)
+            self.session.status.say(
+                "Learned the parameters. They are reused until you untick that."
+            )
+
+        def plan() -> Plan:
+            _, section, arrays = self.inputs()
+            labels = section.of_labels(self.example.layer)
+            return jobs.example_job(arrays, labels, self.session.current_settings()), use
+
+        self.session.start(plan)
+
+    # For a project
+
+    def remembered(self) -> dict[str, Any]:
+        return {
+            **self.fitting.remembered(),
+            "mask": self.drawings.mask,
+            "strokes": self.drawings.strokes,
+            "example": self.example,
+            "compared": self.comparison.other,
+            "bridge": self.drawings.bridge,
+            "probability_layers": self.adds_probabilities,
+            **self.evidence.remembered(),
+        }
+
+    def state(self) -> dict[str, Any]:
+        census, hidden = self.results.census, sorted(self.classes.hidden)
+        return self.fitting.state() | {"hidden": hidden, "census": census and vars(census)}
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        self.drawings.awaits_sample = False  # the project says which strokes are chosen
+        self.fitting.resume(state)
+        self.naming.restart()
+        self.classes.hidden = frozenset(state["hidden"])
+        self.results.census = state["census"] and Census(**state["census"])
+        self.session.settle()
+
+    # As a `Method`
+
+    def inputs(self) -> tuple[Any, Section, SegmentArrays]:
+        source, section, arrays = self.images.current()
+        mask = self.images.region(self.drawings.mask.layer, section)
+        strokes = self.images.region(self.drawings.strokes.layer, section)
+        known = mask, strokes, self.evidence.on(section), self.fit.like
+        return source, section, SegmentArrays(arrays.image, arrays.spacing, *known)
+
+    def preview_key(self, settings: SegmentSettings) -> Hashable:
+        return self.staleness.preview_key(settings)
+
+    def most_previewed(self, visible: Window) -> int:
+        return 2048 * 2048
+
+    def preview_job(self, arrays: SegmentArrays, target: Target) -> Job:
+        requesting = self._request(self._requests, arrays, target, self.fit.given)
+        return self._preview_jobs.job(requesting)
+
+    def run_job(self, arrays: SegmentArrays, settings: SegmentSettings) -> Job:
+        labels_first = replace(settings, error_bars=False)
+        return jobs.run_job(arrays, labels_first, self.fit.given, self.runner.seed.value)
+
+    def draw(self, target: Target, picture: Any) -> None:
+        where, earlier = (
+            (target.source, target.section, target.window),
+            self.results.earlier(target),
+        )
+        layers.draw_preview(self._viewer, self.preview.layer, *where, picture, earlier)
+        self.classes.style_layers()
+
+    def picture_of(self, outcome: Outcome) -> Any:
+        return outcome.result.labels
+
+    def publish(self, target: Target, outcome: Outcome) -> Iterator[None]:
+        wanted = self.adds_probabilities.value
+        return layers.publish(self._viewer, target.source, target.section, outcome, wanted)
+
+    def stored_looks(self, target: Target) -> dict[str, Look]:
+        return layers.stored_looks()
+
+    def named_mask(self) -> dict[str, Any]:
+        return self.drawings.named_mask()
+
+    def show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
+        self.evidence.expect(recipe.evidence is not None)
+        self.drawings.show(recipe, source, section)
+
+    # What ties the parts together
+
+    def _request(
+        self, requests: Requests, arrays: SegmentArrays, target: Target, given: Any
+    ) -> Job:
+        image = self.images.image.revision, target.section, self.evidence.revision
+        mask, strokes = (self.drawings.mask.revision, self.images.moves), self.drawings.strokes
+        return requests.job(arrays, target, given, image, mask, strokes.revision)
+
+    def _request_without_fit(
+        self, requests: Requests, arrays: SegmentArrays, target: Target
+    ) -> Job:
+        return self._request(requests, arrays, target, None)
+
+    def _is_numbered_by_grey(self) -> bool:
+        return not (
+            self.drawings.has_strokes() or self.settings["means"] or self.evidence.way.value
+        )
+
+    def _inapplicable(self) -> Mapping[str, str]:
+        source, shown = self.images.source, self.fit.reused or self.fit.parameters
+        mixtures = (source is not None and source.rgb) or (shown and shown.mixtures)
+        reasons = dict.fromkeys(("means", "sigma"), _NO_GREYS) if mixtures else {}
+        if not MODELS[self.settings["model"]].has_edge_scale:
+            reasons["edge_scale"] = "Choose the model PMF or GPMF to set this."
+        asked = self.settings["model"] == LEARNED or self.evidence.way.value
+        if asked or (shown and shown.model == LEARNED):
+            # Where the automatic model chose the classifier, dropping a pin would start a new fit.
+            unused = (n for n in (*GREY_PINS, *SHADINGS) if asked or self.settings[n] is None)
+            reasons |= dict.fromkeys(unused, _NOT_LEARNED)
+        return reasons
+
+    def _on_setting(self, name: str) -> None:
+        if name == "n_classes":  # other classes have other suggestions
+            self.settings.set({"suggestion": BEST})
+
+    def _on_image(self, is_new: bool) -> None:
+        source, run = self.images.source, run_of(self.runner.layer)
+        if source is not None and self.fit.reused is None:
+            count = source.metadata.get("n_classes")  # of a sample
+            if is_new and run is not None:
+                made = vars(run.outcome.recipe.settings)
+                self.settings.set({name: made[name] for name in ("n_classes", *self.OF_THE_IMAGE)})
+            elif is_new and isinstance(count, int):
+                self.settings.set({"n_classes": count})
+            self.drawings.awaits_sample = isinstance(count, int)
+            if run and run.outcome.recipe.settings.n_classes == self.settings["n_classes"]:
+                self.fit.like = run.outcome.result.parameters
+        self.naming.restart()
+
+    def _make_way(self, target: Target) -> None:
+        """Put aside what a run's layers must not replace, or be tinted by."""
+        self.preview.remove()
+        last: Any = placement.made_from(self._viewer, target.source).get(layers.LABELS)
+        run = run_of(last)
+        if run is not None and run.section.point != target.section.point:
+            last.name += place_in_words(target.source, run.section)  # and so it is kept
+        for layer in self.results.earlier(target):
+            layer.visible = False
+
+    def _describe(self, layer: Any) -> None:
+        if run := run_of(layer):
+            name_classes(layer, run.outcome.result.names, run.outcome.result.leads)
+            keep_statistics(layer, run.outcome.result)

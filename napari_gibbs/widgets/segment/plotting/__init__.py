@@ -1,1 +1,0 @@
-"""The Segment dock's histogram, and the traces of its fit."""

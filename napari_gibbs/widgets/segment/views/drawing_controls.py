@@ -1,0 +1,62 @@
+"""The rows for the mask and the strokes."""
+
+from functools import partial
+
+from napari_gibbs.widgets.controls.basic import row
+from napari_gibbs.widgets.controls.binding import action, bound, disable_when
+from napari_gibbs.widgets.controls.fields import whole_number_box
+from napari_gibbs.widgets.controls.layer_choice import LayerChoice
+from napari_gibbs.widgets.segment.model.drawings import AUTOMATIC_BRIDGE, WIDEST_BRIDGE
+from napari_gibbs.widgets.segment.model.model import SegmentModel
+
+_BRIDGE = (
+    "The widest opening in the surface that Outline bridges, so that what lies behind it counts "
+    "as a pore. Press Outline again after a change."
+)
+
+
+class DrawingControls:
+    def __init__(self, model: SegmentModel) -> None:
+        session, drawings, no_image = model.session, model.drawings, model.images.why_none
+        self.mask_choice = LayerChoice(
+            drawings.mask, "Segment only inside these shapes, or where these labels are not 0."
+        )
+        self.strokes_choice = LayerChoice(
+            drawings.strokes, "Pixels painted with label k stay in class k, and teach it."
+        )
+        self.outline_button = action(
+            session,
+            "Outline",
+            "Mask out the air and the holder, by the sample's outline.",
+            partial(drawings.find_mask, outline=True),
+            no_image,
+        )
+        self.field_button = action(
+            session,
+            "Mask by the field of view",
+            "Mask out the padding around the scan.",
+            partial(drawings.find_mask, outline=False),
+            no_image,
+        )
+        bridge = whole_number_box(AUTOMATIC_BRIDGE, WIDEST_BRIDGE, AUTOMATIC_BRIDGE, _BRIDGE)
+        self.bridge_box = bound(bridge, drawings.bridge)
+        self.bridge_box.native.setSuffix(" pixels")
+        self.bridge_box.native.setSpecialValueText("As the pores")
+        self.paint_button = action(
+            session,
+            "Paint",
+            "Pick the brush, on a new strokes layer if need be.",
+            drawings.paint,
+            no_image,
+        )
+        self.where_button = action(
+            session,
+            "Where?",
+            "Go to the most doubtful patch, to paint there. Press again for the next.",
+            model.guide.go_to_next,
+            model.guide.why_not,
+        )
+        self.mask_row = row(self.mask_choice, self.outline_button)
+        self.strokes_row = row(self.strokes_choice, self.paint_button, self.where_button)
+        disable_when(session, str, self.mask_choice, self.strokes_choice)
+        disable_when(session, no_image, self.bridge_box)

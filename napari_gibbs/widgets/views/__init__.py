@@ -1,0 +1,1 @@
+"""The widgets that Segment and Restore share."""

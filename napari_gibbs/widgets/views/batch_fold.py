@@ -1,0 +1,107 @@
+"""The controls of a batch, and its table."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
+
+from napari_gibbs.io.writing import FORMATS
+from napari_gibbs.widgets.controls import dialogs
+from napari_gibbs.widgets.controls.basic import Fold, row, set_help, set_tip
+from napari_gibbs.widgets.controls.binding import action, bound
+from napari_gibbs.widgets.controls.fields import Choice, check_box, text_field
+from napari_gibbs.widgets.model.batch import BatchModel
+from napari_gibbs.widgets.model.fitting import Fitting
+
+_SHOWN = ("fraction", "sigma")
+
+
+def _figure(done: Mapping[str, Any], name: str) -> str:
+    if not name.endswith("fraction"):
+        return f"{done[name]:.4g}"
+    estimate = done.get(name.replace("fraction", "estimate"), math.nan)  # as its report quotes it
+    return f"{done[name] if math.isnan(estimate) else estimate:.2%}"
+
+
+class BatchFold(Fold):
+    def __init__(self, fitting: Fitting, batch: BatchModel, why_not: Callable[[], str]) -> None:
+        super().__init__("Batch")
+        self._batch = batch
+        session, no_image = fitting.session, fitting.images.why_none
+        self.files_button = action(
+            session, "Add files…", "Add scans, one in each file.", self._add_files, no_image
+        )
+        self.slices_button = action(
+            session,
+            "Add folder…",
+            "Add one scan that is a folder of slices.",
+            self._add_folder,
+            no_image,
+        )
+        self.clear_button = action(session, "Clear", "Empty the list.", batch.clear, no_image)
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.verticalHeader().hide()
+        self.table.setFixedHeight(150)
+        folder_help = "The folder for the results and summary.csv."
+        self.folder_edit = bound(text_field(folder_help), batch.folder)
+        self.folder_button = action(session, "Choose…", folder_help, self._choose_folder, no_image)
+        refit = Choice({True: "Fit to each file", False: "Keep those shown here"})
+        self.refit_choice = bound(refit, batch.refit)
+        set_help(self.refit_choice, "Keep them for scans that were made alike, to compare them.")
+        self.format_choice = bound(Choice(FORMATS), batch.format)
+        overwrite = check_box(
+            "Replace results that exist",
+            "Do these files again. The results and rows of other files always stay.",
+        )
+        reports = check_box(
+            "Reports", "Also write an HTML page on each scan, with slices, sizes and the methods."
+        )
+        self.overwrite_box = bound(overwrite, batch.overwrite)
+        self.reports_box = bound(reports, batch.reports)
+        self.run_button = action(
+            session, "Run the batch", "Apply this dock's settings to each file.", batch.run, why_not
+        )
+        self.form.addRow(
+            row(self.files_button, self.slices_button, self.clear_button, stretch=(1, 1, 1))
+        )
+        self.form.addRow(self.table)
+        self.form.addRow("Results in", row(self.folder_edit, self.folder_button))
+        self.form.addRow("Parameters", self.refit_choice)
+        self.form.addRow("Format", self.format_choice)
+        has_reports = fitting.method.JOB == "segment"  # they are of labels
+        self.form.addRow(row(self.overwrite_box, *[self.reports_box] * has_reports))
+        self.form.addRow(self.run_button)
+        batch.changed.connect(self._show_rows)
+        self._show_rows()
+
+    def _show_rows(self) -> None:
+        """List the files, with the main figures of those that are done."""
+        sources, rows = self._batch.sources, self._batch.rows
+        names = dict.fromkeys(name for done in rows for name in done)
+        figures = [name for name in names if name.endswith(_SHOWN) and "posterior" not in name]
+        self.table.setRowCount(len(sources))
+        self.table.setColumnCount(2 + len(figures))
+        titles = [name.removesuffix(" fraction").capitalize() for name in figures]
+        self.table.setHorizontalHeaderLabels(["File", "Status", *titles])
+        for index, source in enumerate(sources):
+            done = rows[index] if index < len(rows) else {}
+            cells = [source.name, done.get("status", "")]
+            cells += [_figure(done, name) if name in done else "" for name in figures]
+            for column, text in enumerate(cells):
+                item = QTableWidgetItem(text)
+                set_tip(item, done.get("error") or " ".join(done.get("doubts", ())) or str(source))
+                self.table.setItem(index, column, item)
+        self.table.resizeColumnsToContents()
+
+    def _add_files(self) -> None:
+        self._batch.add(dialogs.ask_files(self))
+
+    def _add_folder(self) -> None:
+        if folder := dialogs.ask_folder(self, "Add a folder of slices"):
+            self._batch.add([folder])
+
+    def _choose_folder(self) -> None:
+        if folder := dialogs.ask_folder(self, "The folder for the results"):
+            self._batch.folder.value = str(folder)
