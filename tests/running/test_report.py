@@ -270,6 +270,13 @@ def test_the_methods_tell_a_classifier_alone_from_one_beside_the_greys(model, sa
     assert ("Gangloff" in text) == ("at a weight of 0.4" in text) == (model == "hmf")
 
 
+def test_the_methods_give_a_threshold_that_was_set(labels):
+    p = replace(RECIPE.parameters, means=(100, 200), smoothing=1.0, boundaries=(0.25,))
+    text = paragraph(Origin(replace(RECIPE, parameters=p, refit=False), "", edited=False), labels)
+    assert "lay at 125." in text
+    assert "set by hand" in text
+
+
 def test_the_methods_ask_for_what_is_not_recorded(labels):
     assert paragraph(Origin(), labels).startswith("[Say here how the image")
     evened = replace(RECIPE, parameters=replace(RECIPE.parameters, evened=True))

@@ -18,6 +18,7 @@ from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.segmentation.parameters import channels_of
 from napari_gibbs.segmentation.settings import CHAINS
+from napari_gibbs.segmentation.thresholds import thresholds_of
 
 # A model of greys that is not here goes by its label in the table of models.
 _FIELDS = {
@@ -114,8 +115,12 @@ def _model(recipe: StoredRecipe, reused: bool) -> Iterator[str]:
         yield f"The model was {field} (after {works.MODELS.cited}){extended}."
         names = [name for name in _PINS if name in heeded]
         pins = [_PINS[name] for name in names if is_pinned(getattr(settings, name))]
+        if p.smoothing:
+            cuts = [f"{grey:.5g}" for grey in thresholds_of(p)[1]]
+            yield f"The thresholds on the filtered image lay at {in_a_row(cuts)}."
         if not recipe.refit or reused:
             how = "taken from an earlier fit or a labelled example"
+            how += ", or set by hand" * bool(p.smoothing)  # a dock's thresholds can be dragged
         else:
             how = "determined from the image"
         partly = settings.means is not None and None in settings.means and "class greys" in pins

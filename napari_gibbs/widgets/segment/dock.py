@@ -139,6 +139,8 @@ class SegmentDock(Dock):
         doubts, before = result.doubts if result else (), self.doubts.text()
         self.doubts.show_doubts(doubts)
         told = [result.explanation, result.stop_reason, *result.notes] if result else []
+        if result and self.model.fit.held:  # to the job, these are parameters to reuse
+            told[:2] = ["The fit is held as you have adjusted it."]
         self.findings.setText(" ".join(text for text in told if text not in doubts))
         if doubts and self.doubts.text() != before:
             self.scroll_area.keep_in_sight(self.doubts, _SOME_DOUBTS)
