@@ -31,7 +31,7 @@ class ResultsView(QWidget):
         self.hide()
         self.rows.picked.connect(model.go_to_pore)
         # While the pore that it shows alone is still known.
-        model.replacing.connect(self.rows.clearSelection)
+        model.replacing.connect(self.rows.clearSelection, check_nargs=False)
         model.measured.connect(self._show_findings)
         model.sized.connect(self._show_figures)
         model.table_name.changed.connect(self._show_table)
