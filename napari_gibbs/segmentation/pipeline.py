@@ -100,7 +100,8 @@ def _stages(
     ranked = yield from during(rank(study, count), FINDING)
     best = with_outliers(ranked[0].candidate, count)
     alternatives = Alternatives(study, best, ranked)
-    if settings.suggestion not in (BEST, best.name):
+    # Of a colour image, the best guess is by its colours, so no name stands for that.
+    if settings.suggestion not in (BEST, None if refiner.from_colours else best.name):
         if (other := (yield from alternatives.named(settings.suggestion))) is None:
             raise ValueError(
                 f"The suggestion '{TITLES[settings.suggestion]}' ({settings.suggestion}) finds no "

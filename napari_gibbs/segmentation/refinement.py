@@ -43,7 +43,7 @@ class Refiner:
     def __init__(
         self, settings: SegmentSettings, started: bool = False, from_colours: bool = False
     ) -> None:
-        self.settings, self._started, self._from_colours = settings, started, from_colours
+        self.settings, self._started, self.from_colours = settings, started, from_colours
         self.asked = model_named(settings.model)
         # The user's seed draws the labels. It has no say in what the classes are.
         self.rng = np.random.default_rng(0)
@@ -91,7 +91,7 @@ class Refiner:
     def chosen(self, study: Study, candidate: Candidate) -> Generator[Frame, None, Fit]:
         """Keep the classes of a candidate that the user chose, unless they also chose a model."""
         scene = _without_the_unexplained(candidate)
-        if self._is_free or self._from_colours:
+        if self._is_free or self.from_colours:
             return self._of_candidate(candidate, scene, _as_proposed(scene, candidate))
         fitted = yield from self._fit_model(scene, candidate, study)
         kept = look_alike(fitted.labels, candidate.labels * scene.inside)

@@ -66,8 +66,11 @@ def suggested_fits(scene: Scene, settings: SegmentSettings) -> Generator[Frame, 
         return Frame("Looking for other classes", len(names) / MOST, step=fit)
 
     found = yield from relay(search(scene, settings), lambda f: Frame(f.stage, f.fraction / MOST))
-    yield offered(found.fit)
     shown, from_colours = [found.sample], len(scene.values) > 1
+    # Asked for by name, only this one is fitted as the best guess is. Each must repeat its picture.
+    as_best = None if from_colours or found.alternatives is None else found.alternatives.best.name
+    first = found.fit
+    yield offered(first if first.suggestion == as_best else replace(first, suggestion=""))
     if from_colours:
         # The others are of the grey image, whose excerpt is not that of the colours.
         shown = [found.fit.labels]
@@ -77,7 +80,7 @@ def suggested_fits(scene: Scene, settings: SegmentSettings) -> Generator[Frame, 
     for name in found.alternatives.order():
         if len(names) == MOST:
             break
-        if name in names:
+        if name == as_best:
             continue
         candidate = yield from during(found.alternatives.named(name), FINDING)
         if candidate and not any(x is not None and look_alike(candidate.labels, x) for x in shown):

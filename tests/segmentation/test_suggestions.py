@@ -39,6 +39,16 @@ def test_colours_come_first_and_greys_after(studio):
         assert np.mean(result.labels == truth) > 0.7
 
 
+@pytest.mark.parametrize("gains", [(1,), (1, 0.5, -0.3), (1, 1, 1)])
+def test_each_name_gives_the_parameters_of_its_picture(studio, gains):
+    truth = studio.phases(0.3)
+    image = np.stack([studio.scan(gain * truth) for gain in gains], -1).squeeze()
+    axis = -1 if len(gains) > 1 else None
+    for offer in suggest_segmentations(image, 2, channel_axis=axis):
+        named = segment(image, 2, channel_axis=axis, suggestion=offer.name, sweeps=2).parameters
+        assert (named.model, named.means) == (offer.parameters.model, offer.parameters.means)
+
+
 def test_struts_too_thin_to_reach_their_grey_are_kept(studio):
     truth = studio.phases(0.7, width=9)
     struts = np.zeros(truth.shape, bool)

@@ -40,7 +40,7 @@ class Fitting:
             self.images.image.choose(layer)
 
     def set_reuse(self, reuse: bool) -> None:
-        self.fit.reuse((self.fit.reused or self.fit.parameters) if reuse else None)
+        self.fit.reuse((self.fit.given or self.fit.parameters) if reuse else None)
         self.session.touch()
 
     def use(self, parameters: Any) -> None:
@@ -81,11 +81,15 @@ class Fitting:
 
     def _turn(self) -> None:
         session, source = self.session, self.images.source
-        freed = self._own.leave() if self.fit.reused is None else None
+        held = self.fit.held
+        freed = self._own.leave(held) if self.fit.reused is None else None
         dropped = self.images.drop_foreign()
         self.preview.remark = self._own.enter(source, freed)
         self.fit.drop(Stale.ALL)
         self.turned.emit(source is not None and source not in self._own.by_layer)
+        if freed is not None:
+            self.fit.held, remark = self._own.held_fit(source, bool(held))
+            self.preview.remark = f"{self.preview.remark} {remark}".strip()
         if session.busy or session.just_stopped:
             return
         if source is not None:

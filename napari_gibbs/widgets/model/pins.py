@@ -20,14 +20,15 @@ def _text(value: Any) -> str:
 
 
 class ImageSettings:
-    """These are the pins, and the settings in `also`."""
+    """These are the pins, the settings in `also`, and a fit that was adjusted by hand."""
 
     def __init__(self, settings: Settings, also: Sequence[str]) -> None:
         self._settings, self._also = settings, also
         self._image: Callable[[], Any] | None = None
         self.by_layer: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+        self._held: weakref.WeakKeyDictionary[Any, tuple[Any, Any]] = weakref.WeakKeyDictionary()
 
-    def leave(self) -> dict[str, Any]:
+    def leave(self, held: Any) -> dict[str, Any]:
         """Put them aside for a return to the present image, and return the pins among them."""
         if self._image is None:
             return {}
@@ -36,6 +37,7 @@ class ImageSettings:
         pins = {n: pin for n, pin in settings.pins().items() if settings.options[n].kind is not int}
         own = pins | {n: settings[n] for n in self._also if settings[n] != settings.defaults[n]}
         if (image := self._image()) is not None:
+            self._held[image] = held, self._all()
             self.by_layer[image] = own | {
                 name: settings[name] for name in settings.lengths.values()
             }
@@ -50,3 +52,13 @@ class ImageSettings:
         self._settings.set(self.by_layer.get(image, {}))
         gone = {name: pin for name, pin in freed.items() if name not in self._settings.pins()}
         return f"Freed the last image's pins: {in_words(self._settings, gone)}." if gone else ""
+
+    def held_fit(self, image: Any, left_one: bool) -> tuple[Any, str]:
+        """Return the image's adjusted fit if it suits the settings, and what to say of that."""
+        held, settings = (None, None) if image is None else self._held.pop(image, (None, None))
+        if held and settings != self._all():
+            return None, "The settings have changed, so what you adjusted here is fitted anew."
+        return held, "What you adjusted by hand stays with the last image." * left_one
+
+    def _all(self) -> dict[str, Any]:
+        return {name: self._settings[name] for name in self._settings.options}

@@ -50,6 +50,12 @@ class Preview:
         session.closed.connect(self.end)
         _ALL.add(self)
 
+    def is_pending(self) -> bool:
+        """Say whether the last finished picture is about to be replaced."""
+        self._session.settle()
+        self._still_wanted()
+        return self._worker.busy
+
     def start(self) -> None:
         self.live.value = True
 

@@ -81,8 +81,42 @@ def test_it_comes_back_with_its_result_and_goes_with_its_image(viewer, model, sl
     do(model.keeping.go_back)
     run()
     assert (model.comparison.difference.share, model.fit.reused) == (0, None)
+    first = model.images.source
     model.offer(viewer.add_image(slope + 1))
     assert model.fit.given is None
+    do(model.images.image.choose, first)
+    assert (model.thresholds.are_set, model.thresholds.cuts) == (True, pytest.approx([75]))
+    do(model.thresholds.free)
+    assert model.thresholds.cuts == pytest.approx([90], abs=5)
+    do(model.thresholds.move, 0, 75)
+    do(model.offer, viewer.add_image(slope + 2))
+    do(model.settings.set, {"model": "gpmf"})
+    do(model.images.image.choose, first)
+    assert model.fit.given is None
+
+
+def test_keep_waits_for_the_preview_of_the_present_settings(viewer, model, slope, do):
+    do(model.thresholds.move, 0, 75)
+    model.thresholds.move(0, 105)
+    model.keeping.keep()
+    do()
+    assert grey_at_the_edge(viewer.layers["scan kept 1"].data, slope) == pytest.approx(105, abs=2)
+
+
+def test_the_table_is_of_the_run_once_the_preview_or_another_image_is_left(
+    viewer, model, slope, do, run
+):
+    run()
+    first, fitted, shares = model.images.source, model.fit.parameters, model.results.shares
+    model.settings.set({"suggestion": "more-dark"})
+    do(model.preview.start)
+    assert model.results.shares != shares
+    do(setattr, model.preview.live, "value", False)
+    assert (model.fit.parameters, model.results.shares) == (fitted, shares)
+    do(model.offer, viewer.add_image(slope + 1))
+    assert model.results.shares is None
+    do(model.images.image.choose, first)
+    assert (model.fit.parameters, model.results.shares) == (fitted, shares)
 
 
 def test_smoothness_trades_specks_against_thin_parts(viewer, model, do):

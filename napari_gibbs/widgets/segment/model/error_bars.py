@@ -15,6 +15,7 @@ from napari_gibbs.widgets.segment.model.roster import Roster, roster_of
 
 WORKING = "Working out the error bars. You can go on meanwhile."
 STOPPED = "The error bars were stopped. The labels are complete without them."
+TOO_LATE = "These labels were stored without error bars. Press Run to get them."
 EDITED = "Labels that were painted on have no error bars."
 
 
@@ -38,6 +39,7 @@ class ErrorBarsModel:
         self._worker.failed.connect(self._end)
         fitting.runner.finished.connect(self._on_run)
         fitting.runner.showing.connect(self._drop)
+        fitting.turned.connect(self._forget_mishap)
         self._session.closed.connect(self._drop)
         self._session.settled.connect(self._drop_if_gone)
 
@@ -59,7 +61,9 @@ class ErrorBarsModel:
         if self.is_working:
             return WORKING
         if (bars := self.bars) is None:
-            return self._mishap
+            run = self._results.same_run()
+            is_too_late = run and not run.first.fitted and run.first.error_bars is None
+            return self._mishap or (TOO_LATE if is_too_late else "")
         how = "corrected for bias" if bars.corrected else "as counted"
         return f"The shares are {how}, ± their 95% intervals." if bars.exist else bars.note
 
@@ -90,6 +94,9 @@ class ErrorBarsModel:
         self._worker.cancel()
         self._working_on, self._mishap = None, mishap
         self._session.touch()
+
+    def _forget_mishap(self) -> None:
+        self._mishap = ""
 
     def _drop(self) -> None:
         self._end("")

@@ -38,12 +38,15 @@ class Keeping:
         self._fitting, self._session, self._repeating = fitting, fitting.session, repeating
         self._results, self._other, self._inputs = results, comparison.other, inputs
         self._viewer = fitting.session.viewer
+        self._awaits_preview, self._retry = False, self._session.timer(self.keep)
+        fitting.preview.finished.connect(self._on_preview)
+        fitting.preview.ended.connect(self._stop_waiting)
         self._session.settling.connect(self._hand_over_inputs)
         self._viewer.layers.events.renamed.connect(self._session.touch)
 
     def why_not_keep(self) -> str:
         result = self._fitting.runner.layer
-        if self._results.previewed or placement.role_of(result):
+        if self._fitting.preview.live.value or placement.role_of(result):
             return ""
         return "Preview or run first." if result is None else "The last result is kept already."
 
@@ -55,9 +58,12 @@ class Keeping:
 
     def keep(self) -> None:
         """Keep the labels on show, and compare with them from now on."""
+        self._awaits_preview = self._fitting.preview.is_pending()
+        if self._awaits_preview:  # or the last picture would be kept under the new settings
+            return
         if (shown := self._results.previewed) is not None:
             self._session.start(lambda: self._plan_keeping(shown))
-        else:
+        elif placement.role_of(self._fitting.runner.layer):
             self._put_aside(self._fitting.runner.layer, "The next run makes new labels.")
 
     def threshold(self) -> None:
@@ -84,6 +90,13 @@ class Keeping:
 
         arrays = self._fitting.images.current
         self._session.start(lambda: (reading(dict(layer.metadata), arrays()[2]), use))
+
+    def _on_preview(self) -> None:
+        if self._awaits_preview:
+            self._retry.start()
+
+    def _stop_waiting(self) -> None:
+        self._awaits_preview = False
 
     def _put_aside(self, layer: Any, more: str) -> None:
         stem = f"{self._fitting.images.source.name} kept"

@@ -255,7 +255,7 @@ class SegmentModel:
                 self.settings.set({"n_classes": count})
             self.drawings.awaits_sample = isinstance(count, int)
             if run and run.outcome.recipe.settings.n_classes == self.settings["n_classes"]:
-                self.fit.like = run.outcome.result.parameters
+                self.fit.show(run.outcome.result.parameters, run.outcome.result)
         self.naming.restart()
 
     def _make_way(self, target: Target) -> None:

@@ -91,7 +91,9 @@ class Results:
         self._take(outcome.census)
 
     def _on_preview_end(self) -> None:
-        self.previewed = None
+        was_shown, self.previewed = self.previewed, None
+        if was_shown and not self._session.busy and (run := self.same_run()):
+            self._fit.show(run.outcome.result.parameters, run.outcome.result)
 
     def _on_run(self, _: Target, outcome: Outcome | None) -> None:
         self._take(None if outcome is None else outcome.census)

@@ -8,7 +8,7 @@ from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.segment.jobs.census import Census, middle_slice_job
 from napari_gibbs.widgets.segment.model.results import Results
 from napari_gibbs.widgets.segment.model.roster import grey_text
-from napari_gibbs.widgets.segment.model.staleness import ANEW, Staleness
+from napari_gibbs.widgets.segment.model.staleness import Staleness
 from napari_gibbs.widgets.segment.model.strip import Strip
 
 _LEAST_GAP = 1 / 400  # between two thresholds, of the histogram's width
@@ -39,12 +39,11 @@ class Thresholds:
     def cuts(self) -> list[float]:
         """By rising grey; none if the classes are not told apart by their greys."""
         p = self._fit.given if self.are_set else self._strip.expected_fit
-        if (
-            p is None
-            or p.mixtures
-            or p.classifier
-            or "means" in self._fitting.session.inapplicable()
-        ):
+        session = self._fitting.session
+        by_texture = session.settings["suggestion"] == "texture" and not self.are_set
+        if p is None or p.mixtures or p.classifier or by_texture:
+            return []
+        if "means" in session.inapplicable():
             return []
         return list(thresholds_of(p)[1].tolist())
 
@@ -70,7 +69,7 @@ class Thresholds:
 
     def free(self) -> None:
         if self._fit.held:
-            self._staleness.note(ANEW)
+            self._staleness.fit_anew()
 
     def _count(self) -> None:
         self._worker.cancel()
