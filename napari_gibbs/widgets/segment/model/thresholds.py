@@ -68,7 +68,8 @@ class Thresholds:
         self._fitting.session.touch()
 
     def free(self) -> None:
-        if self._fit.held:
+        if self._fit.held or self.are_set:  # those of a recipe are reused
+            self._fitting.set_reuse(False)
             self._staleness.fit_anew()
 
     def _count(self) -> None:
