@@ -122,6 +122,7 @@ def loop() -> None:
     for name, (image, truth) in {
         "textures": textured_alloy(rock.shape),
         "greys": (greys, rock),
+        "greys that the strokes revise": (greys, np.where(np.tri(1024, k=-700), 1, rock)),
     }.items():
         previewer, times = Previewer(), []
         for step, seeds in itertools.islice(enumerate(drawings(truth, 0)), 16, None):

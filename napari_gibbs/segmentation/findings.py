@@ -31,7 +31,6 @@ class Doubt(Enum):
     UNMATCHED = auto()
     RENUMBERED = auto()
     # Of strokes and classifiers
-    ONE_CLASS_PAINTED = auto()
     MUDDLED_STROKES = auto()
     SINGLE_STROKE = auto()
     UNSURE_CLASSIFIER = auto()

@@ -83,15 +83,17 @@ class Fit:
         return replace(self, findings=findings, rival=None, readings=())
 
     def blended(self, learned: "Fit", weight: float) -> "Fit":
-        """Return this fit of greys with a classifier beside it. The weightier has the doubts."""
+        """Return this fit of greys with a classifier beside it."""
         assert learned.parameters.classifier is not None
         classifier = replace(learned.parameters.classifier, weight=weight)
         said = learned if weight > 0.5 else self
+        # One correction must not silence the doubts about all that the greys still decide.
+        own = (f for f in self.findings if weight < 1 or isinstance(f.code, Note))
         return replace(
             self,
             parameters=replace(self.parameters, classifier=classifier),
             stop_reason=f"{self.stop_reason} {learned.stop_reason}".strip(),
-            findings=(*said.doubts, *(f for f in self.findings if isinstance(f.code, Note))),
+            findings=tuple(dict.fromkeys((*said.doubts, *own))),
             rival=said.rival,
             readings=said.readings,
         )

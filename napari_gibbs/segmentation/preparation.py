@@ -21,6 +21,7 @@ from napari_gibbs.segmentation.classifier.applying import (
     drift_of,
     painted_sizes,
     require_suited,
+    was_taught_on,
 )
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.classifier.weighing import hesitation_doubts
@@ -39,7 +40,7 @@ from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_
 from napari_gibbs.segmentation.pipeline import fit_greys
 from napari_gibbs.segmentation.reuse import require_match, reuse_greys
 from napari_gibbs.segmentation.settings import SegmentSettings
-from napari_gibbs.segmentation.taught import GreyFit, Teaching
+from napari_gibbs.segmentation.taught import GreyFit, Teaching, with_earlier_numbers
 from napari_gibbs.segmentation.units import standard_settings, to_image_units, to_standard_units
 
 _UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
@@ -79,7 +80,7 @@ class Preparation:
         elif like and self._knows_more(like):
             fit = yield from self._carried_over(like)
         elif self.given.seeds is not None:
-            fit = self._numbered((yield from self._of_strokes(like)), like)
+            fit = yield from self._of_strokes(like)
         elif not model_named(self.settings.model).uses_greys:
             fit = yield from self._of_strokes(None)
         else:
@@ -147,7 +148,7 @@ class Preparation:
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
         if model.uses_greys and (s.means or not model.learns):
-            return (yield from self._greys())
+            return with_earlier_numbers((yield from self._greys()), like, self.given)[0]
         require_contrast(self.given, 2)
         (teaching_rng,) = self.rng.spawn(1)
         teaching = Teaching(self.given, self.tiles, s, teaching_rng, like)
@@ -162,19 +163,6 @@ class Preparation:
             return fit_greys(self.given, s, find)
 
         return (yield from teaching.weighed(self._without_strokes, guided))
-
-    def _numbered(self, fit: Fit, like: Parameters | None) -> Fit:
-        """Undo a swap of the earlier classes. Strokes that show other classes have their way."""
-        if like is None or not (_is_of_greys(like) and fit.model.uses_greys):
-            return fit
-        match = match_classes(like, fit.parameters)
-        order = match.order(self.settings.n_classes)
-        if len(match.pairs) < len(present(like)) or order == sorted(order):
-            return fit
-        # A classifier beside the greys has the strokes' numbers, and would work against them.
-        fit = replace(fit, parameters=replace(fit.parameters, classifier=None))
-        fit = fit.renumbered(order, self.given)
-        return fit.finding(Finding(Note.NUMBERS_KEPT))
 
     def _matched(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         """Fit the image on its own, and from the earlier classes if that finds others."""
@@ -206,6 +194,9 @@ class Preparation:
         """Say whether an earlier classifier had far more to learn from than there is here."""
         if not (like.classifier and model_named(self.settings.model).learns):
             return False
+        revises = self.given.seeds is not None and _is_of_greys(like)
+        if revises and was_taught_on(like.classifier, self.given):
+            return False  # strokes were taken back, and what they taught goes with them
         then, now = like.classifier.painted, painted_sizes(self.given, len(like.means))
         return 2 * sum(now) < sum(then) or now.count(0) > then.count(0)
 

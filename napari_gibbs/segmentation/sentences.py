@@ -56,8 +56,6 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Doubt.RENUMBERED: "The series has other classes than the earlier fit, so they are numbered "
     "anew. Check that their names and merges still suit them.",
     # Strokes keep the numbers that they were painted with, so these have them among their values.
-    Doubt.ONE_CLASS_PAINTED: "{0:.0%} of the strokes of class {1} lie on what looks like another "
-    "class, and only correct it there. To teach what sets it apart, paint the other classes too.",
     Doubt.MUDDLED_STROKES: "The strokes of {painted} are hard to tell apart: {0:.0%} of their "
     "pixels look like the wrong class. Erase any stroke that is on the wrong class, and paint "
     "more, each in another place.",
@@ -90,8 +88,7 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Note.CHANNELS_AVERAGED: "This model works in grey, so the channels were averaged.",
     Note.SUGGESTION_UNUSED: "The suggestion '{title}' was not used, because strokes, pinned class "
     "greys or an earlier fit say what the classes are.",
-    Note.NUMBERS_KEPT: "The classes keep their numbers, so the strokes only correct the pixels "
-    "that they cover.",
+    Note.NUMBERS_KEPT: "The classes keep their numbers, and the strokes correct them.",
     Note.CLASSIFIER_KEPT: "The classifier learned from far more strokes than these, so it was "
     "kept. These only correct the pixels that they cover. To teach it from these alone, fit anew.",
 }

@@ -1,4 +1,4 @@
-"""Fitting to strokes: a model of greys, a classifier, or a blend, by how each foretells them."""
+"""Fitting to strokes: a model of greys, and a classifier that revises it where they say so."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
@@ -21,13 +21,15 @@ from napari_gibbs.segmentation.classifier.leaving_out import (
     threshold_error,
 )
 from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels, gather_lesson
-from napari_gibbs.segmentation.classifier.teaching import teach
+from napari_gibbs.segmentation.classifier.revising import revise
+from napari_gibbs.segmentation.classifier.teaching import distilled, vote_of, with_shares
 from napari_gibbs.segmentation.classifier.tiles import Tiles
-from napari_gibbs.segmentation.diagnostics.matching import match_classes
+from napari_gibbs.segmentation.diagnostics.matching import earlier_order
 from napari_gibbs.segmentation.estimation.colours import needs_mixtures
-from napari_gibbs.segmentation.findings import Doubt, Finding
+from napari_gibbs.segmentation.findings import Doubt, Finding, Note
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
+from napari_gibbs.segmentation.models.table import LEARNED
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
 
@@ -36,11 +38,13 @@ GreyFit = Callable[[], Generator[Frame, None, Fit]]
 GuidedFit = Callable[[Shading | None], Generator[Frame, None, Fit]]
 
 _LEARNING = Frame("Learning from the strokes", 0.0)
+_TEACHING = replace(_LEARNING, fraction=0.95)
 _ALL_RIGHT = 0.01  # an error on the strokes that no classifier could gain a weight from
 _SEPARABLE = 0.1  # an error of thresholds that shows that some model of greys would do
-_MOSTLY, _ALL_WRONG = 0.75, 0.9
+_MOSTLY = 0.75
 _NEW_GREY = 0.3  # as a share of the distance to the next class
-_MOST_UNPAINTED, _GREY_HALO = 500, 12
+_GREY_HALO = 12
+_EDGE = 2  # pixels from another class, within which a label is no example
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +68,9 @@ class Teaching:
         lesson = self._merged(
             (yield from during(gather_lesson(self.tiles, self._count), _LEARNING))
         )
-        left_out = leave_out(lesson, lesson.painted[:0], self.rng)
-        return (yield from self._learned(lesson, lesson.painted[:0], left_out, "as you chose"))
+        return (
+            yield from self._of_strokes_alone(lesson, leave_out(lesson, self.rng), "as you chose")
+        )
 
     def weighed(self, unguided: GreyFit, guided: GuidedFit) -> Generator[Frame, None, Fit]:
         """Return the fit that the strokes bear out.
@@ -74,32 +79,39 @@ class Teaching:
         move them. `guided` fits them with the strokes, where those show classes that were missed.
         """
         as_painted = yield from during(gather_lesson(self.tiles, self._count), _LEARNING)
-        lesson, others = self._merged(as_painted), as_painted.painted[:0]
-        painted, complete = lesson.painted, self._is_complete(lesson)
-        several = len(set(painted.classes.tolist())) > 1
-        left_out = leave_out(lesson, others, self.rng) if several else None
-        if left_out and complete and self._greys_are_hopeless(lesson, left_out):
+        lesson = self._merged(as_painted)
+        painted = lesson.painted
+        left_out = leave_out(lesson, self.rng) if np.ptp(painted.classes) else None
+        if left_out and self._greys_are_hopeless(lesson, left_out):
             reason = "because grey alone does not tell them apart"
-            return (yield from self._learned(lesson, others, left_out, reason))
+            return (yield from self._of_strokes_alone(lesson, left_out, reason))
         fit, found = yield from self._greys(as_painted, left_out, unguided, guided)
-        weight = 0.0
-        if left_out and error_of(painted, found) > _ALL_RIGHT:
-            if not complete:
-                others = yield from during(self._unpainted(fit, lesson), _LEARNING)
-                left_out = leave_out(lesson, others, self.rng)
-            weight = self._weight(left_out, found, fit, complete)
-        fit = fit.finding(*weighing.stroke_doubts(painted, found, self._count))
-        if not (weight and left_out):
+        error = error_of(painted, found)
+        if not (need := weighing.need_of(error)):
             return fit
-        reason = f"because {self._plainly} gets {error_of(painted, found):.0%} of them wrong"
-        learned = yield from self._learned(lesson, others, left_out, reason)
-        return learned if weight == 1 else fit.blended(learned, weight)
+        present = yield from self._present(fit, lesson)
+        revision = yield from during(revise(lesson, *present, error, self.rng), _TEACHING)
+        reason = f"because {self._plainly} gets {error:.0%} of them wrong"
+        learned = self._learned(lesson, revision.chances, left_out, reason)
+        weight = weighing.classifier_weight(need, revision.lead)
+        # For the next stroke, the greys say how the classes that it corrects are numbered.
+        return learned if weight == 1 and not self._corrects else fit.blended(learned, weight)
+
+    def _of_strokes_alone(
+        self, lesson: Lesson, left_out: LeftOut, reason: str
+    ) -> Generator[Frame, None, Fit]:
+        vote = yield from during(vote_of(lesson, lesson.painted, self.rng), _TEACHING)
+        fit = self._learned(lesson, with_shares(lesson, vote), left_out, reason)
+        absent = tuple(k for k in range(1, self._count + 1) if k not in lesson.painted.classes)
+        return replace(fit, parameters=replace(fit.parameters, absent=absent))
 
     def _greys_are_hopeless(self, lesson: Lesson, left_out: LeftOut) -> bool:
-        """Say so from thresholds alone, which spares their fit."""
-        if len(self.scene.values) > 1 or left_out.alone.any() or are_apart_in_grey(lesson.painted):
+        """Say so from thresholds alone, which spares their fit. Corrections cannot show it."""
+        if self._corrects or not self._is_complete(lesson) or len(self.scene.values) > 1:
             return False
-        return weighing.weight_of(threshold_error(lesson) - left_out.error, left_out) == 1
+        if left_out.alone.any() or are_apart_in_grey(lesson.painted):
+            return False
+        return weighing.leads_clearly(left_out, threshold_error(lesson))
 
     def _greys(
         self, as_painted: Lesson, left_out: LeftOut | None, unguided: GreyFit, guided: GuidedFit
@@ -112,22 +124,23 @@ class Teaching:
             start: float, shading: Shading | None
         ) -> Generator[Frame, None, tuple[Fit, np.ndarray]]:
             fit = yield from portion(guided(shading), start, 0.95)
-            found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted), _LEARNING)
-            return fit, self._by_lead(found)
+            fit = with_earlier_numbers(fit, self.like, self.scene)[0]
+            return fit, self._by_lead((yield from self._verdicts(fit, lesson, painted.places)))
 
         if len(self.scene.values) > 1:
             return (yield from led_by_strokes(0, None))
         fit = yield from portion(unguided(), 0, 0.9)
-        found = yield from during(fit_verdicts(fit, self.tiles, lesson, painted, True), _LEARNING)
+        found = yield from self._verdicts(fit, lesson, painted.places, True)
         order = weighing.order_by_strokes(as_painted.painted, found, self._count)
-        fit, found = fit.renumbered(order, self.scene), self._by_lead(in_order(found, order))
+        fit, back = with_earlier_numbers(fit.renumbered(order, self.scene), self.like, self.scene)
+        found = self._by_lead(in_order(in_order(found, order), back))
         fit = fit.settled() if complete else fit
         table = weighing.confusion(painted, found, self._count)
         least = table.diagonal()[table.any(axis=1)].min()
         if shades := needs_mixtures(self.scene, self._count):
             # Until every class is painted, a second shade under one may be a mere correction.
-            weight = left_out and self._weight(left_out, found, fit, complete)
-            unexplained = least < _MOSTLY and (weight or 0) <= 0.5
+            learnable = left_out and weighing.leads_clearly(left_out, error_of(painted, found))
+            unexplained = least < _MOSTLY and not learnable
             worth_it = complete and (unexplained or are_apart_in_grey(painted))
         else:
             missed = least < 0.5 or not (complete or self._lie_at_their_greys(fit, painted))
@@ -142,28 +155,37 @@ class Teaching:
         if left_out is None and len(fit.parameters.absent) == self._count - 1:
             doubted = any(finding.code is Doubt.ONE_MATERIAL for finding in other.findings)
             other = other if doubted else other.finding(Finding(Doubt.ONE_MATERIAL, (1, 2)))
-        # It has seen the strokes, so where the first fit is mostly right it may only refine that.
-        if complete and least > _MOSTLY:
+        # It has seen the strokes, so it may only refine what is mostly right or was left alone.
+        if self._corrects or (complete and least > _MOSTLY):
             views = []
             for each in (fit, other):
-                verdicts = fit_verdicts(each, self.tiles, lesson, lesson.sample)
-                views.append(self._by_lead((yield from during(verdicts, _LEARNING))))
+                verdicts = yield from self._verdicts(each, lesson, lesson.sample.places)
+                views.append(self._by_lead(verdicts))
             if error_of(replace(lesson.sample, classes=views[0]), views[1]) > _SEPARABLE:
                 return fit, found
         return other, theirs
 
-    def _weight(self, left_out: LeftOut, found: np.ndarray, fit: Fit, complete: bool) -> float:
-        like, earlier = self.like, float(complete)
-        if like and like.classifier:
-            earlier *= like.classifier.weight
-        elif like:
-            order = match_classes(like, fit.parameters).order(self._count)
-            # Mere corrections show where a result is wrong, and nothing of how often it is right.
-            if error_of(left_out.pixels, self._by_lead(in_order(found, order))) > _ALL_WRONG:
-                return 0.0
-            earlier = 0.0
-        misfit = complete and bool(fit.doubts)
-        return weighing.classifier_weight(left_out, found, fit.is_sound, misfit, earlier)
+    def _verdicts(
+        self, fit: Fit, lesson: Lesson, places: np.ndarray, unguided: bool = False
+    ) -> Generator[Frame, None, np.ndarray]:
+        return during(fit_verdicts(fit, self.tiles, lesson, places, unguided), _LEARNING)
+
+    def _present(
+        self, fit: Fit, lesson: Lesson
+    ) -> Generator[Frame, None, tuple[np.ndarray, np.ndarray]]:
+        """Return the class that the greys give each pixel of the sample, and which are inner."""
+        places, shape = lesson.sample.places, self.tiles.shape
+        steps = _EDGE * np.eye(len(shape), dtype=int)[..., None]
+        near = np.hstack([places, *(places + step for step in (*steps, *-steps))])
+        near = near.clip(0, np.subtract(shape, 1)[:, None])
+        found = self._by_lead((yield from self._verdicts(fit, lesson, near, True)))
+        own, *around = found.reshape(-1, places.shape[1])
+        return own, np.all([(other == own) | (other == 0) for other in around], axis=0)
+
+    @property
+    def _corrects(self) -> bool:
+        """Whether the strokes were painted on a result of the greys."""
+        return self.like is not None and self.like.model != LEARNED
 
     def _is_complete(self, lesson: Lesson) -> bool:
         return set(lesson.painted.classes.tolist()) == set(self.settings.leads)
@@ -184,13 +206,12 @@ class Teaching:
         return replace(lesson, painted=replace(painted, classes=self._by_lead(painted.classes)))
 
     def _learned(
-        self, lesson: Lesson, others: Pixels, left_out: LeftOut, reason: str
-    ) -> Generator[Frame, None, Fit]:
-        teaching = teach(lesson, others, self.rng)
-        network = yield from during(teaching, replace(_LEARNING, fraction=0.95))
-        sharpness = left_out.sharpness
+        self, lesson: Lesson, chances: np.ndarray, left_out: LeftOut | None, reason: str
+    ) -> Fit:
+        network = distilled(lesson, chances, self.rng)
+        sharpness = left_out.sharpness if left_out else 1.0
         network = replace(network, output=network.output * np.float32(sharpness))
-        known, sample = Pixels.joined([lesson.painted, others]), lesson.sample
+        known, sample = lesson.painted, lesson.sample
         edge_scale = edge_scale_of(self.scene)
         scores = network.scores(sample.features)
         classes = scores.argmax(axis=0) + 1
@@ -200,14 +221,16 @@ class Teaching:
             # In step with the costs, or a humbler classifier would lose its small features.
             smoothness=round(sharpness * SMOOTHNESS[len(self.scene.shape)], 2),
             edge_scale=edge_scale,
-            absent=tuple(k for k in range(1, self._count + 1) if k not in known.classes),
             classifier=stored(network, lesson, self.scene, edge_scale),
         )
+        said = f"Learned the classes from your strokes, {reason}"
+        if left_out is None:
+            return Fit(p, said, "", tuple(weighing.hesitation_doubts(scores)))
         unseen = "parts of strokes" if left_out.alone.any() else "strokes"
         right = 1 - left_out.error
         return Fit(
             p,
-            f"Learned the classes from your strokes, {reason}",
+            said,
             f"Tested on {unseen} that it had not seen, the classifier was {right:.0%} right.",
             findings=tuple(
                 weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
@@ -236,23 +259,22 @@ class Teaching:
             shades.append((scene.grey - fit.shading.removed(scene, window).grey).item())
         return shades
 
-    def _unpainted(self, fit: Fit, lesson: Lesson) -> Generator[None, None, Pixels]:
-        """Return examples of the classes without strokes, as the greys have them."""
-        classes = self._by_lead((yield from fit_verdicts(fit, self.tiles, lesson, lesson.sample)))
-        sample, parts = replace(lesson.sample, classes=classes), [lesson.painted[:0]]
-        for k in np.setdiff1d(classes, [0, *lesson.painted.classes]):
-            own = np.flatnonzero(classes == k)
-            parts.append(sample[own[:: len(own) // _MOST_UNPAINTED + 1]])
-        return Pixels.joined(parts)
+
+def with_earlier_numbers(fit: Fit, like: Parameters | None, scene: Scene) -> tuple[Fit, list[int]]:
+    """Undo a swap of the earlier classes, and return the order that did. Others have their way."""
+    order = earlier_order(like, fit.parameters)
+    if order is None or order == sorted(order):
+        return fit, list(range(len(fit.parameters.means)))
+    return fit.renumbered(order, scene).finding(Finding(Note.NUMBERS_KEPT)), order
 
 
 def fit_verdicts(
-    fit: Fit, tiles: Tiles, lesson: Lesson, pixels: Pixels, unguided: bool = False
+    fit: Fit, tiles: Tiles, lesson: Lesson, sites: np.ndarray, unguided: bool = False
 ) -> Generator[None, None, np.ndarray]:
     """Return the class that the greys give each pixel, with no stroke to hold it."""
     if unguided and fit.labels is not None and fit.labels.shape == tiles.shape:
-        return np.asarray(fit.labels[tuple(pixels.places)])
-    verdicts, p = np.zeros(len(pixels), np.uint8), fit.parameters
+        return np.asarray(fit.labels[tuple(sites)])
+    verdicts, p = np.zeros(sites.shape[1], np.uint8), fit.parameters
     halos = [_GREY_HALO + fringe_reach(p.fringes, p.fringe_width)] * len(tiles.shape)
 
     def labels_of(window: Window) -> np.ndarray:
@@ -262,7 +284,7 @@ def fit_verdicts(
         return fit.model.first_labels(even, p)[within(window, wider)]
 
     def judge(window: Window) -> None:
-        places = pixels.places - [[part.start] for part in window]
+        places = sites - [[part.start] for part in window]
         sizes = [[part.stop - part.start] for part in window]
         if (held := ((places >= 0) & (places < sizes)).all(axis=0)).any():
             labels = tiles.keep(p, window, labels_of) if unguided else labels_of(window)

@@ -56,7 +56,8 @@ def test_corrections_one_after_another(studio, paint, strokes):
     for seed, (label, on) in enumerate(strokes):
         seeds[paint(truth, 1, seed, [on]) > 0] = label
         result = segment(image, 3, seeds=seeds, like=result.parameters)
-        assert np.mean(result.labels != first.labels) < 0.03, seed
+        # Each wrong stroke may take its surroundings along, but no class.
+        assert np.mean(result.labels != first.labels) < 0.05, seed
 
 
 def test_a_stroke_corrects_colours(studio, paint):
@@ -165,7 +166,7 @@ def test_names_and_merges_stand_where_a_class_is_absent(studio):
 
 
 def test_renumbering_leaves_the_numbers_of_strokes_in_a_doubt():
-    painted = Finding(Doubt.ONE_CLASS_PAINTED, (), (0.9, 2))
+    painted = Finding(Doubt.MUDDLED_STROKES, (), (0.9, (1, 2)))
     findings = painted, Finding(Doubt.ONE_MATERIAL, (1, 2))
     fit = Fit(Parameters("hmf", (0, 1, 2), (0.1,) * 3), "", "", findings)
     assert fit.renumbered([0, 2, 1], None).doubts == (painted, Finding(Doubt.ONE_MATERIAL, (1, 3)))

@@ -15,6 +15,7 @@ from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels, sample_o
 from napari_gibbs.segmentation.classifier.network import Network, standardised
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.inputs import SUREST
+from napari_gibbs.segmentation.models.learned import edge_scale_of
 from napari_gibbs.segmentation.parameters import HISTOGRAM_BINS, Classifier, nested
 
 # Of the pixels of the image that taught it, this share counts as unusual.
@@ -44,6 +45,11 @@ def stored(network: Network, lesson: Lesson, scene: Scene, edge_scale: float) ->
 
 def painted_sizes(scene: Scene, count: int) -> tuple[int, ...]:
     return (0,) * count if scene.seeds is None else tuple(class_sizes(scene.seeds, count).tolist())
+
+
+def was_taught_on(classifier: Classifier, scene: Scene) -> bool:
+    """Tell by the image's units and its typical step, which no two images share."""
+    return _has_its_units(classifier) and math.isclose(classifier.edge_scale, edge_scale_of(scene))
 
 
 def require_suited(classifier: Classifier, scene: Scene) -> None:
@@ -149,8 +155,12 @@ def _network(c: Classifier) -> Network:
     return Network(*(np.array(a, np.float32) for a in (c.centres, c.spreads, c.hidden, c.output)))
 
 
+def _has_its_units(c: Classifier) -> bool:
+    return math.isclose(c.scale, 1, abs_tol=1e-7) and abs(c.offset) < 1e-7
+
+
 def _in_its_units(c: Classifier, tiles: Tiles) -> Tiles:
-    if math.isclose(c.scale, 1, abs_tol=1e-7) and abs(c.offset) < 1e-7:
+    if _has_its_units(c):
         return tiles
 
     def scene_at(window: Window) -> Scene:

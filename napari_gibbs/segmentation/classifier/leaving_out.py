@@ -52,15 +52,14 @@ def error_of(pixels: Pixels, verdicts: np.ndarray) -> float:
     return float(pixels.balanced() @ (verdicts != pixels.classes))
 
 
-def leave_out(lesson: Lesson, others: Pixels, rng: np.random.Generator) -> LeftOut:
-    """Test the painted pixels. `others` stand for the classes without strokes, and always teach."""
+def leave_out(lesson: Lesson, rng: np.random.Generator) -> LeftOut:
     painted = lesson.painted
     folds, alone, strokes = _folds(painted)
     scores = np.zeros((lesson.count, len(painted)), np.float32)
     for fold in np.unique(folds):
         # A class of a single pixel must not go untaught.
         known = (folds != fold) | ~np.isin(painted.classes, painted.classes[folds != fold])
-        network = cautious_network(lesson, Pixels.joined([painted[known], others]), _STEPS, rng)
+        network = cautious_network(lesson, painted[known], _STEPS, rng)
         scores[:, folds == fold] = network.scores(painted.features[:, folds == fold])
     return LeftOut(painted, scores, alone, strokes)
 
@@ -82,6 +81,16 @@ def are_apart_in_grey(painted: Pixels) -> bool:
     votes = np.zeros((_SHADES, painted.classes.max() + 1))
     np.add.at(votes, (shades, painted.classes), painted.balanced())
     return error_of(painted, votes.argmax(axis=1)[shades]) < _APART
+
+
+def strokes_of(pixels: Pixels) -> np.ndarray:
+    """Number the strokes of all classes, from 0."""
+    numbers, count = np.zeros(len(pixels), int), 0
+    for k in np.unique(pixels.classes):
+        own = pixels.classes == k
+        numbers[own] = count + _strokes(pixels.places[:, own], float(pixels.weights[own][0]))
+        count = int(numbers[own].max()) + 1
+    return numbers
 
 
 def _folds(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, int]:

@@ -1,4 +1,4 @@
-"""From a lesson to a network.
+"""From examples to a network.
 
 Strokes are few, and avoid the edges. So two forests and a cautious network, which err in different
 ways, learn them and vote on a sample of the whole image. A second network learns that vote.
@@ -31,24 +31,34 @@ def cautious_network(
     return trained(pixels.features, targets, weights, lesson.standard, jitter, 0.01, steps, rng)
 
 
-def teach(
-    lesson: Lesson, others: Pixels, rng: np.random.Generator
-) -> Generator[None, None, Network]:
-    """Return the network. `others` stand for the classes without strokes."""
-    pixels, sample = Pixels.joined([lesson.painted, others]), lesson.sample.features
+def vote_of(
+    lesson: Lesson, pixels: Pixels, rng: np.random.Generator
+) -> Generator[None, None, np.ndarray]:
+    """Learn the pixels, and return log probabilities of the sample as if the shares were equal."""
     scales, ndim = _scales(lesson), len(pixels.places)
-    vote = cautious_network(lesson, pixels, _CAUTIOUS_STEPS, rng).scores(sample) / 2
+    network = cautious_network(lesson, pixels, _CAUTIOUS_STEPS, rng)
+    vote = network.scores(lesson.sample.features) / 2
     # Wide features tell textures apart, and fine ones place the edges.
     for widest in (LEVELS[ndim], LEVELS[ndim] // 2):
         yield
         vote += _forest_vote(lesson, pixels, scales <= widest, rng) / 4
     vote[~np.isin(np.arange(lesson.count) + 1, pixels.classes)] = -30
-    vote += _SHARE_POWER[ndim] * np.log(_shares(scipy.special.softmax(vote, axis=0)))[:, None]
-    chances = scipy.special.softmax(vote, axis=0)
+    return vote
+
+
+def with_shares(lesson: Lesson, vote: np.ndarray) -> np.ndarray:
+    """Return the probabilities, under the shares of the classes that the vote shows."""
+    shares = _shares(scipy.special.softmax(vote, axis=0))
+    power = _SHARE_POWER[len(lesson.sample.places)]
+    return np.asarray(scipy.special.softmax(vote + power * np.log(shares)[:, None], axis=0))
+
+
+def distilled(lesson: Lesson, chances: np.ndarray, rng: np.random.Generator) -> Network:
+    """Return the network that has learned the strokes, and these probabilities of the sample."""
+    pixels, sample, scales = lesson.painted, lesson.sample.features, _scales(lesson)
     # A rare class is drawn more often than its share, or the network would neglect it.
     drawn = (chances / np.sqrt(chances.mean(axis=1, keepdims=True) + 1e-4)).sum(axis=0)
     known = np.eye(lesson.count)[pixels.classes - 1].T * (1 - _DOUBT) + _DOUBT / lesson.count
-    yield
     return trained(
         np.hstack([sample, pixels.features]),
         np.hstack([chances, known]),

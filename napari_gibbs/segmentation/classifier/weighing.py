@@ -10,49 +10,35 @@ from napari_gibbs.lattice.regions import completed_order
 from napari_gibbs.segmentation.classifier.leaving_out import LeftOut, error_of
 from napari_gibbs.segmentation.classifier.lesson import Pixels
 from napari_gibbs.segmentation.findings import Doubt, Finding
+from napari_gibbs.segmentation.inputs import SUREST
 
-# The classifier takes over as its lead on left-out strokes grows to this, and to more while there
-# are few of them, when a single one moves the lead far.
-_FULL_LEAD, _LEAD_A_STROKE = 0.12, 0.6
-# Nearer than this to either end, a blend is not worth running both.
-_LEAST_WEIGHT = 0.08
-_MISFIT = 3
-_FAILING, _FEW_STROKES = (0.15, 0.3), 12
+# A lead on left-out strokes is clear from this on, and from more while there are few of them,
+# when a single one moves the lead far.
+_CLEAR_LEAD, _LEAD_A_STROKE = 0.11, 0.55
+# The classifier comes in as the greys' error on the strokes grows to the second. Nearer than the
+# first to either end, a blend is not worth running both.
+_LEAST_NEED, _FULL_NEED = 0.08, 0.12
+_CAUTION = 1.6  # the labels' prior carries a small lead of the classifier over whole regions
 _MUDDLED, _UNSURE = 0.25, 0.2
 _KEEP_ORDER = 0.05
 
 
-def classifier_weight(
-    left_out: LeftOut, greys: np.ndarray, trusts_greys: bool, misfit: bool, earlier: float
-) -> float:
-    """Return its weight, from 0 to 1, given the class that the greys give each painted pixel.
-
-    Strokes avoid edges, which only the model of greys knows about, so a tie goes to that. Few
-    strokes leave a range of weights open, within which the `earlier` weight stays as it is.
-    `misfit` says that the greys have a doubt that no stroke settles: less of a lead will then do.
-    """
-    theirs = error_of(left_out.pixels, greys)
-    # A class's only stroke proves little by foretelling its other end: too little against a
-    # sound fit.
-    own = error_of(
-        left_out.pixels, np.where(left_out.alone & trusts_greys, greys, left_out.verdicts)
-    )
-    # Its misses count the less, the fewer they are by comparison: all strokes will teach it.
-    own *= math.sqrt(own / max(theirs, 1e-9))
-    # Where the greys plainly fail, misses among few strokes may only show that they are few.
-    failing = float(np.interp(theirs, _FAILING, (0, 1)))
-    excused = failing * _FEW_STROKES / (_FEW_STROKES + left_out.strokes)
-    hoped = (1 - excused) * (own - failing * max(own - theirs, 0))
-    gain = _MISFIT if misfit else 1
-    least, most = (weight_of(gain * (theirs - error), left_out) for error in (own, hoped))
-    return min(max(earlier, least), most)
+def need_of(error: float) -> float:
+    """Return how far greys with this error on the strokes need a classifier, from 0 to 1."""
+    need = min(error / _FULL_NEED, 1)
+    return need if need > _LEAST_NEED else 0.0
 
 
-def weight_of(lead: float, left_out: LeftOut) -> float:
-    weight = lead / (_FULL_LEAD + _LEAD_A_STROKE / left_out.strokes)
-    return (
-        0.0 if weight < _LEAST_WEIGHT else 1.0 if weight > 1 - _LEAST_WEIGHT else round(weight, 2)
-    )
+def classifier_weight(need: float, lead: float) -> float:
+    """Return the weight at which this `lead` in probability overturns a label that is sure."""
+    odds = _CAUTION * math.log((1 + lead) / (1 - lead))
+    weight = need * SUREST / (SUREST + odds)
+    return 1.0 if weight > 1 - _LEAST_NEED else round(weight, 2)
+
+
+def leads_clearly(left_out: LeftOut, error: float) -> bool:
+    """Say whether a classifier foretells the strokes far better than what has this error."""
+    return error - left_out.error > _CLEAR_LEAD + _LEAD_A_STROKE / left_out.strokes
 
 
 def confusion(pixels: Pixels, verdicts: np.ndarray, count: int) -> np.ndarray:
@@ -75,9 +61,6 @@ def stroke_doubts(pixels: Pixels, verdicts: np.ndarray, count: int) -> list[Find
     """Return the doubt about strokes that the model, or the other strokes, contradict."""
     table, painted = confusion(pixels, verdicts, count), np.unique(pixels.classes) - 1
     error = error_of(pixels, verdicts)
-    if len(painted) == 1:
-        finding = Finding(Doubt.ONE_CLASS_PAINTED, (), (error, int(painted[0]) + 1))
-        return [finding] * (error > _MUDDLED)
     pairs = itertools.combinations(painted.tolist(), 2)
     muddle, a, b = max(((table[a, b] + table[b, a]) / 2, a, b) for a, b in pairs)
     if max(muddle, error) <= _MUDDLED:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from napari_gibbs.lattice.regions import completed_order
+from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.parameters import Parameters, channels_of
 
 # A class is found again within this share of the distance to its nearest neighbour.
@@ -93,3 +94,11 @@ def _drifts(a: np.ndarray, b: np.ndarray) -> list[tuple[float, float]]:
                 gain = float((b[m] - b[k]) / (a[j] - a[i]))
                 drifts.append((gain, float(b[k] - gain * a[i])))
     return drifts
+
+
+def earlier_order(like: Parameters | None, p: Parameters) -> list[int] | None:
+    """Return the order that gives `p` the numbers of an earlier fit of greys with its classes."""
+    if like is None or not all(model_named(each.model).uses_greys for each in (like, p)):
+        return None
+    match = match_classes(like, p)
+    return match.order(len(p.means)) if len(match.pairs) >= len(present(like)) else None

@@ -17,7 +17,7 @@ from napari_gibbs.widgets.viewing.alone import why_not_alone
 from napari_gibbs.widgets.viewing.fold import ViewFold
 
 _RENUMBER = (
-    "The classes kept their numbers, and the strokes only corrected them. "
+    "The classes kept their numbers, and the strokes corrected them. "
     "This gives each class the number that is painted on it."
 )
 
