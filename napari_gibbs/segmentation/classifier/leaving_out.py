@@ -94,17 +94,16 @@ def strokes_of(pixels: Pixels) -> np.ndarray:
 
 
 def _folds(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, int]:
-    folds, alone, count = np.zeros(len(pixels), int), np.zeros(len(pixels), bool), 0
+    folds, alone = np.zeros(len(pixels), int), np.zeros(len(pixels), bool)
+    numbers = strokes_of(pixels)
     for k in np.unique(pixels.classes).tolist():
         own = pixels.classes == k
-        places = pixels.places[:, own]
-        strokes = _strokes(places, float(pixels.weights[own][0]))
-        count += int(strokes.max()) + 1
+        places, strokes = pixels.places[:, own], numbers[own] - numbers[own].min()
         if not strokes.any():
             along = np.argsort(np.argsort(places[np.ptp(places, axis=1).argmax()], kind="stable"))
             strokes, alone[own] = along * _FOLDS // len(along), True
         folds[own] = (strokes + k) % _FOLDS
-    return folds, alone, count
+    return folds, alone, int(numbers.max()) + 1
 
 
 def _strokes(places: np.ndarray, each: float) -> np.ndarray:
