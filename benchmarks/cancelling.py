@@ -19,7 +19,7 @@ from napari_gibbs.restoration import job as restoring
 from napari_gibbs.restoration.observation import Inputs as RestoreInputs
 from napari_gibbs.restoration.settings import RestoreSettings
 from napari_gibbs.segmentation.candidates.class_count import suggested_classes
-from napari_gibbs.segmentation.example import parameters_from_example
+from napari_gibbs.segmentation.example import parameters_from_examples
 from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.job import segmentation_job
 from napari_gibbs.segmentation.settings import SegmentSettings
@@ -48,7 +48,7 @@ def jobs(shape: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
         segmentation_job(Inputs(soft, seeds=strokes), SegmentSettings(model="learned")),
     )
     yield "Suggest", suggested_classes(Inputs(soft))
-    yield "Learn", parameters_from_example(Inputs(soft), labels, SegmentSettings())
+    yield "Learn", parameters_from_examples([(Inputs(soft), labels)], SegmentSettings())
     yield "Field of view", named_mask("field-of-view", core * (radii < 0.48), None)
     yield "Sample outline", named_mask("outline", core, None)
     yield "Measure, with sizes", measuring.measurement_job(measuring.Inputs(labels), sizes)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.io.evidence import as_evidence
+from napari_gibbs.io.parsing.units import METRES
 from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.jobs.arrays import Given, drawing, given_image, on_grid, remarked
 from napari_gibbs.jobs.frames import drain
@@ -24,7 +25,7 @@ from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.running.resources import Resources
 from napari_gibbs.running.segmenting import manageable
 from napari_gibbs.segmentation.candidates.class_count import suggested_classes
-from napari_gibbs.segmentation.example import parameters_from_example
+from napari_gibbs.segmentation.example import parameters_from_examples
 from napari_gibbs.segmentation.inputs import Inputs
 from napari_gibbs.segmentation.job import segmentation_job
 from napari_gibbs.segmentation.parameters import Parameters, check_parameters
@@ -82,16 +83,19 @@ def segment(
     seeds : integer array of the image's shape, optional
         Strokes: 1..K fixes a pixel's class and teaches that class; 0 leaves it free.
     spacing : sequence of float, optional
-        The voxel size along each axis. Only the ratios matter.
+        The voxel size along each axis. Only the ratios matter, except to a classifier that was
+        taught at another size.
     channel_axis : int, optional
         The axis that holds colours or other channels.
     parameters : Parameters, optional
-        From an earlier result or `estimate_parameters`; they are used in place of a fit.
+        From an earlier result or `estimate_parameters`; they are used in place of a fit. Strokes
+        that they have not yet learned from teach a classifier on top of them.
     evidence : (K, *shape) array, list of K arrays, or path, optional
         The class probabilities of another classifier, used in place of a model of the greys.
     like : Parameters, optional
         From an earlier result, whose classes the new fit keeps: strokes correct them and never
         renumber them, and on another image they are matched, allowing for a drift in brightness.
+        Strokes add to what its classifier learned on other images.
     error_bars : bool
         Whether to work out, for each class, the fraction to quote and its 95% interval. Where
         greys decide, it is corrected for bias. `measure_labels` gives them as ``estimates`` and
@@ -133,11 +137,18 @@ def segment(
     refit = parameters is None
     recipe = Recipe("segment", chosen, parameters or like, refit, seeds=seeds, evidence=evidence)
     if _is_plain(recipe, given, memory, output, scheduler):
-        inputs = Inputs(given.image, mask, seeds, given.spacing, given.channel_axis, evidence, like)
+        inputs = replace(
+            _inputs_of(image, given), mask=mask, seeds=seeds, evidence=evidence, like=like
+        )
         result = drain(segmentation_job(inputs, chosen, parameters, rng))
     else:
         result = _stored(recipe, _scan_of(image, given), mask, rng, memory, output, scheduler)
     return remarked(result, given.remarks)
+
+
+def _inputs_of(image: Any, given: Given) -> Inputs:
+    metres = METRES.get(image.unit or "") if isinstance(image, Scan) else None
+    return Inputs(given.image, None, None, given.spacing, given.channel_axis, metres=metres)
 
 
 def _require_one_start(parameters: Any, like: Any, settings: SegmentSettings) -> None:
@@ -250,24 +261,31 @@ def estimate_parameters(
     model: str = _DEFAULT.model,
     spacing: Sequence[float] | None = None,
     channel_axis: int | None = None,
+    more_examples: Sequence[tuple[Any, Any]] = (),
     **settings: Any,
 ) -> Parameters:
     """Estimate a model's parameters from a labelled example, for `segment` to use on others.
 
-    `labels` has the image's shape and holds 1..K, with 0 where the class is unknown. The other
-    arguments are those of `segment`.
+    `labels` has the image's shape and holds 1..K, with 0 where the class is unknown.
+    `more_examples` are further pairs of an image and its labels. All then teach one classifier,
+    and each need show only some classes. `spacing` and `channel_axis` hold for every image, so give
+    images of different voxel sizes as `Scan`s. The other arguments are those of `segment`.
     """
-    given, labels = given_image(image, spacing, channel_axis), drawing(labels, "example labels")
-    given.warn()
-    highest = np.max(np.asarray(labels), initial=0)
+    examples = []
+    for pair in [(image, labels), *more_examples]:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError("more_examples holds no pairs. Give [(image, labels), ...].")
+        given = given_image(pair[0], spacing, channel_axis)
+        given.warn()
+        examples.append((_inputs_of(pair[0], given), drawing(pair[1], "example labels")))
+    highest = max(np.max(np.asarray(known), initial=0) for _, known in examples)
     if highest > MAX_CLASSES:
         raise ValueError(
             f"The example labels go up to {highest}. Number the classes from 1 to at most "
             f"{MAX_CLASSES}, with 0 for unlabelled."
         )
     chosen = SegmentSettings(int(highest) if highest > 2 else 2, model, **settings)
-    inputs = Inputs(given.image, None, None, given.spacing, given.channel_axis)
-    return drain(parameters_from_example(inputs, labels, chosen))
+    return drain(parameters_from_examples(examples, chosen))
 
 
 def suggest_classes(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> int:

@@ -15,6 +15,7 @@ from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.arrays import on_grid
 from napari_gibbs.jobs.frames import drain
 from napari_gibbs.measure.classes import titled
+from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.recipe import Recipe, with_evidence
 from napari_gibbs.running.report.subject import REPORT
 from napari_gibbs.running.resources import Resources
@@ -153,7 +154,8 @@ def _with_drawings(recipe: Recipe, scan: Any, mask: str | None, seeds: Path | No
     recipe = running.with_mask(recipe, mask)
     if seeds:
         strokes = on_grid(files.read_labels(seeds), scan.space_shape)
-        recipe = replace(recipe, seeds=strokes, fingerprint=None)
+        edits = adapted(recipe, scan)[0].edits if recipe.edits is not None else None
+        recipe = replace(recipe, seeds=strokes, fingerprint=None, edits=edits)
     return recipe
 
 
@@ -164,13 +166,21 @@ def _suggested(recipe: Recipe, scan: Any) -> int:
 
 
 def _learned(image: Path, labels: Path, settings: SegmentSettings) -> Any:
-    from napari_gibbs.segmentation.example import parameters_from_example
+    from napari_gibbs.io.parsing.units import METRES
+    from napari_gibbs.segmentation.example import parameters_from_examples
     from napari_gibbs.segmentation.inputs import Inputs
 
     other = read_scan(image).at_time(None)
-    taught = Inputs(other.data, None, None, other.spacing, other.channel_axis)
+    taught = Inputs(
+        other.data,
+        None,
+        None,
+        other.spacing,
+        other.channel_axis,
+        metres=METRES.get(other.unit or ""),
+    )
     known = above_bar(files.read_labels(labels), other)
-    return drain(parameters_from_example(taught, known, settings))
+    return drain(parameters_from_examples([(taught, known)], settings))
 
 
 def _print(settings: SegmentSettings, result: Any) -> None:

@@ -44,3 +44,8 @@ def _pin(label: str, value: Any) -> str:
         return f"{label} to {value if isinstance(value, int) else format(value, '.5g')}"
     places = [str(k) for k, entry in enumerate(value, 1) if entry is not None]
     return label if len(places) == len(value) else f"{label} (no. {', '.join(places)} only)"
+
+
+def share_in_words(share: float) -> str:
+    """Return a percentage with two digits, however small it is."""
+    return "under 0.001%" if share < 1e-5 else f"{float(f'{100 * share:.2g}'):g}%"

@@ -17,7 +17,7 @@ from napari_gibbs.restoration import parameters as restoring
 from napari_gibbs.segmentation import parameters as segmenting
 
 FORMAT, VERSION = "napari-gibbs recipe", 6
-DRAWINGS = ("mask", "seeds")
+DRAWINGS = ("mask", "seeds", "edits")
 _SCAN = ("fingerprint", "spacing", "unit", "time", "channel", "block")
 _KEYS = ("format", "version", "job", "settings", "parameters", "refit", "rng", "psf", "scan")
 _COUNT = Option("", "", int, 0, 2**63)
@@ -58,6 +58,7 @@ _NEW_IN: dict[int, dict[str, dict[str, Any]]] = {
             "sharpening": 0.0,
             "bias_form": "fitted",
             "robust": False,
+            "strokes": None,
         },
     },
 }
@@ -105,17 +106,28 @@ def encode(
 
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
-    """Return a recipe of an earlier version as one of the present version; any other as it is."""
+    """Return a recipe of an earlier version as one of the present version; any later as it is."""
     additions = _NEW_TO_RESTORE_IN if content.get("job") == "restore" else _NEW_IN
     for version in range(2, VERSION + 1):
-        if content.get("version") == version - 1:
+        # The present version may have been written before its last additions.
+        if content.get("version") in (version - 1, *[VERSION] * (version == VERSION)):
             filled = {
                 name: new | content[name]
                 for name, new in additions.get(version, {}).items()
                 if isinstance(content.get(name), dict)
             }
             content = content | filled | {"version": version}
+            if version == 6:
+                content = _with_classifier_fields(content)
     return content
+
+
+def _with_classifier_fields(content: dict[str, Any]) -> dict[str, Any]:
+    p = content.get("parameters")
+    if not (isinstance(p, dict) and isinstance(p.get("classifier"), dict)):
+        return content
+    new = {"examples": [], "pixel_size": 0.0, "has_unit": False, "zoom": 1.0}
+    return content | {"parameters": p | {"classifier": new | p["classifier"]}}
 
 
 def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> StoredRecipe:
@@ -133,7 +145,12 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
     if version != VERSION:
         raise ValueError(f'The recipe\'s version is {version!r}. Write "version": {VERSION}.')
     job = Option("", "", str, choices=tuple(JOBS)).checked("The recipe's job", content.get("job"))
-    for name, owner in (("seeds", "segment"), ("evidence", "segment"), ("psf", "restore")):
+    for name, owner in (
+        ("seeds", "segment"),
+        ("edits", "segment"),
+        ("evidence", "segment"),
+        ("psf", "restore"),
+    ):
         if content.get(name) is not None and job != owner:
             raise ValueError(f"The recipe's {name} is for {owner}, not for {job}. Remove it.")
     settings = _filled("settings", JOBS[job][0], content.get("settings", {}))
@@ -160,6 +177,7 @@ def decode(content: Any, fetch: Callable[[str], np.ndarray] | None = None) -> St
         _kernel(content.get("psf")),
         bridge=None if bridge is None else _BRIDGE.checked("The recipe's bridge", bridge),
         evidence=content.get("evidence"),
+        edits=_drawing("edits", content.get("edits"), fetch),
         **_scan(content.get("scan", {})),
     )
 
@@ -210,6 +228,8 @@ def _parameters(job: str, content: Any) -> Any:
         p = dataclasses.replace(p, mixtures=tuple(checked))
         if p.classifier is not None:
             learned = _filled("classifier", segmenting.Classifier, p.classifier)
+            examples = (_filled("examples", segmenting.Examples, e) for e in learned.examples)
+            learned = dataclasses.replace(learned, examples=tuple(examples))
             p = dataclasses.replace(p, classifier=learned)
         segmenting.check_parameters(p)
     except TypeError as error:

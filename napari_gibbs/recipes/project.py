@@ -13,7 +13,7 @@ from napari_gibbs.io.atomic import replacing, require_writable
 from napari_gibbs.jobs.frames import Frame
 from napari_gibbs.lattice.windows import boxes_of
 
-FORMAT, VERSION, SUFFIX = "napari-gibbs project", 1, ".gibbs"
+FORMAT, VERSION, SUFFIX = "napari-gibbs project", 2, ".gibbs"
 _CHUNK = 2**21  # values
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, RuntimeError)
 

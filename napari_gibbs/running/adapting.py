@@ -9,11 +9,14 @@ from napari_gibbs.io.data_bars import above_bar, with_bar
 from napari_gibbs.io.grids import recalibrated
 from napari_gibbs.io.parsing.units import METRES, spacing_in_words
 from napari_gibbs.io.scan import Scan, without_axis
-from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+from napari_gibbs.lattice.fingerprint import fingerprint_of
+from napari_gibbs.recipes.encoding import DRAWINGS
+from napari_gibbs.recipes.recipe import StoredRecipe
 
 R = TypeVar("R", bound=StoredRecipe)
 
 _OTHER_SCAN = "The recipe's strokes were drawn on another scan, and were not used."
+OTHER_EDITS = "The recipe's edits by hand were made on another scan, and were not applied."
 _WITH_BAR = "The recipe was made on this scan with its data bar, so the bar was kept after all."
 _RENUMBERED = " Without them a new fit may number the classes otherwise: save it after a run."
 
@@ -24,7 +27,7 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
     On the scan that it was made on, the recipe's voxel size holds, as it may be a correction. On
     others it only stands in for one that is missing.
     """
-    notes = []
+    recipe, notes = _with_taught_size(recipe), []
     if is_made_with_bar(recipe, scan):
         scan, notes = with_bar(scan), [_WITH_BAR]
     recipe, scan = _cut_to(recipe, scan), replace(_seen(recipe, scan), bar=None)
@@ -43,6 +46,9 @@ def adapted(recipe: StoredRecipe, scan: Scan) -> tuple[StoredRecipe, Scan, list[
     if not same and recipe.seeds is not None:
         notes.append(_OTHER_SCAN + _RENUMBERED * (recipe.parameters is None))
         recipe = replace(recipe, seeds=None)
+    if not same and recipe.edits is not None:
+        notes.append(OTHER_EDITS)
+        recipe = replace(recipe, edits=None)
     if not same or len(recipe.block or ()) != len(scan.axes.replace("C", "")):
         recipe = replace(recipe, block=None)
     facts = {"fingerprint": fingerprint, "spacing": scan.spacing, "unit": scan.unit}
@@ -72,6 +78,19 @@ def with_voxel_size(recipe: StoredRecipe, spacing: Any, unit: str | None) -> Sto
     return replace(recipe, spacing=tuple(spacing), unit=unit)
 
 
+def _with_taught_size(recipe: R) -> R:
+    """Tell a classifier the voxel size of the scan that taught it. An old one does not know it."""
+    c = getattr(recipe.parameters, "classifier", None)
+    if c is None or not recipe.spacing or recipe.unit not in METRES:
+        return recipe
+    size = min(recipe.spacing) * METRES[recipe.unit]
+    if not c.examples and not c.pixel_size:
+        c = replace(c, pixel_size=size, has_unit=True)
+    elif [examples.image for examples in c.examples] == [recipe.fingerprint]:
+        c = replace(c, pixel_size=size / c.examples[0].zoom, has_unit=True)
+    return replace(recipe, parameters=replace(recipe.parameters, classifier=c))
+
+
 def _overruling_notes(own: Scan, used: Scan) -> list[str]:
     if own.spacing is None or used.spacing is None:
         return []
@@ -86,7 +105,7 @@ def _overruling_notes(own: Scan, used: Scan) -> list[str]:
 
 
 def _cut_to(recipe: R, scan: Scan) -> R:
-    return replace(recipe, mask=above_bar(recipe.mask, scan), seeds=above_bar(recipe.seeds, scan))
+    return replace(recipe, **{name: above_bar(getattr(recipe, name), scan) for name in DRAWINGS})
 
 
 def _seen(recipe: StoredRecipe, scan: Scan) -> Scan:

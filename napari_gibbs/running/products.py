@@ -195,7 +195,8 @@ def record_of(outcome: Outcome, kind: str, **facts: Any) -> dict[str, Any]:
         result = outcome.result
         facts |= facts_of(result)
         facts["notes"] = [*outcome.scan.notes, *result.notes]
-        if not facts.get("edited"):
+        facts["edited"] = facts.get("edited") or bool(result.edited) or None
+        if not facts["edited"]:
             counts = result.sampled_counts
             facts["sampled_counts"] = None if counts is None else counts.tolist()
             facts["error_bars"] = result.error_bars and result.error_bars.stored()

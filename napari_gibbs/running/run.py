@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from napari_gibbs.io.parsing.units import METRES, spacing_in_words
 from napari_gibbs.io.records import OMITTED
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, during
@@ -17,9 +16,9 @@ from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.adapting import adapted
 from napari_gibbs.running.methods import method_of
 from napari_gibbs.running.resources import Resources
+from napari_gibbs.segmentation.parameters import has_learned
 
 R = TypeVar("R", bound=StoredRecipe)
-_SAME_SIZE = 0.03  # relative; well above what files round a voxel size by
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ def recipe_job(
 ) -> Generator[Frame, None, Outcome]:
     yield Frame("Reading the image")
     resources = resources or Resources()
-    taught, (recipe, scan, notes) = recipe, adapted(recipe, scan)
+    recipe, scan, notes = adapted(recipe, scan)
     in_blocks = resources.go_to_blocks(recipe, scan.data.shape, scan.channel_axis)
     if isinstance(recipe.mask, str):
         yield Frame("Finding the mask")
@@ -66,33 +65,18 @@ def recipe_job(
             inputs, recipe.settings, given, recipe.rng
         )
     result = replace(result, notes=(*result.notes, *notes))
-    if recipe.job == "segment" and recipe.seeds is None:
-        result = _doubting_other_size(result, taught, scan)
-    return Outcome(result, replace(recipe, parameters=given or result.parameters), scan, stored)
+    return Outcome(result, with_result(recipe, result), scan, stored)
 
 
-def _doubting_other_size(result: Any, taught: StoredRecipe, scan: Scan) -> Any:
-    """Add a doubt if the recipe's classifier was applied to voxels of another size."""
-    if taught.parameters is None or result.parameters.classifier is None:
-        return result
-    sizes = [(each.spacing, each.unit) for each in (taught, scan)]
-    old, new = (np.multiply(size or np.nan, METRES.get(unit or "", np.nan)) for size, unit in sizes)
-    if old.shape != new.shape or not (abs(new / old - 1) > _SAME_SIZE).any():
-        return result
-    from napari_gibbs.segmentation.findings import Doubt, Finding
-    from napari_gibbs.segmentation.sentences import sentence
-
-    found = Finding(Doubt.OTHER_VOXEL_SIZE, values=tuple(spacing_in_words(*s) for s in sizes))
-    return replace(
-        result,
-        findings=(*result.findings, found),
-        doubts=(*result.doubts, sentence(found)),
-        notes=(*result.notes, sentence(found)),
-    )
+def with_result(recipe: R, result: Any) -> R:
+    """Return the recipe with what its run has fitted, or has learned from strokes."""
+    p = result.parameters
+    is_new = recipe.refit or (recipe.job == "segment" and has_learned(p, recipe.parameters))
+    return replace(recipe, parameters=p) if is_new else recipe
 
 
 def _wants_error_bars(recipe: StoredRecipe) -> bool:
-    return recipe.job == "segment" and recipe.settings.error_bars
+    return recipe.job == "segment" and recipe.settings.error_bars and recipe.edits is None
 
 
 def _in_blocks(
@@ -141,6 +125,8 @@ def inputs_of(
         if isinstance(drawing, str) and drawing == OMITTED:
             why = "belongs to one scan" if name == "evidence" else "was too large to keep"
             raise ValueError(f"The recipe's {name} {why}. Give it with --{name}.")
+    if isinstance(recipe.edits, str):
+        raise ValueError("The recipe's edits were too large to keep. Remove them from it.")
     if isinstance(mask, str):
         from napari_gibbs.masks.coarse import coarse_mask
         from napari_gibbs.masks.named import named_mask

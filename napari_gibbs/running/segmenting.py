@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_gibbs.corrections.fringes import fringe_reach
+from napari_gibbs.io.parsing.units import METRES
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.frames import Frame, drain
 from napari_gibbs.jobs.inputs import spatial_shape
@@ -24,6 +25,7 @@ from napari_gibbs.running.volume_shading import fit_volume_shading
 from napari_gibbs.segmentation.classifier.features import feature_reach
 from napari_gibbs.segmentation.classifier.tiles import Tiles, kept_bytes, scratch_bytes
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
+from napari_gibbs.segmentation.edits import noting_edits, with_edits
 from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE, is_excerpted
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.inputs import Inputs, bytes_needed, require_evidence_shape
@@ -36,6 +38,7 @@ from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.segmentation.solving.solvers import fewest_sweeps
+from napari_gibbs.segmentation.source import Source
 
 TILING = Tiling(BLOCK_SIDE, 0, is_excerpted)
 MOST_READ_WHOLE = 512**3  # for a guess or a mask
@@ -53,9 +56,8 @@ def inputs_of(recipe: StoredRecipe, scan: Scan, mask: Any) -> Inputs:
         shape = spatial_shape(scan.data.shape, scan.channel_axis)[0]
         require_evidence_shape(recipe.evidence, shape, recipe.settings.n_classes)
     like = recipe.parameters if recipe.refit else None
-    return Inputs(
-        scan.data, mask, recipe.seeds, scan.spacing, scan.channel_axis, recipe.evidence, like
-    )
+    drawn = scan.data, mask, recipe.seeds, scan.spacing, scan.channel_axis
+    return Inputs(*drawn, recipe.evidence, like, METRES.get(scan.unit or ""), recipe.edits)
 
 
 def bytes_for(recipe: StoredRecipe, shape: tuple[int, ...], channels: int) -> int:
@@ -94,7 +96,7 @@ def fit_for_blocks(
     given = replace(sample.inputs.scene(settings.n_classes), stands_for=math.prod(shape))
     find_shading = functools.partial(fit_volume_shading, inputs, sample, shop, room)
     tiles = Tiles.read_from(inputs, shape, given, settings.n_classes)
-    preparation = Preparation(given, settings, rng, tiles, find_shading)
+    preparation = Preparation(given, settings, rng, tiles, Source(inputs), find_shading)
     scene, fit = yield from preparation.fit(parameters, inputs.like)
     _require_same_fit(shop, fit.parameters)
     fit = fit.finding(*padding_notes(inputs))
@@ -114,16 +116,17 @@ def fit_for_blocks(
         image, mask = read(inputs.image, window, inputs.channel_axis), read(inputs.mask, window)
         overview = Inputs(image, mask, None, inputs.spacing, inputs.channel_axis).scene(2, units)
         told = conclude(fit, settings, parameters, overview, read(arrays["labels"], window), counts)
-        return replace(
-            told, sampled_counts=np.array(sampled, np.int64).sum(axis=0) if sampled else None
-        )
+        summed = np.array(sampled, np.int64).sum(axis=0) if sampled else None
+        return noting_edits(replace(told, sampled_counts=summed), inputs.edits)
 
     p = fit.parameters
     searches = settings.region_search and (p.classifier or fit.model.search_rounds(p))
     reach = min(fit.model.sway(p) + _SEARCH_REACH * bool(searches), _LONGEST_REACH)
     halo = halo_of(reach + fringe_reach(p.fringes, p.fringe_width), scene.spacing)
     if p.classifier:
-        halo = tuple(map(max, halo, feature_reach(scene.spacing)))
+        halo = tuple(
+            map(max, halo, feature_reach(np.multiply(scene.spacing, p.classifier.zoom).tolist()))
+        )
 
     def cost(block: Sequence[int]) -> int:
         more = _learned_bytes(block, channels, settings) if p.classifier else 0
@@ -166,9 +169,11 @@ class _Solver:
     ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         count = self.settings.n_classes
         scene = inputs.scene(count, self.units)
-        if not scene.inside[core].any():
+        edits = read(inputs.edits, core)
+        if not (scene.inside[core].any() or np.any(edits)):
             return {}, {"counts": [0] * count}
         done = drain(label(scene, self.fit, self.settings, rng, window, core))
+        done = with_edits(done, edits, self.settings.leads)
         arrays = {"labels": done.labels}
         for name in ("probabilities", "uncertainty"):
             arrays[name] = steps = getattr(done, name) * np.float32(_STEPS)

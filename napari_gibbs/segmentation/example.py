@@ -1,6 +1,6 @@
 """Supervised estimation: the parameters of an image whose labels are known."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,11 @@ import numpy as np
 
 from napari_gibbs.corrections.shading import ShadingSearch, fit_shading
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.regions import class_sizes
+from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.carrying import followed_zoom
+from napari_gibbs.segmentation.classifier.applying import require_suited
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.estimation.classes import Trial
 from napari_gibbs.segmentation.estimation.colours import example_mixtures
@@ -16,9 +21,10 @@ from napari_gibbs.segmentation.estimation.holding import held
 from napari_gibbs.segmentation.inputs import Inputs, checked_labels, require_contrast
 from napari_gibbs.segmentation.models.base import model_named, model_of
 from napari_gibbs.segmentation.models.hmf import Hmf
-from napari_gibbs.segmentation.models.table import AUTOMATIC
+from napari_gibbs.segmentation.models.table import AUTOMATIC, LEARNED
 from napari_gibbs.segmentation.parameters import Parameters, with_pins
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.source import Source
 from napari_gibbs.segmentation.taught import Teaching
 from napari_gibbs.segmentation.units import standard_settings, to_image_units
 from napari_gibbs.segmentation.varied_noise import NoiseCheck
@@ -26,27 +32,80 @@ from napari_gibbs.segmentation.varied_noise import NoiseCheck
 _LEARNING = Frame("Learning from the example")
 
 
-def parameters_from_example(
-    inputs: Inputs, labels: Any, settings: SegmentSettings
+def parameters_from_examples(
+    examples: Sequence[tuple[Inputs, Any]], settings: SegmentSettings
 ) -> Generator[Frame, None, Parameters]:
-    """Return the parameters that describe an image with `labels` (1..K, and 0 for unknown)."""
+    """Return the parameters that describe images with labels (1..K, and 0 for unknown)."""
     yield _LEARNING
     count, model = settings.n_classes, model_named(settings.model)
-    scene = model.seen(replace(inputs, seeds=None, evidence=None).scene(count))
-    known = checked_labels("example labels", labels, scene.shape, count) * scene.inside
-    missing = [str(k) for k in range(1, count + 1) if not (known == k).any()]
-    if missing:
+    if len(examples) > 1 and not model.learns:
+        raise ValueError(
+            f'The model {model.name} takes one example. For several, choose model="{LEARNED}".'
+        )
+    labels = [
+        checked_labels(
+            "example labels", known, spatial_shape(one.image.shape, one.channel_axis)[0], count
+        )
+        for one, known in examples
+    ]
+    _require_each_class(labels, count)
+    if model.uses_greys and len(examples) == 1:
+        p = yield from _of_greys(examples[0][0], labels[0], settings)
+    else:
+        p = yield from during(
+            _of_classifier([one for one, _ in examples], labels, settings), _LEARNING
+        )
+    return replace(p, strokes="")
+
+
+def _require_each_class(labels: Sequence[np.ndarray], count: int) -> None:
+    shown = sum(class_sizes(known, count) for known in labels)
+    if missing := [str(k + 1) for k in np.flatnonzero(shown == 0)]:
         raise ValueError(
             f"The example has no pixel of class {', '.join(missing)}. "
             f"Label some of each class from 1 to {count}, with 0 for unlabelled."
         )
+
+
+def _labelled(inputs: Inputs, labels: np.ndarray, count: int) -> Scene:
+    scene = replace(inputs, seeds=labels, evidence=None).scene(count)
+    require_contrast(scene, 2)
+    if scene.seeds is None:
+        raise ValueError(
+            "An example has no labelled pixel in its image. Label some, or leave it out."
+        )
+    return scene
+
+
+def _of_classifier(
+    images: Sequence[Inputs], labels: Sequence[np.ndarray], settings: SegmentSettings
+) -> Generator[Any, None, Parameters]:
+    """Each image adds to what those before it taught."""
+    p: Parameters | None = None
+    for inputs, known in zip(images, labels, strict=True):
+        scene, source = _labelled(inputs, known, settings.n_classes), Source(inputs)
+        tiles, c = Tiles.of(scene), p and p.classifier
+        if c:
+            require_suited(c, scene)
+            tiles = replace(tiles, zoom=followed_zoom(c, source))
+        rng, others = np.random.default_rng(0), c.examples if c else ()
+        fit = yield from Teaching(scene, tiles, settings, rng, source, p, others, False).example()
+        p = fit.pinned(to_image_units(scene, replace(fit.parameters, robust=True)), settings)
+    assert p is not None
+    assert p.classifier is not None
+    _require_each_class([np.flatnonzero(p.classifier.painted) + 1], settings.n_classes)
+    return p
+
+
+def _of_greys(
+    inputs: Inputs, labels: np.ndarray, settings: SegmentSettings
+) -> Generator[Frame, None, Parameters]:
+    count, model = settings.n_classes, model_named(settings.model)
+    scene = model.seen(replace(inputs, seeds=None, evidence=None).scene(count))
+    known = labels * scene.inside
+    _require_each_class([known], count)
     require_contrast(scene, 2)
     yield _LEARNING
-    if not model.uses_greys:
-        scene = replace(scene, seeds=known)
-        teaching = Teaching(scene, Tiles.of(scene), settings, np.random.default_rng(0))
-        fit = yield from during(teaching.classifier_alone(), _LEARNING)
-        return fit.pinned(to_image_units(scene, replace(fit.parameters, robust=True)), settings)
     standard = standard_settings(scene, settings)
     if len(scene.values) > 1 and (mixed := model.for_mixtures()):
         p = example_mixtures(mixed.name, scene, known, standard)

@@ -19,7 +19,10 @@ def explanation(fit: Fit, settings: SegmentSettings) -> str:
     if fit.suggestion not in ("", "main"):
         told.append(f"The classes are those of the suggestion '{TITLES[fit.suggestion]}'.")
     if p.classifier and fit.model.uses_greys:
-        told.append(f"A classifier taught by strokes has {p.classifier.weight:.0%} of the say.")
+        images = f" on {count} images" if (count := len(p.classifier.examples)) > 1 else ""
+        told.append(
+            f"A classifier taught by strokes{images} has {p.classifier.weight:.0%} of the say."
+        )
     return " ".join(filter(None, [*told, pins_in_words(settings, _heeded(fit))]))
 
 

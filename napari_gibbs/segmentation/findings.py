@@ -51,7 +51,8 @@ class Note(Enum):
     CHANNELS_AVERAGED = auto()
     SUGGESTION_UNUSED = auto()
     NUMBERS_KEPT = auto()
-    CLASSIFIER_KEPT = auto()
+    RESIZED = auto()
+    STROKES_ONLY_FIX = auto()
 
 
 # Strokes on every class say which materials are meant, and so settle these.

@@ -40,6 +40,8 @@ class Inputs:
     channel_axis: int | None = None
     evidence: Any = None  # (K, *shape) probabilities from another classifier
     like: Parameters | None = None  # an earlier fit, whose classes a new one is to keep
+    metres: float | None = None  # in the unit of the spacing, if that has one
+    edits: Any = None  # by hand, to lay on the labels
 
     def scene(self, n_classes: int, units: tuple[float, float] | None = None) -> Scene:
         """Check the input and copy it into a `Scene`. Lazy arrays are read only once they pass.
@@ -62,8 +64,8 @@ class Inputs:
     def cropped(self, window: Window) -> "Inputs":
         image = crop(self.image, window, self.channel_axis)
         mask, seeds = crop(self.mask, window), crop(self.seeds, window)
-        evidence = crop(self.evidence, window, 0)
-        return replace(self, image=image, mask=mask, seeds=seeds, evidence=evidence)
+        evidence, edits = crop(self.evidence, window, 0), crop(self.edits, window)
+        return replace(self, image=image, mask=mask, seeds=seeds, evidence=evidence, edits=edits)
 
 
 def without_short_axes(

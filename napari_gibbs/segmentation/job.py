@@ -16,17 +16,19 @@ from napari_gibbs.segmentation.diagnostics.notes import (
     masking_doubts,
     overview_window,
 )
+from napari_gibbs.segmentation.edits import noting_edits, with_edits
 from napari_gibbs.segmentation.explanation import explanation, idle_pin_notes, stop_reason
 from napari_gibbs.segmentation.findings import Doubt, Finding, Note, doubts_among
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.inputs import Inputs, require_memory, require_room
 from napari_gibbs.segmentation.labelling import label
 from napari_gibbs.segmentation.padded import padding_notes, without_padding
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Parameters, has_learned
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.sentences import sentence
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.source import Source
 from napari_gibbs.segmentation.units import to_image_units
 
 _FITTING_SHARE, _LABELLING_SHARE = 0.5, 0.6
@@ -40,7 +42,7 @@ def segmentation_job(
 ) -> Generator[Frame, None, Segmentation]:
     """Segment an image, with the given `parameters` or else with fitted ones."""
     labelling = _segmented(inputs, settings, parameters, rng)
-    if not settings.error_bars:
+    if not settings.error_bars or inputs.edits is not None:
         return (yield from labelling)
     result = yield from portion(labelling, 0, _LABELLING_SHARE)
     return (yield from portion(with_error_bars(inputs, result, settings, rng), _LABELLING_SHARE, 1))
@@ -60,7 +62,9 @@ def _segmented(
     if settings.estimator == "tempered":
         require_memory(scene.shape, len(scene.values), settings)
     tiles = Tiles.of(scene, kept_bytes(scene.shape, len(scene.values)))
-    fitting = Preparation(scene, settings, random, tiles).fit(parameters, inputs.like)
+    fitting = Preparation(scene, settings, random, tiles, Source(inputs)).fit(
+        parameters, inputs.like
+    )
     scene, fit = yield from portion(fitting, 0, _FITTING_SHARE)
     fit = fit.finding(*padding_notes(inputs))
     labelling = label(
@@ -71,8 +75,9 @@ def _segmented(
     overview = scene.part(window)
     overview = replace(overview, values=overview.values.copy(), evidence=None)
     done = yield from portion(labelling, _FITTING_SHARE, 1)
+    done = with_edits(done, inputs.edits, settings.leads)
     counts = class_sizes(done.labels, settings.n_classes)
-    return replace(
+    result = replace(
         conclude(fit, settings, parameters, overview, done.labels[window], counts),
         labels=done.labels,
         probabilities=done.probabilities,
@@ -80,6 +85,7 @@ def _segmented(
         bias=done.bias,
         sampled_counts=done.sampled_counts,
     )
+    return noting_edits(result, inputs.edits)
 
 
 def conclude(
@@ -107,6 +113,7 @@ def conclude(
     doubts = tuple(map(sentence, doubts_among(findings)))
     notes = [sentence(finding) for finding in findings if isinstance(finding.code, Note)]
     absent: Any = None
+    given = None if given and has_learned(fit.parameters, given) else given
     return Segmentation(
         labels=absent,
         probabilities=absent,

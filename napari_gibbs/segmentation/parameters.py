@@ -1,5 +1,6 @@
 """What is fitted: plain numbers that can be stored, and reused on other images."""
 
+import base64
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -39,8 +40,26 @@ def nested(array: np.ndarray) -> Any:
 
 
 @dataclass(frozen=True)
+class Examples:
+    """Some pixels of one image that taught a classifier: painted ones, and a sample of the rest."""
+
+    image: str  # its fingerprint; empty if the labels were no strokes, which can be taken back
+    # Bytes in base64. A row for each feature, one of classes, and one of stroke numbers or 0.
+    table: str = field(repr=False)
+    lows: tuple[float, ...]  # the range of each feature
+    spans: tuple[float, ...]
+    painted: tuple[int, ...]  # how many pixels of each class the painted ones stand for
+    zoom: float  # as in `Classifier`
+    error: float  # of the greys on the strokes
+
+    def rows(self) -> np.ndarray:
+        table = base64.b64decode(self.table, validate=True)
+        return np.frombuffer(table, np.uint8).reshape(len(self.lows) + 2, -1)
+
+
+@dataclass(frozen=True)
 class Classifier:
-    """What strokes have taught: a small network on the features of `learning.features`."""
+    """What strokes have taught: a small network on the features of `classifier.features`."""
 
     ndim: int
     channels: int
@@ -56,6 +75,11 @@ class Classifier:
     offset: float = 0.0
     scale: float = 1.0
     weight: float = 1.0  # against the model of greys
+    examples: tuple[Examples, ...] = ()  # of each image that taught it; none before recipe 6
+    # Its features are measured in pixels of this size, in metres if it has a unit; 0 if unknown.
+    pixel_size: float = 0.0
+    has_unit: bool = False
+    zoom: float = 1.0  # the size, in those, of the pixels that the network is for
 
 
 @dataclass(frozen=True)
@@ -113,6 +137,9 @@ class Parameters:
         The numbers of the classes that the image did not show. Only strokes give them pixels.
     classifier : object or None
         What strokes have taught, as plain numbers. Beside a model of greys, the two are blended.
+    strokes : str or None
+        A checksum of the strokes that they heed. When they are reused, other strokes teach a
+        classifier on top of them. With None, strokes only fix their own pixels.
     """
 
     model: str
@@ -145,6 +172,7 @@ class Parameters:
     sharpening: float = 0.0
     bias_form: str = "fitted"
     robust: bool = False
+    strokes: str | None = field(default=None, compare=False)
 
 
 def check_parameters(parameters: Parameters) -> None:
@@ -176,6 +204,8 @@ def check_parameters(parameters: Parameters) -> None:
         raise ValueError(f"The parameters' boundaries are {p.boundaries}. Fit them anew.")
     if not set(p.absent) < set(range(1, len(p.means) + 1)):
         raise ValueError(f"The parameters' absent classes are {p.absent}. Fit the parameters anew.")
+    if not isinstance(p.strokes, str | None):
+        raise ValueError(f"The parameters' strokes are {p.strokes!r:.40}. Fit the parameters anew.")
     if p.classifier is not None and not _is_sound(p.classifier, len(p.means)):
         raise ValueError("The parameters' classifier is damaged. Teach it anew with strokes.")
 
@@ -199,9 +229,25 @@ def _is_sound(c: Classifier, count: int) -> bool:
             and 0 < c.weight <= 1
             and c.ndim in (2, 3)
             and isinstance(c.channels, int)
+            and 0 <= c.pixel_size < math.inf
+            and all(0.1 < zoom < 10 for zoom in (c.zoom, *(e.zoom for e in c.examples)))
+            and all(_are_sound(examples, features, count) for examples in c.examples)
         )
     except (AttributeError, TypeError, ValueError):
         return False
+
+
+def _are_sound(e: Examples, features: int, count: int) -> bool:
+    ranges, (classes, strokes) = np.array([e.lows, e.spans], float), e.rows()[-2:]
+    return bool(
+        ranges.shape == (2, features)
+        and (np.abs(ranges) < 1e12).all()
+        and 1 <= classes.min() <= classes.max() <= count == len(e.painted)
+        and strokes.min() == 0 < strokes.max()
+        and all(0 <= size < 1e15 for size in e.painted)
+        and 0 <= e.error <= 1
+        and isinstance(e.image, str)
+    )
 
 
 def neighbour_correlation(parameters: Parameters) -> float:
@@ -231,15 +277,18 @@ def rescaled(parameters: Parameters, factor: float, shift: float) -> Parameters:
             )
             for m in p.mixtures
         ),
-        classifier=None
-        if (c := p.classifier) is None
-        else replace(
-            c,
-            edge_scale=factor * c.edge_scale,
-            offset=factor * c.offset + shift,
-            scale=factor * c.scale,
-        ),
+        classifier=p.classifier and rescaled_classifier(p.classifier, factor, shift),
     )
+
+
+def rescaled_classifier(c: Classifier, factor: float, shift: float) -> Classifier:
+    edge_scale, offset = factor * c.edge_scale, factor * c.offset + shift
+    return replace(c, edge_scale=edge_scale, offset=offset, scale=factor * c.scale)
+
+
+def has_learned(new: Parameters, given: Parameters) -> bool:
+    """Say whether strokes have made `new` of parameters that were given."""
+    return new.strokes != given.strokes
 
 
 def renumbered(parameters: Parameters, order: Sequence[int]) -> Parameters:

@@ -1,7 +1,7 @@
 """The way to a fit: from parameters, evidence, strokes, an earlier fit, or the image alone."""
 
 import functools
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,20 +13,16 @@ from napari_gibbs.corrections.shading import (
     ShadingSearch,
     fit_shading,
 )
-from napari_gibbs.jobs.frames import Frame, during, relay
+from napari_gibbs.jobs.frames import Frame, relay
 from napari_gibbs.lattice.scene import Scene
+from napari_gibbs.segmentation.carrying import carried, followed_zoom
 from napari_gibbs.segmentation.classifier.applying import (
-    Acquaintance,
-    acquaint,
-    drift_of,
     painted_sizes,
     require_suited,
     was_taught_on,
 )
 from napari_gibbs.segmentation.classifier.tiles import Tiles
-from napari_gibbs.segmentation.classifier.weighing import hesitation_doubts
 from napari_gibbs.segmentation.diagnostics.matching import (
-    MOST_GAIN,
     is_complete,
     match_classes,
     present,
@@ -36,17 +32,22 @@ from napari_gibbs.segmentation.fit import GIVEN, Fit
 from napari_gibbs.segmentation.inputs import require_contrast
 from napari_gibbs.segmentation.models.base import model_named
 from napari_gibbs.segmentation.models.learned import described, evidence_parameters
-from napari_gibbs.segmentation.parameters import Parameters, channels_of, check_parameters, rescaled
+from napari_gibbs.segmentation.parameters import (
+    Classifier,
+    Examples,
+    Parameters,
+    channels_of,
+    check_parameters,
+    rescaled,
+)
 from napari_gibbs.segmentation.pipeline import fit_greys
 from napari_gibbs.segmentation.reuse import require_match, reuse_greys
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.source import Source, strokes_checksum
 from napari_gibbs.segmentation.taught import GreyFit, Teaching, with_earlier_numbers
 from napari_gibbs.segmentation.units import standard_settings, to_image_units, to_standard_units
 
-_UNFAMILIAR, _LEAST_OVERLAP, _CLOSE_OVERLAP = 0.1, 0.9, 0.98
-_UNSURE_ELSEWHERE = 0.12  # away from its strokes, a classifier errs more than it expects
 _TAUGHT_BEFORE = "Reused a classifier that earlier strokes taught"
-_COMPARING = Frame("Comparing with the image that taught the classifier")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ class Preparation:
     settings: SegmentSettings
     rng: np.random.Generator
     tiles: Tiles
+    source: Source
     find_shading: ShadingFinder = fit_shading
     unguided: GreyFit | None = None  # the fit without strokes, if somebody remembers it
 
@@ -77,20 +79,25 @@ class Preparation:
             fit = self._of_evidence(parameters)
         elif parameters is not None:
             fit = yield from self._of_parameters(parameters)
-        elif like and self._knows_more(like):
-            fit = yield from self._carried_over(like)
         elif self.given.seeds is not None:
             fit = yield from self._of_strokes(like)
+        elif like and like.classifier and model_named(self.settings.model).learns:
+            fit = yield from self._carried_over(like)
         elif not model_named(self.settings.model).uses_greys:
             fit = yield from self._of_strokes(None)
         else:
             fit = yield from self._matched(like)
         if parameters is None:
-            fit = replace(fit, parameters=replace(fit.parameters, robust=True))
+            p = replace(fit.parameters, robust=True, strokes=self._strokes())
+            fit = replace(fit, parameters=p)
         fit = fit.with_pins(standard_settings(self.given, self.settings))
         # A classifier sees all channels, even where the model of greys beside it does not.
         scene = self.given if fit.parameters.classifier else fit.model.seen(self.given)
         return scene, fit
+
+    def _strokes(self) -> str:
+        seeds = self.given.seeds
+        return "" if seeds is None else strokes_checksum(seeds, self.source.fingerprint)
 
     def _greys(
         self,
@@ -139,21 +146,63 @@ class Preparation:
             require_match(parameters, self.given, self.settings)
             p = to_standard_units(self.given, parameters)
             fit = Fit(p, _TAUGHT_BEFORE, GIVEN, given=True)
-        if (classifier := fit.parameters.classifier) is None:
+        strokes = self._strokes()
+        if strokes and parameters.strokes not in (None, strokes) and self._learns(parameters):
+            taught = yield from self._added_to(fit)
+            if taught.parameters.classifier or fit.parameters.classifier:
+                return replace(taught, parameters=replace(taught.parameters, strokes=strokes))
+        if (c := fit.parameters.classifier) is None:
             return fit
-        require_suited(classifier, self.given)
-        seen = yield from during(acquaint(classifier, self.tiles), _COMPARING)
-        return fit.finding(*_unfamiliar_doubts(seen))
+        if strokes and not c.examples and not was_taught_on(c, self.given):
+            fit = fit.finding(Finding(Note.STROKES_ONLY_FIX))
+        here = yield from carried(c, self.given, self.tiles, self.source, drifts=False)
+        p = replace(fit.parameters, classifier=here.classifier)
+        if not _is_of_greys(p):
+            p = replace(p, edge_scale=p.edge_scale * (here.classifier.scale / c.scale))
+        return replace(fit, parameters=p).finding(*here.all_findings)
+
+    def _learns(self, given: Parameters) -> bool:
+        return model_named(self.settings.model).learns or given.classifier is not None
+
+    def _added_to(self, fit: Fit) -> Generator[Frame, None, Fit]:
+        """Return reused parameters with what the strokes add."""
+        p = fit.parameters
+        teaching = yield from self._teaching(p)
+        if _is_of_greys(p):
+            greys = replace(fit, parameters=replace(p, classifier=None))
+            return (yield from teaching.revised(greys))
+        alone = yield from teaching.classifier_alone()
+        return replace(alone, parameters=replace(alone.parameters, robust=p.robust))
+
+    def _teaching(self, earlier: Parameters | None) -> Generator[Frame, None, Teaching]:
+        require_contrast(self.given, 2)
+        (rng,), c = self.rng.spawn(1), earlier and earlier.classifier
+        others = (yield from self._taught_elsewhere(c)) if c else ()
+        tiles = replace(self.tiles, zoom=followed_zoom(c, self.source) if c and others else 1.0)
+        return Teaching(self.given, tiles, self.settings, rng, self.source, earlier, others)
+
+    def _taught_elsewhere(self, c: Classifier) -> Generator[Frame, None, tuple[Examples, ...]]:
+        """Earlier strokes on this image are left out, as some may have been taken back."""
+        now = painted_sizes(self.given, len(c.painted))
+        if c.examples:
+            require_suited(c, self.given)
+            own = self.source.fingerprint
+            kept = (e for e in c.examples if e.image != own or _are_other_strokes(e.painted, now))
+            return tuple(replace(e, image="") if e.image == own else e for e in kept)
+        if was_taught_on(c, self.given) and not _are_other_strokes(c.painted, now):
+            return ()
+        here = yield from carried(c, self.given, self.tiles, self.source, drifts=True)
+        return (here.as_examples(),)
 
     def _of_strokes(self, like: Parameters | None) -> Generator[Frame, None, Fit]:
         s, model = self.settings, model_named(self.settings.model)
         if model.uses_greys and (s.means or not model.learns):
             return with_earlier_numbers((yield from self._greys()), like, self.given)[0]
-        require_contrast(self.given, 2)
-        (teaching_rng,) = self.rng.spawn(1)
-        teaching = Teaching(self.given, self.tiles, s, teaching_rng, like)
-        if not model.uses_greys:
+        teaching = yield from self._teaching(like)
+        if not model.uses_greys or (like and teaching.others and not _is_of_greys(like)):
             return (yield from teaching.classifier_alone())
+        if teaching.others:
+            return (yield from teaching.revised((yield from self._matched(like))))
 
         def guided(shading: Shading | None) -> Generator[Frame, None, Fit]:
             find = self.find_shading
@@ -190,39 +239,27 @@ class Preparation:
         lost = tuple(k + 1 for k in present(like) if k not in match.pairs)
         return fit.finding(Finding(Doubt.UNMATCHED, lost)) if lost else fit
 
-    def _knows_more(self, like: Parameters) -> bool:
-        """Say whether an earlier classifier had far more to learn from than there is here."""
-        if not (like.classifier and model_named(self.settings.model).learns):
-            return False
-        revises = self.given.seeds is not None and _is_of_greys(like)
-        if revises and was_taught_on(like.classifier, self.given):
-            return False  # strokes were taken back, and what they taught goes with them
-        then, now = like.classifier.painted, painted_sizes(self.given, len(like.means))
-        return 2 * sum(now) < sum(then) or now.count(0) > then.count(0)
-
     def _carried_over(self, like: Parameters) -> Generator[Frame, None, Fit]:
         """Apply an earlier classifier at this image's brightness."""
         assert like.classifier is not None
-        require_suited(like.classifier, self.given)
         require_contrast(self.given, 2)
-        drift = yield from during(drift_of(like.classifier, self.tiles), _COMPARING)
-        p = rescaled(like, *drift)
-        assert p.classifier is not None
-        seen = yield from during(acquaint(p.classifier, self.tiles), _COMPARING)
-        here = described(seen.greys, seen.scores.argmax(0) + 1, len(p.means), len(self.given.shape))
-        alone = replace(p.classifier, weight=1.0)
-        p = replace(here, edge_scale=alone.edge_scale) if _is_of_greys(p) else p
-        p = replace(p, means=here.means, sigmas=here.sigmas, classifier=alone)
-        adjusted = (
-            "" if np.allclose(drift, (1, 0)) else "The classifier was adjusted to this brightness."
-        )
-        doubts = tuple(_unfamiliar_doubts(seen, drift[0]))
-        fit = Fit(p, _TAUGHT_BEFORE, adjusted, doubts)
+        here = yield from carried(like.classifier, self.given, self.tiles, self.source, drifts=True)
+        c, classes = here.classifier, here.seen.scores.argmax(axis=0) + 1
+        shown = described(here.seen.greys, classes, len(like.means), len(self.given.shape))
+        p = shown if _is_of_greys(like) else replace(like, means=shown.means, sigmas=shown.sigmas)
+        p = replace(p, edge_scale=c.edge_scale, classifier=replace(c, weight=1.0))
+        adjusted = "The classifier was adjusted to this brightness." * here.is_adjusted
+        fit = Fit(p, _TAUGHT_BEFORE, adjusted, here.all_findings)
         if _is_of_greys(like) and model_named(self.settings.model).uses_greys:
             greys = yield from self._matched(like)
-            fit = replace(greys, labels=None).blended(fit, like.classifier.weight)
-            fit = fit.finding(*doubts)
-        return fit if self.given.seeds is None else fit.finding(Finding(Note.CLASSIFIER_KEPT))
+            fit = replace(greys, labels=None).blended(fit, c.weight).finding(*here.all_findings)
+        return fit
+
+
+def _are_other_strokes(then: Sequence[int], now: Sequence[int]) -> bool:
+    """Say whether the earlier strokes were left out. An undo would shrink only one class's."""
+    shrunk = [2 * new < old for old, new in zip(then, now, strict=True) if old]
+    return len(shrunk) > 1 and all(shrunk)
 
 
 def _known_shading(
@@ -243,11 +280,3 @@ def _has_shades(p: Parameters) -> bool:
 
 def _at_the_end(job: Generator[Frame, None, Fit]) -> Generator[Frame, None, Fit]:
     return relay(job, lambda frame: replace(frame, fraction=1.0))
-
-
-def _unfamiliar_doubts(seen: Acquaintance, gain: float = 1.0) -> list[Finding]:
-    # More than a drift may be a change of unit, but then the histograms agree closely.
-    least = _LEAST_OVERLAP if 1 / MOST_GAIN <= gain <= MOST_GAIN else _CLOSE_OVERLAP
-    if seen.unfamiliar <= _UNFAMILIAR and seen.overlap >= least:
-        return hesitation_doubts(seen.scores, _UNSURE_ELSEWHERE)
-    return [Finding(Doubt.UNFAMILIAR)]

@@ -23,6 +23,7 @@ from napari_gibbs.segmentation.classifier.applying import classifier_costs
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.colour_fit import mixture_model
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
+from napari_gibbs.segmentation.edits import with_edits
 from napari_gibbs.segmentation.estimation.classes import known_means
 from napari_gibbs.segmentation.estimation.colours import first_mixtures
 from napari_gibbs.segmentation.findings import Finding, Note
@@ -39,6 +40,7 @@ from napari_gibbs.segmentation.pipeline import fit_greys
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.settings import METHOD, PINS, SegmentSettings
+from napari_gibbs.segmentation.source import Source
 from napari_gibbs.segmentation.units import standard_settings, to_image_units
 
 T = TypeVar("T")
@@ -185,6 +187,7 @@ def labelled_window(
     yield Frame("Labelling", 0.0, by_lead(first, settings.leads).copy)
 
     done = yield from label(part, fit, settings, rng, wider, core)
+    done = with_edits(done, crop(request.inputs.edits, request.window), settings.leads)
     seen = overview_window(done.labels.shape)
     overview = whole.part(window).part(seen)
     told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)
@@ -207,7 +210,7 @@ def revision_of(request: PreviewRequest) -> Hashable:
 def read_region(request: PreviewRequest) -> Generator[Frame, None, FittedRegion]:
     shape = spatial_shape(request.inputs.image.shape, request.inputs.channel_axis)[0]
     region = _fit_region(shape, request.window)
-    given = replace(request.inputs, seeds=None).cropped(region)
+    given = replace(request.inputs, seeds=None, edits=None).cropped(region)
     # Once, as looking for the padding would read a lazy image again.
     given = replace(given, image=computed(given.image))
     inputs = yield from without_padding(given, request.settings, request.parameters)
@@ -288,7 +291,9 @@ def fit_job(
         image.scene, seeds=strokes_within(seeds, image.scene.inside, settings.n_classes)
     )
     rng, tiles = np.random.default_rng(request.rng), _tiles(scene, image)
-    preparation = Preparation(scene, settings, rng, tiles, unguided=image.unguided[steering])
+    preparation = Preparation(
+        scene, settings, rng, tiles, Source(request.inputs), unguided=image.unguided[steering]
+    )
     return (yield from preparation.fit(request.parameters, request.inputs.like))
 
 

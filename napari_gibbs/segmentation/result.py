@@ -79,6 +79,8 @@ class Segmentation:
     # Private: the keys in `CORRECTIONS` of what was taken off, and whether a fit was reused.
     corrections: tuple[str, ...] | None = field(default=None, repr=False)
     reused: bool | None = field(default=None, repr=False)
+    # Private: the share of the labels that was edited by hand.
+    edited: float = field(default=0.0, repr=False)
 
 
 def facts_of(result: Segmentation) -> dict[str, Any]:
@@ -88,4 +90,5 @@ def facts_of(result: Segmentation) -> dict[str, Any]:
         "doubts": list(result.doubts),
         "corrections": None if result.corrections is None else list(result.corrections),
         "reused": result.reused,
+        "edited_share": result.edited or None,
     }

@@ -66,8 +66,9 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Doubt.UNFAMILIAR: "The image is unlike the one that taught the classifier, so its classes "
     "cannot be matched with confidence. Check the voxel size and the contrast, or paint strokes "
     "on it.",
-    Doubt.OTHER_VOXEL_SIZE: "The classifier was taught at a voxel size of {0}, and this scan has "
-    "{1}. It works in pixels, so textures look different to it. Paint strokes on this scan.",
+    Doubt.OTHER_VOXEL_SIZE: "The pixels are {0:.3g} times the size of those that taught the "
+    "classifier, so textures look different to it. Check the voxel size, or paint strokes on this "
+    "scan.",
     Doubt.ONE_SIDED_EVIDENCE: "The probabilities favour class 2 nowhere. A single map of whole "
     "numbers is read as shares of its full range, such as 255. Convert labels or percentages to "
     "0 to 1.",
@@ -89,8 +90,10 @@ _TEMPLATES: dict[Doubt | Note, str] = {
     Note.SUGGESTION_UNUSED: "The suggestion '{title}' was not used, because strokes, pinned class "
     "greys or an earlier fit say what the classes are.",
     Note.NUMBERS_KEPT: "The classes keep their numbers, and the strokes correct them.",
-    Note.CLASSIFIER_KEPT: "The classifier learned from far more strokes than these, so it was "
-    "kept. These only correct the pixels that they cover. To teach it from these alone, fit anew.",
+    Note.RESIZED: "The pixels are {0:.3g} times the size of those that taught the classifier. It "
+    "looked at the same physical widths, without the finest.",
+    Note.STROKES_ONLY_FIX: "The classifier is from an earlier release, so while it is reused, "
+    "strokes only fix their own pixels. To have them teach it, fit like it instead of reusing it.",
 }
 
 

@@ -13,6 +13,7 @@ from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, padded, within
 from napari_gibbs.segmentation.classifier import weighing
 from napari_gibbs.segmentation.classifier.applying import stored
+from napari_gibbs.segmentation.classifier.examples import kept_examples, recalled
 from napari_gibbs.segmentation.classifier.leaving_out import (
     LeftOut,
     are_apart_in_grey,
@@ -30,8 +31,9 @@ from napari_gibbs.segmentation.findings import Doubt, Finding, Note
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.models.learned import SMOOTHNESS, described, edge_scale_of
 from napari_gibbs.segmentation.models.table import LEARNED
-from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.segmentation.parameters import Classifier, Examples, Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.source import Source
 
 GreyFit = Callable[[], Generator[Frame, None, Fit]]
 # With the strokes; and under the given shading, or else one of its own.
@@ -53,11 +55,17 @@ class Teaching:
     tiles: Tiles
     settings: SegmentSettings
     rng: np.random.Generator
+    source: Source
     like: Parameters | None = None  # of the result that the strokes are added to
+    others: tuple[Examples, ...] = ()  # what other images have taught
+    are_strokes: bool = (
+        True  # which later strokes on this image replace, unlike an example's labels
+    )
 
     def classifier_alone(self) -> Generator[Frame, None, Fit]:
         strokes = self.scene.seeds
         painted = set() if strokes is None else set(np.unique(strokes[strokes > 0]).tolist())
+        painted |= {k for e in self.others for k, size in enumerate(e.painted, 1) if size}
         if len({self.settings.leads[k - 1] for k in painted}) < 2:
             have = f"only class {min(painted)} has any" if painted else "there are none"
             have += "" if self.scene.inside.all() else " inside the mask"
@@ -65,12 +73,19 @@ class Teaching:
                 f"The learned model needs strokes on at least two classes, and {have}. Paint "
                 "strokes (seeds) on each class, or choose the automatic model."
             )
-        lesson = self._merged(
-            (yield from during(gather_lesson(self.tiles, self._count), _LEARNING))
-        )
-        return (
-            yield from self._of_strokes_alone(lesson, leave_out(lesson, self.rng), "as you chose")
-        )
+        return (yield from self.example())
+
+    def example(self) -> Generator[Frame, None, Fit]:
+        """Return a classifier of what is painted, even if that is one class so far."""
+        lesson = self._merged((yield from self._lesson()))
+        left_out = self._left_out(lesson)
+        return (yield from self._of_strokes_alone(lesson, left_out, "as you chose"))
+
+    def revised(self, fit: Fit) -> Generator[Frame, None, Fit]:
+        """Return a fit of greys whose classes are settled, with what the strokes add to it."""
+        lesson = self._merged((yield from self._lesson()))
+        found = self._by_lead((yield from self._verdicts(fit, lesson, lesson.painted.places, True)))
+        return (yield from self._revised(fit, lesson, found, self._left_out(lesson)))
 
     def weighed(self, unguided: GreyFit, guided: GuidedFit) -> Generator[Frame, None, Fit]:
         """Return the fit that the strokes bear out.
@@ -78,31 +93,44 @@ class Teaching:
         The greys are first fitted without the strokes, which then test them fairly, and do not
         move them. `guided` fits them with the strokes, where those show classes that were missed.
         """
-        as_painted = yield from during(gather_lesson(self.tiles, self._count), _LEARNING)
+        as_painted = yield from self._lesson()
         lesson = self._merged(as_painted)
-        painted = lesson.painted
-        left_out = leave_out(lesson, self.rng) if np.ptp(painted.classes) else None
+        left_out = self._left_out(lesson)
         if left_out and self._greys_are_hopeless(lesson, left_out):
             reason = "because grey alone does not tell them apart"
             return (yield from self._of_strokes_alone(lesson, left_out, reason))
         fit, found = yield from self._greys(as_painted, left_out, unguided, guided)
-        error = error_of(painted, found)
+        return (yield from self._revised(fit, lesson, found, left_out))
+
+    def _lesson(self) -> Generator[Frame, None, Lesson]:
+        lesson = yield from during(gather_lesson(self.tiles, self._count), _LEARNING)
+        return replace(lesson, others=recalled(self.others, len(self.tiles.shape)))
+
+    def _left_out(self, lesson: Lesson) -> LeftOut | None:
+        return leave_out(lesson, self.rng) if np.ptp(lesson.examples.classes) else None
+
+    def _revised(
+        self, fit: Fit, lesson: Lesson, found: np.ndarray, left_out: LeftOut | None
+    ) -> Generator[Frame, None, Fit]:
+        """`found` are the labels that the fit gives the painted pixels."""
+        own_error = error_of(lesson.painted, found)
+        error = max([own_error, *(examples.error for examples in self.others)])
         if not (need := weighing.need_of(error)):
             return fit
         present = yield from self._present(fit, lesson)
-        revision = yield from during(revise(lesson, *present, error, self.rng), _TEACHING)
+        revision = yield from during(revise(lesson, *present, found, error, self.rng), _TEACHING)
         reason = f"because {self._plainly} gets {error:.0%} of them wrong"
-        learned = self._learned(lesson, revision.chances, left_out, reason)
+        learned = self._learned(lesson, revision.chances, left_out, reason, own_error)
         weight = weighing.classifier_weight(need, revision.lead)
         # For the next stroke, the greys say how the classes that it corrects are numbered.
         return learned if weight == 1 and not self._corrects else fit.blended(learned, weight)
 
     def _of_strokes_alone(
-        self, lesson: Lesson, left_out: LeftOut, reason: str
+        self, lesson: Lesson, left_out: LeftOut | None, reason: str
     ) -> Generator[Frame, None, Fit]:
-        vote = yield from during(vote_of(lesson, lesson.painted, self.rng), _TEACHING)
-        fit = self._learned(lesson, with_shares(lesson, vote), left_out, reason)
-        absent = tuple(k for k in range(1, self._count + 1) if k not in lesson.painted.classes)
+        vote = yield from during(vote_of(lesson, lesson.examples, self.rng), _TEACHING)
+        fit = self._learned(lesson, with_shares(lesson, vote), left_out, reason, 1.0)
+        absent = tuple(k for k in range(1, self._count + 1) if k not in lesson.examples.classes)
         return replace(fit, parameters=replace(fit.parameters, absent=absent))
 
     def _greys_are_hopeless(self, lesson: Lesson, left_out: LeftOut) -> bool:
@@ -202,11 +230,19 @@ class Teaching:
         return by_lead(labels, self.settings.leads)
 
     def _merged(self, lesson: Lesson) -> Lesson:
-        painted = lesson.painted
-        return replace(lesson, painted=replace(painted, classes=self._by_lead(painted.classes)))
+        def merged(pixels: Pixels) -> Pixels:
+            return replace(pixels, classes=self._by_lead(pixels.classes))
+
+        others = tuple((merged(painted), merged(sample)) for painted, sample in lesson.others)
+        return replace(lesson, painted=merged(lesson.painted), others=others)
 
     def _learned(
-        self, lesson: Lesson, chances: np.ndarray, left_out: LeftOut | None, reason: str
+        self,
+        lesson: Lesson,
+        chances: np.ndarray,
+        left_out: LeftOut | None,
+        reason: str,
+        greys_error: float,
     ) -> Fit:
         network = distilled(lesson, chances, self.rng)
         sharpness = left_out.sharpness if left_out else 1.0
@@ -214,16 +250,22 @@ class Teaching:
         known, sample = lesson.painted, lesson.sample
         edge_scale = edge_scale_of(self.scene)
         scores = network.scores(sample.features)
-        classes = scores.argmax(axis=0) + 1
+        classes = (scores.argmax(axis=0) + 1).astype(np.uint8)
         both = np.append(sample.greys, known.greys), np.append(classes, known.classes)
         p: Parameters = replace(
             described(*both, self._count, len(self.scene.shape)),
             # In step with the costs, or a humbler classifier would lose its small features.
             smoothness=round(sharpness * SMOOTHNESS[len(self.scene.shape)], 2),
             edge_scale=edge_scale,
-            classifier=stored(network, lesson, self.scene, edge_scale),
+            classifier=self._with_examples(
+                stored(network, lesson, self.scene, edge_scale),
+                known,
+                replace(sample, classes=classes),
+                greys_error,
+            ),
         )
-        said = f"Learned the classes from your strokes, {reason}"
+        images = f" on {len(self.others) + 1} images" * bool(self.others)
+        said = f"Learned the classes from your strokes{images}, {reason}"
         if left_out is None:
             return Fit(p, said, "", tuple(weighing.hesitation_doubts(scores)))
         unseen = "parts of strokes" if left_out.alone.any() else "strokes"
@@ -233,10 +275,29 @@ class Teaching:
             said,
             f"Tested on {unseen} that it had not seen, the classifier was {right:.0%} right.",
             findings=tuple(
-                weighing.stroke_doubts(lesson.painted, left_out.verdicts, self._count)
+                weighing.stroke_doubts(left_out.pixels, left_out.verdicts, self._count)
                 or weighing.lone_stroke_doubts(left_out)
                 or weighing.hesitation_doubts(scores)
             ),
+        )
+
+    def _with_examples(
+        self, c: Classifier, painted: Pixels, sample: Pixels, error: float
+    ) -> Classifier:
+        source, zoom = self.source, self.tiles.zoom
+        image = source.fingerprint if self.are_strokes else ""
+        own = kept_examples(image, painted, sample, self._count, zoom, error)
+        sizes = np.sum([c.painted, *(examples.painted for examples in self.others)], axis=0)
+        first = self.like and self.like.classifier if self.others else None
+        if not (first and first.pixel_size):
+            first = replace(c, pixel_size=source.pixel_size / zoom, has_unit=source.has_unit)
+        return replace(
+            c,
+            painted=tuple(sizes.tolist()),
+            examples=(*self.others, own),
+            pixel_size=first.pixel_size,
+            has_unit=first.has_unit,
+            zoom=zoom,
         )
 
     def _lie_at_their_greys(self, fit: Fit, painted: Pixels) -> bool:

@@ -12,8 +12,9 @@ from napari_gibbs.io.readers.formats import format_of
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.io.records import read_record, stored_bytes
 from napari_gibbs.io.scan import Scan
+from napari_gibbs.lattice.fingerprint import fingerprint_of
 from napari_gibbs.recipes.encoding import encode
-from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.batch.rows import Row
 
 

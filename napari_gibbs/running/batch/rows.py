@@ -24,7 +24,7 @@ def columns_of(recipe: StoredRecipe) -> list[str]:
     of_class = ("name", *_OF_CLASS) if settings.merge or any(settings.names or ()) else _OF_CLASS
     of_class += (_ESTIMATE,) * settings.error_bars
     each = [f"class {k} {name}" for k in range(1, settings.n_classes + 1) for name in of_class]
-    return [*_COMMON, *each, "model", "smoothness", "notes"]
+    return [*_COMMON, *each, "model", "smoothness", "notes", "uncertainty"]
 
 
 def summary_of(outcome: Outcome) -> Row:
@@ -63,4 +63,8 @@ def summary_of(outcome: Outcome) -> Row:
             # Classes that were merged have no one grey or noise.
             if leads.count(k) == 1 or column not in ("grey", "noise"):
                 row[f"class {k} {column}"] = float(f"{value:.7g}")
+    if result.uncertainty is not None:
+        row["uncertainty"] = float(
+            f"{float(result.uncertainty.sum(dtype=float)) / counts.sum():.3g}"
+        )
     return row | {"model": p.model, "smoothness": round(p.smoothness, 4)}

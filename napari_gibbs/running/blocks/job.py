@@ -67,7 +67,7 @@ def blocks_job(order: Order) -> Generator[Frame, None, Stored]:
     inputs = order.inputs
     shape = spatial_shape(real_array(inputs.image).shape, inputs.channel_axis)[0]
     relative_spacing(inputs.spacing, len(shape))
-    for name in ("mask", "seeds"):
+    for name in ("mask", "seeds", "edits"):
         if getattr(inputs, name, None) is not None:
             require_shape(name, getattr(inputs, name), shape)
     with connected(order.scheduler) as runner, naming_refusals(order.folder, BLOCKS_KEPT):
@@ -143,7 +143,9 @@ def _work(order: Order, shape: tuple[int, ...], shop: Workshop) -> Generator[Fra
 
 
 def _array_names(inputs: Any) -> list[str]:
-    return [name for name in ("image", "mask", "seeds", "evidence") if hasattr(inputs, name)]
+    return [
+        name for name in ("image", "mask", "seeds", "evidence", "edits") if hasattr(inputs, name)
+    ]
 
 
 def _arrays(inputs: Any, window: Window) -> list[Any]:

@@ -98,6 +98,7 @@ def take_sample(inputs: Any, tiling: Tiling, room: int) -> Generator[Frame, None
     grey = inputs.channel_axis is None
     joined = replace(inputs, image=data[0] if grey else data, mask=inside[0])
     joined = replace(joined, channel_axis=None if grey else 0)
+    joined = replace(joined, edits=None) if hasattr(joined, "edits") else joined
     joined = joined if strokes is None else replace(joined, seeds=strokes[0])
     evidence = getattr(inputs, "evidence", None)
     if evidence is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gibbs.corrections.shading import CORRECTIONS
 from napari_gibbs.jobs.error_bars import ErrorBars
-from napari_gibbs.jobs.wording import in_a_row, is_pinned
+from napari_gibbs.jobs.wording import in_a_row, is_pinned, share_in_words
 from napari_gibbs.measure.classes import titled
 from napari_gibbs.measure.result import Measurement
 from napari_gibbs.measure.settings import CONNECTIVITIES, MeasureSettings
@@ -75,7 +75,9 @@ def methods(
             *_labelling(recipe, site),
         ]
     if origin.edited:
-        made.append("The labels were then edited by hand.")
+        share = origin.edited_share
+        extent = f", which set {share_in_words(share)} of them" if share else ""
+        made.append(f"The labels were then edited by hand{extent}.")
     elif origin.edited is None and recipe is not None:
         made.append("[Say here whether the labels were edited afterwards: that is not recorded.]")
     return " ".join([*made, *_measuring(m, settings, site, bars)])

@@ -37,7 +37,9 @@ def shown(recipe: StoredRecipe) -> Shown:
     content = encode(recipe)
     text = laid_out(content, json.dumps)  # in ASCII, which no browser or editor can misread
     link = f"data:application/json;base64,{base64.b64encode(text.encode()).decode()}"
-    lacks = [name for name in ("mask", "seeds", "evidence") if content.get(name) == OMITTED]
+    lacks = [
+        name for name in ("mask", "seeds", "evidence", "edits") if content.get(name) == OMITTED
+    ]
     return Shown(_rows(recipe), text if len(text) <= _MOST_SHOWN else None, link, lacks)
 
 

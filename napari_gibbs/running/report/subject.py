@@ -7,8 +7,9 @@ from typing import Any
 from napari_gibbs.io.atomic import require_writable
 from napari_gibbs.io.scan import Scan
 from napari_gibbs.jobs.inputs import spatial_shape
+from napari_gibbs.lattice.fingerprint import fingerprint_of
 from napari_gibbs.recipes.encoding import decode
-from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.report.first_records import upgraded_facts
 from napari_gibbs.running.run import Outcome
 from napari_gibbs.segmentation.result import facts_of
@@ -25,6 +26,7 @@ class Origin:
     doubts: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     edited: bool | None = None
+    edited_share: float | None = None
     corrections: tuple[str, ...] | None = None  # keys in `CORRECTIONS`
     reused: bool = False  # whether the parameters were
 
@@ -33,7 +35,7 @@ class Origin:
         result = outcome.result
         notes = *outcome.scan.notes, *result.notes
         told = cls.of_facts(facts_of(result) | {"notes": notes})
-        return replace(told, recipe=outcome.recipe, edited=False)
+        return replace(told, recipe=outcome.recipe, edited=bool(result.edited))
 
     @classmethod
     def of_record(cls, record: dict[str, Any] | None) -> "Origin":
@@ -59,7 +61,9 @@ class Origin:
         corrections, reused = _sentences(facts.get("corrections")), facts.get("reused") is True
         if corrections is None and explanation is not None:
             corrections, reused = upgraded_facts(explanation)
+        share = facts.get("edited_share")
         return cls(
+            edited_share=share if isinstance(share, float) and 0 < share <= 1 else None,
             explanation=explanation,
             corrections=corrections,
             reused=reused,

@@ -99,6 +99,9 @@ def series_job(
     if is_made_with_bar(recipe, own := scan_at(reference)):
         series = replace(series, scan_at=lambda time: with_bar(scan_at(time)))
     recipe, first, notes = adapted(recipe, own)
+    if recipe.edits is not None:
+        recipe = replace(recipe, edits=None)
+        notes.append("A series does not keep the edits by hand of a single time point.")
     labels, resources = _room_for_labels(series.count, first.space_shape, resources or Resources())
     recipe = replace(recipe, time=reference, settings=replace(recipe.settings, error_bars=False))
     points = yield from _points_of(recipe, series, first.space_shape, notes)

@@ -27,6 +27,7 @@ from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.preparation import Preparation
 from napari_gibbs.segmentation.result import Segmentation
 from napari_gibbs.segmentation.settings import SegmentSettings
+from napari_gibbs.segmentation.source import Source
 
 POOLED = 5  # time points, unless more have strokes
 MOST_WHOLE = 2**21  # pixels of a time point; of a larger one, a sample is taken
@@ -69,7 +70,9 @@ def pooled_fit(
     del given
     tiles = Tiles.read_from(whole, whole.mask.shape, scene, settings.n_classes)
     find = functools.partial(_find_shadings, pool.mask.rows, whole.mask.rows, samples, shape)
-    preparation = Preparation(scene, settings, rng, tiles, find)
+    preparation = Preparation(scene, settings, rng, tiles, Source(whole), find)
+    if painted and like:
+        like = _forgetting(like, {Source(inputs).fingerprint for inputs, _ in members})
     scene, fit = yield from preparation.fit(None, like)
     if fit.given and fit.doubts:  # it was kept, though it may have seen only some of the classes
         scene, fit = yield from preparation.fit(None)
@@ -77,7 +80,17 @@ def pooled_fit(
     overview = scene.part(overview_window(scene.shape))
     told = conclude(fit, settings, None, overview, np.zeros(overview.shape, np.uint8), None)
     # Empty classes and missing masks show only in the labels of the time points.
-    return replace(told, findings=fit.findings, fitted=None)
+    # The strokes have taught all time points alike, and must not teach their own again.
+    p = replace(told.parameters, strokes=None) if painted else told.parameters
+    return replace(told, parameters=p, findings=fit.findings, fitted=None)
+
+
+def _forgetting(like: Parameters, images: set[str]) -> Parameters:
+    """Leave out what strokes on single time points taught, as the pool has those strokes too."""
+    if (c := like.classifier) is None or not c.examples:
+        return like
+    others = tuple(examples for examples in c.examples if examples.image not in images)
+    return replace(like, classifier=replace(c, examples=others) if others else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +156,7 @@ def _end_to_end(members: Sequence[tuple[Inputs, Drift]], gutter: int) -> Inputs:
         _Joined(shape, np.result_type(*kinds), rows, strokes) if kinds else None,
         first.spacing,
         0,
+        metres=first.metres,
     )
 
 

@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from napari_gibbs.lattice.regions import class_sizes
 from napari_gibbs.lattice.scene import Scene
 from napari_gibbs.lattice.windows import Window, sizes_of, within
+from napari_gibbs.segmentation.classifier.examples import recalled
 from napari_gibbs.segmentation.classifier.features import feature_count, grey_features
 from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels, sample_of
 from napari_gibbs.segmentation.classifier.network import Network, standardised
@@ -27,20 +29,25 @@ _MOST_DRIFT, _DRIFT_PRICE, _STEPS = 0.4, 0.1, np.linspace(-1, 1, 21)
 
 
 def stored(network: Network, lesson: Lesson, scene: Scene, edge_scale: float) -> Classifier:
-    """Return the network as plain numbers, with as few digits as do no harm."""
-    oddness = _oddness(network, lesson.sample.features)
     return Classifier(
         len(scene.shape),
         len(scene.values),
-        centres=nested(np.round(network.centres.astype(float), 6)),
-        spreads=nested(np.round(network.spreads.astype(float), 6)),
-        hidden=nested(np.round(network.hidden.astype(float), 3)),
-        output=nested(np.round(network.output.astype(float), 3)),
-        usual=round(float(np.quantile(oddness, 1 - _UNUSUAL)), 3),
+        **network_fields(network, lesson.samples),
         histogram=nested(np.round(_histogram(_smooth_greys(lesson.sample)), 4)),
         painted=painted_sizes(scene, lesson.count),
         edge_scale=edge_scale,
     )
+
+
+def network_fields(network: Network, usual: np.ndarray) -> dict[str, Any]:
+    """Return it as plain numbers, with as few digits as do no harm. `usual` are features."""
+    return {
+        "centres": nested(np.round(network.centres.astype(float), 6)),
+        "spreads": nested(np.round(network.spreads.astype(float), 6)),
+        "hidden": nested(np.round(network.hidden.astype(float), 3)),
+        "output": nested(np.round(network.output.astype(float), 3)),
+        "usual": round(float(np.quantile(_oddness(network, usual), 1 - _UNUSUAL)), 3),
+    }
 
 
 def painted_sizes(scene: Scene, count: int) -> tuple[int, ...]:
@@ -68,7 +75,7 @@ def classifier_costs(
     classifier: Classifier, tiles: Tiles, window: Window
 ) -> Generator[None, None, np.ndarray]:
     """Return -log probability of each class in a window, less that of the likeliest."""
-    network, tiles = _network(classifier), _in_its_units(classifier, tiles)
+    network, tiles = _network(classifier), as_it_sees(classifier, tiles)
     costs = np.empty((len(classifier.output), *sizes_of(window)), np.float32)
 
     def fill(tile: Window) -> None:
@@ -85,18 +92,20 @@ class Acquaintance:
     """How a classifier sees a sample of an image."""
 
     unfamiliar: float  # the share that is unlike nearly all of the image that taught it
-    overlap: float  # of the two images' histograms, from 0 to 1
+    overlap: float  # of its histogram with that of an image that taught it, from 0 to 1
+    sample: Pixels
     greys: np.ndarray
     scores: np.ndarray  # (K, n)
 
 
 def acquaint(classifier: Classifier, tiles: Tiles) -> Generator[None, None, Acquaintance]:
     c, network = classifier, _network(classifier)
-    sample = (yield from sample_of(_in_its_units(c, tiles), []))[0]
+    sample = (yield from sample_of(as_it_sees(c, tiles), []))[0]
     odd = _oddness(network, sample.features) > c.usual
     return Acquaintance(
         float(odd.sum() / max(len(odd), 1)),
-        _overlap(c, _smooth_greys(sample)),
+        _overlap(_histograms(c), _smooth_greys(sample)),
+        sample,
         c.offset + c.scale * sample.greys,
         network.scores(sample.features),
     )
@@ -107,10 +116,11 @@ def drift_of(classifier: Classifier, tiles: Tiles) -> Generator[None, None, tupl
 
     Peaks stay where they are when the shares of the classes change, which quantiles do not.
     """
-    c, greys = classifier, _smooth_greys((yield from sample_of(tiles, []))[0])
+    c, known = classifier, _histograms(classifier)
+    greys = _smooth_greys((yield from sample_of(replace(tiles, zoom=c.zoom), []))[0])
 
     def merit(offset: float, scale: float) -> float:
-        return _overlap(c, (greys - offset) / scale)
+        return _overlap(known, (greys - offset) / scale)
 
     def best_near(offset: float, scale: float, span: float) -> tuple[float, float, float]:
         tried = itertools.product(span * _STEPS, span * _STEPS[::2])
@@ -143,8 +153,14 @@ def _histogram(greys: np.ndarray) -> np.ndarray:
     return np.convolve(shares, [0.25, 0.5, 0.25], "same")
 
 
-def _overlap(c: Classifier, greys: np.ndarray) -> float:
-    return float(np.sqrt(_histogram(greys) * c.histogram).sum())
+def _histograms(c: Classifier) -> np.ndarray:
+    """Return that of each image that taught it."""
+    earlier = (_histogram(_smooth_greys(kept)) for _, kept in recalled(c.examples[:-1], c.ndim))
+    return np.array([c.histogram, *earlier])
+
+
+def _overlap(histograms: np.ndarray, greys: np.ndarray) -> float:
+    return float(np.sqrt(_histogram(greys) * histograms).sum(axis=1).max())
 
 
 def _oddness(network: Network, features: np.ndarray) -> np.ndarray:
@@ -159,7 +175,9 @@ def _has_its_units(c: Classifier) -> bool:
     return math.isclose(c.scale, 1, abs_tol=1e-7) and abs(c.offset) < 1e-7
 
 
-def _in_its_units(c: Classifier, tiles: Tiles) -> Tiles:
+def as_it_sees(c: Classifier, tiles: Tiles) -> Tiles:
+    """Return the tiles in its units of grey and of length."""
+    tiles = replace(tiles, zoom=c.zoom)
     if _has_its_units(c):
         return tiles
 

@@ -9,6 +9,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, uint64
@@ -24,13 +25,22 @@ _FAINTEST = 1e-7  # energy, in standard units
 _A_LEVEL, _TINT_SCALES = 5, (0, 2)
 
 
+class _Taps(NamedTuple):
+    own: float  # the weight of the middle
+    weight: float  # of the difference to either side
+    order: int  # of the derivative that those differences give
+    most: float = math.inf
+    least_share: float = -math.inf  # of the farther taps; energies must not come out negative
+
+
+_SMOOTH, _SLOPE, _BEND = _Taps(1, 1 / 4, 2, 0.3), _Taps(0, 1 / 2, 1), _Taps(0, 1, 2)
+_POOL = _SMOOTH._replace(least_share=0)
+
+
 def feature_reach(spacing: Sequence[float]) -> list[int]:
     """Return from how many pixels away, along each axis, the image enters a pixel's features."""
     levels, fine = LEVELS[len(spacing)], _TEXTURE_LEVELS[len(spacing)]
-    return [
-        sum(_step(j, size) for j in range(levels)) + _step(fine - 1, size) + _step(fine, size)
-        for size in spacing
-    ]
+    return _total_reach([*range(levels), fine - 1, fine], spacing)
 
 
 def feature_count(ndim: int, channels: int) -> int:
@@ -39,7 +49,15 @@ def feature_count(ndim: int, channels: int) -> int:
 
 def feature_scales(ndim: int, count: int) -> np.ndarray:
     """Return the widest level that each of `count` features draws on."""
-    grey = _grey_scales(ndim)
+    return _with_tints([widest for _, widest in _grey_scales(ndim)], count)
+
+
+def finest_scales(ndim: int, count: int) -> np.ndarray:
+    """Return the level of the finest detail that each shows."""
+    return _with_tints([finest for finest, _ in _grey_scales(ndim)], count)
+
+
+def _with_tints(grey: list[int], count: int) -> np.ndarray:
     return np.array([*grey, *np.resize(_TINT_SCALES, count - len(grey))])
 
 
@@ -50,10 +68,10 @@ def grey_features(features: np.ndarray, ndim: int) -> np.ndarray:
 
 
 @functools.cache
-def _grey_scales(ndim: int) -> tuple[int, ...]:
+def _grey_scales(ndim: int) -> tuple[tuple[int, int], ...]:
     blank = np.zeros((1,) * (ndim + 1), float32)
     whole = (slice(0, 1),) * ndim
-    return tuple(j for j, _ in _features(blank, blank[0] == 0, (1.0,) * ndim, whole))
+    return tuple((a, b) for a, b, _ in _features(blank, blank[0] == 0, (1.0,) * ndim, whole))
 
 
 def features_of(
@@ -62,14 +80,15 @@ def features_of(
     """Return the (features, sites) of a window. `values` are (channels, *shape), and 0 outside."""
     count = feature_count(inside.ndim, len(values))
     out = np.empty((count, *sizes_of(core)), float32)
-    for row, (_, feature) in zip(out, _features(values, inside, spacing, core), strict=True):
+    for row, (*_, feature) in zip(out, _features(values, inside, spacing, core), strict=True):
         row[...] = feature
     return out.reshape(count, -1)
 
 
 def _features(
     values: np.ndarray, inside: np.ndarray, spacing: Sequence[float], core: Window
-) -> Iterator[tuple[int, np.ndarray]]:
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Yield each feature after its finest and its widest level."""
     ndim = inside.ndim
     levels, fine = LEVELS[ndim], _TEXTURE_LEVELS[ndim]
     grey = values[0] if len(values) == 1 else values.mean(axis=0)
@@ -77,20 +96,21 @@ def _features(
     smooth = [grey]
     for j in range(levels):
         smooth.append(whole.smoothed(smooth[-1], [j]))
-        yield j, smooth[-1][core]
-        yield j, smooth[-2][core] - smooth[-1][core]
+        yield j, j, smooth[-1][core]
+        yield j, j, smooth[-2][core] - smooth[-1][core]
         if j < levels - 1:
-            near, window = whole.around(2 * _step(j, size) for size in spacing)
+            near, window = whole.around([j, j])
             for feature in _shape(near, np.ascontiguousarray(smooth[-1][window]), j):
-                yield j, feature
+                yield j, j, feature
     for j in (1, 2):
-        yield j, smooth[j][core] - smooth[-1][core]
+        yield j, j, smooth[j][core] - smooth[-1][core]
     for j in range(fine):
-        yield from _texture(whole, smooth[j] - smooth[j + 1], smooth[j + 1], j)
+        for widest, feature in _texture(whole, smooth[j] - smooth[j + 1], smooth[j + 1], j):
+            yield j, widest, feature
     for channel in values[: len(values) * (len(values) > 1)]:
         tint = whole.smoothed(channel - grey, [0])
-        yield 0, tint[core]
-        yield 2, whole.smoothed(tint, [1, 2])[core]
+        yield 0, 0, tint[core]
+        yield 2, 2, whole.smoothed(tint, [1, 2])[core]
 
 
 def _shape(field: "_Field", smooth: np.ndarray, level: int) -> Iterator[np.ndarray]:
@@ -114,26 +134,24 @@ def _texture(
     levels = LEVELS[band.ndim]
     core, energy, done = whole.core, band * band, level
     for last in range(level + 1, levels):
-        energy, done = whole.smoothed(energy, range(done, last + 1)), last + 1
+        energy, done = whole.smoothed(energy, range(done, last + 1), _POOL), last + 1
         if last in (level + 1, level + 3, levels - 1):
             yield last, _log(energy[core])
     pooled = range(level, min(level + 3, levels))
-    field, window = whole.around(
-        sum(_step(j, size) for j in (level, *pooled)) for size in whole.spacing
-    )
+    field, window = whole.around([level, *pooled])
     band, smooth, core = np.ascontiguousarray(band[window]), smooth[window], field.core
     size = np.abs(band)
-    both = [field.smoothed(part, pooled)[core] for part in (band * size, size * size)]
+    both = [field.smoothed(part, pooled, _POOL)[core] for part in (band * size, size * size)]
     yield pooled[-1], both[0] / (both[1] + float32(_FAINTEST))
     if level == _TEXTURE_LEVELS[band.ndim] - 1 and band.ndim == 3:
         return
     axes = range(band.ndim)
     slopes = [field.slope(np.ascontiguousarray(smooth), axis, level) for axis in axes]
-    along = [field.smoothed(slope * slope, pooled)[core] for slope in slopes]
+    along = [field.smoothed(slope * slope, pooled, _POOL)[core] for slope in slopes]
     total = sum(along) + float32(_FAINTEST)
     along = [part / total - float32(1 / band.ndim) for part in along]
     across = [
-        field.smoothed(slopes[a] * slopes[b], pooled)[core] / total
+        field.smoothed(slopes[a] * slopes[b], pooled, _POOL)[core] / total
         for a, b in itertools.combinations(axes, 2)
     ]
     coherence = np.sqrt(sum(a * a for a in along) + 2 * sum(a * a for a in across))
@@ -146,6 +164,21 @@ def _step(level: int, size: float) -> int:
     return math.ceil(2**level / size - 0.15)
 
 
+def _total_reach(levels: Sequence[int], spacing: Sequence[float]) -> list[int]:
+    """Return how far filters of these levels reach together, along each axis."""
+    if _is_resized(spacing):
+        return [sum(_nearer_step(j, size) + 1 for j in levels) for size in spacing]
+    return [sum(_step(j, size) for j in levels) for size in spacing]
+
+
+def _is_resized(spacing: Sequence[float]) -> bool:
+    return min(spacing) != 1
+
+
+def _nearer_step(level: int, size: float) -> int:
+    return max(math.floor(2**level / size), 1)
+
+
 class _Field:
     """Filters of three taps. One that falls outside the mask takes the middle's value."""
 
@@ -153,35 +186,49 @@ class _Field:
         self.spacing, self.core, self._inside = spacing, core, inside
         self._known = np.ascontiguousarray(inside).ravel()[: 0 if inside.all() else None]
 
-    def around(self, halos: Iterator[int]) -> tuple["_Field", Window]:
-        """Return the field of the core with a narrower halo, and where that lies."""
-        window = padded(self.core, list(halos), self._inside.shape)
+    def around(self, levels: Sequence[int]) -> tuple["_Field", Window]:
+        """Return the field of the core with the halo that these filters need, and where it lies."""
+        window = padded(self.core, _total_reach(levels, self.spacing), self._inside.shape)
         return _Field(self._inside[window], self.spacing, within(self.core, window)), window
 
-    def smoothed(self, image: np.ndarray, levels: Sequence[int]) -> np.ndarray:
+    def smoothed(
+        self, image: np.ndarray, levels: Sequence[int], taps: _Taps = _SMOOTH
+    ) -> np.ndarray:
         for level, axis in itertools.product(levels, range(image.ndim)):
-            weight = min(self._scale(axis, level) ** 2 / 4, 0.3)
-            image = self._taps(image, axis, level, 1, weight, weight)
+            image = self._filtered(image, axis, level, taps)
         return image
 
     def slope(self, image: np.ndarray, axis: int, level: int) -> np.ndarray:
-        weight = self._scale(axis, level) / 2
-        return self._taps(image, axis, level, 0, -weight, weight)
+        return self._filtered(image, axis, level, _SLOPE)
 
     def bend(self, image: np.ndarray, axis: int, level: int) -> np.ndarray:
-        weight = self._scale(axis, level) ** 2
-        return self._taps(image, axis, level, 0, weight, weight)
+        return self._filtered(image, axis, level, _BEND)
 
-    def _scale(self, axis: int, level: int) -> float:
-        """Return the distance at which the taps should lie, as a share of that at which they do."""
-        step = _step(level, self.spacing[axis])
-        return step and float(2**level / (step * self.spacing[axis]))
+    def _filtered(self, image: np.ndarray, axis: int, level: int, taps: _Taps) -> np.ndarray:
+        size, distance = self.spacing[axis], 2**level / self.spacing[axis]
+        if not _is_resized(self.spacing):
+            # The taps lie on pixels, and are weighted for not lying at the right distance.
+            step = _step(level, size)
+            weight = taps.weight * (step and float(2**level / (step * size))) ** taps.order
+            return self._taps(image, axis, step, taps.own, min(weight, taps.most), taps.order)
+        # A classifier needs the very same filter, so two pairs interpolate it to the next order.
+        near = _nearer_step(level, size)
+        far_share = max((distance**2 - near**2) / (2 * near + 1), taps.least_share)
+        first, second = (
+            taps.weight * share * (distance / step) ** taps.order
+            for step, share in ((near, 1 - far_share), (near + 1, far_share))
+        )
+        out = self._taps(image, axis, near, taps.own, first, taps.order)
+        out += self._taps(image, axis, near + 1, 0, second, taps.order)
+        return out
 
-    def _taps(self, image: np.ndarray, axis: int, level: int, *weights: float) -> np.ndarray:
-        out = np.empty(image.shape, float32)
-        stride = math.prod(image.shape[axis + 1 :])
-        run, step = stride * image.shape[axis], stride * _step(level, self.spacing[axis])
-        _three_taps(image.ravel(), self._known, run, step, np.array(weights, float32), out.ravel())
+    def _taps(
+        self, image: np.ndarray, axis: int, step: int, own: float, weight: float, order: int
+    ) -> np.ndarray:
+        out, stride = np.empty(image.shape, float32), math.prod(image.shape[axis + 1 :])
+        weights = np.array([own, (-1) ** order * weight, weight], float32)
+        run = stride * image.shape[axis]
+        _three_taps(image.ravel(), self._known, run, stride * step, weights, out.ravel())
         return out
 
 

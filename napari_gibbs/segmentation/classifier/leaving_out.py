@@ -10,9 +10,6 @@ from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels
 from napari_gibbs.segmentation.classifier.teaching import cautious_network
 
 _FOLDS, _STEPS = 6, 80
-# A painted area of more pixels than this counts as one stroke for each cell that it covers.
-_LARGEST_STROKE, _CELL = 2500, 64
-_WIDEST_GAP = 8
 _SHADES, _APART = 24, 0.04
 _SHARPNESSES = np.linspace(0.6, 1.2, 7)
 
@@ -53,7 +50,7 @@ def error_of(pixels: Pixels, verdicts: np.ndarray) -> float:
 
 
 def leave_out(lesson: Lesson, rng: np.random.Generator) -> LeftOut:
-    painted = lesson.painted
+    painted = lesson.examples
     folds, alone, strokes = _folds(painted)
     scores = np.zeros((lesson.count, len(painted)), np.float32)
     for fold in np.unique(folds):
@@ -83,35 +80,14 @@ def are_apart_in_grey(painted: Pixels) -> bool:
     return error_of(painted, votes.argmax(axis=1)[shades]) < _APART
 
 
-def strokes_of(pixels: Pixels) -> np.ndarray:
-    """Number the strokes of all classes, from 0."""
-    numbers, count = np.zeros(len(pixels), int), 0
-    for k in np.unique(pixels.classes):
-        own = pixels.classes == k
-        numbers[own] = count + _strokes(pixels.places[:, own], float(pixels.weights[own][0]))
-        count = int(numbers[own].max()) + 1
-    return numbers
-
-
 def _folds(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, int]:
     folds, alone = np.zeros(len(pixels), int), np.zeros(len(pixels), bool)
-    numbers = strokes_of(pixels)
+    numbers = pixels.strokes
     for k in np.unique(pixels.classes).tolist():
         own = pixels.classes == k
-        places, strokes = pixels.places[:, own], numbers[own] - numbers[own].min()
+        places, strokes = pixels.places[:, own], np.unique(numbers[own], return_inverse=True)[1]
         if not strokes.any():
             along = np.argsort(np.argsort(places[np.ptp(places, axis=1).argmax()], kind="stable"))
             strokes, alone[own] = along * _FOLDS // len(along), True
         folds[own] = (strokes + k) % _FOLDS
     return folds, alone, int(numbers.max()) + 1
-
-
-def _strokes(places: np.ndarray, each: float) -> np.ndarray:
-    """Number the strokes that some places lie on, of which each stands for `each` pixels."""
-    count, pieces = places.shape[1], np.zeros(places.shape[1], int)
-    if 2 * each < _WIDEST_GAP:
-        near = scipy.spatial.KDTree(places.T).query_pairs(2 * each + 1, output_type="ndarray")
-        links = scipy.sparse.coo_array((np.ones(len(near)), tuple(near.T)), (count, count))
-        pieces = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
-    cells = places // _CELL * (np.bincount(pieces)[pieces] * each > _LARGEST_STROKE)
-    return np.asarray(np.unique(np.vstack([pieces, cells]), axis=1, return_inverse=True)[1]).ravel()

@@ -15,6 +15,9 @@ from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE
 _MOST_PAINTED, _SAMPLED = 3000, 8000
 # A larger image is sampled in some blocks, and read only around the strokes of some tiles.
 _MOST_READ_WHOLE, _BLOCKS, _MOST_TILES = 1_300_000, 16, 64
+# A painted area of more pixels than this counts as one stroke for each cell that it covers.
+_LARGEST_STROKE, _CELL = 2500, 64
+_WIDEST_GAP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Pixels:
     greys: np.ndarray
     classes: np.ndarray  # from 1; 0 if not painted
     weights: np.ndarray  # how many pixels each stands for
+    strokes: np.ndarray  # the number of the stroke that each lies on, from 0
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -49,12 +53,36 @@ class Lesson:
     sample: Pixels
     count: int  # of classes, painted or not
     windows: list[Window]  # which hold all the pixels
+    # Of each other image that teaches: its painted pixels, and a sample with its classes.
+    others: tuple[tuple[Pixels, Pixels], ...] = ()
+
+    @property
+    def examples(self) -> Pixels:
+        """The painted pixels of all images."""
+        parts = [self.painted]
+        for painted, _ in self.others:
+            first = max(part.strokes.max(initial=-1) for part in parts) + 1
+            parts.append(replace(painted, strokes=painted.strokes + first))
+        return Pixels.joined(parts)
+
+    @property
+    def labelled(self) -> list[Pixels]:
+        """The other images' samples, but for those that were labelled before a class was taught."""
+        taught = self.examples.classes
+        return [sample for _, sample in self.others if np.isin(taught, sample.classes).all()]
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The features of the samples of all images, each about as often."""
+        size = len(self.sample)
+        others = (sample.features[:, np.arange(size) % len(sample)] for _, sample in self.others)
+        return np.hstack([self.sample.features, *others])
 
     @property
     def standard(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the spread of each feature."""
-        features = self.sample.features
-        spreads = np.maximum(features.std(axis=1), self.painted.features.std(axis=1) / 2)
+        features = self.samples
+        spreads = np.maximum(features.std(axis=1), self.examples.features.std(axis=1) / 2)
         return features.mean(axis=1), np.maximum(spreads, np.float32(1e-3))
 
 
@@ -70,7 +98,8 @@ def gather_lesson(tiles: Tiles, count: int) -> Generator[None, None, Lesson]:
     if math.prod(tiles.shape) > _MOST_READ_WHOLE:
         windows = [_around_strokes(tiles, window) for window in windows]
     parts = yield from tiles.each(lambda window: _painted(tiles, window), windows)
-    painted = _thinned(Pixels.joined(parts))
+    painted = thinned(Pixels.joined(parts), _MOST_PAINTED)
+    painted = replace(painted, strokes=_stroke_numbers(painted))
     sample, blocks = yield from sample_of(tiles, windows)
     return Lesson(painted, sample, count, [*windows, *(b for b in blocks if b not in windows)])
 
@@ -122,20 +151,45 @@ def _painted(tiles: Tiles, window: Window) -> Pixels:
     return _pixels(tiles, window, sites, classes, weights)
 
 
-def _pixels(tiles: Tiles, window: Window, sites: np.ndarray, *facts: np.ndarray) -> Pixels:
+def _pixels(
+    tiles: Tiles, window: Window, sites: np.ndarray, classes: np.ndarray, weights: np.ndarray
+) -> Pixels:
     corner = np.array([[part.start] for part in window])
     places = corner + np.unravel_index(sites, sizes_of(window))
     greys = tiles.scene_at(window).grey.ravel()[sites]
-    return Pixels(tiles.features(window)[:, sites], places, greys, *facts)
+    return Pixels(
+        tiles.features(window)[:, sites], places, greys, classes, weights, np.zeros(len(sites), int)
+    )
 
 
-def _thinned(pixels: Pixels) -> Pixels:
+def thinned(pixels: Pixels, most: int) -> Pixels:
     """Keep evenly spaced pixels of each class, which then all stand for as many."""
     classes, parts = np.unique(pixels.classes), [pixels[:0]]
     for k in classes:
         own = pixels[pixels.classes == k]
-        wanted, passed = min(len(own), _MOST_PAINTED // len(classes)), np.cumsum(own.weights)
+        wanted, passed = min(len(own), most // len(classes)), np.cumsum(own.weights)
         each = passed[-1] / wanted
         kept = own[np.searchsorted(passed, (np.arange(wanted) + 0.5) * each)]
         parts.append(replace(kept, weights=np.full(wanted, each)))
     return Pixels.joined(parts)
+
+
+def _stroke_numbers(pixels: Pixels) -> np.ndarray:
+    """Number the strokes of all classes, from 0."""
+    numbers, count = np.zeros(len(pixels), int), 0
+    for k in np.unique(pixels.classes):
+        own = pixels.classes == k
+        numbers[own] = count + _strokes(pixels.places[:, own], float(pixels.weights[own][0]))
+        count = int(numbers[own].max()) + 1
+    return numbers
+
+
+def _strokes(places: np.ndarray, each: float) -> np.ndarray:
+    """Number the strokes that some places lie on, of which each stands for `each` pixels."""
+    count, pieces = places.shape[1], np.zeros(places.shape[1], int)
+    if 2 * each < _WIDEST_GAP:
+        near = scipy.spatial.KDTree(places.T).query_pairs(2 * each + 1, output_type="ndarray")
+        links = scipy.sparse.coo_array((np.ones(len(near)), tuple(near.T)), (count, count))
+        pieces = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+    cells = places // _CELL * (np.bincount(pieces)[pieces] * each > _LARGEST_STROKE)
+    return np.asarray(np.unique(np.vstack([pieces, cells]), axis=1, return_inverse=True)[1]).ravel()

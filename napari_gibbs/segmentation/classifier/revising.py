@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_gibbs.segmentation.classifier.leaving_out import strokes_of
 from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels
 from napari_gibbs.segmentation.classifier.teaching import vote_of, with_shares
 
@@ -23,6 +22,7 @@ _CONFIRMING = 8
 # They are trusted by this power of the share that the vote leaves as it is.
 _STRICTNESS = 4
 _FEWEST_INNER = 10
+_R, _Z = 30, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ def revise(
     lesson: Lesson,
     present: np.ndarray,
     is_inner: np.ndarray,
+    found: np.ndarray,
     error: float,
     rng: np.random.Generator,
 ) -> Generator[None, None, Revision]:
@@ -43,10 +44,23 @@ def revise(
     Labels at an edge, which are not inner, teach nothing.
     """
     is_inner = is_inner | (np.bincount(present, is_inner) < _FEWEST_INNER)[present]
-    strokes = strokes_of(lesson.painted)
-    sizes = np.bincount(strokes, lesson.painted.weights)[strokes]
-    painted = replace(lesson.painted, weights=lesson.painted.weights * (_STROKE / sizes).clip(0, 1))
+    painted = lesson.examples
+    strokes = painted.strokes
+    sizes = np.bincount(strokes, painted.weights)[strokes]
+    painted = replace(painted, weights=painted.weights * (_STROKE / sizes).clip(0, 1))
+    near = np.zeros(len(present))
     classes, sureness = present, is_inner.astype(float)
+    if _R:
+        import scipy
+        P = lesson.painted
+        for k in np.unique(found):
+            wrong = (found == k) & (P.classes != k)
+            if wrong.any():
+                own = present == k
+                d, i = scipy.spatial.KDTree(P.places[:, wrong].T).query(lesson.sample.places[:, own].T)
+                z = np.abs(lesson.sample.features[5, own] - P.features[5, wrong][i]) / lesson.standard[1][5]
+                near[own] = np.exp(-0.5 * (d / _R) ** 2 - 0.5 * (z / _Z) ** 2)
+    sureness = sureness * (1 - near) ** 2
     held = np.eye(lesson.count)[present - 1].T
     most = _LEAD / (1 + ((strokes.max() + 1) * (1 - error) / _CONFIRMING) ** 4)
     for _ in range(_TURNS):
@@ -56,7 +70,7 @@ def revise(
         lead = most * kept**_STRICTNESS
         classes = ((chances + lead * held).argmax(axis=0) + 1).astype(np.uint8)
         own = np.take_along_axis(chances, classes[None] - 1, 0)[0]
-        sureness = (is_inner | (classes != present)) * own**2
+        sureness = (is_inner | (classes != present)) * own**2 * np.where(classes == present, (1 - near) ** 2, 1)
     return Revision(chances, lead)
 
 

@@ -55,14 +55,19 @@ def with_shares(lesson: Lesson, vote: np.ndarray) -> np.ndarray:
 
 def distilled(lesson: Lesson, chances: np.ndarray, rng: np.random.Generator) -> Network:
     """Return the network that has learned the strokes, and these probabilities of the sample."""
-    pixels, sample, scales = lesson.painted, lesson.sample.features, _scales(lesson)
+    pixels, scales, classes = lesson.examples, _scales(lesson), np.eye(lesson.count)
+
+    def targets(known: Pixels) -> np.ndarray:
+        return np.asarray(classes[known.classes - 1].T * (1 - _DOUBT) + _DOUBT / lesson.count)
+
+    samples = [(lesson.sample, chances), *((kept, targets(kept)) for kept in lesson.labelled)]
     # A rare class is drawn more often than its share, or the network would neglect it.
-    drawn = (chances / np.sqrt(chances.mean(axis=1, keepdims=True) + 1e-4)).sum(axis=0)
-    known = np.eye(lesson.count)[pixels.classes - 1].T * (1 - _DOUBT) + _DOUBT / lesson.count
+    drawn = [(c / np.sqrt(c.mean(axis=1, keepdims=True) + 1e-4)).sum(axis=0) for _, c in samples]
+    weights = [odds / odds.sum() / len(samples) for odds in drawn]
     return trained(
-        np.hstack([sample, pixels.features]),
-        np.hstack([chances, known]),
-        np.concatenate([drawn / drawn.sum(), _STROKES_WEIGHT * pixels.balanced()]),
+        np.hstack([*(sample.features for sample, _ in samples), pixels.features]),
+        np.hstack([*(own for _, own in samples), targets(pixels)]),
+        np.concatenate([*weights, _STROKES_WEIGHT * pixels.balanced()]),
         lesson.standard,
         np.full(len(scales), 0.1),
         3e-4,

@@ -45,6 +45,7 @@ class Tiles:
     strokes_at: Callable[[Window], np.ndarray]
     room: int = 0  # the bytes of features to keep
     kept: dict[Any, np.ndarray] = field(default_factory=dict)
+    zoom: float = 1.0  # the size of the pixels, in those that the features are measured in
 
     @classmethod
     def of(cls, scene: Scene, room: int = 0, kept: dict[Any, np.ndarray] | None = None) -> "Tiles":
@@ -86,7 +87,7 @@ class Tiles:
 
     def features(self, window: Window) -> np.ndarray:
         """Return the (features, sites) of a window of at most a tile's size."""
-        return self.keep("features", window, self._features)
+        return self.keep(("features", self.zoom), window, self._features)
 
     def keep(self, name: Hashable, window: Window, make: Callable[[Window], Any]) -> np.ndarray:
         """Return what `make` gives for a window, from memory if there was room for it."""
@@ -98,9 +99,10 @@ class Tiles:
         return found
 
     def _features(self, window: Window) -> np.ndarray:
-        wider = padded(window, feature_reach(self.spacing), self.shape)
+        spacing = [self.zoom * size for size in self.spacing]
+        wider = padded(window, feature_reach(spacing), self.shape)
         scene = self.scene_at(wider)
-        return features_of(scene.values, scene.inside, self.spacing, within(window, wider))
+        return features_of(scene.values, scene.inside, spacing, within(window, wider))
 
     def each(
         self, work: Callable[[Window], T], windows: Sequence[Window]

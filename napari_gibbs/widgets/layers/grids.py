@@ -7,7 +7,13 @@ import numpy as np
 
 from napari_gibbs.io.parsing.units import METRES, standard_unit
 from napari_gibbs.io.scan import Scan
-from napari_gibbs.widgets.layers.section import CHANNEL_NAMES, finest_data, linear_part, space_axes
+from napari_gibbs.widgets.layers.section import (
+    CHANNEL_NAMES,
+    Section,
+    finest_data,
+    linear_part,
+    space_axes,
+)
 
 # In a layer's metadata: the direction that is not shown, and for a 2D image its third coordinate.
 # napari would paint in other slices than it shows if it were turned out of their plane.
@@ -65,6 +71,14 @@ def grid_of(layer: Any, axes: Sequence[int]) -> dict[str, Any]:
         "origin": _rounded(origin) if placed else None,
         "direction": tuple(map(_rounded, direction)) if placed else None,
     }
+
+
+def metres_of(layer: Any, section: Section) -> float | None:
+    """Return the metres in the unit of a section's spacing, if it has one."""
+    grid = grid_of(layer, section.axes)
+    if grid["unit"] not in METRES:
+        return None
+    return float(METRES[grid["unit"]] * min(grid["spacing"]) / min(section.spacing))
 
 
 def scan_of(layer: Any) -> Scan:

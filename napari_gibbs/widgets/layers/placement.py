@@ -20,7 +20,7 @@ PREVIEW, DIFFERENCE, RING = "preview", "difference", "next stroke"
 TRANSIENT = "transient"  # in the metadata of a layer that no dock offers and no project keeps
 SYNTHETIC = "synthetic"  # in the metadata of a new structure: true until it is edited or renamed
 _OPAQUE = ("restored", "restored preview")
-_PASSING = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines")
+_PASSING = (PREVIEW, DIFFERENCE, RING, "restored preview", "lines", "edits")
 
 
 @dataclass(eq=False)

@@ -24,6 +24,7 @@ from napari_gibbs.widgets.layers.kinds import is_scan
 from napari_gibbs.widgets.layers.section import Section, finest_data, section_of
 from napari_gibbs.widgets.measure.jobs import Request, inputs_of
 from napari_gibbs.widgets.repeat import runs
+from napari_gibbs.widgets.repeat.edits import as_edited, painted_labels
 
 _COMPARED_AT_ONCE = 2**25
 _DIFFERS = "The labels are no longer those in their file, so what it records is left out."
@@ -41,9 +42,8 @@ def report_job(
     run, file = runs.run_of(layer), file_of(layer)
     title = ", ".join(filter(None, (layer.name, request.place)))
     if run is not None and run.outcome.recipe.job == "segment":
-        known = replace(
-            Origin.of_outcome(run.outcome), edited=placement.was_edited(layer) or has_changed(layer)
-        )
+        known, painted = Origin(), painted_labels(layer, run)
+        was_edited = placement.was_edited(layer) or has_changed(layer)
     else:
         known, run = _of_metadata(layer), None
     if chosen is not None:
@@ -62,6 +62,9 @@ def report_job(
         from napari_gibbs.running.report.job import report_job as writing
 
         given, origin = inputs(), known
+        if run is not None:
+            origin = Origin.of_outcome(as_edited(run.outcome, painted))
+            origin = replace(origin, edited=origin.edited or was_edited)
         if file is not None and origin.recipe is None:
             origin = yield from _of_file(file, given.labels)
         if origin.recipe is not None:
@@ -86,7 +89,11 @@ def _of_metadata(layer: Any) -> Origin:
         return Origin()
     # Only on the layer that we made do we see edits.
     edited = placement.was_edited(layer) if placement.made_as(layer) else None
-    return replace(Origin.of_facts(layer.metadata), recipe=recipe, edited=edited)
+    told = Origin.of_facts(layer.metadata)
+    share = told.edited_share if edited is False else None
+    return replace(
+        told, recipe=recipe, edited=bool(told.edited_share) or edited, edited_share=share
+    )
 
 
 def _of_file(path: Path, labels: Any) -> Job:

@@ -13,16 +13,27 @@ from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.model.session import Plan
 from napari_gibbs.widgets.model.values import Value
 
+_REPLACE = "Replace the batch's results in {} with new ones?"
+_BY_CERTAINTY = ("failed", "doubtful", "ok")
+
+
+def _certainty(row: Mapping[str, Any]) -> tuple[int, float]:
+    return _BY_CERTAINTY.index(row["status"]), -row.get("uncertainty", 0)
+
 
 class BatchModel:
     changed = Signal()  # the sources or the rows
+    finished = Signal(object)  # the recipe
 
     def __init__(self, fitting: Fitting) -> None:
         self._session, self._fit, self._runner = fitting.session, fitting.fit, fitting.runner
+        self._method = fitting.method
         self.sources: list[Path] = []
         self.rows: Sequence[Mapping[str, Any]] = ()  # of the first so many sources
         self.folder, self.format = Value(""), Value("tif")
         self.refit, self.overwrite, self.reports = Value(True), Value(False), Value(False)
+        self.last_folder: Path | None = None  # which has the results of the rows
+        self.is_reviewed = False  # whether one of those was opened, to do better
         self._running = self._was_given = False
         self._session.progressed.connect(self._on_progress)
         self._session.stopped.connect(self._on_stop)
@@ -39,6 +50,28 @@ class BatchModel:
     def run(self) -> None:
         self._session.start(self._plan)
 
+    def in_order(self) -> list[tuple[Path, Mapping[str, Any]]]:
+        """Return each file with its row, if any. Once all are done, the least sure first."""
+        rows = [*self.rows, *[{}] * (len(self.sources) - len(self.rows))]
+        pairs = list(zip(self.sources, rows, strict=True))
+        if self._running or not all(rows):
+            return pairs
+        return sorted(pairs, key=lambda pair: _certainty(pair[1]))
+
+    def recipe_job(self) -> Job:
+        """Return a job that gives the recipe that the batch would be run with now."""
+        draft, refit = self._runner.draft(), self.refit.value
+        if not refit:
+            if (parameters := self._fit.latest or self._fit.parameters) is None:
+                raise ValueError("There are no parameters to keep. Run or preview first.")
+            draft = replace(draft, recipe=replace(draft.recipe, parameters=parameters))
+
+        def noting() -> Job:
+            recipe = yield from draft.finished()
+            return with_refit((yield from self._method.taught_job(recipe, draft.arrays)), refit)
+
+        return noting()
+
     def _follow_fit(self) -> None:
         """A threshold that was set by hand would be lost in a new fit of each file."""
         if (is_given := self._fit.given is not None) != self._was_given:
@@ -49,31 +82,33 @@ class BatchModel:
             raise ValueError("The batch has no files. Press Add files.")
         if not self.folder.value.strip():
             raise ValueError("The batch has no folder for its results. Choose one.")
-        draft, folder = self._runner.draft(), Path(self.folder.value.strip()).expanduser()
-        refit, sources = self.refit.value, list(self.sources)
+        noting, folder = self.recipe_job(), Path(self.folder.value.strip()).expanduser()
+        sources, overwrite = list(self.sources), self.overwrite.value
+        if self.is_reviewed and folder == self.last_folder and not overwrite:
+            overwrite = self._session.ask.confirm(_REPLACE.format(folder))
+            if not overwrite:
+                raise ValueError("Nothing was run. To keep those results, choose another folder.")
         how: dict[str, Any] = {
             "format": self.format.value,
-            "overwrite": self.overwrite.value,
+            "overwrite": overwrite,
             "memory": self._runner.memory,
             "reports": self.reports.value,
         }
-        if not refit:
-            if (parameters := self._fit.given or self._fit.parameters) is None:
-                raise ValueError("There are no parameters to keep. Run or preview first.")
-            draft = replace(draft, recipe=replace(draft.recipe, parameters=parameters))
 
         def batching() -> Job:
             from napari_gibbs.running.batch.job import Batch, batch_job
 
-            recipe = with_refit((yield from draft.finished()), refit)
-            return (yield from batch_job(Batch(recipe, sources, folder, **how)))
+            recipe = yield from noting
+            return recipe, (yield from batch_job(Batch(recipe, sources, folder, **how)))
 
-        self._running = True
+        self._running, self.last_folder = True, folder
         self._show(())
-        return batching(), self._tell
+        return batching(), lambda both: self._tell(*both)
 
-    def _tell(self, done: Any) -> None:
+    def _tell(self, recipe: Any, done: Any) -> None:
+        self._running = self.is_reviewed = False
         self._show(rows := done.rows)
+        self.finished.emit(recipe)
         failed = [f"{Path(r['file']).name} failed: {r['error']}" for r in rows if "error" in r]
         where = done.table_error or f"See {done.table.name} in {done.table.parent}."
         is_amiss = bool(done.table_error) or any(row["status"] != "ok" for row in rows)

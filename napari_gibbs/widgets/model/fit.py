@@ -33,6 +33,7 @@ class Fit:
         self.result: Any = None  # the preview or the run that has them
         self.steps: Sequence[Any] = ()
         self.like: Any = None  # the parameters whose classes the next fit keeps
+        self.inherited: Any = None  # those of other images, which `like` falls back on
         self.reused: Any = None
         self.held: Any = None
 
@@ -40,11 +41,27 @@ class Fit:
     def given(self) -> Any:
         return self.reused or self.held
 
+    @property
+    def is_taught(self) -> bool:
+        """Whether strokes have gone into the last parameters."""
+        return bool(getattr(self.parameters, "strokes", None))
+
+    @property
+    def latest(self) -> Any:
+        """The parameters that are given, with what strokes have added to them; or None."""
+        has_more = self.given and self.is_taught and self.parameters.strokes != self.given.strokes
+        return self.parameters if has_more else self.given
+
+    def inherit(self, parameters: Any) -> None:
+        self.inherited = parameters
+        self.drop(Stale.NUMBERS | Stale.SHOWN)
+
     def show(self, parameters: Any, result: Any = None) -> None:
         self.parameters, self.result = parameters, result
         self.steps = () if result is None else result.history
         if parameters is not None:
-            self.like = parameters
+            # Until it has strokes, an image is treated as a batch would treat it.
+            self.like = parameters if self.is_taught else self.inherited or parameters
             self.shown.emit(parameters)
         self.changed.emit()
 
@@ -56,7 +73,7 @@ class Fit:
         if Stale.HELD in stale:
             self.held = None
         if Stale.NUMBERS in stale:
-            self.like = None
+            self.like = self.inherited
         if stale:
             self.dropped.emit(stale)
         if Stale.SHOWN in stale:

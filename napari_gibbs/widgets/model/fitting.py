@@ -19,6 +19,7 @@ from napari_gibbs.widgets.repeat.runs import run_of
 class Fitting:
     # To another image, or to none, and nothing is left of the last fit. True if it is new here.
     turned = Signal(bool)
+    leaving = Signal()  # before that, while the fit is still the last image's
 
     def __init__(self, session: Session, method: Method) -> None:
         self.session, self.method = session, method
@@ -40,7 +41,7 @@ class Fitting:
             self.images.image.choose(layer)
 
     def set_reuse(self, reuse: bool) -> None:
-        self.fit.reuse((self.fit.given or self.fit.parameters) if reuse else None)
+        self.fit.reuse((self.fit.latest or self.fit.parameters) if reuse else None)
         self.session.touch()
 
     def use(self, parameters: Any) -> None:
@@ -81,6 +82,9 @@ class Fitting:
 
     def _turn(self) -> None:
         session, source = self.session, self.images.source
+        self.leaving.emit()
+        if self.fit.reused:
+            self.fit.reuse(self.fit.latest)
         held = self.fit.held
         freed = self._own.leave(held) if self.fit.reused is None else None
         dropped = self.images.drop_foreign()

@@ -33,6 +33,9 @@ class Method(Protocol):
 
     def run_job(self, arrays: Any, settings: Any) -> Job: ...
 
+    def taught_job(self, recipe: Recipe, arrays: Any) -> Job:
+        """Return the recipe with all that its drawings teach in its parameters."""
+
     def draw(self, target: Target, picture: Any) -> None:
         """Show a snapshot in the preview's layer."""
 

@@ -11,9 +11,9 @@ from psygnal import Signal
 
 from napari_gibbs.io.reading import read_scan
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.recipes.recipe import fingerprint_of
+from napari_gibbs.lattice.fingerprint import fingerprint_of
 from napari_gibbs.recipes.script import python_script
-from napari_gibbs.running.adapting import moved_off_bar
+from napari_gibbs.running.adapting import OTHER_EDITS, moved_off_bar
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers.files import BAR_CUT, require_spared, result_filters
@@ -95,6 +95,9 @@ class Repeating:
         if recipe.seeds is not None and not same:
             recipe = replace(recipe, seeds=None)
             notes.append("Its strokes were drawn on another scan, and were left out.")
+        if recipe.edits is not None and not same:
+            recipe = replace(recipe, edits=None)
+            notes.append(OTHER_EDITS)
         fitting = (section.shape, section.shape[-2:])
         if isinstance(recipe.mask, np.ndarray) and recipe.mask.shape not in fitting:
             recipe = replace(recipe, mask=None)

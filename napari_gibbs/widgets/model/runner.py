@@ -10,7 +10,7 @@ from psygnal import Signal
 from napari_gibbs.io.writing import require_savable
 from napari_gibbs.running.products import PRODUCTS, stores_beside
 from napari_gibbs.running.recipe import Recipe
-from napari_gibbs.running.run import Outcome
+from napari_gibbs.running.run import Outcome, with_result
 from napari_gibbs.widgets.background.worker import Job, Progress
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.arrays import Target
@@ -69,7 +69,7 @@ class Runner:
         recipe = Recipe(
             self._method.JOB,
             self._session.current_settings(),
-            fit.given or fit.like,
+            fit.latest or fit.like,
             fit.given is None,
             self.seed.value,
             block=self.block,
@@ -90,6 +90,7 @@ class Runner:
         if needs_blocks(draft, self.memory):
             return self._plan_in_blocks(draft, target)
         job = self._method.run_job(draft.arrays, target.settings)
+        given = self._fit.given or draft.recipe.parameters
         self._running, self._preview.lent = target, self._method.SHOWS_RUN
 
         def noted() -> Job:
@@ -104,7 +105,7 @@ class Runner:
             size = " × ".join(map(str, section.shape))
             what = f"{self._method.DONE} {size} {'voxels' if len(whole) == 3 else 'pixels'}"
             self._session.say_done(what, place_in_words(source, section))
-            recipe = replace(recipe, parameters=result.parameters) if recipe.refit else recipe
+            recipe = with_result(replace(recipe, parameters=given), result)
             self._remember(Outcome(result, recipe, draft.scan), target)
 
         return noted(), use

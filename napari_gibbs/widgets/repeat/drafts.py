@@ -8,7 +8,8 @@ import numpy as np
 
 from napari_gibbs.io.scan import Scan, as_scan
 from napari_gibbs.jobs.frames import Frame
-from napari_gibbs.recipes.recipe import fingerprint_of, kept_mask
+from napari_gibbs.lattice.fingerprint import fingerprint_of
+from napari_gibbs.recipes.recipe import kept_mask
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.widgets.layers.grids import grid_of
 from napari_gibbs.widgets.layers.section import CHANNEL_NAMES, TIME_NAMES, Section
@@ -25,12 +26,12 @@ class Draft:
     def finished(self) -> Generator[Frame, None, Recipe]:
         yield Frame("Noting the recipe")
         inputs = self.arrays.inputs()
-        seeds, psf = getattr(inputs, "seeds", None), getattr(inputs, "psf", None)
-        seeds = None if seeds is None else np.array(seeds)
+        psf = getattr(inputs, "psf", None)
         return replace(
             self.recipe,
             mask=self.recipe.mask or kept_mask(inputs.mask),
-            seeds=seeds if seeds is not None and seeds.any() else None,
+            seeds=_drawn(getattr(inputs, "seeds", None)),
+            edits=_drawn(getattr(inputs, "edits", None)),
             psf=None if psf is None else np.array(psf),
             evidence=getattr(inputs, "evidence", None),
             fingerprint=fingerprint_of(inputs.image, inputs.channel_axis),
@@ -40,6 +41,11 @@ class Draft:
     def scan(self) -> Scan:
         scan = as_scan(self.arrays.image, self.arrays.channel_axis)
         return replace(scan, **self.grid)
+
+
+def _drawn(drawing: Any) -> np.ndarray | None:
+    copy = None if drawing is None else np.array(drawing)
+    return copy if copy is not None and copy.any() else None
 
 
 def scan_facts(source: Any, section: Section) -> dict[str, Any]:

@@ -19,10 +19,11 @@ from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.classes import DOUBTS, ERROR_BARS, SAMPLED_COUNTS, has_changed
 from napari_gibbs.widgets.layers.files import RECORD
 from napari_gibbs.widgets.layers.grids import grid_of, scan_of
+from napari_gibbs.widgets.repeat.edits import as_edited, painted_labels
 from napari_gibbs.widgets.repeat.runs import Run
 
 _OF_ONE_FILE = ("batch", "complete", "stored_bytes")
-_OF_UNEDITED = ("sampled_counts", "error_bars")
+_OF_UNEDITED = ("sampled_counts", "error_bars", "edited_share")
 
 
 def main_kind(run: Run) -> str:
@@ -44,14 +45,16 @@ def run_saver(layer: Any, run: Run, kind: str, path: Path) -> Callable[[], bool]
     shown = layer if kind == main_kind(run) else run.layers.get(role)
     edited = placement.was_edited(shown)
     scan = scan_of(shown) if edited or shown is layer else None
+    labels = painted_labels(layer, run) if shown is layer else None
 
     def saver() -> bool:
         if scan is None:
             save_product(path, outcome, kind, overwrite=True)
             return False
         changed = edited or has_changed(shown)
-        save(path, scan, record_of(outcome, kind, edited=changed or None), overwrite=True)
-        return changed
+        record = record_of(as_edited(outcome, labels), kind, edited=changed or None)
+        save(path, scan, record, overwrite=True)
+        return bool(record.get("edited"))
 
     return saver
 
@@ -80,6 +83,8 @@ def _known_record(layer: Any) -> dict[str, Any]:
         recipe=encode(recipe) if isinstance(recipe, StoredRecipe) else None,
         explanation=facts.get("explanation"),
         doubts=facts.get(DOUBTS),
+        edited=bool(facts.get("edited_share")) or None,
+        edited_share=facts.get("edited_share"),
         sampled_counts=None if counts is None else np.asarray(counts).tolist(),
         error_bars=bars and bars.stored(),
     )

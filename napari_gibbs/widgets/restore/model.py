@@ -114,6 +114,10 @@ class RestoreModel:
     def run_job(self, arrays: RestoreArrays, settings: RestoreSettings) -> Job:
         return jobs.run_job(arrays, settings, self.fit.given, self.fitting.runner.seed.value)
 
+    def taught_job(self, recipe: Recipe, arrays: RestoreArrays) -> Job:
+        yield from ()
+        return recipe
+
     def picture_of(self, outcome: Outcome) -> Estimate:
         estimate: Estimate = outcome.result.estimate
         return estimate

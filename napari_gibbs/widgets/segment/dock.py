@@ -74,7 +74,10 @@ class SegmentDock(Dock):
         self.folds.plots.add_plot(self.histogram)
         self.save_fold = SaveFold(model.fitting, model.repeating)
         self.batch_fold = BatchFold(
-            model.fitting, model.batch, lambda: model.evidence.why_no_batch() or session.fault
+            model.fitting,
+            model.batch,
+            lambda: model.evidence.why_no_batch() or session.fault,
+            model.review,
         )
         self.project_bar = ProjectBar(session)
         self._lay_out(
@@ -84,6 +87,7 @@ class SegmentDock(Dock):
             first=[self.strip, self.histogram, self._tweaks(), self.classes, self.doubts],
         )
         model.preview.live.changed.connect(self._on_live)
+        model.fixing.is_on.changed.connect(self._show_brushes)
         session.settled.connect(self._follow_labels)
         session.updated.connect(self._show_fit)
         model.strip.changed.connect(self._show_fitted_values)
@@ -120,6 +124,10 @@ class SegmentDock(Dock):
     def _on_live(self) -> None:
         if self.model.preview.live.value:
             self.view_fold.go_back()
+
+    def _show_brushes(self) -> None:
+        if self.model.fixing.is_on.value:
+            self.scroll_area.keep_in_sight(self.classes, self.classes.table.height())
 
     def _follow_labels(self) -> None:
         roster = self.model.results.roster()
@@ -173,4 +181,6 @@ class SegmentDock(Dock):
         layout = form_layout(part)
         layout.addRow(row(QLabel("Thin parts"), slider, QLabel("No specks"), stretch=(0, 1)))
         layout.addRow("Strokes", self.drawn.strokes_row)
+        layout.addRow(self.drawn.carry_box.native)
+        layout.addRow(self.drawn.edits_row)
         return part

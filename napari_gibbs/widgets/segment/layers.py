@@ -15,13 +15,19 @@ from napari_gibbs.widgets.layers.classes import (
     keep_statistics,
     name_classes,
 )
-from napari_gibbs.widgets.layers.placement import made_for_another, made_from, place, place_blank
+from napari_gibbs.widgets.layers.placement import (
+    made_for_another,
+    made_from,
+    place,
+    place_blank,
+    remove,
+)
 from napari_gibbs.widgets.layers.preview_layer import PreviewLayer
 from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment.jobs.fitting import Outcome
 
-LABELS = "labels"
+LABELS, EDITS = "labels", "edits"
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 _CHANCE = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
@@ -67,8 +73,9 @@ def publish(
     def show(role: str, kind: str, array: np.ndarray, **style: Any) -> Any:
         return place(viewer, source, role, kind, section.embedded(array), section.origin(), **style)
 
-    labels = show(LABELS, "labels", result.labels, **overlay_style())
-    labels.visible = True
+    # A copy, so that edits can be told from the result.
+    labels = show(LABELS, "labels", result.labels.copy(), **overlay_style())
+    labels.visible = labels.editable = True
     _hide_masks(viewer, source)
     labels.metadata.update(facts_of(result), parameters=result.parameters)
     yield
@@ -97,7 +104,7 @@ def publish(
 
 def republish(viewer: Any, source: Any, section: Section, result: Any) -> None:
     """Put a merged result into those layers of its run that are still ours."""
-    arrays = {LABELS: result.labels, "uncertainty": result.uncertainty}
+    arrays = {LABELS: result.labels.copy(), "uncertainty": result.uncertainty}
     arrays |= {f"{_PROBABILITY} {k}": one for k, one in enumerate(result.probabilities, 1)}
     for role in arrays.keys() & made_from(viewer, source).keys():
         kind = "labels" if role == LABELS else "image"
@@ -135,6 +142,25 @@ def show_kept(viewer: Any, source: Any, section: Section, window: Window, previe
     layer = place(viewer, source, "kept preview", "labels", data, section.origin(window), **style)
     name_classes(layer, preview.names, preview.leads)
     return layer
+
+
+def show_saved(viewer: Any, source: Any, section: Section, labels: Any) -> None:
+    """Show a batch's labels until a run replaces them. No run stands behind them to keep edits."""
+    data, origin = section.embedded(labels), section.origin()
+    layer = place(viewer, source, LABELS, "labels", data, origin, **overlay_style())
+    layer.visible, layer.editable = True, False
+
+
+def show_edits(viewer: Any, source: Any, section: Any, edits: np.ndarray | None) -> None:
+    """Show where the labels were edited, in a hidden layer that is only to be looked at."""
+    if edits is None:
+        remove(viewer, made_from(viewer, source).get(EDITS))
+        return
+    style = {"colormap": class_colormap(), "opacity": 1.0, "visible": False}
+    layer = place(
+        viewer, source, EDITS, "labels", section.embedded(edits), section.origin(), **style
+    )
+    layer.editable = False
 
 
 def add_strokes(viewer: Any, source: Any, section: Section) -> Any:

@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
+import numpy as np
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
 
 from napari_gibbs.io.writing import FORMATS
@@ -14,10 +18,33 @@ from napari_gibbs.widgets.controls.fields import Choice, check_box, text_field
 from napari_gibbs.widgets.model.batch import BatchModel
 from napari_gibbs.widgets.model.fitting import Fitting
 
-_SHOWN = ("fraction", "sigma")
+_SHOWN = ("uncertainty", "fraction", "sigma")
+_THUMBNAIL = QSize(80, 60)
+_HEIGHT, _WITH_THUMBNAILS = 150, 290
+_CLICK = "Click to open it and correct it."
+
+
+class Reviewing(Protocol):
+    changed: Any
+    thumbnails: dict[Path, np.ndarray]
+
+    def open(self, source: Path) -> None: ...
+
+
+def _icon(picture: np.ndarray) -> QIcon:
+    height, width, _ = picture.shape
+    image = QImage(picture.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    scaled = image.scaled(
+        _THUMBNAIL, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+    )
+    icon = QIcon(pixels := QPixmap.fromImage(scaled))
+    icon.addPixmap(pixels, QIcon.Mode.Selected)  # or Qt would tint the classes
+    return icon
 
 
 def _figure(done: Mapping[str, Any], name: str) -> str:
+    if name == "uncertainty":
+        return f"{done[name]:.1%}"
     if not name.endswith("fraction"):
         return f"{done[name]:.4g}"
     estimate = done.get(name.replace("fraction", "estimate"), math.nan)  # as its report quotes it
@@ -25,9 +52,15 @@ def _figure(done: Mapping[str, Any], name: str) -> str:
 
 
 class BatchFold(Fold):
-    def __init__(self, fitting: Fitting, batch: BatchModel, why_not: Callable[[], str]) -> None:
+    def __init__(
+        self,
+        fitting: Fitting,
+        batch: BatchModel,
+        why_not: Callable[[], str],
+        review: Reviewing | None = None,
+    ) -> None:
         super().__init__("Batch")
-        self._batch = batch
+        self._batch, self._review = batch, review
         session, no_image = fitting.session, fitting.images.why_none
         self.files_button = action(
             session, "Add files…", "Add scans, one in each file.", self._add_files, no_image
@@ -43,7 +76,11 @@ class BatchFold(Fold):
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
-        self.table.setFixedHeight(150)
+        self.table.setIconSize(_THUMBNAIL)
+        self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        if review is not None:
+            self.table.cellClicked.connect(lambda at, _: review.open(batch.in_order()[at][0]))
+            review.changed.connect(self._show_rows)
         folder_help = "The folder for the results and summary.csv."
         self.folder_edit = bound(text_field(folder_help), batch.folder)
         self.folder_button = action(session, "Choose…", folder_help, self._choose_folder, no_image)
@@ -78,22 +115,27 @@ class BatchFold(Fold):
 
     def _show_rows(self) -> None:
         """List the files, with the main figures of those that are done."""
-        sources, rows = self._batch.sources, self._batch.rows
-        names = dict.fromkeys(name for done in rows for name in done)
+        files, review = self._batch.in_order(), self._review
+        names = dict.fromkeys(name for _, done in files for name in done)
         figures = [name for name in names if name.endswith(_SHOWN) and "posterior" not in name]
-        self.table.setRowCount(len(sources))
+        self.table.setRowCount(len(files))
         self.table.setColumnCount(2 + len(figures))
         titles = [name.removesuffix(" fraction").capitalize() for name in figures]
         self.table.setHorizontalHeaderLabels(["File", "Status", *titles])
-        for index, source in enumerate(sources):
-            done = rows[index] if index < len(rows) else {}
+        thumbnails = review.thumbnails if review else {}
+        for index, (source, done) in enumerate(files):
             cells = [source.name, done.get("status", "")]
             cells += [_figure(done, name) if name in done else "" for name in figures]
+            tip = done.get("error") or " ".join(done.get("doubts", ())) or f"{source}."
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)
-                set_tip(item, done.get("error") or " ".join(done.get("doubts", ())) or str(source))
+                set_tip(item, f"{tip} {_CLICK}" if review else tip)
+                if not column and source in thumbnails:
+                    item.setIcon(_icon(thumbnails[source]))
                 self.table.setItem(index, column, item)
+        self.table.setFixedHeight(_WITH_THUMBNAILS if thumbnails else _HEIGHT)
         self.table.resizeColumnsToContents()
+        self.table.resizeRowsToContents()
 
     def _add_files(self) -> None:
         self._batch.add(dialogs.ask_files(self))

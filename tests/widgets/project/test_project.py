@@ -111,7 +111,7 @@ def test_all_comes_back_after_a_move(
     assert (saved.spacing, saved.record["edited"], saved.data[2, 10, 10]) == ((4, 2, 2), True, 2)
     again.run_button.click()
     wait(again)
-    np.testing.assert_array_equal(second.layers["scan labels [1]"].data, kept.data)
+    np.testing.assert_array_equal(second.layers["scan labels [1]"].data, saved.data)
     assert second.layers["scan labels"].data[2, 10, 10] == 2
     answer("unasked.gibbs")
     again.project_bar.save_button.click()

@@ -35,7 +35,8 @@ def merge_job(result: Any, settings: SegmentSettings) -> Job:
     if settings.leads == result.leads:
         return result
     yield Frame("Merging the classes")
-    probabilities, sampled = result.probabilities.copy(), result.sampled_counts.copy()
+    probabilities, counted = result.probabilities.copy(), result.sampled_counts
+    sampled = np.zeros((0, settings.n_classes)) if counted is None else counted.copy()
     labels = merge_classes(result.labels, probabilities, sampled, settings)
     yield Frame("Merging the classes", 0.5)
     uncertainty = uncertainty_of(labels, probabilities)
@@ -48,7 +49,7 @@ def merge_job(result: Any, settings: SegmentSettings) -> Job:
         labels=labels,
         probabilities=probabilities,
         uncertainty=uncertainty,
-        sampled_counts=sampled,
+        sampled_counts=None if counted is None else sampled,
         counts=counts,
         error_bars=result.error_bars and result.error_bars.merged(settings.leads, counts),
         leads=settings.leads,

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from napari_gibbs.jobs.frames import Frame, during
+from napari_gibbs.running.run import with_result
 from napari_gibbs.segmentation.parameters import Parameters
 from napari_gibbs.segmentation.settings import SegmentSettings
 from napari_gibbs.widgets.background.responsiveness import loading
@@ -22,13 +23,17 @@ class SegmentArrays(Arrays):
     strokes: LazyArray | None = None
     evidence: LazyArray | None = None
     like: Parameters | None = None
+    metres: float | None = None  # in the unit of the spacing
+    edits: Any = None
 
     def inputs(self) -> Any:
         """Return the core's `Inputs`."""
         from napari_gibbs.segmentation.inputs import Inputs
 
-        drawn = self.image, self.mask, self.strokes, self.spacing, self.channel_axis
-        return Inputs(*drawn, evidence=self.evidence, like=self.like)
+        # A layer without a voxel size has ones.
+        spacing = self.spacing if self.metres or set(self.spacing) != {1} else None
+        drawn = self.image, self.mask, self.strokes, spacing, self.channel_axis
+        return Inputs(*drawn, self.evidence, self.like, self.metres, self.edits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +103,24 @@ class PreviewJobs:
         return Outcome(preview, census)
 
 
+def taught_job(recipe: Any, arrays: SegmentArrays) -> Job:
+    """Return the recipe with a fit that has learned from its strokes, unless it has one."""
+    from napari_gibbs.segmentation.preview import Previewer, PreviewRequest
+    from napari_gibbs.segmentation.source import strokes_checksum
+
+    p = recipe.parameters
+    if recipe.seeds is None or (
+        p and p.strokes == strokes_checksum(recipe.seeds, recipe.fingerprint)
+    ):
+        return recipe
+    inputs = replace(arrays.inputs(), like=p if recipe.refit else None)
+    stroke = np.unravel_index(np.argmax(recipe.seeds), recipe.seeds.shape)
+    window = tuple(slice(int(at), int(at) + 1) for at in stroke)
+    request = PreviewRequest(inputs, recipe.settings, window, 0, None if recipe.refit else p)
+    result = yield from during(Previewer().job(request), Frame("Learning from the strokes"))
+    return with_result(recipe, result)
+
+
 def suggestion_job(arrays: SegmentArrays) -> Job:
     """Return a number of classes."""
     yield from loading()
@@ -111,9 +134,9 @@ def suggestion_job(arrays: SegmentArrays) -> Job:
 def example_job(arrays: SegmentArrays, labels: LazyArray, settings: SegmentSettings) -> Job:
     """Return the `Parameters` of a labelled example."""
     yield from loading()
-    from napari_gibbs.segmentation.example import parameters_from_example
+    from napari_gibbs.segmentation.example import parameters_from_examples
 
-    return (yield from parameters_from_example(arrays.inputs(), labels, settings))
+    return (yield from parameters_from_examples([(arrays.inputs(), labels)], settings))
 
 
 def mask_job(arrays: Arrays, outline: bool, bridge: float | None) -> Job:

@@ -76,18 +76,26 @@ class _Plane:
         self.aspect = width / height
         pixels = np.ma.filled(inputs.image[target.window].astype(np.float32), np.nan)
         grey = self.of(pixels if inputs.channel_axis is None else pixels.mean(axis=-1))
-        known = grey[np.isfinite(grey)]
-        low, high = np.percentile(known, [0.2, 99.8]) if known.size else (0, 1)
-        self._shades = 255 * np.nan_to_num((grey - low) / (high - low or 1)).clip(0, 1)[..., None]
+        self._shades = shades_of(grey)
 
     def of(self, array: np.ndarray) -> np.ndarray:
         return array[self._index].T if self._is_turned else array[self._index]
 
     def tinted(self, labels: np.ndarray) -> np.ndarray:
-        seen = self.of(labels)
-        opacity = _OPACITY * (seen > 0)[..., None]
-        mixed = (1 - opacity) * self._shades + opacity * _PALETTE[seen]
-        return np.ascontiguousarray(mixed, np.uint8)
+        return tinted(self._shades, self.of(labels))
+
+
+def shades_of(grey: np.ndarray) -> np.ndarray:
+    """Return greys from 0 to 255, with an axis for colours."""
+    known = grey[np.isfinite(grey)]
+    low, high = np.percentile(known, [0.2, 99.8]) if known.size else (0, 1)
+    return np.asarray(255 * np.nan_to_num((grey - low) / (high - low or 1)).clip(0, 1)[..., None])
+
+
+def tinted(shades: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    opacity = _OPACITY * (labels > 0)[..., None]
+    mixed = (1 - opacity) * shades + opacity * _PALETTE.take(labels, axis=0, mode="clip")
+    return np.ascontiguousarray(mixed, np.uint8)
 
 
 def _marked(tiles: list[Tile], plane: _Plane) -> list[Tile]:

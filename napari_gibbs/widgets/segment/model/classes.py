@@ -12,6 +12,7 @@ from napari_gibbs.widgets.repeat import runs
 from napari_gibbs.widgets.segment import layers
 from napari_gibbs.widgets.segment.jobs.classes import merge_job
 from napari_gibbs.widgets.segment.model.drawings import Drawings
+from napari_gibbs.widgets.segment.model.fixing import Fixing
 from napari_gibbs.widgets.segment.model.last_run import restate, unmergeable
 from napari_gibbs.widgets.segment.model.naming import Naming
 from napari_gibbs.widgets.segment.model.results import Results
@@ -20,10 +21,10 @@ from napari_gibbs.widgets.segment.model.roster import Roster, roster_of
 
 class Classes:
     def __init__(
-        self, fitting: Fitting, drawings: Drawings, results: Results, naming: Naming
+        self, fitting: Fitting, drawings: Drawings, fixing: Fixing, results: Results, naming: Naming
     ) -> None:
         self._fitting, self._session, self._drawings = fitting, fitting.session, drawings
-        self._results, self._naming = results, naming
+        self._fixing, self._results, self._naming = fixing, results, naming
         self.hidden: frozenset[int] = frozenset()
         self._is_edited = False  # since the run's layers last followed
         self._session.settings.changed.connect(self._on_setting)
@@ -45,7 +46,10 @@ class Classes:
 
     def pick(self, k: int) -> None:
         """Put the brush of a class in the user's hand."""
-        if (layer := self._drawings.paint(f"Paint on class {self.roster.title(k)}.")) is not None:
+        title = self.roster.title(k)
+        if self._fixing.is_on.value:
+            self._fixing.pick(self.roster.leads[k - 1], f"Paint on what should be class {title}.")
+        elif (layer := self._drawings.paint(f"Paint on class {title}.")) is not None:
             layer.selected_label = k
 
     def rename(self, k: int, name: str) -> None:

@@ -62,6 +62,8 @@ class ErrorBarsModel:
             return WORKING
         if (bars := self.bars) is None:
             run = self._results.same_run()
+            if run and run.first.edited:
+                return EDITED
             is_too_late = run and not run.first.fitted and run.first.error_bars is None
             return self._mishap or (TOO_LATE if is_too_late else "")
         how = "corrected for bias" if bars.corrected else "as counted"
@@ -73,7 +75,7 @@ class ErrorBarsModel:
             return "Press Run first."
         if run.first.error_bars is not None:
             return "The labels have had their error bars."
-        return EDITED if placement.was_edited(layer) else ""
+        return EDITED if placement.was_edited(layer) or run.first.edited else ""
 
     def start(self) -> None:
         layer = self._fitting.runner.layer

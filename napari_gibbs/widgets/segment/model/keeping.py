@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from psygnal import Signal
+
 from napari_gibbs.jobs.frames import Frame
+from napari_gibbs.lattice.fingerprint import fingerprint_of
 from napari_gibbs.recipes.encoding import decode
-from napari_gibbs.recipes.recipe import StoredRecipe, fingerprint_of
+from napari_gibbs.recipes.recipe import StoredRecipe
 from napari_gibbs.running.recipe import Recipe
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers import placement
@@ -26,6 +29,8 @@ from napari_gibbs.widgets.segment.model.roster import grey_text, roster_of
 
 class Keeping:
     """A result that is chosen as one of the `inputs` is kept too."""
+
+    went_back = Signal()
 
     def __init__(
         self,
@@ -83,6 +88,7 @@ class Keeping:
             if found[0].evidence is not None:
                 said += " Choose the probabilities that it was made from."
             self._repeating.adopt(*found, said)
+            self.went_back.emit()
             # A recipe has a fit that was adjusted by hand as one to reuse.
             if (p := fit.reused) and (p.smoothing or self._session.settings["means"]):
                 fit.reuse(None)

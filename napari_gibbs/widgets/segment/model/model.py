@@ -13,6 +13,7 @@ from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.layers.arrays import Target
 from napari_gibbs.widgets.layers.classes import keep_statistics, name_classes
+from napari_gibbs.widgets.layers.grids import metres_of
 from napari_gibbs.widgets.layers.kinds import is_labels
 from napari_gibbs.widgets.layers.section import Section, place_in_words
 from napari_gibbs.widgets.model.batch import BatchModel
@@ -26,15 +27,19 @@ from napari_gibbs.widgets.segment import layers
 from napari_gibbs.widgets.segment.jobs import fitting as jobs
 from napari_gibbs.widgets.segment.jobs.census import Census
 from napari_gibbs.widgets.segment.jobs.fitting import Outcome, Requests, SegmentArrays
+from napari_gibbs.widgets.segment.model.carrying import Carrying
 from napari_gibbs.widgets.segment.model.classes import Classes
 from napari_gibbs.widgets.segment.model.comparison import Comparison
 from napari_gibbs.widgets.segment.model.drawings import Drawings
+from napari_gibbs.widgets.segment.model.editing import Editing
 from napari_gibbs.widgets.segment.model.error_bars import ErrorBarsModel
 from napari_gibbs.widgets.segment.model.evidence import Evidence
+from napari_gibbs.widgets.segment.model.fixing import Fixing
 from napari_gibbs.widgets.segment.model.guide import Guide
 from napari_gibbs.widgets.segment.model.keeping import Keeping
 from napari_gibbs.widgets.segment.model.naming import Naming
 from napari_gibbs.widgets.segment.model.results import Results
+from napari_gibbs.widgets.segment.model.review import Review
 from napari_gibbs.widgets.segment.model.splitting import Splitting
 from napari_gibbs.widgets.segment.model.staleness import Staleness
 from napari_gibbs.widgets.segment.model.strip import Strip
@@ -69,13 +74,15 @@ class SegmentModel:
         self._preview_jobs, self._requests = jobs.PreviewJobs(), Requests()
         session.inapplicable = self._inapplicable
         self.settings.changed.connect(self._on_setting)
+        self.editing, self.fixing = Editing(fitting), Fixing(fitting)
+        self.carrying = Carrying(fitting, self.drawings, self.evidence)
         fitting.turned.connect(self._on_image)
         self.runner.showing.connect(self._make_way)
         self.runner.finished.connect(self._describe)
         self.staleness = Staleness(fitting, self.drawings, self.evidence)
         self.naming = Naming(self.settings, self.fit, self._is_numbered_by_grey)
         self.results = results = Results(fitting)
-        self.classes = Classes(fitting, self.drawings, results, self.naming)
+        self.classes = Classes(fitting, self.drawings, self.fixing, results, self.naming)
         self.splitting = Splitting(fitting, self.classes, results, self.why_settled)
         self.strip = Strip(fitting, self.drawings, self._request_without_fit, self.why_settled)
         self.thresholds = Thresholds(fitting, results, self.staleness, self.strip)
@@ -84,6 +91,8 @@ class SegmentModel:
         self.comparison = Comparison(fitting, results)
         inputs = self.drawings.mask, self.drawings.strokes, self.example, self.comparison.other
         self.keeping = Keeping(fitting, self.repeating, results, self.comparison, inputs)
+        self.keeping.went_back.connect(self.editing.set_aside)
+        self.review = Review(fitting, self.batch, self.repeating, self.drawings, self.carrying)
         self.repeating.adopted.connect(self.naming.restart)
 
     def offer(self, layer: Any) -> None:
@@ -144,16 +153,19 @@ class SegmentModel:
             "example": self.example,
             "compared": self.comparison.other,
             "bridge": self.drawings.bridge,
+            "keeps_edits": self.editing.keeps,
             "probability_layers": self.adds_probabilities,
             **self.evidence.remembered(),
         }
 
     def state(self) -> dict[str, Any]:
         census, hidden = self.results.census, sorted(self.classes.hidden)
-        return self.fitting.state() | {"hidden": hidden, "census": census and vars(census)}
+        own = {"hidden": hidden, "census": census and vars(census)}
+        return self.fitting.state() | own | {"carried": self.carrying.state()}
 
     def resume(self, state: Mapping[str, Any]) -> None:
         self.drawings.awaits_sample = False  # the project says which strokes are chosen
+        self.carrying.resume(state.get("carried"))
         self.fitting.resume(state)
         self.naming.restart()
         self.classes.hidden = frozenset(state["hidden"])
@@ -166,11 +178,12 @@ class SegmentModel:
         source, section, arrays = self.images.current()
         mask = self.images.region(self.drawings.mask.layer, section)
         strokes = self.images.region(self.drawings.strokes.layer, section)
-        known = mask, strokes, self.evidence.on(section), self.fit.like
-        return source, section, SegmentArrays(arrays.image, arrays.spacing, *known)
+        known = mask, strokes, self.evidence.on(section), self.fit.like, metres_of(source, section)
+        edits = self.editing.to_keep(section)
+        return source, section, SegmentArrays(arrays.image, arrays.spacing, *known, edits)
 
     def preview_key(self, settings: SegmentSettings) -> Hashable:
-        return self.staleness.preview_key(settings)
+        return self.staleness.preview_key(settings), self.editing.revision
 
     def most_previewed(self, visible: Window) -> int:
         return 2048 * 2048
@@ -182,6 +195,9 @@ class SegmentModel:
     def run_job(self, arrays: SegmentArrays, settings: SegmentSettings) -> Job:
         labels_first = replace(settings, error_bars=False)
         return jobs.run_job(arrays, labels_first, self.fit.given, self.runner.seed.value)
+
+    def taught_job(self, recipe: Recipe, arrays: SegmentArrays) -> Job:
+        return jobs.taught_job(recipe, arrays)
 
     def draw(self, target: Target, picture: Any) -> None:
         where, earlier = (
@@ -207,6 +223,7 @@ class SegmentModel:
     def show_drawings(self, recipe: Recipe, source: Any, section: Section) -> None:
         self.evidence.expect(recipe.evidence is not None)
         self.drawings.show(recipe, source, section)
+        self.editing.load(recipe.edits, section)
 
     # What ties the parts together
 
@@ -254,7 +271,8 @@ class SegmentModel:
             elif is_new and isinstance(count, int):
                 self.settings.set({"n_classes": count})
             self.drawings.awaits_sample = isinstance(count, int)
-            if run and run.outcome.recipe.settings.n_classes == self.settings["n_classes"]:
+            is_current = run and self.fit.inherited is None  # or other images have taught since
+            if run and is_current and len(run.outcome.result.leads) == self.settings["n_classes"]:
                 self.fit.show(run.outcome.result.parameters, run.outcome.result)
         self.naming.restart()
 

@@ -17,7 +17,7 @@ _ALWAYS = {
     "model": Stale.HELD | Stale.SHOWN,
     **dict.fromkeys(("n_classes", EVIDENCE), Stale.ALL),
     **dict.fromkeys(("means", PIXELS, ANEW), Stale.HELD | Stale.NUMBERS),
-    LAST_STROKE: Stale.NUMBERS,  # or what the strokes taught would outlive them
+    LAST_STROKE: Stale.NUMBERS | Stale.SHOWN,  # or what the strokes taught would outlive them
 }
 # These may find other classes, as a mask that leaves out the air does. Strokes hold the numbers.
 _FREE_TO_RENUMBER = (*METHOD, MASK)

@@ -152,7 +152,7 @@ class Strip:
             raise ValueError(BY_STROKES)
         else:
             s, arrays = replace(s, suggestion=BEST, means=None), replace(arrays, strokes=None)
-        return replace(target, settings=s), replace(arrays, like=None)
+        return replace(target, settings=s), replace(arrays, like=None, edits=None)
 
     def _on_progress(self, progress: Progress) -> None:
         if progress.steps:  # the tiles of the last view stay until they are replaced

@@ -50,7 +50,8 @@ class ClassPanel(QWidget):
         self.table.split.connect(model.splitting.split)
         self.bars_button.clicked.connect(model.error_bars.start)
         self.stop_button.clicked.connect(model.error_bars.stop)
-        model.drawings.strokes.restyled.connect(self._show_brush)
+        for painted in (model.drawings.strokes, model.editing.labels):
+            painted.restyled.connect(self._show_brush)
         session.updated.connect(self._show)
 
     def _show(self) -> None:
@@ -75,8 +76,9 @@ class ClassPanel(QWidget):
 
     def _show_brush(self) -> None:
         if isalive(self):  # napari's events outlive a window
-            strokes = self._model.drawings.strokes.layer
-            self.table.show_brush(getattr(strokes, "selected_label", None))
+            model = self._model
+            chosen = model.editing.labels if model.fixing.is_on.value else model.drawings.strokes
+            self.table.show_brush(getattr(chosen.layer, "selected_label", None))
 
     def _more_for(self, k: int) -> list[Entry]:
         model, series = self._model, self._series_fold.shown

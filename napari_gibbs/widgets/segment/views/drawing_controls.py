@@ -4,11 +4,16 @@ from functools import partial
 
 from napari_gibbs.widgets.controls.basic import row
 from napari_gibbs.widgets.controls.binding import action, bound, disable_when
-from napari_gibbs.widgets.controls.fields import whole_number_box
+from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
 from napari_gibbs.widgets.controls.layer_choice import LayerChoice
 from napari_gibbs.widgets.segment.model.drawings import AUTOMATIC_BRIDGE, WIDEST_BRIDGE
 from napari_gibbs.widgets.segment.model.model import SegmentModel
 
+_FIX = (
+    "Paint on the labels of the last run. Each stroke spreads to the edges of the thing that it "
+    "lies on, also through the slices. It teaches nothing, and needs no new run."
+)
+_KEEP = "Lay what you painted on the labels, and your fixes, on each new preview and run."
 _BRIDGE = (
     "The widest opening in the surface that Outline bridges, so that what lies behind it counts "
     "as a pore. Press Outline again after a change."
@@ -56,7 +61,22 @@ class DrawingControls:
             model.guide.go_to_next,
             model.guide.why_not,
         )
+        carry = check_box("", "Start from what they taught. Strokes on this image add to that.")
+        self.carry_box = bound(carry, model.carrying.is_on)
+        self.fix_box = bound(check_box("Fix here", _FIX), model.fixing.is_on)
+        self.keep_box = bound(check_box("", _KEEP), model.editing.keeps)
+        self.edits_row, self._model = row(self.fix_box, self.keep_box, stretch=(0, 1)), model
+        self._offers = (self.carry_box, model.carrying), (self.keep_box, model.editing)
+        session.updated.connect(self._show_offers)
+        disable_when(session, model.fixing.why_not, self.fix_box)
+        disable_when(session, str, self.carry_box, self.keep_box)
         self.mask_row = row(self.mask_choice, self.outline_button)
         self.strokes_row = row(self.strokes_choice, self.paint_button, self.where_button)
         disable_when(session, str, self.mask_choice, self.strokes_choice)
         disable_when(session, no_image, self.bridge_box)
+
+    def _show_offers(self) -> None:
+        self.edits_row.setVisible(bool(self._model.runner.layer or self._model.editing.offer))
+        for box, part in self._offers:
+            box.native.setText(offer := part.offer)
+            box.native.setVisible(bool(offer))

@@ -1,0 +1,58 @@
+"""Edits by hand: an overlay that is laid on the labels after each run, and teaches nothing.
+
+It is 0 where there is no edit, the class where one was painted, and `ERASED` where a pixel was
+taken out of all classes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_gibbs.jobs.inputs import same_shape
+from napari_gibbs.lattice.regions import by_lead
+
+ERASED = 255
+
+
+def edits_between(before: np.ndarray, after: np.ndarray, earlier: Any, count: int) -> np.ndarray:
+    """Return the `earlier` edits, or None, with what was painted since. Only classes count."""
+    edits = np.zeros(before.shape, np.uint8) if earlier is None else np.array(earlier, np.uint8)
+    changed = np.flatnonzero(before != after)
+    painted = after.flat[changed]
+    edits.flat[changed] = np.where(painted == 0, ERASED, painted * (painted <= count))
+    return edits
+
+
+def with_edits(done: Any, edits: Any, leads: Sequence[int]) -> Any:
+    """Lay the edits on the `labels`, `probabilities` and `uncertainty` of `done`, in place."""
+    if edits is None:
+        return done
+    edits = same_shape("edits", edits, done.labels.shape)
+    sites = np.nonzero(edits)
+    labels = np.where(edits[sites] == ERASED, 0, edits[sites])
+    if labels.max(initial=0) > len(leads):
+        raise ValueError(
+            f"The edits by hand have class {labels.max()}, and there are {len(leads)} classes. "
+            "Ask for as many as they were made with, or leave the edits out of the recipe."
+        )
+    done.labels[sites] = labels = by_lead(labels, tuple(leads))
+    done.uncertainty[sites] = 0
+    done.probabilities[:, *sites] = labels == np.arange(1, len(leads) + 1)[:, None]
+    return done
+
+
+def edited_share(edits: Any, labelled: int) -> float:
+    """Return the share that they cover, of the labelled pixels and the erased ones."""
+    if edits is None:
+        return 0.0
+    edits = np.asarray(edits)
+    return int(np.count_nonzero(edits)) / max(labelled + int(np.count_nonzero(edits == ERASED)), 1)
+
+
+def noting_edits(result: Any, edits: Any) -> Any:
+    """Return a result with their share, and without the statistics of its unedited labels."""
+    if not (share := edited_share(edits, int(result.counts.sum()))):
+        return result
+    return replace(result, edited=share, sampled_counts=None, error_bars=None)
