@@ -187,7 +187,9 @@ def _stands_alone(slope: float, beyond: Sequence[float]) -> bool:
     return all(s <= slope for s in itertools.takewhile(lambda s: s > _FLATTER * slope, beyond))
 
 
-def _outline(region: np.ndarray, box: _Box, rises: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _outline(
+    region: np.ndarray, box: _Box, rises: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the rise across each face of a region, and whether the present labels end there."""
     outwards, by_label = [], []
     for axis, rise in enumerate(rises):

@@ -79,7 +79,10 @@ class Teaching:
         """Return a classifier of what is painted, even if that is one class so far."""
         lesson = self._merged((yield from self._lesson()))
         left_out = self._left_out(lesson)
-        return (yield from self._of_strokes_alone(lesson, left_out, "as you chose"))
+        vote = yield from during(vote_of(lesson, lesson.examples, self.rng), _TEACHING)
+        fit = self._learned(lesson, with_shares(lesson, vote), left_out, "without the greys", 1.0)
+        absent = tuple(k for k in range(1, self._count + 1) if k not in lesson.examples.classes)
+        return replace(fit, parameters=replace(fit.parameters, absent=absent))
 
     def revised(self, fit: Fit) -> Generator[Frame, None, Fit]:
         """Return a fit of greys whose classes are settled, with what the strokes add to it."""
@@ -96,9 +99,6 @@ class Teaching:
         as_painted = yield from self._lesson()
         lesson = self._merged(as_painted)
         left_out = self._left_out(lesson)
-        if left_out and self._greys_are_hopeless(lesson, left_out):
-            reason = "because grey alone does not tell them apart"
-            return (yield from self._of_strokes_alone(lesson, left_out, reason))
         fit, found = yield from self._greys(as_painted, left_out, unguided, guided)
         return (yield from self._revised(fit, lesson, found, left_out))
 
@@ -115,7 +115,7 @@ class Teaching:
         """`found` are the labels that the fit gives the painted pixels."""
         own_error = error_of(lesson.painted, found)
         error = max([own_error, *(examples.error for examples in self.others)])
-        if not (need := weighing.need_of(error)):
+        if not (need := weighing.need_of(error, left_out)):
             return fit
         present = yield from self._present(fit, lesson)
         revision = yield from during(revise(lesson, *present, found, error, self.rng), _TEACHING)
@@ -124,22 +124,6 @@ class Teaching:
         weight = weighing.classifier_weight(need, revision.lead)
         # For the next stroke, the greys say how the classes that it corrects are numbered.
         return learned if weight == 1 and not self._corrects else fit.blended(learned, weight)
-
-    def _of_strokes_alone(
-        self, lesson: Lesson, left_out: LeftOut | None, reason: str
-    ) -> Generator[Frame, None, Fit]:
-        vote = yield from during(vote_of(lesson, lesson.examples, self.rng), _TEACHING)
-        fit = self._learned(lesson, with_shares(lesson, vote), left_out, reason, 1.0)
-        absent = tuple(k for k in range(1, self._count + 1) if k not in lesson.examples.classes)
-        return replace(fit, parameters=replace(fit.parameters, absent=absent))
-
-    def _greys_are_hopeless(self, lesson: Lesson, left_out: LeftOut) -> bool:
-        """Say so from thresholds alone, which spares their fit. Corrections cannot show it."""
-        if self._corrects or not self._is_complete(lesson) or len(self.scene.values) > 1:
-            return False
-        if left_out.alone.any() or are_apart_in_grey(lesson.painted):
-            return False
-        return weighing.leads_clearly(left_out, threshold_error(lesson))
 
     def _greys(
         self, as_painted: Lesson, left_out: LeftOut | None, unguided: GreyFit, guided: GuidedFit

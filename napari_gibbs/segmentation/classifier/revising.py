@@ -8,7 +8,9 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
+from napari_gibbs.segmentation.classifier.features import grey_features
 from napari_gibbs.segmentation.classifier.lesson import Lesson, Pixels
 from napari_gibbs.segmentation.classifier.teaching import vote_of, with_shares
 
@@ -17,12 +19,14 @@ _PRESENT, _STROKE = 40, 100
 _TURNS, _DRAWN = 3, 80
 # The lead in probability that overturns a present label, while those are fully trusted.
 _LEAD = 0.9
-# Strokes that agree with the present labels show the rule themselves. So many halve the lead.
+# Strokes that agree with the present labels show the rule themselves. So many halve the lead,
+# and double what a stroke may count for.
 _CONFIRMING = 8
 # They are trusted by this power of the share that the vote leaves as it is.
 _STRICTNESS = 4
 _FEWEST_INNER = 10
-_R, _Z = 30, 0.5
+# A correction casts doubt on its label within so many pixels, and spreads of the grey.
+_NEAR, _ALIKE = 80, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,39 +43,46 @@ def revise(
     error: float,
     rng: np.random.Generator,
 ) -> Generator[None, None, Revision]:
-    """`present` are the classes of the sample, from a result with this `error` on the strokes.
+    """`present` are the labels of the sample, and `found` those of the painted pixels.
 
-    Labels at an edge, which are not inner, teach nothing.
+    `error` is that of the result on the strokes. Labels at an edge, which are not inner, teach
+    nothing.
     """
     is_inner = is_inner | (np.bincount(present, is_inner) < _FEWEST_INNER)[present]
     painted = lesson.examples
     strokes = painted.strokes
+    reliance = 1 / (1 + ((strokes.max() + 1) * (1 - error) / _CONFIRMING) ** 4)
     sizes = np.bincount(strokes, painted.weights)[strokes]
-    painted = replace(painted, weights=painted.weights * (_STROKE / sizes).clip(0, 1))
-    near = np.zeros(len(present))
-    classes, sureness = present, is_inner.astype(float)
-    if _R:
-        import scipy
-        P = lesson.painted
-        for k in np.unique(found):
-            wrong = (found == k) & (P.classes != k)
-            if wrong.any():
-                own = present == k
-                d, i = scipy.spatial.KDTree(P.places[:, wrong].T).query(lesson.sample.places[:, own].T)
-                z = np.abs(lesson.sample.features[5, own] - P.features[5, wrong][i]) / lesson.standard[1][5]
-                near[own] = np.exp(-0.5 * (d / _R) ** 2 - 0.5 * (z / _Z) ** 2)
-    sureness = sureness * (1 - near) ** 2
+    painted = replace(painted, weights=painted.weights * (_STROKE / reliance / sizes).clip(0, 1))
+    trusted = (1 - _contradicted(lesson, present, found)) ** 2
+    classes, sureness = present, is_inner * trusted
     held = np.eye(lesson.count)[present - 1].T
-    most = _LEAD / (1 + ((strokes.max() + 1) * (1 - error) / _CONFIRMING) ** 4)
     for _ in range(_TURNS):
         examples = Pixels.joined([painted, *_drawn(lesson.sample, classes, sureness, rng)])
         chances = with_shares(lesson, (yield from vote_of(lesson, examples, rng)))
         kept = float((chances.argmax(axis=0) + 1 == present)[is_inner].mean())
-        lead = most * kept**_STRICTNESS
+        lead = _LEAD * reliance * kept**_STRICTNESS
         classes = ((chances + lead * held).argmax(axis=0) + 1).astype(np.uint8)
         own = np.take_along_axis(chances, classes[None] - 1, 0)[0]
-        sureness = (is_inner | (classes != present)) * own**2 * np.where(classes == present, (1 - near) ** 2, 1)
+        sureness = np.where(classes == present, is_inner * trusted, 1) * own**2
     return Revision(chances, lead)
+
+
+def _contradicted(lesson: Lesson, present: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return how near each pixel of the sample is to a correction of its label, from 0 to 1.
+
+    The rest of a wrong patch would otherwise outvote the stroke that lies on it.
+    """
+    painted, ndim, nearness = lesson.painted, len(lesson.sample.places), np.zeros(len(present))
+    theirs, own = (grey_features(p.features, ndim)[1] for p in (painted, lesson.sample))
+    spread = _ALIKE * max(float(own.std()), 1e-3)
+    for k in np.unique(found[found != painted.classes]):
+        corrected, labelled = (found == k) & (painted.classes != k), present == k
+        tree = scipy.spatial.KDTree(painted.places[:, corrected].T)
+        distances, nearest = tree.query(lesson.sample.places[:, labelled].T)
+        unlike = (own[labelled] - theirs[corrected][nearest]) / spread
+        nearness[labelled] = np.exp(-((distances / _NEAR) ** 2 + unlike**2) / 2)
+    return nearness
 
 
 def _drawn(

@@ -18,14 +18,17 @@ _CLEAR_LEAD, _LEAD_A_STROKE = 0.11, 0.55
 # The classifier comes in as the greys' error on the strokes grows to the second. Nearer than the
 # first to either end, a blend is not worth running both.
 _LEAST_NEED, _FULL_NEED = 0.08, 0.12
+# It comes in sooner if it foretells the strokes well: by this much more than twice its own error.
+_SLIGHT = 0.01
 _CAUTION = 1.6  # the labels' prior carries a small lead of the classifier over whole regions
 _MUDDLED, _UNSURE = 0.25, 0.2
 _KEEP_ORDER = 0.05
 
 
-def need_of(error: float) -> float:
+def need_of(error: float, left_out: LeftOut | None) -> float:
     """Return how far greys with this error on the strokes need a classifier, from 0 to 1."""
-    need = min(error / _FULL_NEED, 1)
+    full = min(_FULL_NEED, _SLIGHT + 2 * left_out.error) if left_out else _FULL_NEED
+    need = min(error / full, 1)
     return need if need > _LEAST_NEED else 0.0
 
 

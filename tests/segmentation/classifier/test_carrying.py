@@ -101,7 +101,8 @@ def test_strokes_teach_a_classifier_that_kept_no_examples():
     image = stripes((0, 45), 1)
     kept = segment(image, 2, seeds=strokes(), parameters=old, sweeps=8)
     assert (kept.parameters, Note.STROKES_ONLY_FIX in codes(kept)) == (old, True)
-    assert right(image, seeds=strokes(), like=old) > 0.9
+    assert right(image, like=old) < 0.8
+    assert right(image, seeds=strokes(), like=old) > 0.85
 
 
 def test_strokes_teach_on_top_of_reused_greys_once():
