@@ -57,7 +57,9 @@ def packed(record: dict[str, Any]) -> str:
     text = _packed(record)
     if len(text) > _LONGEST_PACKED and "recipe" in record:
         recipe = record["recipe"]
-        drawings = [name for name in ("mask", "seeds") if isinstance(recipe.get(name), dict)]
+        drawings = [
+            name for name in ("mask", "seeds", "edits") if isinstance(recipe.get(name), dict)
+        ]
         return _packed(record | {"recipe": recipe | dict.fromkeys(drawings, OMITTED)})
     return text
 

@@ -202,7 +202,8 @@ class Preparation:
         if not model.uses_greys or (like and teaching.others and not _is_of_greys(like)):
             return (yield from teaching.classifier_alone())
         if teaching.others:
-            return (yield from teaching.revised((yield from self._matched(like))))
+            bare = replace(self, given=replace(self.given, seeds=None))
+            return (yield from teaching.revised((yield from bare._matched(like))))
 
         def guided(shading: Shading | None) -> Generator[Frame, None, Fit]:
             find = self.find_shading

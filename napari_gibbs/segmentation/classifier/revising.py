@@ -16,7 +16,8 @@ from napari_gibbs.segmentation.classifier.teaching import vote_of, with_shares
 
 # In pixels: what the present labels of a class count for, and what one stroke does at most.
 _PRESENT, _STROKE = 40, 100
-_TURNS, _DRAWN = 3, 80
+_TURNS, _DRAWN = 4, 50
+_AVERAGED = 3  # the last so many votes, as one alone swings with the examples that were drawn
 # The lead in probability that overturns a present label, while those are fully trusted.
 _LEAD = 0.9
 # Strokes that agree with the present labels show the rule themselves. So many halve the lead,
@@ -57,9 +58,11 @@ def revise(
     trusted = (1 - _contradicted(lesson, present, found)) ** 2
     classes, sureness = present, is_inner * trusted
     held = np.eye(lesson.count)[present - 1].T
+    votes = []
     for _ in range(_TURNS):
         examples = Pixels.joined([painted, *_drawn(lesson.sample, classes, sureness, rng)])
-        chances = with_shares(lesson, (yield from vote_of(lesson, examples, rng)))
+        votes.append((yield from vote_of(lesson, examples, rng)))
+        chances = with_shares(lesson, np.mean(votes[-_AVERAGED:], axis=0))
         kept = float((chances.argmax(axis=0) + 1 == present)[is_inner].mean())
         lead = _LEAD * reliance * kept**_STRICTNESS
         classes = ((chances + lead * held).argmax(axis=0) + 1).astype(np.uint8)
@@ -81,7 +84,13 @@ def _contradicted(lesson: Lesson, present: np.ndarray, found: np.ndarray) -> np.
         tree = scipy.spatial.KDTree(painted.places[:, corrected].T)
         distances, nearest = tree.query(lesson.sample.places[:, labelled].T)
         unlike = (own[labelled] - theirs[corrected][nearest]) / spread
-        nearness[labelled] = np.exp(-((distances / _NEAR) ** 2 + unlike**2) / 2)
+        alike = np.exp(-(unlike**2) / 2)
+        # A stroke that looks like most of the label that it corrects shows no patch in it,
+        # unless further strokes say the same.
+        rarity = 1 - (alike.sum() / max(alike.size, 1)) ** len(
+            np.unique(painted.strokes[corrected])
+        )
+        nearness[labelled] = rarity * alike * np.exp(-((distances / _NEAR) ** 2) / 2)
     return nearness
 
 

@@ -27,7 +27,7 @@ class BatchModel:
 
     def __init__(self, fitting: Fitting) -> None:
         self._session, self._fit, self._runner = fitting.session, fitting.fit, fitting.runner
-        self._method = fitting.method
+        self._method, self._preview = fitting.method, fitting.preview
         self.sources: list[Path] = []
         self.rows: Sequence[Mapping[str, Any]] = ()  # of the first so many sources
         self.folder, self.format = Value(""), Value("tif")
@@ -113,7 +113,7 @@ class BatchModel:
         where = done.table_error or f"See {done.table.name} in {done.table.parent}."
         is_amiss = bool(done.table_error) or any(row["status"] != "ok" for row in rows)
         told = f"{done.tally()}.", where, *done.notes, *failed[:2]
-        self._session.status.say(" ".join(told), is_amiss)
+        self._preview.advise(" ".join(told), is_amiss)
 
     def _show(self, rows: Sequence[Mapping[str, Any]]) -> None:
         self.rows = rows

@@ -30,7 +30,7 @@ class Preview:
         self.layer = PreviewLayer(session.viewer, *method.PREVIEW_LAYER)
         self.lent = False  # whether a run is drawing in the layer
         self.remark = ""  # to add when the next preview has talked over it
-        self._advice = ""  # to say in place of its own words
+        self._advice: tuple[str, bool] | None = None  # to say in place of its own words
         self._active = False
         self._own: tuple[Target, Any] | None = None  # the last picture
         self._is_covered = False  # by another picture, for the moment
@@ -74,10 +74,10 @@ class Preview:
         self.layer.remove()
         self.ended.emit()
 
-    def advise(self, text: str) -> None:
+    def advise(self, text: str, problem: bool = False) -> None:
         """Say what was done, and again once the preview has shown it."""
-        self._session.status.say(text)
-        self._advice = text if self.live.value else ""
+        self._session.status.say(text, problem)
+        self._advice = (text, problem) if self.live.value else None
 
     def in_view(self) -> tuple[Target, Any]:
         """Return what a preview would cover, and the arrays; or raise a ValueError."""
@@ -190,8 +190,8 @@ class Preview:
         self.finished.emit(target, outcome)
         part = "what is in view" if target.whole_view else "the middle of the view"
         usual = f"Preview of {part}. Run {self._method.VERB} it all. {self.remark}"
-        self._session.status.say(self._advice or usual.strip())
-        self.remark = self._advice = ""
+        self._session.status.say(*self._advice or (usual.strip(), False))
+        self.remark, self._advice = "", None
         self._session.touch()
 
     def _on_failure(self, message: str) -> None:

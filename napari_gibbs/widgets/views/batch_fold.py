@@ -19,8 +19,8 @@ from napari_gibbs.widgets.model.batch import BatchModel
 from napari_gibbs.widgets.model.fitting import Fitting
 
 _SHOWN = ("uncertainty", "fraction", "sigma")
-_THUMBNAIL = QSize(80, 60)
-_HEIGHT, _WITH_THUMBNAILS = 150, 290
+_THUMBNAIL = QSize(64, 48)
+_HEIGHT, _WITH_THUMBNAILS = 150, 200
 _CLICK = "Click to open it and correct it."
 
 
@@ -76,6 +76,7 @@ class BatchFold(Fold):
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
+        self.table.setFixedHeight(_WITH_THUMBNAILS if review else _HEIGHT)
         self.table.setIconSize(_THUMBNAIL)
         self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         if review is not None:
@@ -133,7 +134,6 @@ class BatchFold(Fold):
                 if not column and source in thumbnails:
                     item.setIcon(_icon(thumbnails[source]))
                 self.table.setItem(index, column, item)
-        self.table.setFixedHeight(_WITH_THUMBNAILS if thumbnails else _HEIGHT)
         self.table.resizeColumnsToContents()
         self.table.resizeRowsToContents()
 

@@ -46,6 +46,7 @@ from napari_gibbs.widgets.segment.model.strip import Strip
 from napari_gibbs.widgets.segment.model.thresholds import Thresholds
 
 REUSED = "The reused parameters settle this. Untick 'Reuse these parameters' to change it."
+_CARRIED = "What other images taught says what the classes are. Untick that below for suggestions."
 _NO_GREYS = "Classes of several colours or shades have no one grey. Teach them by strokes."
 _NOT_LEARNED = "A classifier tells the classes apart, without this."
 
@@ -84,7 +85,7 @@ class SegmentModel:
         self.results = results = Results(fitting)
         self.classes = Classes(fitting, self.drawings, self.fixing, results, self.naming)
         self.splitting = Splitting(fitting, self.classes, results, self.why_settled)
-        self.strip = Strip(fitting, self.drawings, self._request_without_fit, self.why_settled)
+        self.strip = Strip(fitting, self.drawings, self._request_without_fit, self._why_no_pictures)
         self.thresholds = Thresholds(fitting, results, self.staleness, self.strip)
         self.guide = Guide(fitting, self.drawings, results)
         self.error_bars = ErrorBarsModel(fitting, results)
@@ -238,6 +239,10 @@ class SegmentModel:
         self, requests: Requests, arrays: SegmentArrays, target: Target
     ) -> Job:
         return self._request(requests, arrays, target, None)
+
+    def _why_no_pictures(self) -> str:
+        is_carried = self.fit.inherited is not None and self.fit.inherited.classifier
+        return self.why_settled() or (_CARRIED if is_carried else "")
 
     def _is_numbered_by_grey(self) -> bool:
         return not (
