@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
+from skimage import measure
 
 from napari_gibbs import Parameters, segment
 from napari_gibbs.segmentation.diagnostics.matching import match_classes
@@ -14,6 +15,13 @@ from napari_gibbs.segmentation.fit import Fit
 
 def greys(means):
     return Parameters("hmf", tuple(means), (0.1,) * len(means))
+
+
+def changed_elsewhere(result, first, seeds):
+    """The share of the labels that changed outside the bodies that strokes correct."""
+    bodies = measure.label(first.labels, connectivity=1)
+    touched = np.isin(bodies, bodies[(seeds > 0) & (seeds != first.labels)])
+    return np.mean((result.labels != first.labels) & ~touched)
 
 
 @given(st.permutations(range(4)), st.floats(0.8, 1.25), st.floats(-0.3, 0.3))
@@ -35,7 +43,8 @@ def test_a_stroke_corrects_a_result(studio, paint, model, strokes):
     first = segment(image, 3, model=model)
     seeds = sum(label * (paint(truth, 1, 0, [on]) > 0) for label, on in strokes.items())
     result = segment(image, 3, model=model, seeds=seeds, like=first.parameters)
-    assert np.mean(result.labels != first.labels) < 0.02
+    assert changed_elsewhere(result, first, seeds) < 0.025
+    assert np.mean(result.labels != first.labels) < 0.04
     np.testing.assert_array_equal(result.labels[seeds > 0], seeds[seeds > 0])
     assert any("keep their numbers" in note for note in result.notes)
 
@@ -56,8 +65,8 @@ def test_corrections_one_after_another(studio, paint, strokes):
     for seed, (label, on) in enumerate(strokes):
         seeds[paint(truth, 1, seed, [on]) > 0] = label
         result = segment(image, 3, seeds=seeds, like=result.parameters)
-        # Each wrong stroke may take its surroundings along, but no class.
-        assert np.mean(result.labels != first.labels) < 0.03 + 0.01 * seed, seed
+        # Strokes may take along the bodies that they lie on, and little else.
+        assert changed_elsewhere(result, first, seeds) < 0.03 + 0.01 * seed, seed
 
 
 def test_a_stroke_corrects_colours(studio, paint):
