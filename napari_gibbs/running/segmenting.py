@@ -25,7 +25,7 @@ from napari_gibbs.running.volume_shading import fit_volume_shading
 from napari_gibbs.segmentation.classifier.features import feature_reach
 from napari_gibbs.segmentation.classifier.tiles import Tiles, kept_bytes, scratch_bytes
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
-from napari_gibbs.segmentation.edits import noting_edits, with_edits
+from napari_gibbs.segmentation.edits import apply_edits, noting_edits
 from napari_gibbs.segmentation.estimation.excerpt import BLOCK_SIDE, is_excerpted
 from napari_gibbs.segmentation.fit import Fit
 from napari_gibbs.segmentation.inputs import Inputs, bytes_needed, require_evidence_shape
@@ -117,7 +117,8 @@ def fit_for_blocks(
         overview = Inputs(image, mask, None, inputs.spacing, inputs.channel_axis).scene(2, units)
         told = conclude(fit, settings, parameters, overview, read(arrays["labels"], window), counts)
         summed = np.array(sampled, np.int64).sum(axis=0) if sampled else None
-        return noting_edits(replace(told, sampled_counts=summed), inputs.edits)
+        edited, pixels = (sum(note.get(key, 0) for note in notes) for key in ("edited", "pixels"))
+        return noting_edits(replace(told, sampled_counts=summed), edited, pixels)
 
     p = fit.parameters
     searches = settings.region_search and (p.classifier or fit.model.search_rounds(p))
@@ -169,11 +170,11 @@ class _Solver:
     ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         count = self.settings.n_classes
         scene = inputs.scene(count, self.units)
-        edits = read(inputs.edits, core)
-        if not (scene.inside[core].any() or np.any(edits)):
+        if not scene.inside[core].any():
             return {}, {"counts": [0] * count}
         done = drain(label(scene, self.fit, self.settings, rng, window, core))
-        done = with_edits(done, edits, self.settings.leads)
+        pixels = int(np.count_nonzero(done.labels))
+        edited = apply_edits(done, read(inputs.edits, core), self.settings.leads)
         arrays = {"labels": done.labels}
         for name in ("probabilities", "uncertainty"):
             arrays[name] = steps = getattr(done, name) * np.float32(_STEPS)
@@ -181,4 +182,5 @@ class _Solver:
             steps /= _STEPS
         arrays |= {} if done.bias is None else {"bias": done.bias}
         counts = class_sizes(done.labels, count).tolist()
-        return arrays, {"counts": counts, "sampled": done.sampled_counts.tolist()}
+        note = {"counts": counts, "sampled": done.sampled_counts.tolist()}
+        return arrays, note | {"pixels": pixels, "edited": edited}

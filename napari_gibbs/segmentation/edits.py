@@ -25,12 +25,15 @@ def edits_between(before: np.ndarray, after: np.ndarray, earlier: Any, count: in
     return edits
 
 
-def with_edits(done: Any, edits: Any, leads: Sequence[int]) -> Any:
-    """Lay the edits on the `labels`, `probabilities` and `uncertainty` of `done`, in place."""
+def apply_edits(done: Any, edits: Any, leads: Sequence[int]) -> int:
+    """Lay the edits on the `labels`, `probabilities` and `uncertainty` of `done`, in place.
+
+    Return how many pixels that set. What the mask leaves out stays out.
+    """
     if edits is None:
-        return done
+        return 0
     edits = same_shape("edits", edits, done.labels.shape)
-    sites = np.nonzero(edits)
+    sites = np.nonzero(np.logical_and(edits, done.labels))
     labels = np.where(edits[sites] == ERASED, 0, edits[sites])
     if labels.max(initial=0) > len(leads):
         raise ValueError(
@@ -40,19 +43,11 @@ def with_edits(done: Any, edits: Any, leads: Sequence[int]) -> Any:
     done.labels[sites] = labels = by_lead(labels, tuple(leads))
     done.uncertainty[sites] = 0
     done.probabilities[:, *sites] = labels == np.arange(1, len(leads) + 1)[:, None]
-    return done
+    return len(labels)
 
 
-def edited_share(edits: Any, labelled: int) -> float:
-    """Return the share that they cover, of the labelled pixels and the erased ones."""
-    if edits is None:
-        return 0.0
-    edits = np.asarray(edits)
-    return int(np.count_nonzero(edits)) / max(labelled + int(np.count_nonzero(edits == ERASED)), 1)
-
-
-def noting_edits(result: Any, edits: Any) -> Any:
-    """Return a result with their share, and without the statistics of its unedited labels."""
-    if not (share := edited_share(edits, int(result.counts.sum()))):
+def noting_edits(result: Any, edited: int, pixels: int) -> Any:
+    """Return a result with their share of the mask, and no statistics of its unedited labels."""
+    if not edited:
         return result
-    return replace(result, edited=share, sampled_counts=None, error_bars=None)
+    return replace(result, edited=edited / pixels, sampled_counts=None, error_bars=None)

@@ -16,7 +16,7 @@ from napari_gibbs.segmentation.diagnostics.notes import (
     masking_doubts,
     overview_window,
 )
-from napari_gibbs.segmentation.edits import noting_edits, with_edits
+from napari_gibbs.segmentation.edits import apply_edits, noting_edits
 from napari_gibbs.segmentation.explanation import explanation, idle_pin_notes, stop_reason
 from napari_gibbs.segmentation.findings import Doubt, Finding, Note, doubts_among
 from napari_gibbs.segmentation.fit import Fit
@@ -75,7 +75,8 @@ def _segmented(
     overview = scene.part(window)
     overview = replace(overview, values=overview.values.copy(), evidence=None)
     done = yield from portion(labelling, _FITTING_SHARE, 1)
-    done = with_edits(done, inputs.edits, settings.leads)
+    pixels = int(np.count_nonzero(done.labels))
+    edited = apply_edits(done, inputs.edits, settings.leads)
     counts = class_sizes(done.labels, settings.n_classes)
     result = replace(
         conclude(fit, settings, parameters, overview, done.labels[window], counts),
@@ -85,7 +86,7 @@ def _segmented(
         bias=done.bias,
         sampled_counts=done.sampled_counts,
     )
-    return noting_edits(result, inputs.edits)
+    return noting_edits(result, edited, pixels)
 
 
 def conclude(

@@ -21,7 +21,7 @@ from napari_gibbs.lattice.windows import Window, covers, padded, read, sizes_of,
 _NEARBY = {2: 96, 3: 22}  # pixels around the stroke, in which the tolerance is chosen
 # A region larger than a square or a cube of so many lengths of the stroke has leaked. A shorter
 # stroke counts as the second length.
-_LARGEST, _SHORTEST = {2: 5, 3: 3}, 30
+_LARGEST, _SHORTEST = {2: 5, 3: 3}, {2: 30, 3: 14}
 _MOST_READ, _TRIES = 40_000_000, 4
 _WIDTHS = (0.8, 1.6, 3.2)
 _TOLERANCES = 10  # from twice the spread of the stroke's greys to most of the contrast around it
@@ -83,7 +83,7 @@ def local_fix(
             alike = box.alike(likeness)
         return None
 
-    length = max(_SHORTEST, float(np.linalg.norm(np.ptp(stroke, axis=1) * steps)))
+    length = max(_SHORTEST[labels.ndim], float(np.linalg.norm(np.ptp(stroke, axis=1) * steps)))
     largest = (_LARGEST[labels.ndim] * length) ** labels.ndim / steps.prod()
     near = box_around(tuple(slice(at.min(), at.max() + 1) for at in stroke), _NEARBY[labels.ndim])
     ranked = yield from _ranked(near)

@@ -23,7 +23,7 @@ from napari_gibbs.segmentation.classifier.applying import classifier_costs
 from napari_gibbs.segmentation.classifier.tiles import Tiles
 from napari_gibbs.segmentation.colour_fit import mixture_model
 from napari_gibbs.segmentation.diagnostics.notes import overview_window
-from napari_gibbs.segmentation.edits import with_edits
+from napari_gibbs.segmentation.edits import apply_edits
 from napari_gibbs.segmentation.estimation.classes import known_means
 from napari_gibbs.segmentation.estimation.colours import first_mixtures
 from napari_gibbs.segmentation.findings import Finding, Note
@@ -187,7 +187,7 @@ def labelled_window(
     yield Frame("Labelling", 0.0, by_lead(first, settings.leads).copy)
 
     done = yield from label(part, fit, settings, rng, wider, core)
-    done = with_edits(done, crop(request.inputs.edits, request.window), settings.leads)
+    apply_edits(done, crop(request.inputs.edits, request.window), settings.leads)
     seen = overview_window(done.labels.shape)
     overview = whole.part(window).part(seen)
     told = conclude(fit, settings, request.parameters, overview, done.labels[seen], None)

@@ -13,7 +13,7 @@ from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.model.session import Plan
 from napari_gibbs.widgets.model.values import Value
 
-_REPLACE = "Replace the batch's results in {} with new ones?"
+_REPLACE = "Replace the batch's results in {}? Only the open file keeps any edits by hand."
 _BY_CERTAINTY = ("failed", "doubtful", "ok")
 
 

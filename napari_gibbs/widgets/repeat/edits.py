@@ -22,11 +22,11 @@ def painted_labels(layer: Any, run: Run) -> np.ndarray | None:
     return now.reshape(made.shape) if is_apart else None
 
 
-def edits_of(layer: Any) -> LazyArray | None:
-    """Return them unread, or None if there are surely none."""
+def edits_of(layer: Any, carried: np.ndarray | None = None) -> LazyArray | None:
+    """Return them unread, or None if there are surely none. `carried` replaces the run's own."""
     if (run := run_of(layer)) is None:
         return None
-    result, earlier = run.outcome.result, run.outcome.recipe.edits
+    result, earlier = run.outcome.result, run.outcome.recipe.edits if carried is None else carried
     now = painted_labels(layer, run) if placement.was_edited(layer) else None
     if now is None and not isinstance(earlier, np.ndarray):
         return None
@@ -46,27 +46,29 @@ def edits_of(layer: Any) -> LazyArray | None:
     return LazyArray(run.section.shape, np.uint8, read)
 
 
-def are_kept_in(layer: Any, labels: np.ndarray) -> bool:
-    """Say whether other labels have all that was painted on a run's layer."""
+def are_kept_in(layer: Any, result: Any) -> bool:
+    """Say whether a later result has all that was painted on a run's layer."""
     run = run_of(layer)
     if run is None or not placement.was_edited(layer):
         return True
     if (now := painted_labels(layer, run)) is None:
         return False
-    return bool(np.all((now == run.outcome.result.labels) | (now == labels)))
+    painted = now != run.outcome.result.labels
+    merged = np.r_[0, result.leads, -1].take(now[painted], mode="clip")
+    return np.array_equal(merged, np.asarray(result.labels)[painted])
 
 
 def as_edited(outcome: Outcome, labels: np.ndarray | None) -> Outcome:
     """Return what to record of a run, given its `painted_labels`. It reads them all."""
-    from napari_gibbs.segmentation.edits import edited_share, edits_between
+    from napari_gibbs.segmentation.edits import ERASED, edits_between
 
     result, recipe = outcome.result, outcome.recipe
     if labels is None or np.array_equal(labels, result.labels):
         return outcome
     edits = edits_between(result.labels, labels, recipe.edits, len(result.leads))
     # A number that is no class is an edit too, though no later run can keep it.
-    share = edited_share(
-        np.where(labels > len(result.leads), 1, edits), int(np.count_nonzero(labels))
-    )
+    inside = (labels > 0) | (edits == ERASED)
+    edited = inside & ((edits > 0) | (labels > len(result.leads)))
+    share = int(np.count_nonzero(edited)) / max(int(np.count_nonzero(inside)), 1)
     recipe = replace(recipe, edits=edits if edits.any() else None)
     return replace(outcome, result=replace(result, edited=share), recipe=recipe)

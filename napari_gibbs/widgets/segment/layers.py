@@ -28,6 +28,7 @@ from napari_gibbs.widgets.repeat.stored import Look
 from napari_gibbs.widgets.segment.jobs.fitting import Outcome
 
 LABELS, EDITS = "labels", "edits"
+OF_A_BATCH = "of a batch"  # in the metadata of labels that no run has replaced yet
 FIELD_OF_VIEW, OUTLINE = "field of view", "outline"
 _PROBABILITY = "probability"
 _CHANCE = {"visible": False, "blending": "additive", "contrast_limits": (0, 1)}
@@ -76,6 +77,7 @@ def publish(
     # A copy, so that edits can be told from the result.
     labels = show(LABELS, "labels", result.labels.copy(), **overlay_style())
     labels.visible = labels.editable = True
+    labels.metadata.pop(OF_A_BATCH, None)
     _hide_masks(viewer, source)
     labels.metadata.update(facts_of(result), parameters=result.parameters)
     yield
@@ -148,7 +150,7 @@ def show_saved(viewer: Any, source: Any, section: Section, labels: Any) -> None:
     """Show a batch's labels until a run replaces them. No run stands behind them to keep edits."""
     data, origin = section.embedded(labels), section.origin()
     layer = place(viewer, source, LABELS, "labels", data, origin, **overlay_style())
-    layer.visible, layer.editable = True, False
+    layer.visible, layer.editable, layer.metadata[OF_A_BATCH] = True, False, True
 
 
 def show_edits(viewer: Any, source: Any, section: Any, edits: np.ndarray | None) -> None:

@@ -107,3 +107,37 @@ def test_quick_fixes_all_count_and_one_that_is_undone_early_does_not(model, rock
     assert (labels.data[6, 6], labels.data[6, 38]) == (1, 1)
     do(lambda: (labels.paint((16, 80), 1), labels.undo()))
     assert (labels.data[4:28, 68:92] == 4).all()
+
+
+def test_new_edits_join_those_of_a_loaded_recipe(model, edited, answer, run, do):
+    answer("recipe.json")
+    do(model.repeating.save_recipe)
+    do(setattr, model.editing.keeps, "value", False)
+    plain = run()
+    do(model.repeating.load_recipe)
+    do(plain.data_setitem, (np.array([50]), np.array([50])), 1)
+    labels = run()
+    assert (labels.data[11, 11], labels.data[50, 50]) == (1, 1)
+
+
+def test_edits_follow_a_merge_and_stay_out_of_what_is_masked(viewer, model, rock, grains, run, do):
+    do(run().data_setitem, (np.array([1, 90]), np.array([1, 1])), 4)
+    do(model.classes.merge, 4, 2)
+    assert (run().data[1, 1], model.session.status.is_problem) == (2, False)
+    do(model.drawings.mask.choose, viewer.add_labels(np.tri(*grains.shape, -10, np.uint8)))
+    labels = run().data
+    assert (labels[1, 1], labels[90, 1]) == (0, 2)
+    assert model.fit.result.edited == 1 / np.count_nonzero(labels)
+
+
+def test_each_time_point_has_its_own_edits(viewer, model, truth, noisy, run, do):
+    viewer.add_image(noisy(np.stack([truth] * 3)), axis_labels=("t", "y", "x"))
+    do(viewer.dims.set_current_step, 0, 1)
+    other = 3 - truth[5, 5]
+    do(run().data_setitem, tuple(np.array([[0], [5], [5]])), other)
+    do(setattr, model.fixing.is_on, "value", True)
+    do(viewer.dims.set_current_step, 0, 2)
+    assert (model.fixing.is_on.value, bool(model.fixing.why_not())) == (False, True)
+    assert run().data[0, 5, 5] != other
+    do(viewer.dims.set_current_step, 0, 1)
+    assert run().data[0, 5, 5] == other

@@ -105,3 +105,4 @@ def test_a_batch_is_reviewed_taught_and_run_again(
     model.session.ask.confirm = lambda _: True
     do(batch.run)
     assert min(right(saved(stem)) for stem in kinds) > 0.9
+    assert "b labels" not in viewer.layers

@@ -119,6 +119,24 @@ def test_all_comes_back_after_a_move(
     assert again.status.text.startswith("Saved work.gibbs")
 
 
+def test_what_other_images_taught_comes_back_with_their_strokes(
+    viewer, dock, scan, save, reopen, press, wait, truth, tmp_path
+):
+    dock.settings.set({"model": "learned"})
+    press(dock.drawn.paint_button)
+    for label in (1, 2):
+        row, column = np.argwhere(truth == label)[200]
+        dock.drawn.strokes_choice.layer.paint((2, row, column), label)
+    press(dock.run_button)
+    dock.image_choice.choose(viewer.add_image(scan.data[:, ::-1], name="next"))
+    wait(dock)
+    save()
+    second, again = reopen(tmp_path / "day/work.gibbs")
+    assert again.model.fit.inherited == dock.model.fit.inherited is not None
+    again.image_choice.choose(second.layers["scan"])
+    assert again.drawn.strokes_choice.layer.name == "scan strokes"
+
+
 def test_a_scan_is_copied_only_if_its_file_lacks_it(viewer, dock, scan, save, reopen, tmp_path):
     save()
     assert zipfile.ZipFile(tmp_path / "day/work.gibbs").namelist() == ["zarr.json"]

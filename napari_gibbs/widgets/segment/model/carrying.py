@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_gibbs.segmentation.parameters import Parameters
+from napari_gibbs.widgets.layers import placement
 from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.model.values import Value
 from napari_gibbs.widgets.segment.model.drawings import Drawings
 from napari_gibbs.widgets.segment.model.evidence import Evidence
 
 _OF_THE_CLASSES = ("names", "merge")
+_STROKES_OF = "strokes of"  # in the metadata of strokes that wait for a return to their image
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,6 @@ class Carrying:
         self.is_on = Value(True)
         self._carried: _Carried | None = None
         self._image: Callable[[], Any] = lambda: None
-        self._strokes_of: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         fitting.leaving.connect(self._leave)
         fitting.turned.connect(self._enter)
         for changed in (self.is_on.changed, self._session.settings.changed, evidence.way.changed):
@@ -90,16 +91,18 @@ class Carrying:
         self._carried, self.is_on.value = _Carried(p, self._classes(), only), True
         if (strokes := self._strokes.layer) is not None and image is not None:
             # They would teach the next image too, or pass for its own.
-            self._strokes_of[image], strokes.visible = weakref.ref(strokes), False
+            strokes.metadata[_STROKES_OF], strokes.visible = image.name, False
             self._strokes.choose(None)
 
     def _enter(self, is_new: bool) -> None:
         source = self._fitting.images.source
         self._image = (lambda: None) if source is None else weakref.ref(source)
-        strokes: Any = None if source is None else self._strokes_of.pop(source, lambda: None)()
-        if strokes in self._strokes.choices:
-            self._strokes.choose(strokes)
-            strokes.visible = True
+        for strokes in self._strokes.choices if source is not None else ():
+            name, made_for = strokes.metadata.get(_STROKES_OF), placement.source_of(strokes)
+            if name and (made_for is source if made_for else name == source.name):
+                del strokes.metadata[_STROKES_OF]
+                self._strokes.choose(strokes)
+                strokes.visible = True
         self._apply()
         if self._fit.inherited is not None and self._carried is not None:
             self._session.settings.set(self._carried.classes if is_new else {})

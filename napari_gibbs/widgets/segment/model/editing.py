@@ -14,6 +14,7 @@ from napari_gibbs.widgets.layers.section import Section
 from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.model.inputs import LayerInput
 from napari_gibbs.widgets.model.values import Value
+from napari_gibbs.widgets.repeat import runs
 from napari_gibbs.widgets.repeat.edits import are_kept_in, as_edited, edits_of, painted_labels
 from napari_gibbs.widgets.repeat.runs import Run, run_of
 from napari_gibbs.widgets.segment import layers
@@ -22,7 +23,7 @@ from napari_gibbs.widgets.segment.model.last_run import has_classes
 _RECOUNT_MS = 300
 _OTHER_CLASSES = "The classes have changed, so your edits were not applied. They stay in '{}'."
 _RENUMBERED = "The classes seem to be numbered otherwise than when you edited them. Check that."
-_SOME_LEFT = "Some edits could not be applied, such as a number that is no class. See '{}'."
+_SOME_LEFT = "Some edits lie outside the mask or are of no class. They stay in '{}'."
 
 
 class Editing:
@@ -46,7 +47,7 @@ class Editing:
     @property
     def offer(self) -> str:
         if self._loaded:
-            return "Keep the recipe's edits"
+            return "Keep my and the recipe's edits" if self.share else "Keep the recipe's edits"
         return f"Keep my edits ({share_in_words(self.share)})" if self.share else ""
 
     @property
@@ -60,11 +61,21 @@ class Editing:
         """Return the edits that the next preview or run of a section is to have, or None."""
         if not self.keeps.value:
             return None
-        if self._loaded:
-            return self._loaded[1] if self._loaded[0].point == section.point else None
-        run = run_of(self._runner.layer)
-        suits = run and run.section.point == section.point and run.section.shape == section.shape
-        return edits_of(self._runner.layer) if run and suits and self._has_classes(run) else None
+        loaded = (
+            self._loaded[1] if self._loaded and self._loaded[0].point == section.point else None
+        )
+        run = run_of(layer := self._labels_at(section))
+        return edits_of(layer, loaded) if run and self._has_classes(run) else loaded
+
+    def _labels_at(self, section: Section) -> Any:
+        """Return the layer of the image's last run at this time point, or None."""
+        source, place = self._fitting.images.source, (section.point, section.shape)
+        for layer in reversed(runs.layers()):
+            run: Any = run_of(layer)
+            is_ours = run.source() is source and run.outcome.recipe.job == self._fitting.method.JOB
+            if is_ours and (run.section.point, run.section.shape) == place:
+                return layer
+        return None
 
     def load(self, edits: Any, section: Section) -> None:
         """Take a recipe's edits. If it has none, those of the last run stay."""
@@ -79,17 +90,16 @@ class Editing:
         return has_classes(run, self._session.settings["n_classes"], self._fitting.fit.parameters)
 
     def _before_layers(self, target: Any) -> None:
-        run, result = run_of(layer := self._runner.layer), self._fitting.fit.result
-        if run is None or run.section.point != target.section.point:
+        run, result = run_of(layer := self._labels_at(target.section)), self._fitting.fit.result
+        if run is None:
             return
-        is_kept = self.keeps.value and not self._loaded
-        if run.outcome.result.edited and not (is_kept and result.edited):
+        if run.outcome.result.edited and (self._loaded or not result.edited):
             placement.hand_over(layer)  # the only one with these edits
-        if not is_kept or not (run.outcome.result.edited or placement.was_edited(layer)):
+        if not self.keeps.value or not (run.outcome.result.edited or placement.was_edited(layer)):
             return
         if not self._has_classes(run):
             self._warning = _RENUMBERED if result.edited else _OTHER_CLASSES.format(layer.name)
-        elif not are_kept_in(layer, result.labels):
+        elif not are_kept_in(layer, result):
             self._warning = _SOME_LEFT.format(layer.name)
 
     def _on_run(self) -> None:

@@ -9,6 +9,7 @@ from napari_gibbs.jobs.frames import Frame, during
 from napari_gibbs.widgets.background.responsiveness import loading
 from napari_gibbs.widgets.background.worker import Job
 from napari_gibbs.widgets.layers import placement
+from napari_gibbs.widgets.layers.section import section_of
 from napari_gibbs.widgets.layers.undo import Stroke, is_undo, stroke_of
 from napari_gibbs.widgets.model.fitting import Fitting
 from napari_gibbs.widgets.model.values import Value
@@ -42,12 +43,16 @@ class Fixing:
         for signal in (fitting.turned, self._session.closed, fitting.runner.showing):
             signal.connect(self.stop)
         fitting.preview.live.changed.connect(self._on_live)
-        self._session.settling.connect(self._watch)
+        for signal in (self._session.settling, self._session.viewer.dims.events.point):
+            signal.connect(self._watch)
         self._session.viewer.layers.selection.events.active.connect(self._session.touch)
 
     def why_not(self) -> str:
         if (layer := self._fitting.runner.layer) is None:
             return "Press Run first, to have labels to fix."
+        run: Any = run_of(layer)
+        if section_of(self._session.viewer, run.source()).point != run.section.point:
+            return "The last run is of another time point or channel. Press Run first."
         at_hand = isinstance(layer.data, np.ndarray)
         return "" if at_hand else "Labels that were made in blocks cannot be painted on."
 
@@ -82,8 +87,10 @@ class Fixing:
 
     def _watch(self) -> None:
         """Stop once the labels are others, or the user has taken up another layer."""
+        if self._layer is None:
+            return
         in_hand = self._fitting.runner.layer, self._session.viewer.layers.selection.active
-        if self._layer is not None and any(layer is not self._layer for layer in in_hand):
+        if any(layer is not self._layer for layer in in_hand) or self.why_not():
             self.stop()
 
     def _on_paint(self, event: Any) -> None:

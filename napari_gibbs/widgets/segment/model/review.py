@@ -76,8 +76,9 @@ class Review:
         viewer.reset_view()
         own, section = self._drawings.strokes.layer, images.current()[1]
         own = own if own is not None and placement.source_of(own) is image else None
-        if recipe.fingerprint != opened.fingerprint:
-            recipe = replace(recipe, seeds=None, edits=None)
+        # The image's own edits are with its last run.
+        seeds = recipe.seeds if recipe.fingerprint == opened.fingerprint else None
+        recipe = replace(recipe, seeds=seeds, edits=None)
         self._repeating.adopt(recipe, opened.fingerprint, "")
         is_amiss, said = self._session.status.is_problem, self._session.status.text
         self._carrying.start_from(recipe.parameters if recipe.refit else None)
@@ -102,6 +103,9 @@ class Review:
             self.thumbnails = {}
 
     def _draw(self, recipe: Any) -> None:
+        for layer in list(self._session.viewer.layers):
+            if placement.role_of(layer) == layers.LABELS and layer.metadata.get(layers.OF_A_BATCH):
+                self._session.viewer.layers.remove(layer)  # its file may have been replaced
         rows = self._batch.in_order()
         outputs = ((source, self._output(row)) for source, row in rows)
         self._worker.start(thumbnails_job(recipe, [(a, b) for a, b in outputs if b is not None]))
