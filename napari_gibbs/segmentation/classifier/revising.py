@@ -58,9 +58,16 @@ def revise(
     trusted = (1 - _contradicted(lesson, present, found)) ** 2
     classes, sureness = present, is_inner * trusted
     held = np.eye(lesson.count)[present - 1].T
-    votes = []
+    votes: list[np.ndarray] = []
     for _ in range(_TURNS):
-        examples = Pixels.joined([painted, *_drawn(lesson.sample, classes, sureness, rng)])
+        # Strokes that show the rule have the first word, or wrong labels would confirm themselves.
+        alone = painted.classes if reliance < 0.5 and not votes else ()
+        drawn = (
+            one
+            for one in _drawn(lesson.sample, classes, sureness, rng)
+            if one.classes[0] not in alone
+        )
+        examples = Pixels.joined([painted, *drawn])
         votes.append((yield from vote_of(lesson, examples, rng)))
         chances = with_shares(lesson, np.mean(votes[-_AVERAGED:], axis=0))
         kept = float((chances.argmax(axis=0) + 1 == present)[is_inner].mean())

@@ -28,8 +28,7 @@ _KEEP_ORDER = 0.05
 def need_of(error: float, left_out: LeftOut | None) -> float:
     """Return how far greys with this error on the strokes need a classifier, from 0 to 1."""
     full = min(_FULL_NEED, _SLIGHT + 2 * left_out.error) if left_out else _FULL_NEED
-    need = min(error / full, 1)
-    return need if need > _LEAST_NEED else 0.0
+    return min(error / full, 1) if error > _LEAST_NEED * _FULL_NEED else 0.0
 
 
 def classifier_weight(need: float, lead: float) -> float:

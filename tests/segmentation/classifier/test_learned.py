@@ -226,3 +226,13 @@ def test_a_stroke_costs_the_preview_neither_features_nor_a_fit(
     after = shown(7)
     assert after.parameters == run.parameters
     assert wrong(after, run.labels[window]) < 0.02
+
+
+@pytest.mark.slow
+def test_greys_that_tell_nothing_do_not_mislead_strokes_on_every_texture(monkeypatch, request):
+    monkeypatch.syspath_prepend(request.config.rootpath / "benchmarks")
+    from learning import drawings
+
+    image, truth = textured_alloy((512, 512), rng=103)
+    *_, seeds = drawings(truth, 3)
+    assert wrong(segment(image, 3, seeds=seeds), truth) < 0.06
