@@ -48,4 +48,4 @@ def _pin(label: str, value: Any) -> str:
 
 def share_in_words(share: float) -> str:
     """Return a percentage with two digits, however small it is."""
-    return "under 0.001%" if share < 1e-5 else f"{float(f'{100 * share:.2g}'):g}%"
+    return "<0.001%" if share < 1e-5 else f"{float(f'{100 * share:.2g}'):g}%"

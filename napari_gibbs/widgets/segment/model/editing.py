@@ -47,8 +47,8 @@ class Editing:
     @property
     def offer(self) -> str:
         if self._loaded:
-            return "Keep my and the recipe's edits" if self.share else "Keep the recipe's edits"
-        return f"Keep my edits ({share_in_words(self.share)})" if self.share else ""
+            return "Keep all edits" if self.share else "Keep loaded edits"
+        return f"Keep edits ({share_in_words(self.share)})" if self.share else ""
 
     @property
     def revision(self) -> Hashable:

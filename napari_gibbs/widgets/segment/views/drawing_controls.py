@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from qtpy.QtWidgets import QSizePolicy
+
 from napari_gibbs.widgets.controls.basic import row
 from napari_gibbs.widgets.controls.binding import action, bound, disable_when
 from napari_gibbs.widgets.controls.fields import check_box, whole_number_box
@@ -66,6 +68,8 @@ class DrawingControls:
         self.fix_box = bound(check_box("Fix here", _FIX), model.fixing.is_on)
         self.keep_box = bound(check_box("", _KEEP), model.editing.keeps)
         self.edits_row, self._model = row(self.fix_box, self.keep_box, stretch=(0, 1)), model
+        # A long text must not widen the dock.
+        self.keep_box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._offers = (self.carry_box, model.carrying), (self.keep_box, model.editing)
         session.updated.connect(self._show_offers)
         disable_when(session, model.fixing.why_not, self.fix_box)
