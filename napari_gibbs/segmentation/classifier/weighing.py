@@ -19,7 +19,7 @@ _CLEAR_LEAD, _LEAD_A_STROKE = 0.11, 0.55
 # first to either end, a blend is not worth running both.
 _LEAST_NEED, _FULL_NEED = 0.08, 0.12
 # It comes in sooner if it foretells the strokes well: by this much more than twice its own error.
-_SLIGHT = 0.01
+_SLIGHT = 0.03
 _CAUTION = 1.6  # the labels' prior carries a small lead of the classifier over whole regions
 _MUDDLED, _UNSURE = 0.25, 0.2
 _KEEP_ORDER = 0.05
