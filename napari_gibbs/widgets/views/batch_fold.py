@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
 
 from napari_gibbs.io.writing import FORMATS
@@ -15,6 +15,7 @@ from napari_gibbs.widgets.controls import dialogs
 from napari_gibbs.widgets.controls.basic import Fold, row, set_help, set_tip
 from napari_gibbs.widgets.controls.binding import action, bound
 from napari_gibbs.widgets.controls.fields import Choice, check_box, text_field
+from napari_gibbs.widgets.controls.pictures import rgb_image
 from napari_gibbs.widgets.model.batch import BatchModel
 from napari_gibbs.widgets.model.fitting import Fitting
 
@@ -32,9 +33,7 @@ class Reviewing(Protocol):
 
 
 def _icon(picture: np.ndarray) -> QIcon:
-    height, width, _ = picture.shape
-    image = QImage(picture.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()
-    scaled = image.scaled(
+    scaled = rgb_image(picture).scaled(
         _THUMBNAIL, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
     )
     icon = QIcon(pixels := QPixmap.fromImage(scaled))

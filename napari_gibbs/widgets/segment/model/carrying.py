@@ -106,5 +106,5 @@ class Carrying:
         self._apply()
         if self._fit.inherited is not None and self._carried is not None:
             self._session.settings.set(self._carried.classes if is_new else {})
-            said = "It starts from what was learned before, and strokes here add to that."
+            said = "What your earlier strokes taught is used here. New strokes add to it."
             self._fitting.preview.remark = f"{self._fitting.preview.remark} {said}".strip()

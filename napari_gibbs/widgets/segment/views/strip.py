@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QAbstractButton, QGridLayout, QSizePolicy, QStackedLa
 from napari_gibbs.io.palette import CLASS_COLOURS
 from napari_gibbs.segmentation.models.table import MODELS
 from napari_gibbs.widgets.controls.basic import PlainLabel, button, column, row, set_tip
+from napari_gibbs.widgets.controls.pictures import rgb_image
 from napari_gibbs.widgets.model.session import Session
 from napari_gibbs.widgets.segment.jobs.tiles import Tile
 from napari_gibbs.widgets.segment.model.strip import SIDE_BY_SIDE, SUGGESTIONS, Strip
@@ -43,9 +44,7 @@ class Thumbnail(QAbstractButton):
     def show_tile(self, tile: Tile | None, is_chosen: bool, is_enabled: bool) -> None:
         self.setEnabled(is_enabled and tile is not None)
         if tile is not self.tile and tile is not None:
-            height, width, _ = tile.picture.shape
-            form = QImage.Format.Format_RGB888
-            self._image = QImage(tile.picture.tobytes(), width, height, 3 * width, form).copy()
+            self._image = rgb_image(tile.picture)
             shares = (f"class {k} {share:.1%}" for k, share in enumerate(tile.shares, 1) if share)
             set_tip(self, f"{self._strip.title_of(tile)}: {', '.join(shares)}.")
         self.setText("" if tile is None else self._strip.title_of(tile))
